@@ -1,0 +1,233 @@
+"""The residual ledger that both policies work on, as integer arrays, and the kernels that change it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cca_platform.compiled import kernel
+
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+
+# Places in `Book.counters`. The caller reads DAY and sets STOP while a kernel runs.
+ARRIVED, EXPIRED, REPORTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, DAY, STOP = range(9)
+CYCLE, RECIPROCAL, OPEN_PATH = range(3)
+
+
+class Stream(NamedTuple):
+    """What no policy changes. Invoices are in (issue date, uid) order and edges in (debtor, creditor) order."""
+
+    edge: Ints
+    issue: Ints
+    due: Ints
+    last_day: Ints
+    pool_end: Ints  # the end of February of the issue year
+    by_last_day: Ints
+    tail: Ints
+    head: Ints
+    reverse: Ints  # the opposite edge, or -1
+    queue_start: Ints
+
+
+class Adjacency(NamedTuple):
+    """Each firm's edges that have capacity, unordered, in `edges[start[firm]:][:size[firm]]`."""
+
+    start: Ints
+    size: Ints
+    edges: Ints
+    place: Ints
+
+
+class Book(NamedTuple):
+    residual: Longs
+    carried: Longs  # the residual when the invoice's January-February pool closed
+    capacity: Longs
+    queue: Longs  # one min-heap for each edge, of due date x 2^32 + invoice
+    queue_size: Ints
+    outgoing: Adjacency
+    incoming: Adjacency
+    fresh: Ints  # the edges that came alive today
+    counters: Longs
+
+
+class Log(NamedTuple):
+    day: Ints
+    kind: Ints
+    amount: Longs
+    leg_end: Longs
+    leg_edge: Ints
+    fragment_operation: Ints
+    fragment_invoice: Ints
+    fragment_amount: Longs
+
+
+@kernel
+def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
+    place = adjacency.start[firm] + adjacency.size[firm]
+    adjacency.edges[place] = edge
+    adjacency.place[edge] = place
+    adjacency.size[firm] += 1
+
+
+@kernel
+def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
+    adjacency.size[firm] -= 1
+    moved = adjacency.edges[adjacency.start[firm] + adjacency.size[firm]]
+    adjacency.edges[adjacency.place[edge]] = moved
+    adjacency.place[moved] = adjacency.place[edge]
+
+
+@kernel
+def _reduce(stream: Stream, book: Book, edge: int, cents: int) -> None:
+    book.capacity[edge] -= cents
+    if book.capacity[edge] == 0:
+        book.queue_size[edge] = 0
+        _unlink(book.outgoing, stream.tail[edge], edge)
+        _unlink(book.incoming, stream.head[edge], edge)
+
+
+@kernel
+def heap_push(heap: Longs, size: int, key: int) -> None:
+    child = size
+    while child > 0 and heap[(child - 1) // 2] > key:
+        heap[child] = heap[(child - 1) // 2]
+        child = (child - 1) // 2
+    heap[child] = key
+
+
+@kernel
+def heap_pop(heap: Longs, new_size: int) -> None:
+    key = heap[new_size]
+    parent = 0
+    while 2 * parent + 1 < new_size:
+        child = 2 * parent + 1
+        if child + 1 < new_size and heap[child + 1] < heap[child]:
+            child += 1
+        if heap[child] >= key:
+            break
+        heap[parent] = heap[child]
+        parent = child
+    heap[parent] = key
+
+
+@kernel
+def open_next_day(stream: Stream, book: Book) -> bool:
+    """Move to the next day with invoices: drop what is no longer live, and add them. False when there is none.
+
+    On the days between, capacity only falls, so neither policy has a move.
+    """
+    counters, count = book.counters, len(stream.issue)
+    finished = counters[ARRIVED] == count or counters[STOP] != 0
+    day = counters[DAY] if finished else stream.issue[counters[ARRIVED]]
+    while counters[REPORTED] < counters[ARRIVED] and (finished or stream.pool_end[counters[REPORTED]] < day):
+        book.carried[counters[REPORTED]] = book.residual[counters[REPORTED]]
+        counters[REPORTED] += 1
+    if finished:
+        return False
+    counters[DAY] = day
+    while counters[EXPIRED] < count and stream.last_day[stream.by_last_day[counters[EXPIRED]]] < day:
+        invoice = stream.by_last_day[counters[EXPIRED]]
+        counters[EXPIRED] += 1
+        if book.residual[invoice] > 0 and stream.last_day[invoice] >= stream.issue[invoice]:
+            _reduce(stream, book, stream.edge[invoice], book.residual[invoice])
+    counters[FRESH] = 0
+    while counters[ARRIVED] < count and stream.issue[counters[ARRIVED]] == day:
+        invoice = counters[ARRIVED]
+        counters[ARRIVED] += 1
+        if stream.last_day[invoice] < day:
+            continue  # paid before it was issued
+        edge = stream.edge[invoice]
+        if book.capacity[edge] == 0:
+            _link(book.outgoing, stream.tail[edge], edge)
+            _link(book.incoming, stream.head[edge], edge)
+            book.fresh[counters[FRESH]] = edge
+            counters[FRESH] += 1
+        book.capacity[edge] += book.residual[invoice]
+        heap_push(book.queue[stream.queue_start[edge] :], book.queue_size[edge], stream.due[invoice] * 2**32 + invoice)
+        book.queue_size[edge] += 1
+    return True
+
+
+@kernel
+def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents: int) -> None:
+    """Consume `cents` on each of the edges, which are in debt order, and log the operation and its fragments."""
+    counters = book.counters
+    operation = counters[OPERATIONS]
+    for edge in edges:
+        log.leg_edge[counters[LEGS]] = edge
+        counters[LEGS] += 1
+        start, left = stream.queue_start[edge], cents
+        while left > 0:
+            invoice = book.queue[start] & (2**32 - 1)
+            live = stream.last_day[invoice] >= counters[DAY]
+            if live:
+                taken = min(left, book.residual[invoice])
+                book.residual[invoice] -= taken
+                left -= taken
+                log.fragment_operation[counters[FRAGMENTS]] = operation
+                log.fragment_invoice[counters[FRAGMENTS]] = invoice
+                log.fragment_amount[counters[FRAGMENTS]] = taken
+                counters[FRAGMENTS] += 1
+            if not live or book.residual[invoice] == 0:
+                book.queue_size[edge] -= 1
+                heap_pop(book.queue[start:], book.queue_size[edge])
+        _reduce(stream, book, edge, cents)
+    log.day[operation] = counters[DAY]
+    log.kind[operation] = kind
+    log.amount[operation] = cents
+    log.leg_end[operation] = counters[LEGS]
+    counters[OPERATIONS] += 1
+
+
+def _starts(owners: Ints, count: int) -> Ints:
+    sizes = np.bincount(owners, minlength=count)
+    return (np.cumsum(sizes) - sizes).astype(np.int32)
+
+
+def new_stream(edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints) -> Stream:
+    """`days` holds each invoice's issue date, due date, last live day and pool end."""
+    keys, opposite = tail.astype(np.int64) * 2**32 + head, head.astype(np.int64) * 2**32 + tail
+    found = np.searchsorted(keys, opposite).clip(max=len(keys) - 1)
+    reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
+    by_last_day = np.argsort(days[2]).astype(np.int32)
+    return Stream(edge, *days, by_last_day, tail, head, reverse, _starts(edge, len(tail)))
+
+
+def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
+    invoices, edges = len(amounts), len(stream.tail)
+
+    def adjacency(owners: Ints) -> Adjacency:
+        return Adjacency(
+            _starts(owners, firms), np.zeros(firms, np.int32), np.empty(edges, np.int32), np.empty(edges, np.int32)
+        )
+
+    return Book(
+        residual=amounts.copy(),
+        carried=np.empty(invoices, np.int64),
+        capacity=np.zeros(edges, np.int64),
+        queue=np.empty(invoices, np.int64),
+        queue_size=np.zeros(edges, np.int32),
+        outgoing=adjacency(stream.tail),
+        incoming=adjacency(stream.head),
+        fresh=np.empty(edges, np.int32),
+        counters=np.zeros(STOP + 1, np.int64),
+    )
+
+
+def new_log(invoices: int, longest: int) -> Log:
+    """Room for any log. The system commits only the pages that are written.
+
+    Each operation exhausts an invoice, and of its other fragments at most one for each leg does not.
+    """
+    fragments = invoices * longest
+    return Log(
+        day=np.empty(invoices, np.int32),
+        kind=np.empty(invoices, np.int32),
+        amount=np.empty(invoices, np.int64),
+        leg_end=np.empty(invoices, np.int64),
+        leg_edge=np.empty(fragments, np.int32),
+        fragment_operation=np.empty(fragments, np.int32),
+        fragment_invoice=np.empty(fragments, np.int32),
+        fragment_amount=np.empty(fragments, np.int64),
+    )

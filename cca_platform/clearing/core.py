@@ -1,0 +1,117 @@
+"""Today's core: the edges inside strong components, the only ones that can lie on a cycle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cca_platform.clearing.book import FRESH, Book, Ints, Longs, Stream
+from cca_platform.compiled import kernel
+
+
+class Side(NamedTuple):
+    """The core's edges at each firm, in `edges[start[firm]:end[firm]]`, with the firm at their other end."""
+
+    start: Ints
+    end: Ints
+    edges: Ints
+    other: Ints
+
+
+class Core(NamedTuple):
+    outgoing: Side
+    incoming: Side
+    component: Longs  # a number that no earlier day used; -1 while the firm is on the stack
+    order: Longs
+    low: Longs
+    next_edge: Ints
+    trail: Ints
+    stack: Ints
+    visited: Ints
+    clock: Longs
+
+
+def new_core(firms: int, edges: int) -> Core:
+    def side() -> Side:
+        return Side(*(np.zeros(size, np.int32) for size in (firms, firms, edges, edges)))
+
+    return Core(
+        side(),
+        side(),
+        *(np.zeros(firms, np.int64) for _ in range(3)),
+        *(np.zeros(firms, np.int32) for _ in range(4)),
+        np.zeros(1, np.int64),
+    )
+
+
+@kernel
+def _find_components(stream: Stream, book: Book, core: Core) -> int:
+    """Tarjan's algorithm from the heads of today's fresh edges. Returns how many firms it visited."""
+    dawn, visited, stacked = core.clock[0], 0, 0
+    for edge in book.fresh[: book.counters[FRESH]]:
+        if core.order[stream.head[edge]] > dawn or book.incoming.size[stream.tail[edge]] == 0:
+            continue
+        core.trail[0], depth = stream.head[edge], 0
+        while depth >= 0:
+            firm = core.trail[depth]
+            if core.order[firm] <= dawn:
+                core.clock[0] += 1
+                core.order[firm] = core.low[firm] = core.clock[0]
+                core.component[firm], core.next_edge[firm] = -1, 0
+                core.stack[stacked] = core.visited[visited] = firm
+                stacked += 1
+                visited += 1
+            if core.next_edge[firm] < book.outgoing.size[firm]:
+                other = stream.head[book.outgoing.edges[book.outgoing.start[firm] + core.next_edge[firm]]]
+                core.next_edge[firm] += 1
+                if book.outgoing.size[other] == 0:
+                    continue
+                if core.order[other] <= dawn:
+                    depth += 1
+                    core.trail[depth] = other
+                elif core.component[other] < 0:
+                    core.low[firm] = min(core.low[firm], core.order[other])
+                continue
+            if core.low[firm] == core.order[firm]:
+                while core.component[firm] < 0:
+                    stacked -= 1
+                    core.component[core.stack[stacked]] = core.order[firm]
+            depth -= 1
+            if depth >= 0:
+                core.low[core.trail[depth]] = min(core.low[core.trail[depth]], core.low[firm])
+    return visited
+
+
+@kernel
+def build_core(stream: Stream, book: Book, core: Core, seeds: Ints) -> int:
+    """Fill both sides of the core, list its fresh edges in `seeds`, and return their number."""
+    dawn = core.clock[0]
+    firms = core.visited[: _find_components(stream, book, core)]
+    outgoing, incoming = core.outgoing, core.incoming
+    for firm in firms:
+        incoming.end[firm] = 0
+    size = 0
+    for firm in firms:
+        outgoing.start[firm] = size
+        start = book.outgoing.start[firm]
+        for edge in book.outgoing.edges[start : start + book.outgoing.size[firm]]:
+            other = stream.head[edge]
+            if core.component[other] == core.component[firm]:
+                outgoing.edges[size], outgoing.other[size] = edge, other
+                incoming.end[other] += 1
+                size += 1
+        outgoing.end[firm] = size
+    size = 0
+    for firm in firms:
+        degree = incoming.end[firm]
+        incoming.start[firm] = incoming.end[firm] = size
+        size += degree
+    for edge in outgoing.edges[:size]:
+        place = incoming.end[stream.head[edge]]
+        incoming.edges[place], incoming.other[place] = edge, stream.tail[edge]
+        incoming.end[stream.head[edge]] += 1
+    count = 0
+    for edge in book.fresh[: book.counters[FRESH]]:
+        if core.component[stream.tail[edge]] == core.component[stream.head[edge]] > dawn:
+            seeds[count] = edge
+            count += 1
+    return count

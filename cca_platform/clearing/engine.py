@@ -1,0 +1,175 @@
+"""From a frame of invoices to integer arrays, through a policy's kernel, and back to frames."""
+
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from cca_platform.clearing.book import (
+    DAY,
+    FRAGMENTS,
+    LEGS,
+    OPEN_PATH,
+    OPERATIONS,
+    STOP,
+    Book,
+    Ints,
+    Log,
+    Stream,
+    new_book,
+    new_log,
+    new_stream,
+)
+from cca_platform.clearing.checks import check_arguments, checked_invoices
+from cca_platform.clearing.cycle import clear_cycles
+from cca_platform.clearing.path import clear_paths
+from cca_platform.firms import number_relations
+from cca_platform.money import from_half_cents
+from cca_platform.terms import OPERATION_KINDS
+
+Progress = Callable[[date, int], None]
+PROGRESS_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """One policy's finished run. Each method gives the rows of the table of its name."""
+
+    policy: str
+    invoices: pl.DataFrame
+    firms: pl.Series
+    stream: Stream
+    book: Book
+    log: Log
+
+    def _label(self, columns: dict[str, pl.Series]) -> pl.DataFrame:
+        return pl.DataFrame(columns).select(pl.repeat(self.policy, pl.len()).alias("policy"), pl.all())
+
+    def contributions(self) -> pl.DataFrame:
+        log, count = self.log, self.book.counters[FRAGMENTS]
+        operation, consumed = log.fragment_operation[:count], log.fragment_amount[:count].copy()
+        half_cents = pl.Series(np.where(log.kind[operation] == OPEN_PATH, consumed, 2 * consumed))
+        return self._label(
+            {
+                "operation_id": pl.Series(operation).cast(pl.Int64) + 1,
+                "operation_date": pl.Series(log.day[operation]).cast(pl.Date),
+                "uid": self.invoices["uid"].gather(log.fragment_invoice[:count]),
+                "consumed_cents": pl.Series(consumed),
+                "relief_cents": pl.select(from_half_cents(pl.lit(half_cents))).to_series(),
+            }
+        )
+
+    def operations(self) -> pl.DataFrame:
+        import pyarrow as pa
+
+        log, count = self.log, self.book.counters[OPERATIONS]
+        ends, edges = log.leg_end[:count], log.leg_edge[: self.book.counters[LEGS]]
+        legs, is_open = np.diff(ends, prepend=0), log.kind[:count] == OPEN_PATH
+        # A cycle returns to its first firm; an open path also names its last creditor.
+        members = np.insert(self.stream.tail[edges], ends[is_open], self.stream.head[edges[ends[is_open] - 1]])
+        offsets = np.concatenate([[0], np.cumsum(legs + is_open)])
+        return self._label(
+            {
+                "operation_id": pl.Series(np.arange(1, count + 1)),
+                "operation_date": pl.Series(log.day[:count]).cast(pl.Date),
+                "kind": pl.Series(OPERATION_KINDS).gather(log.kind[:count]),
+                "firms": pl.Series(pa.LargeListArray.from_arrays(offsets, self.firms.gather(members).to_arrow())),
+                "amount_cents": pl.Series(log.amount[:count]),
+                "relief_cents": pl.Series(log.amount[:count] * np.where(is_open, 1, legs)),
+            }
+        )
+
+    def instructions(self) -> pl.DataFrame:
+        log = self.log
+        operation = np.flatnonzero(log.kind[: self.book.counters[OPERATIONS]] == OPEN_PATH)
+        ends = log.leg_end[operation]
+        return self._label(
+            {
+                "operation_id": pl.Series(operation + 1),
+                "operation_date": pl.Series(log.day[operation]).cast(pl.Date),
+                "payer": self.firms.gather(self.stream.tail[log.leg_edge[ends - 2]]),
+                "payee": self.firms.gather(self.stream.head[log.leg_edge[ends - 1]]),
+                "amount_cents": pl.Series(log.amount[operation]),
+            }
+        )
+
+    def residuals(self) -> pl.DataFrame:
+        outside_pool = np.flatnonzero(self.stream.issue > self.stream.pool_end)
+        return self._label(
+            {
+                "uid": self.invoices["uid"],
+                "residual_cents": pl.Series(self.book.residual),
+                "carried_cents": pl.Series(self.book.carried).scatter(outside_pool, None),
+            }
+        )
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {
+            "operations": self.operations(),
+            "contributions": self.contributions(),
+            "instructions": self.instructions(),
+            "residuals": self.residuals(),
+        }
+
+
+def _ints(column: pl.Series) -> Ints:
+    return column.to_physical().to_numpy(writable=True)
+
+
+def _encode(invoices: pl.DataFrame, non_participants: Collection[str]) -> tuple[pl.Series, Stream]:
+    firms, relations, edge = number_relations(invoices)
+    year = invoices["issue_date"].dt.year().to_numpy()
+    years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
+    february_end = (((years - 1970) * 12 + 2).astype("datetime64[M]").astype("datetime64[D]") - 1).astype(np.int32)
+    issue = _ints(invoices["issue_date"])
+    own_end = _ints(invoices.select(pl.min_horizontal("due_date", "paid_date")).to_series())
+    last_day = np.minimum(own_end, february_end[year - years[0] + 1])
+    if non_participants:
+        absent = invoices.select(pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(non_participants))))
+        last_day = np.where(absent.to_series().to_numpy(), issue - 1, last_day)
+    days = issue, _ints(invoices["due_date"]), last_day, february_end[year - years[0]]
+    return firms, new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]))
+
+
+def _supervise(run: Callable[[], None], book: Book, progress: Progress | None) -> None:
+    """Run a kernel in its own thread, so that this one can report progress and be interrupted."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run)
+        try:
+            while not wait([running], PROGRESS_SECONDS).done:
+                if progress and book.counters[DAY]:
+                    progress(date(1970, 1, 1) + timedelta(int(book.counters[DAY])), int(book.counters[OPERATIONS]))
+        except BaseException:
+            book.counters[STOP] = 1
+            raise
+        running.result()
+
+
+def run_policy(
+    invoices: pl.DataFrame,
+    policy: str,
+    cycle_cap: int = 8,
+    non_participants: Collection[str] = (),
+    progress: Progress | None = None,
+) -> Clearing:
+    check_arguments(policy, cycle_cap)
+    ordered = checked_invoices(invoices).sort("issue_date", "uid")
+    firms, stream = _encode(ordered, non_participants)
+    book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
+    log = new_log(ordered.height, 2 if policy == "path" else int(cycle_cap))
+    kernel = clear_paths if policy == "path" else partial(clear_cycles, cap=int(cycle_cap))
+    _supervise(partial(kernel, stream, book, log), book, progress)
+    return Clearing(policy, ordered, firms, stream, book, log)
+
+
+def clear(invoices: pl.DataFrame, policy: str, cycle_cap: int = 8) -> pl.DataFrame:
+    """Clear invoices day by day under the `"path"` or `"cycle"` policy, and return one row for each fragment.
+
+    `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
+    any row order. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
+    """
+    return run_policy(invoices, policy, cycle_cap).contributions()

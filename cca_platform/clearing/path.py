@@ -1,0 +1,73 @@
+"""The path policy: each firm in turn nets what it is owed against what it owes."""
+
+import numpy as np
+
+from cca_platform.clearing.book import (
+    FRESH,
+    OPEN_PATH,
+    RECIPROCAL,
+    Adjacency,
+    Book,
+    Ints,
+    Log,
+    Longs,
+    Stream,
+    execute,
+    heap_pop,
+    heap_push,
+    open_next_day,
+)
+from cca_platform.compiled import kernel
+
+
+@kernel
+def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
+    """Among one firm's edges, edge order is the partner's firm order."""
+    start = adjacency.start[firm]
+    best: int = adjacency.edges[start]
+    for edge in adjacency.edges[start + 1 : start + adjacency.size[firm]]:
+        if capacity[edge] > capacity[best] or (capacity[edge] == capacity[best] and edge < best):
+            best = edge
+    return best
+
+
+@kernel
+def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
+    capacity, incoming, outgoing = book.capacity, book.incoming, book.outgoing
+    while incoming.size[firm] > 0 and outgoing.size[firm] > 0:
+        legs[0], legs[1] = _largest(incoming, capacity, firm), _largest(outgoing, capacity, firm)
+        through = min(capacity[legs[0]], capacity[legs[1]])
+        mutual, partner = 0, -1
+        fewer = incoming if incoming.size[firm] < outgoing.size[firm] else outgoing
+        for edge in fewer.edges[fewer.start[firm] : fewer.start[firm] + fewer.size[firm]]:
+            back = stream.reverse[edge]
+            if back >= 0:
+                both = min(capacity[edge], capacity[back])
+                inward = edge if stream.head[edge] == firm else back
+                if both > mutual or (both == mutual and inward < partner):
+                    mutual, partner = both, inward
+        kind = OPEN_PATH
+        if 2 * mutual > through:
+            kind, through = RECIPROCAL, mutual
+            legs[0], legs[1] = partner, stream.reverse[partner]
+        execute(stream, book, log, kind, legs, through)
+
+
+@kernel
+def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints) -> None:
+    while open_next_day(stream, book):
+        # A day ends with no firm on both sides, so only one at an edge that came alive can have a move.
+        count = 0
+        for edge in book.fresh[: book.counters[FRESH]]:
+            for firm in (stream.tail[edge], stream.head[edge]):
+                if book.incoming.size[firm] > 0 and book.outgoing.size[firm] > 0:
+                    heap_push(waiting, count, firm)
+                    count += 1
+        while count > 0:
+            _settle(stream, book, log, waiting[0], legs)
+            count -= 1
+            heap_pop(waiting, count)
+
+
+def clear_paths(stream: Stream, book: Book, log: Log) -> None:
+    _clear_days(stream, book, log, np.empty(2 * len(stream.tail), np.int64), np.empty(2, np.int32))

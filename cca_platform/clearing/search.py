@@ -1,0 +1,263 @@
+"""The best cycle through one fresh edge, the seed, found without listing cycles.
+
+A cycle through the seed is a path from the seed's head (the source) to its tail (the goal). Each cycle belongs to
+its smallest fresh edge, so a search leaves out the fresh edges that are smaller than its seed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cca_platform.clearing.book import STOP, Book, Ints, Longs, Stream
+from cca_platform.clearing.core import Core
+from cca_platform.compiled import kernel
+
+
+class Search(NamedTuple):
+    cap: int
+    slot: Ints  # for each edge, its place among today's seeds, or -1
+    clock: Longs  # a search's number; a stamp equal to it marks an entry as that search's
+    ahead: Longs  # stamps: reached from the source
+    distance: Ints
+    behind: Longs  # stamps: reaches the goal
+    width: Longs  # [firm, k]: the widest walk of exactly k edges from the firm to the goal, or 0
+    forward: Ints
+    backward: Ints
+    frontiers: Ints
+    reached: Ints  # the firms stamped in `behind`; their number is clock[1]
+    lengths: Longs  # [2 x firm + seed passed]: a bit for each walk length that closes the cycle
+    on_path: Ints
+    path: Ints
+    cursor: Ints
+    narrowest: Longs
+
+
+def new_search(firms: int, edges: int, cap: int) -> Search:
+    return Search(
+        cap=cap,
+        slot=np.full(edges, -1, np.int32),
+        clock=np.zeros(2, np.int64),
+        ahead=np.zeros(firms, np.int64),
+        distance=np.zeros(firms, np.int32),
+        behind=np.zeros(firms, np.int64),
+        width=np.zeros((firms, cap), np.int64),
+        forward=np.zeros(firms, np.int32),
+        backward=np.zeros(firms * cap, np.int32),
+        frontiers=np.zeros(2 * firms * (cap + 1), np.int32),
+        reached=np.zeros(firms, np.int32),
+        lengths=np.zeros(2 * firms, np.int64),
+        on_path=np.zeros(firms, np.int32),
+        path=np.zeros(cap + 1, np.int32),
+        cursor=np.zeros(cap + 1, np.int32),
+        narrowest=np.zeros(cap + 1, np.int64),
+    )
+
+
+@kernel
+def _usable(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
+    """The edge's capacity as the seed's search sees it."""
+    cents: int = capacity[edge]
+    if cents >= seed_cents:
+        return seed_cents
+    return 0 if slot[edge] >= 0 else cents
+
+
+@kernel
+def _touch(search: Search, firm: int) -> None:
+    if search.behind[firm] != search.clock[0]:
+        search.behind[firm] = search.clock[0]
+        search.reached[search.clock[1]] = firm
+        search.clock[1] += 1
+        for steps in range(search.cap):
+            search.width[firm, steps] = 0
+
+
+@kernel
+def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: int, floor: int, length: int) -> None:
+    """Fill `width` for cycles of up to `length` edges, each of at least `floor` cents.
+
+    It grows from whichever end is cheaper until the two could meet, and from then on only over firms that the source
+    has reached. So the cost follows the seed's neighbourhood, not the size of the network.
+    """
+    source, goal, seed_cents = stream.head[seed], stream.tail[seed], book.capacity[seed]
+    outgoing, incoming = core.outgoing, core.incoming
+    search.clock[0] += 1
+    search.clock[1] = 0
+    stamp = search.clock[0]
+    _touch(search, goal)
+    _touch(search, source)
+    search.width[goal, 0] = seed_cents
+    search.ahead[source], search.distance[source] = stamp, 0
+    search.forward[0], search.backward[0] = source, goal
+    ahead_start, ahead_end, ahead_cost, depth = 0, 1, outgoing.end[source] - outgoing.start[source], 0
+    behind_start, behind_end, behind_cost, steps = 0, 1, incoming.end[goal] - incoming.start[goal], 0
+    while steps < length - 1 and behind_start < behind_end:
+        enclosed = ahead_start == ahead_end or depth + steps >= length - 2
+        if not enclosed and ahead_cost <= behind_cost:
+            depth += 1
+            frontier, ahead_start, ahead_cost = search.forward[ahead_start:ahead_end], ahead_end, 0
+            for firm in frontier:
+                for place in range(outgoing.start[firm], outgoing.end[firm]):
+                    other = outgoing.other[place]
+                    if search.ahead[other] == stamp or other == goal:
+                        continue
+                    if _usable(book.capacity, search.slot, outgoing.edges[place], seed_cents) >= floor:
+                        search.ahead[other], search.distance[other] = stamp, depth
+                        search.forward[ahead_end] = other
+                        ahead_end += 1
+                        ahead_cost += outgoing.end[other] - outgoing.start[other]
+            continue
+        steps += 1
+        frontier, behind_start, behind_cost = search.backward[behind_start:behind_end], behind_end, 0
+        for firm in frontier:
+            onward = search.width[firm, steps - 1]
+            for place in range(incoming.start[firm], incoming.end[firm]):
+                other = incoming.other[place]
+                if enclosed and (search.ahead[other] != stamp or search.distance[other] + steps >= length):
+                    continue
+                cents = min(onward, _usable(book.capacity, search.slot, incoming.edges[place], seed_cents))
+                if cents < floor or other == goal:
+                    continue
+                _touch(search, other)
+                if search.width[other, steps] == 0 and other != source:
+                    search.backward[behind_end] = other
+                    behind_end += 1
+                    behind_cost += incoming.end[other] - incoming.start[other]
+                search.width[other, steps] = max(search.width[other, steps], cents)
+
+
+@kernel
+def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: int, length: int, floor: int) -> int:
+    """The largest bottleneck of at least `floor` among the seed's cycles of this length, or 0.
+
+    A walk may repeat a firm, so `width` is only a bound. This branches over elementary paths under that bound.
+    """
+    source, seed_cents, outgoing = stream.head[seed], book.capacity[seed], core.outgoing
+    bound, best, depth = search.width[source, length - 1], 0, 0
+    search.path[0], search.cursor[0], search.narrowest[0] = source, outgoing.start[source], bound
+    search.on_path[source] = 1
+    while depth >= 0:
+        firm, place = search.path[depth], search.cursor[depth]
+        if place == outgoing.end[firm] or search.narrowest[depth] < floor or book.counters[STOP]:
+            search.on_path[firm] = 0
+            depth -= 1
+            continue
+        search.cursor[depth] += 1
+        other, left = outgoing.other[place], length - 2 - depth
+        if search.behind[other] != search.clock[0] or search.on_path[other]:
+            continue
+        cents = _usable(book.capacity, search.slot, outgoing.edges[place], seed_cents)
+        cents = min(cents, search.narrowest[depth], search.width[other, left])
+        if cents < floor:
+            continue
+        if left == 0:
+            best, floor = cents, cents + 1
+        else:
+            depth += 1
+            search.path[depth], search.cursor[depth], search.narrowest[depth] = other, outgoing.start[other], cents
+            search.on_path[other] = 1
+    return best
+
+
+@kernel
+def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int) -> tuple[int, int]:
+    """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros."""
+    measure_walks(stream, book, core, search, seed, np.int64(1), search.cap)
+    value, best_length = 0, 0
+    for length in range(min(search.cap, search.clock[1]), 1, -1):
+        floor = max(1, (value + length - 1) // length)
+        if search.width[stream.head[seed], length - 1] >= floor:
+            cents = _widest_cycle(stream, book, core, search, seed, length, floor)
+            if cents > 0:
+                value, best_length = cents * length, length
+    return value, best_length
+
+
+@kernel
+def _closing_lengths(
+    stream: Stream, book: Book, core: Core, search: Search, seed: int, first: int, length: int, floor: int
+) -> None:
+    """Fill `lengths` for walks that end at `first`, pass the seed once, and visit no smaller firm."""
+    source, goal, incoming = stream.head[seed], stream.tail[seed], core.incoming
+    for firm in search.reached[: search.clock[1]]:
+        search.lengths[2 * firm] = search.lengths[2 * firm + 1] = 0
+    search.lengths[2 * first + 1] = 1
+    search.frontiers[0], start, end = 2 * first + 1, 0, 1
+    for steps in range(1, length + 1):
+        frontier, start = search.frontiers[start:end], end
+        for state in frontier:
+            firm, passed = state // 2, state % 2
+            if firm == first and steps > 1:
+                continue
+            for place in range(incoming.start[firm], incoming.end[firm]):
+                other, edge = incoming.other[place], incoming.edges[place]
+                if other < first or search.behind[other] != search.clock[0]:
+                    continue
+                if edge == seed and passed:
+                    earlier = 2 * other
+                elif firm == source or other == goal:
+                    continue
+                else:
+                    earlier = 2 * other + passed
+                if search.lengths[earlier] >> steps & 1:
+                    continue
+                if _usable(book.capacity, search.slot, edge, book.capacity[seed]) >= floor:
+                    search.lengths[earlier] |= 1 << steps
+                    search.frontiers[end] = earlier
+                    end += 1
+
+
+@kernel
+def _smallest_from(
+    book: Book, core: Core, search: Search, seed: int, first: int, floor: int, length: int, edges: Ints
+) -> bool:
+    """Try edges in firm order from `first`, so that the first cycle found is the smallest."""
+    outgoing, depth, found = core.outgoing, 0, False
+    search.path[0], edges[0] = 2 * first, -1
+    while depth >= 0:
+        firm, passed = search.path[depth] // 2, search.path[depth] % 2
+        left, chosen, state = length - 1 - depth, -1, 0
+        if not found and not book.counters[STOP]:
+            for place in range(outgoing.start[firm], outgoing.end[firm]):
+                other, edge = outgoing.other[place], outgoing.edges[place]
+                if edge <= edges[depth] or 0 <= chosen < edge or search.behind[other] != search.clock[0]:
+                    continue
+                later = 2 * other + (1 if edge == seed else passed)
+                if not search.lengths[later] >> left & 1 or search.on_path[other] or (other == first) != (left == 0):
+                    continue
+                if _usable(book.capacity, search.slot, edge, book.capacity[seed]) >= floor:
+                    chosen, state = edge, later
+        if chosen < 0:
+            search.on_path[firm] = 0
+            depth -= 1
+            continue
+        edges[depth] = chosen
+        if left == 0:
+            found = True
+        else:
+            depth += 1
+            search.path[depth], edges[depth] = state, -1
+            search.on_path[state // 2] = 1
+    return found
+
+
+@kernel
+def smallest_cycle(
+    stream: Stream, book: Book, core: Core, search: Search, seed: int, length: int, floor: int, edges: Ints
+) -> bool:
+    """Write to `edges` the seed's smallest cycle of this length and bottleneck, from its first firm, if it has one."""
+    source, goal = stream.head[seed], stream.tail[seed]
+    measure_walks(stream, book, core, search, seed, floor, length)
+    if search.width[source, length - 1] < floor:
+        return False
+    first = -1
+    while first < min(source, goal):
+        tried, first = first, min(source, goal)
+        for firm in search.reached[: search.clock[1]]:
+            if tried < firm < first:
+                first = firm
+        _closing_lengths(stream, book, core, search, seed, first, length, floor)
+        closes = search.lengths[2 * first] >> length & 1
+        if closes and _smallest_from(book, core, search, seed, first, floor, length, edges):
+            return True
+    return False

@@ -1,0 +1,27 @@
+"""Firm order, which breaks every tie, and the numbering of relations that follows from it."""
+
+import polars as pl
+
+
+def in_firm_order(names: pl.Series) -> pl.Series:
+    """The distinct names: by the integer in `prefix:digits` (else 0), then by code points."""
+    # The integer may be longer than 64 bits, so it is compared as digits without leading zeros.
+    digits = pl.col("firm").str.extract(r"\A[^:]*:0*([0-9]*)\z").fill_null("")
+    return names.unique().to_frame("firm").sort(digits.str.len_bytes(), digits, "firm")["firm"]
+
+
+def number_relations(invoices: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, pl.Series]:
+    """The firms in order; the relations in order, with both firms' positions; and each invoice's relation."""
+    pairs = invoices.select("debtor", "creditor").unique()
+    firms = in_firm_order(pl.concat([pairs["debtor"], pairs["creditor"]]))
+    position = firms.to_frame().with_row_index("position").cast({"position": pl.Int32})
+    relations = (
+        pairs.join(position.rename({"firm": "debtor", "position": "tail"}), on="debtor")
+        .join(position.rename({"firm": "creditor", "position": "head"}), on="creditor")
+        .sort("tail", "head")
+        .with_columns(relation=pl.int_range(pl.len(), dtype=pl.Int32))
+    )
+    numbered = invoices.select("debtor", "creditor").join(
+        relations.select("debtor", "creditor", "relation"), on=["debtor", "creditor"], how="left", maintain_order="left"
+    )
+    return firms, relations, numbered["relation"]

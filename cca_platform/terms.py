@@ -1,0 +1,43 @@
+"""The method's vocabulary and limits, free of heavy imports so that every layer can use them."""
+
+from typing import Final
+
+POLICIES: Final = ("path", "cycle")
+ENVIRONMENTS: Final = (*POLICIES, "integrated")
+HORIZONS: Final = ("week", "month", "quarter", "semester", "year")
+OPERATION_KINDS: Final = ("cycle", "reciprocal", "open_path")
+
+DELAYS: Final = (7, 30, 60, 90)
+OUTCOMES: Final = ("relief", *(f"relief_{days}d" for days in DELAYS), "relief_days", "relief_rate")
+MAX_LEAD_DAYS: Final = 365
+
+CCA_SCORES: Final = ("cpm", "raw_cca", "log_cca", "sqrt_cca", "capped_cca", "loo_cca")
+FROZEN_SCORES: Final = (*CCA_SCORES, "past_relief", "past_volume")
+MODEL_SCORES: Final = ("amount_x_past_rate", "hurdle_paper", "hurdle_strict", "forecast", "forecast_blind")
+
+MAX_CYCLE_CAP: Final = 16
+# Below this, a cycle's length x bottleneck and any sum of half cents fit in 64 bits, and relief in DECIMAL(18, 1).
+MAX_LEDGER_CENTS: Final = 10**17 - 1
+
+IDENTITIES: Final = {
+    "introduced_once": "Each uid is in the ledger once, and each fragment names a ledger invoice on its operation's edge.",
+    "common_day": "Each fragment's invoice is live on its operation's date.",
+    "fragment_sums": "Each leg's fragments add up to the operation's amount.",
+    "non_reuse": "An invoice's consumption never passes its face value, and the rest is its residual.",
+    "pmr": "Face value less residual less instructions equals the relief of the operations and of the fragments.",
+    "net_positions": "Each firm's receivables less payables is the same before and after, instructions included.",
+    "bridge": "Each January-February pool's face value is what was consumed by February's end plus what was carried.",
+}
+REJECTION_REASONS: Final = (
+    "unreadable",
+    "totals_row",
+    "note_row",
+    "credit_note",
+    "zero_amount",
+    "due_before_issue",
+    "future_issue",
+    "other_currency",
+    "status",
+    "self_invoice",
+    "uid_conflict",
+)
