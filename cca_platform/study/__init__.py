@@ -1,0 +1,1 @@
+"""Frozen scores, outcomes and back-tests. Frames in, frames out."""

@@ -1,0 +1,65 @@
+"""Invoices and fragments on numbered relations, sorted so that any span of issue dates is a slice."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from cca_platform.firms import number_relations
+from cca_platform.money import to_half_cents
+from cca_platform.windows import Window
+
+
+def _issued(frame: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
+    days = frame["issue_date"]
+    return frame[days.search_sorted(first, "left") : days.search_sorted(last, "right")]
+
+
+@dataclass(frozen=True)
+class Activity:
+    relations: pl.DataFrame
+    invoices: pl.DataFrame
+    fragments: pl.DataFrame
+
+    @classmethod
+    def of(cls, invoices: pl.DataFrame, contributions: pl.DataFrame) -> "Activity":
+        """Fragments of invoices that are not given are left out."""
+        _, relations, relation = number_relations(invoices)
+        numbered = invoices.select("uid", "amount_cents", "issue_date", "due_date", relation=relation)
+        fragments = (
+            contributions.select(
+                "uid",
+                "operation_date",
+                pl.col("policy").cast(pl.Enum(["path", "cycle"])),
+                half_cents=to_half_cents(pl.col("relief_cents")),
+            )
+            .join(numbered.drop("amount_cents"), on="uid")
+            .drop("uid")
+            .with_columns(
+                delay_days=(pl.col("operation_date") - pl.col("issue_date")).dt.total_days().cast(pl.Int32),
+                lead_days=(pl.col("due_date") - pl.col("operation_date")).dt.total_days().cast(pl.Int32),
+            )
+            .drop("due_date")
+        )
+        return cls(relations, numbered.drop("uid").sort("issue_date"), fragments.sort("issue_date"))
+
+    def during(self, first: date, last: date, observed_through: date) -> "Activity":
+        fragments = _issued(self.fragments, first, last).filter(pl.col("operation_date") <= observed_through)
+        return Activity(self.relations, _issued(self.invoices, first, last), fragments)
+
+    def last_date(self) -> date | None:
+        latest: date | None = (
+            pl.concat([self.invoices["issue_date"], self.fragments["operation_date"]]).to_frame().max().item()
+        )
+        return latest
+
+    def history(self, window: Window) -> "Activity":
+        """All that a score or a feature may see."""
+        return self.during(window.history_start, window.origin, window.origin)
+
+    def outcome(self, window: Window) -> "Activity":
+        return self.during(window.start, window.end, window.follow_up_end)
+
+
+def labelled(window: Window, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(horizon=pl.lit(window.horizon), origin_date=pl.lit(window.origin))

@@ -1,0 +1,57 @@
+"""Intervals for Spearman's correlation, from resampling buyers with all their relations."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cca_platform.compiled import kernel
+from cca_platform.study.metrics import MIN_RELATIONS, Floats
+from cca_platform.terms import HORIZONS
+from cca_platform.windows import Window
+
+Longs = NDArray[np.int64]
+
+
+@kernel
+def _centred_ranks(groups: Longs, weights: Floats, total: float, ranks: Floats) -> float:
+    """Give each group of tied values its average rank in the resample, less the mean. Returns the sum of squares."""
+    for group in range(len(ranks)):
+        ranks[group] = 0.0
+    for item in range(len(groups)):
+        ranks[groups[item]] += weights[item]
+    below = squares = 0.0
+    for group in range(len(ranks)):
+        size = ranks[group]
+        ranks[group] = below + (size - total) / 2
+        squares += size * ranks[group] ** 2
+        below += size
+    return squares
+
+
+@kernel
+def _resampled_spearman(groups: Longs, weights: Floats, ranks: Floats, found: Floats) -> None:
+    """The last row of `groups` is the outcome. Drawing a relation k times is giving it the weight k."""
+    total = weights.sum()
+    outcome_squares = _centred_ranks(groups[-1], weights, total, ranks[1])
+    for score in range(len(found)):
+        squares = outcome_squares * _centred_ranks(groups[score], weights, total, ranks[0])
+        products = 0.0
+        for item in range(len(weights)):
+            products += weights[item] * ranks[0, groups[score, item]] * ranks[1, groups[-1, item]]
+        found[score] = products / np.sqrt(squares) if squares > 0 and total >= MIN_RELATIONS else np.nan
+
+
+def spearman_intervals(scores: Floats, outcome: Floats, buyer: Longs, window: Window, draws: int) -> Floats:
+    """The 2.5th and 97.5th percentiles for each score, over the resamples in which Spearman is defined."""
+    intervals = np.full((len(scores), 2), np.nan)
+    if len(buyer) < MIN_RELATIONS or buyer[-1] == 0:
+        return intervals
+    groups = np.array([np.unique(row, return_inverse=True)[1] for row in (*scores, outcome)])
+    random = np.random.default_rng([HORIZONS.index(window.horizon), window.origin.toordinal()])
+    buyers, ranks, found = buyer[-1] + 1, np.empty((2, len(buyer))), np.empty((draws, len(scores)))
+    for resample in found:
+        drawn = np.bincount(random.integers(buyers, size=buyers), minlength=buyers).astype(float)
+        _resampled_spearman(groups, drawn[buyer], ranks, resample)
+    for score, values in enumerate(found.T):
+        if len(defined := values[~np.isnan(values)]):
+            intervals[score] = np.percentile(defined, [2.5, 97.5]).clip(-1, 1)
+    return intervals

@@ -1,0 +1,69 @@
+"""What each relation's invoices of one window went on to earn."""
+
+import polars as pl
+
+from cca_platform.money import from_half_cents, to_half_cents
+from cca_platform.study.activity import Activity, labelled
+from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
+from cca_platform.windows import Window
+
+RELIEF_COLUMNS = {"relief": "relief_cents"} | {f"relief_{days}d": f"relief_{days}d_cents" for days in DELAYS}
+DAY_COLUMNS = {"relief_days": "relief_cent_days", "delay_days": "delay_cent_days"}
+
+
+def outcome_rows(activity: Activity, window: Window) -> pl.DataFrame:
+    seen = activity.outcome(window)
+    half_cents, delay = pl.col("half_cents"), pl.col("delay_days")
+    wide = half_cents.cast(pl.Int128)
+    earned = seen.fragments.select(
+        "relation",
+        "policy",
+        *((half_cents * (delay <= days)).alias(f"relief_{days}d_cents") for days in DELAYS),
+        relief_cents=half_cents,
+        relief_cent_days=wide * pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS),
+        delay_cent_days=wide * delay,
+    )
+    rows = (
+        seen.invoices.group_by("relation")
+        .agg(invoices=pl.len(), issued_cents=pl.col("amount_cents").sum())
+        .join(activity.relations.select("relation", "debtor", "creditor"), on="relation")
+        .join(pl.DataFrame({"policy": POLICIES}, schema={"policy": earned["policy"].dtype}), how="cross")
+        .join(earned.group_by("relation", "policy").sum(), on=["relation", "policy"], how="left")
+        .sort("relation", "policy")
+        .with_columns(
+            pl.col("policy").cast(pl.String),
+            from_half_cents(pl.col(RELIEF_COLUMNS.values()).fill_null(0)),
+            from_half_cents(pl.col(DAY_COLUMNS.values()).fill_null(0), pl.Decimal(38, 1)),
+            persistent=pl.col("relation").is_in(activity.history(window).invoices["relation"].unique().implode()),
+        )
+    )
+    return labelled(window, rows.drop("relation"))
+
+
+def outcome_values(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """One row for each relation of each window, with a column `environment.outcome` for each pair.
+
+    Policies are added as integers and divided once, so that equal outcomes tie.
+    """
+    keys, sources = ["origin_date", "debtor", "creditor"], RELIEF_COLUMNS | DAY_COLUMNS
+    path, cycle = (
+        outcomes.filter(policy=policy).select(
+            *keys,
+            "persistent",
+            "issued_cents",
+            *(to_half_cents(pl.col(column), pl.Int128).alias(f"{policy}.{name}") for name, column in sources.items()),
+        )
+        for policy in POLICIES
+    )
+    both = path.join(cycle.drop("persistent", "issued_cents"), on=keys, maintain_order="left").with_columns(
+        (pl.col(f"path.{name}") + pl.col(f"cycle.{name}")).alias(f"integrated.{name}") for name in sources
+    )
+    issued = 2.0 * both["issued_cents"].to_numpy()
+    values = {}
+    for column in both.select(pl.col(pl.Int128)):
+        # numpy divides; Polars would multiply by a rounded reciprocal.
+        half_cents = column.cast(pl.Float64).to_numpy()
+        values[column.name] = half_cents / 200
+        if column.name.endswith(".relief"):
+            values[f"{column.name}_rate"] = half_cents / issued
+    return both.select(*keys, "persistent", "issued_cents").hstack(pl.DataFrame(values))
