@@ -1,0 +1,92 @@
+"""Amounts from text to cents, digit by digit and never through a float."""
+
+import polars as pl
+
+from cca_platform.errors import InputError
+from cca_platform.intake.conventions import UndecidedError, decide
+from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, quoted
+from cca_platform.intake.vocabulary import CURRENCY_SIGNS
+from cca_platform.settings import Rules
+
+# Three letters that follow an amount without naming a currency would pass as one; the row is then set aside as such.
+CURRENCY = r"(?i)(?:us|[rca])?\$|[€£¥₹]|euros?|[a-z]{3}|kr\.?|zł|kč|ft"
+SIGNED = r"^(?:\+?(?<plain>[^-+()]+)|-(?<before>[^-+()]+)|(?<after>[^-+()]+)-|\(-?(?<within>[^-+()]+)\))$"
+
+
+def currency_code(text: pl.Expr) -> pl.Expr:
+    return text.str.to_uppercase().str.strip_suffix(".").replace(CURRENCY_SIGNS)
+
+
+def _canonical(body: pl.Expr, mark: str) -> pl.Expr:
+    """The digits as `whole.fraction` if the text is a number with this decimal mark, else null."""
+    group = "," if mark == "." else r"\."
+    grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:{sign}[0-9]{{3}})+" for sign in (group, " ", "'"))
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
+    fits = body.str.contains(rf"^(?:(?:[0-9]+|{grouped}{lakhs})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$")
+    return pl.when(fits).then(body.str.replace_all(rf"{group}| |'", "").str.replace(mark, ".", literal=True))
+
+
+def _split(column: pl.DataFrame) -> pl.DataFrame:
+    text = pl.col("text").str.replace_all(r"\s+", " ").str.replace_all("[−–]", "-").str.replace_all("’", "'")
+    text = text.str.replace(r"^'", "").str.replace(r"([0-9])[.,]-{1,2}( |$)", "$1 ")  # 120,- is 120, not minus
+    column = column.with_columns(bare=text).with_columns(
+        currency=pl.col("bare").str.extract(f"({CURRENCY})"),
+        parts=pl.col("bare").str.replace(CURRENCY, " ").str.strip_chars().str.extract_groups(SIGNED),
+    )
+    part = pl.col("parts").struct.field
+    column = column.with_columns(
+        currency_code(pl.col("currency")),
+        negative=part("plain").is_null(),
+        body=pl.coalesce(part("plain"), part("before"), part("after"), part("within")).str.strip_chars(),
+    )
+    point = _canonical(pl.col("body"), ".")
+    comma = pl.when("is_number").then(point).otherwise(_canonical(pl.col("body"), ","))
+    return column.with_columns(point.alias("."), comma.alias(",")).drop("bare", "parts")
+
+
+def _decimal_mark(column: pl.DataFrame, label: str, in_cents: bool) -> str | None:
+    try:
+        return decide(column, (".", ","), label, "decimal_mark")
+    except UndecidedError:
+        # There are no fractions of a cent, so 1,234 cents has a thousands separator.
+        for mark, group in ((".", ","), (",", ".")):
+            if in_cents and column["body"].str.contains(f"[{group}]([1-9]..|.[1-9].|..[1-9])$").any():
+                return mark
+        raise
+
+
+def parse_amounts(column: pl.DataFrame, label: str, in_cents: bool, rules: Rules) -> tuple[pl.DataFrame, str | None]:
+    """From `text`, `is_number` and `source_row` to `cents`, `currency` and `fault`; and the decimal mark."""
+    places, sign = 0 if in_cents else 2, -1 if rules.invoice_sign == "negative" else 1
+    empty = pl.when(pl.col("text").is_null()).then(pl.lit(f"{label} is empty"))
+    if column["text"].str.contains(f"^[0-9]{{1,{MAX_AMOUNT_DIGITS - places}}}$").all():
+        cents = pl.col("text").cast(pl.Int64) * (sign * 10**places)
+        return column.select(cents=cents, currency=pl.lit(None, pl.String), fault=empty), None
+    column = _split(column)
+    mark = rules.decimal_mark or _decimal_mark(column, label, in_cents)
+    pieces = pl.col(mark or ".").str.split_exact(".", 1).struct
+    fraction = pieces.field("field_1").fill_null("").str.pad_end(places, "0")
+    column = column.with_columns(
+        digits=(pieces.field("field_0") + fraction.str.slice(0, places)).str.strip_chars_start("0"),
+        rest=fraction.str.slice(places),
+    )
+    digits, rest = pl.col("digits"), pl.col("rest")
+    if (huge := column.filter(digits.str.len_bytes() > MAX_AMOUNT_DIGITS)).height:
+        raise InputError(
+            f"row {huge['source_row'][0]}: the amount {huge['text'][0][:40]!r} is over the limit of"
+            f" {MAX_AMOUNT_DIGITS} digits of cents, past which sums could overflow 64 bits"
+        )
+    # A float's error shows as a run of zeros or nines that ends near its sixteenth digit.
+    is_long = digits.str.len_bytes() + rest.str.len_bytes() >= 15
+    exact = (
+        rest.str.contains("^(0*$|0000|9999)") | (is_long & rest.str.contains("^(00|99|[09].?$)")) | rules.round_amounts
+    )
+    cents = (("0" + digits).cast(pl.Int64) + rest.str.contains("^[5-9]")) * (sign - 2 * sign * pl.col("negative"))
+    shown = pl.lit(f"{label} ") + quoted(pl.col("text"))
+    fault = (
+        pl.when(digits.is_null())
+        .then(shown + " is not an amount" + (f" with the decimal mark '{mark}'" if mark else ""))
+        .when(~exact)
+        .then(shown + " has a fraction of a cent (round_amounts = true under [input] rounds it)")
+    )
+    return column.select("currency", cents=pl.when(exact).then(cents), fault=pl.coalesce(empty, fault)), mark

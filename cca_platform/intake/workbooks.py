@@ -1,0 +1,56 @@
+"""Each sheet of a workbook as a grid."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+
+import polars as pl
+
+from cca_platform.errors import InputError
+from cca_platform.intake.containers import DAMAGE
+from cca_platform.intake.grid import MAX_COLUMNS, Grid, check_width, make_grid
+
+
+def _date_system(data: bytes) -> int:
+    """Also refuses a value far to the right, for which the reader would allocate the whole rectangle."""
+    if not data.startswith(b"PK"):
+        return 1900
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in archive.namelist():
+            far = name.startswith("xl/worksheets/") and re.search(
+                rb' r="([A-Z]{3}\d+)"[^>]*(?<!/)><(?!/)', archive.read(name)
+            )
+            if far:
+                check_width(MAX_COLUMNS + 1, f"cell {far[1].decode()} makes ")
+        book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+    return 1904 if re.search(rb"date1904=.(1|true)", book) else 1900
+
+
+def sheet_grids(data: bytes, wanted: list[str] | None) -> Iterator[tuple[str, Grid | None]]:
+    """Each sheet's name and grid, which is None for one that is empty or not wanted."""
+    import fastexcel
+
+    try:
+        date_system = _date_system(data)
+        reader = fastexcel.read_excel(data)
+        for name in wanted or ():
+            if name not in reader.sheet_names:
+                raise InputError(f"the sheets setting names {name!r}, but it has {', '.join(reader.sheet_names)}")
+        for name in reader.sheet_names:
+            if wanted is not None and name not in wanted:
+                yield name, None
+                continue
+            cells = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            if cells.is_empty():
+                yield name, None
+                continue
+            # Read as booleans, only the cells that are stored as numbers have a value.
+            typed = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
+            rows = pl.DataFrame({"source_row": range(1, cells.height + 1)})
+            yield name, make_grid(rows, cells, typed.select(pl.all().is_not_null()), date_system=date_system)
+    except InputError:
+        raise
+    except (fastexcel.FastExcelError, *DAMAGE) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"the workbook is damaged or needs a password ({cause})") from None
