@@ -1,0 +1,1 @@
+"""Dagster assets. Each reads, calls the domain, validates, writes and describes."""

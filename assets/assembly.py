@@ -1,0 +1,35 @@
+"""All assets and jobs, put together for one home."""
+
+import dagster as dg
+
+from cca_platform.assets.clearing import CLEARING_ASSETS
+from cca_platform.assets.ledger import atomic_ledger
+from cca_platform.assets.resources import HomeResource
+from cca_platform.assets.step import asset_key
+from cca_platform.assets.study import study_assets
+from cca_platform.graph import NODES
+from cca_platform.home import Home
+from cca_platform.terms import HORIZONS
+
+JOBS = {
+    "load_ledger": "Load files, retract batches, or take in changed settings and aliases.",
+    "clear_ledger": "Clear the whole ledger under both policies, and audit the logs.",
+    **{
+        f"backtest_{horizon}": f"Freeze scores at {horizon} origins, and test them on what followed."
+        for horizon in HORIZONS
+    },
+}
+ASSETS = [atomic_ledger, *CLEARING_ASSETS, *(asset for horizon in HORIZONS for asset in study_assets(horizon))]
+
+
+def build_definitions(home: Home) -> dg.Definitions:
+    jobs = [
+        dg.define_asset_job(
+            name, [asset_key(node.key) for node in NODES.values() if node.job == name], description=description
+        )
+        for name, description in JOBS.items()
+    ]
+    # A process for each step would spend longer on imports than on its work.
+    return dg.Definitions(
+        assets=ASSETS, jobs=jobs, resources={"home": HomeResource(root=str(home.root))}, executor=dg.in_process_executor
+    )

@@ -1,0 +1,102 @@
+"""The ledger asset."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import polars as pl
+from pydantic import Field
+
+from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
+from cca_platform.assets.step import Built, Event, Tables, declaration, provenance, validate
+from cca_platform.changes import LedgerChange
+from cca_platform.expectations.identities import rows_accounted_for
+from cca_platform.graph import LEDGER, NODES
+from cca_platform.intake.reader import table_name
+from cca_platform.loading import commit_load, prepare_load
+from cca_platform.plan import read_plan
+from cca_platform.sources import list_files
+from cca_platform.store.database import Store
+from cca_platform.store.locks import run_lock
+from cca_platform.store.session import Session
+from cca_platform.text import counted, markdown_table, money
+
+log = logging.getLogger(__name__)
+NODE = NODES[LEDGER]
+
+
+class LedgerConfig(dg.Config):
+    """With nothing set, the ledger is built again from its batches, with today's settings and aliases."""
+
+    files: list[str] = Field(default=[], description="Files or folders to load.")
+    amend: bool = Field(default=False, description="Their rows replace earlier ones with the same uid.")
+    retract: list[int] = Field(default=[], description="Batches to take out of the ledger.")
+    synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
+
+
+def _figures(_: str, tables: Tables) -> dict[str, Any]:
+    invoices, batches = tables["invoices"], tables["batches"]
+    sources = [
+        (
+            batch["batch_id"],
+            table_name(batch["file_name"], batch["member"], batch["sheet"]),
+            *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
+            batch["archived_as"],
+        )
+        for batch in batches.reverse().iter_rows(named=True)
+    ]
+    header = ["Batch", "File", "Rows", "Invoices", "Duplicates", "Rejected", "Withdrawn", "Archived under its SHA-256"]
+    return {
+        "dagster/row_count": invoices.height,
+        "firms": pl.concat([invoices["debtor"].unique(), invoices["creditor"].unique()]).n_unique(),
+        "face value": money(int(invoices["amount_cents"].sum())),
+        "rejected rows": tables["rejected_rows"].height,
+        "synthetic demo data": bool(batches["synthetic"].any()),
+        "source files": dg.MetadataValue.md(markdown_table(header, sources)),
+    }
+
+
+@dg.asset(
+    **declaration(
+        NODE,
+        "One row for each invoice, from every file loaded. Rows that are set aside are in `rejected_rows`. The files"
+        " themselves are archived in the home, and listed here with their SHA-256.",
+        {"rows_accounted_for": "Each data row is an invoice, a duplicate, a rejected row or a withdrawn one."},
+    )
+)
+def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
+    store, started = Store(home.home), time.perf_counter()
+    files = list_files(map(Path, config.files), store.home)
+    change = LedgerChange(files, config.amend, tuple(config.retract), config.synthetic)
+    with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
+        load = prepare_load(store, change, context.run.run_id)
+        accounting = rows_accounted_for(*(load.tables[name] for name in ("batches", "invoices", "rejected_rows")))
+        built = Built(load.tables, _figures, {"rows_accounted_for": accounting})
+        load.tables, checked = validate(context, store, NODE, [], built)
+
+        def commit(session: Session) -> None:
+            if checked.passed:
+                commit_load(session, load, store.home)
+            checked.record(session)
+
+        store.write(commit)
+        yield from checked.results(context)
+        if not checked.passed:
+            raise checked.failure()
+        with store.read() as session:
+            plan = read_plan(session)
+        sync_partitions(context.instance, plan)
+    state = {
+        "change": load.revision["cause"] or "none",
+        "as_of": str(plan.revision.as_of),
+        "first_origin": str(plan.revision.first_origin),
+        "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),
+    }
+    yield dg.MaterializeResult(metadata=_figures("", load.tables) | state | provenance(plan, checked))
+    log.info(
+        "%-24s %-32s %5.1f s", LEDGER, counted(load.tables["invoices"].height, "invoice"), time.perf_counter() - started
+    )

@@ -1,0 +1,209 @@
+"""What every asset does around its own computation: check its inputs, validate, commit, describe."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from cca_platform import __version__
+from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
+from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
+from cca_platform.changes import pending_changes
+from cca_platform.errors import CcaError
+from cca_platform.expectations.suite import Suite
+from cca_platform.expectations.tables import table_suites
+from cca_platform.graph import LEDGER, NODES, Node
+from cca_platform.plan import UNPARTITIONED, Plan, read_plan
+from cca_platform.store.database import Store
+from cca_platform.store.locks import run_lock
+from cca_platform.store.partitions import Stamp, replace_partitions
+from cca_platform.store.revisions import RevisionMovedError, require_revision
+from cca_platform.store.session import Session
+from cca_platform.store.tables import TABLES
+from cca_platform.text import abridged, counted
+from cca_platform.windows import Window
+
+log = logging.getLogger(__name__)
+ATTEMPTS = 5
+Event = dg.AssetCheckResult | dg.MaterializeResult[None]
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Step:
+    """What an asset's computation is given."""
+
+    node: Node
+    store: Store
+    plan: Plan
+    keys: list[str]
+    say: Callable[[str], None]
+
+    @property
+    def horizon(self) -> str:
+        return self.node.scope["horizon"]
+
+    @property
+    def windows(self) -> list[Window]:
+        return [self.plan.windows[self.horizon][key] for key in self.keys]
+
+
+@dataclass(frozen=True)
+class Built:
+    """What it returns. `figures` gets one partition's key and rows, and gives its headline metadata."""
+
+    tables: Tables
+    figures: Callable[[str, Tables], Mapping[str, Any]]
+    checks: dict[str, list[Suite]] = field(default_factory=dict)
+    after_commit: Callable[[], list[dg.AssetCheckResult]] = list
+
+
+def asset_key(name: str) -> dg.AssetKey:
+    return dg.AssetKey(name.split("/"))
+
+
+def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict[str, Any]:
+    """The arguments of `dagster.asset`."""
+
+    def dependency(parent: Node) -> dg.AssetDep:
+        across = parent.partitions and parent.partitions != node.partitions
+        return dg.AssetDep(asset_key(parent.key), partition_mapping=dg.AllPartitionMapping() if across else None)
+
+    metadata: dict[str, Any] = {}
+    if node.tables:
+        columns = [
+            dg.TableColumn(
+                column.name, column.type, column.meaning, dg.TableColumnConstraints(nullable=column.nullable)
+            )
+            for column in TABLES[node.tables[0]].columns
+        ]
+        metadata = {
+            "dagster/table_name": node.tables[0],
+            "dagster/column_schema": dg.TableSchema(columns),
+            "tables": ", ".join(node.tables),
+        }
+        checks = {SCHEMA_CHECK: SCHEMA_MEANING, **checks}
+    key = asset_key(node.key)
+    return {
+        "key": key,
+        "group_name": node.group,
+        "description": description,
+        "deps": [dependency(NODES[parent]) for parent in node.inputs],
+        "kinds": {"duckdb" if node.tables else "plotly"},
+        "metadata": metadata,
+        "partitions_def": PARTITIONS[node.partitions] if node.partitions else None,
+        "backfill_policy": dg.BackfillPolicy.single_run() if node.partitions else None,
+        "check_specs": [dg.AssetCheckSpec(name, asset=key, description=meaning) for name, meaning in checks.items()],
+    }
+
+
+def validate(
+    context: dg.AssetExecutionContext, store: Store, node: Node, keys: list[str], built: Built
+) -> tuple[Tables, Checked]:
+    tables = {name: TABLES[name].conform(built.tables[name]) for name in node.tables}
+    schema = {SCHEMA_CHECK: [suite for name, frame in tables.items() for suite in table_suites(name, frame)]}
+    return tables, run_checks(store.home, node, context.run.run_id, keys, (schema if tables else {}) | built.checks)
+
+
+def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
+    shown: dict[str, Any] = {"ledger revision": plan.revision.number, "platform version": __version__}
+    return shown | ({"GX result": dg.MetadataValue.path(checked.home.root / checked.file)} if checked.verdicts else {})
+
+
+def _obstacle(store: Store, plan: Plan, node: Node, keys: list[str]) -> str | None:
+    if changes := pending_changes(store.home, plan.revision):
+        return f"{LEDGER} is out of date ({'; '.join(changes)})"
+    if not keys:
+        return "the range holds no partition"
+    if unknown := [key for key in keys if key not in plan.keys(node)]:
+        return f"the ledger has no data for {abridged(unknown) or 'it'}"
+    stale = [f"{name} {abridged(parts)}".strip() for name, parts in plan.stale_inputs(node, keys).items()]
+    return f"its inputs are missing or out of date: {'; '.join(stale)}" if stale else None
+
+
+def _ready_plan(context: dg.AssetExecutionContext, store: Store, node: Node, keys: list[str]) -> Plan:
+    """A `cca run` may be bringing the inputs up to date just now, so the second look waits for its end."""
+    for turn in (nullcontext(), nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home)):
+        with turn, store.read() as session:
+            plan = read_plan(session)
+        if (obstacle := _obstacle(store, plan, node, keys)) is None:
+            return plan
+    raise CcaError(f"{node.key} was not computed, because {obstacle}. Materialise those first, or use `cca run`.")
+
+
+def _describe(
+    context: dg.AssetExecutionContext, step: Step, built: Built, tables: Tables, checked: Checked
+) -> dict[str, Any]:
+    """Add each partition's metadata. Returns that of an asset without partitions."""
+    node = step.node
+    for key in step.keys:
+        own = pl.col(node.partition_column).cast(pl.String) == key if node.partitions else pl.lit(True)
+        rows = {name: frame.filter(own) for name, frame in tables.items()}
+        metadata = {name: value for name, value in built.figures(key, rows).items() if value is not None}
+        metadata |= provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
+        if rows:
+            count = "dagster/partition_row_count" if node.partitions else "dagster/row_count"
+            metadata[count] = rows[node.tables[0]].height
+        if not node.partitions:
+            return metadata
+        context.add_asset_metadata(metadata, partition_key=key)
+    return {}
+
+
+def _materialise(
+    context: dg.AssetExecutionContext, store: Store, node: Node, compute: Callable[[Step], Built]
+) -> Iterator[Event]:
+    def say(message: str) -> None:
+        log.info("%s: %s", node.key, message)
+        context.log.info(message)
+
+    started = time.perf_counter()
+    keys = sorted(context.partition_keys) if node.partitions else [UNPARTITIONED]
+    step = Step(node, store, _ready_plan(context, store, node, keys), keys, say)
+    built = compute(step)
+    tables, checked = validate(context, store, node, keys, built)
+
+    def commit(session: Session) -> None:
+        require_revision(session, step.plan.revision.number)
+        if checked.passed:
+            fingerprints = {key: step.plan.fingerprint(node, key) for key in keys}
+            replace_partitions(
+                session, node, fingerprints, tables, Stamp(context.run.run_id, step.plan.revision.number)
+            )
+        checked.record(session)
+
+    store.write(commit)
+    yield from checked.results(context)
+    if not checked.passed:
+        raise checked.failure()
+    selected = {key.name for key in context.selected_asset_check_keys}
+    yield from (result for result in built.after_commit() if result.check_name in selected)
+    yield dg.MaterializeResult(metadata=_describe(context, step, built, tables, checked))
+    sizes = [counted(len(keys), "partition")] * bool(node.partitions) + [
+        counted(tables[name].height, "row") for name in node.tables[:1]
+    ]
+    log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
+
+
+def build_asset(
+    name: str, compute: Callable[[Step], Built], description: str, checks: Mapping[str, str] | None = None
+) -> dg.AssetsDefinition:
+    node = NODES[name]
+
+    def materialise(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[Event]:
+        for _ in range(ATTEMPTS):
+            try:
+                yield from _materialise(context, Store(home.home), node, compute)
+            except RevisionMovedError:
+                context.log.info("The ledger changed meanwhile; starting again")
+            else:
+                return
+        raise CcaError(f"The ledger changed {ATTEMPTS} times while {name} was being computed. Nothing was written.")
+
+    asset: dg.AssetsDefinition = dg.asset(**declaration(node, description, checks or {}))(materialise)
+    return asset

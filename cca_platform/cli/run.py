@@ -1,0 +1,52 @@
+"""`cca run`, `cca demo` and `cca retract`."""
+
+import shlex
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+from cca_platform.changes import LedgerChange
+from cca_platform.cli import FINE
+from cca_platform.cli.summary import print_summary
+from cca_platform.home import Home
+from cca_platform.refresh import Refresh
+from cca_platform.sources import list_files
+from cca_platform.store.database import now
+
+
+def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False) -> int:
+    started, refresh = now(), Refresh(home, command)
+    if not refresh.run(change, rebuild):
+        print("Everything is up to date.\n")
+    with refresh.store.read() as session:
+        print_summary(session, started)
+    return FINE
+
+
+def run(arguments: Namespace, home: Home) -> int:
+    if not arguments.files and (arguments.dry_run or arguments.amend):
+        arguments.usage_error("--dry-run and --amend need a FILE")
+    change = LedgerChange(list_files(arguments.files, home), arguments.amend)
+    if arguments.dry_run:
+        from cca_platform.cli.dry_run import print_dry_run
+
+        print_dry_run(home, change)
+        return FINE
+    return _refresh(home, "run", change, arguments.rebuild)
+
+
+def demo(arguments: Namespace, home: Home) -> int:
+    from cca_platform.demo import FILE_NAME, demo_ledger
+
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / FILE_NAME
+        file.write_text(demo_ledger(), newline="")
+        _refresh(home, "demo", LedgerChange((file,), synthetic=True))
+    at = f" --home {shlex.quote(arguments.home)}" if arguments.home else ""
+    print("\nTry next:")
+    for command, purpose in (
+        (f"cca ui{at}", "the lineage graph, partitions and checks"),
+        ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
+    ):
+        print(f"  {command:<60} # {purpose}")
+    return FINE

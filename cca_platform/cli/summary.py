@@ -1,0 +1,121 @@
+"""What a run prints when it ends."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from cca_platform.plan import Plan, read_plan
+from cca_platform.store import results
+from cca_platform.store.session import Session
+from cca_platform.terms import HORIZONS
+from cca_platform.text import abridged, counted, figure, money, percent, printable, terminal_table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+SYNTHETIC = "SYNTHETIC DEMO DATA: no firm or invoice here is real."
+
+
+def print_batches(batches: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            batch["batch_id"],
+            ", ".join(filter(None, (batch["file_name"], batch["member"], batch["sheet"])))
+            + (" (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""),
+            *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
+        )
+        for batch in batches
+    ]
+    print(terminal_table(["Batch", "File", "Rows", "Invoices", "Duplicates", "Set aside", "Withdrawn"], rows) + "\n")
+
+
+def print_rejections(rejected: "pl.DataFrame") -> None:
+    rows = []
+    for (reason,), group in rejected.sort("reason", "batch_id", "source_row").group_by("reason", maintain_order=True):
+        first, amounts = group.row(0, named=True), group["amount_cents"].drop_nulls().to_list()
+        example = f"batch {first['batch_id']}, row {first['source_row']}: {first['detail']}"
+        rows.append((reason, f"{group.height:,}", money(sum(amounts)) if amounts else None, example))
+    if rows:
+        print(terminal_table(["Set aside", "Rows", "Amount", "First"], rows) + "\n")
+
+
+def print_look_alikes(invoices: "pl.DataFrame") -> None:
+    from cca_platform.intake.identifiers import look_alikes
+
+    groups = look_alikes(invoices["debtor"].unique().append(invoices["creditor"].unique()))
+    if groups:
+        print("These firms look alike and were kept apart. To merge them, list alias,firm in the home's aliases.csv:")
+        for group in groups[:20]:
+            print("  " + printable(" ~ ".join(map(repr, group))))
+        print(f"  and {len(groups) - 20:,} more groups\n" if len(groups) > 20 else "")
+
+
+def _print_intake(session: Session, since: datetime) -> None:
+    if not session.rows("SELECT 1 FROM ledger_revisions WHERE created_at >= ?", since):
+        return
+    batches = session.records(
+        "SELECT * FROM batches WHERE loaded_at >= $1 OR retracted_at >= $1 ORDER BY batch_id", since
+    )
+    if batches:
+        print_batches(batches)
+    scope = {"batch_id": [batch["batch_id"] for batch in batches]} if batches else {}
+    print_rejections(
+        session.table("rejected_rows", ["batch_id", "source_row", "reason", "detail", "amount_cents"], **scope)
+    )
+    statuses = session.rows(
+        "SELECT status, count(*) FROM invoices WHERE status IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1"
+    )
+    if statuses:
+        listed = abridged([f"{status} ({count:,})" for status, count in statuses], 10)
+        print(
+            printable(f"Statuses counted as invoices: {listed}. set_aside_statuses in cca.toml leaves some out.") + "\n"
+        )
+    print_look_alikes(session.frame("SELECT DISTINCT debtor, creditor FROM invoices"))
+
+
+def _print_restatements(session: Session, since: datetime) -> None:
+    restated = results.restated_origins(session, since)
+    if restated:
+        print("Restated origins (the earlier values are in superseded_scores and superseded_evaluations):")
+        for (what, horizon), origins in restated.items():
+            print(f"  {horizon} {what}: {', '.join(map(str, origins))}")
+        print()
+
+
+def _print_backtests(session: Session, plan: Plan) -> None:
+    medians = results.median_spearman(session)
+    rows = []
+    for horizon in HORIZONS:
+        windows = plan.windows[horizon].values()
+        complete = sum(window.is_complete(plan.as_of) for window in windows)
+        found = (figure(medians.get((horizon, score))) for score in ("log_cca", "past_relief"))
+        rows.append((horizon, complete, len(windows) - complete, *found))
+    if any(plan.windows.values()):
+        print("Median Spearman with future relief, over complete windows:")
+        print(terminal_table(["Horizon", "Complete", "Censored", "log_cca", "past_relief (naive)"], rows))
+    else:
+        print(
+            f"No window can be scored yet: one needs {plan.revision.method.history_months} months of history, and an"
+            f" origin from first_origin ({plan.revision.first_origin}) through as_of."
+        )
+
+
+def print_summary(session: Session, since: datetime) -> None:
+    plan = read_plan(session)
+    if results.is_synthetic(session):
+        print(SYNTHETIC + "\n")
+    _print_intake(session, since)
+    _print_restatements(session, since)
+    if plan.is_empty:
+        print("The ledger has no invoice through as_of, so there is nothing to clear.")
+        return
+    totals, currency = results.policy_totals(session), plan.revision.method.currency
+    print(
+        f"{counted(totals[0]['invoices'], 'invoice')} from {plan.first_issue} to {plan.as_of}, worth"
+        f" {money(totals[0]['mass_cents'])} {currency}. The two policies are alternatives; their relief does not add up.\n"
+    )
+    rows = [
+        (row["policy"], money(row["relief_cents"]), percent(float(row["relief_cents"] / row["mass_cents"])))
+        for row in totals
+    ]
+    print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")
+    _print_backtests(session, plan)

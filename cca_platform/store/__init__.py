@@ -1,0 +1,1 @@
+"""The table registry, and transactions on the DuckDB store."""

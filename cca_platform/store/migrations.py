@@ -1,0 +1,47 @@
+"""The schema's version, and the steps that bring an older store up to it."""
+
+from collections.abc import Callable
+
+from cca_platform.errors import StoreError
+from cca_platform.store.session import Session
+from cca_platform.store.tables import TABLES
+
+# MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
+MIGRATIONS: list[Callable[[Session], None]] = []
+
+
+def current_version() -> int:
+    return 1 + len(MIGRATIONS)
+
+
+def create_schema(session: Session) -> None:
+    for table in TABLES.values():
+        session.rows(table.ddl)
+    session.rows("INSERT INTO store_version VALUES (?)", current_version())
+
+
+def has_schema(session: Session) -> bool:
+    return bool(
+        session.rows(
+            "SELECT 1 FROM duckdb_tables() WHERE database_name = current_database() AND table_name = 'store_version'"
+        )
+    )
+
+
+def stored_version(session: Session, name: str) -> int:
+    versions = session.rows("SELECT version FROM store_version") if has_schema(session) else []
+    if len(versions) != 1:
+        raise StoreError(f"{name} is not a cca-platform store: it has no schema version. Use another home.")
+    version: int = versions[0][0]
+    if version > current_version():
+        raise StoreError(
+            f"{name} has schema version {version}, from a newer cca-platform; this one knows up to"
+            f" {current_version()}. It was left untouched. Upgrade cca-platform."
+        )
+    return version
+
+
+def migrate(session: Session, name: str) -> None:
+    for step in MIGRATIONS[stored_version(session, name) - 1 :]:
+        step(session)
+    session.rows("UPDATE store_version SET version = ?", current_version())

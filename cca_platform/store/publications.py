@@ -1,0 +1,59 @@
+"""The chain of digests over what was published. Users keep these digests, so no rule here may ever change."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from cca_platform.store.session import Session
+
+BATCH_FIELDS = (
+    "batch_id", "file_name", "member", "sheet", "sha256", "archived_as", "amends", "synthetic", "input_settings",
+    "reading", "loaded_at", "loaded_on", "run_id", "data_rows",
+)  # fmt: skip
+REVISION_FIELDS = (
+    "revision", "created_at", "run_id", "cause", "as_of", "first_origin", "settings", "aliases", "platform_version",
+)  # fmt: skip
+FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
+SCORE_FIELDS = (
+    "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
+    "capped_cca", "loo_cca", "past_relief", "past_volume",
+)  # fmt: skip
+
+
+def digest_of(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()
+
+
+def record_digest(kind: str, record: Mapping[str, Any]) -> str:
+    return digest_of(*(record[name] for name in FIELDS[kind]))
+
+
+def scores_digest(scores: pl.DataFrame) -> str:
+    ordered = scores.sort("debtor", "creditor")
+    digest = hashlib.sha256(json.dumps([ordered["debtor"].to_list(), ordered["creditor"].to_list()]).encode())
+    for name in SCORE_FIELDS:
+        digest.update(ordered[name].to_numpy().astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def link(previous: str, row: Mapping[str, Any]) -> str:
+    return digest_of(
+        previous, *(row[name] for name in ("publication", "published_at", "kind", "subject", "content_digest"))
+    )
+
+
+def publish(session: Session, entries: Iterable[tuple[str, str, str]], at: datetime) -> None:
+    """Append entries of kind, subject and content digest."""
+    last = session.rows("SELECT publication, digest FROM publications ORDER BY publication DESC LIMIT 1")
+    number, digest = last[0] if last else (0, "")
+    rows = []
+    for kind, subject, content in entries:
+        number += 1
+        row = {"publication": number, "published_at": at, "kind": kind, "subject": subject, "content_digest": content}
+        digest = link(digest, row)
+        rows.append(row | {"digest": digest})
+    session.append("publications", rows)

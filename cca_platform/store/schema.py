@@ -1,0 +1,100 @@
+"""How a table is declared. The DDL, the GX suites, Dagster's column schemas and docs/tables.md all derive from it."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import polars as pl
+
+TEXT, INTEGER, BIGINT, DOUBLE, BOOLEAN, DATE, TIMESTAMP = (
+    "VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP",
+)  # fmt: skip
+HALF_CENTS, WIDE_HALF_CENTS, WIDE_INTEGER = "DECIMAL(18,1)", "DECIMAL(38,1)", "DECIMAL(38,0)"
+TEXTS, DATES = "VARCHAR[]", "DATE[]"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    meaning: str
+    nullable: bool = False
+    least: float | None = None
+    most: float | None = None
+    allowed: tuple[str, ...] = ()
+
+    def optional(self, meaning: str | None = None) -> "Column":
+        return replace(self, nullable=True, meaning=meaning or self.meaning)
+
+    def called(self, name: str, meaning: str) -> "Column":
+        return replace(self, name=name, meaning=meaning)
+
+
+def count(name: str, meaning: str, least: int = 0) -> Column:
+    return Column(name, BIGINT, meaning, least=least)
+
+
+def share(name: str, meaning: str) -> Column:
+    return Column(name, DOUBLE, meaning, nullable=True, least=0, most=1)
+
+
+def correlation(name: str, meaning: str) -> Column:
+    return Column(name, DOUBLE, meaning, nullable=True, least=-1, most=1)
+
+
+def measure(name: str, meaning: str, least: float | None = 0) -> Column:
+    return Column(name, DOUBLE, meaning, nullable=True, least=least)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    description: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def ddl(self) -> str:
+        """No keys or constraints, which DuckLake lacks: the GX suites hold them before each commit."""
+        columns = ", ".join(f'"{column.name}" {column.type}' for column in self.columns)
+        return f"CREATE TABLE {self.name} ({columns})"
+
+    @property
+    def schema(self) -> "dict[str, pl.DataType]":
+        import polars as pl
+
+        types: dict[str, pl.DataType] = {
+            TEXT: pl.String(),
+            INTEGER: pl.Int32(),
+            BIGINT: pl.Int64(),
+            DOUBLE: pl.Float64(),
+            BOOLEAN: pl.Boolean(),
+            DATE: pl.Date(),
+            TIMESTAMP: pl.Datetime("us"),
+            HALF_CENTS: pl.Decimal(18, 1),
+            WIDE_HALF_CENTS: pl.Decimal(38, 1),
+            WIDE_INTEGER: pl.Decimal(38, 0),
+            TEXTS: pl.List(pl.String),
+            DATES: pl.List(pl.Date),
+        }
+        return {column.name: types[column.type] for column in self.columns}
+
+    def conform(self, frame: "pl.DataFrame") -> "pl.DataFrame":
+        """Put columns in order and widen types where nothing can be lost. What is left is for the suite to find."""
+        import polars as pl
+
+        schema = self.schema
+        if not frame.width:
+            return pl.DataFrame(schema=schema)
+
+        def fits(name: str) -> bool:
+            have, want = frame.schema[name], schema[name]
+            return have in (pl.Null, pl.List(pl.Null)) or (have.is_integer() and want.is_numeric())
+
+        known = [name for name in schema if name in frame.columns]
+        widened = frame.cast({name: schema[name] for name in known if fits(name)})
+        return widened.select(*known, pl.exclude(known))

@@ -1,0 +1,21 @@
+"""The one registry of tables."""
+
+from types import ModuleType
+
+from cca_platform.store.schema import Table
+from cca_platform.store.tables import clearing, history, ledger, records, study
+
+SECTIONS: dict[str, ModuleType] = {
+    "Ledger": ledger,
+    "Clearing": clearing,
+    "Study": study,
+    "History": history,
+    "Records": records,
+}
+
+
+def declared_in(module: ModuleType) -> list[Table]:
+    return [value for value in vars(module).values() if isinstance(value, Table)]
+
+
+TABLES = {table.name: table for module in SECTIONS.values() for table in declared_in(module)}

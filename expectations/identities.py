@@ -1,0 +1,81 @@
+"""The identities outside clearing. Each sets a result against totals that were reached another way."""
+
+from datetime import date
+
+import polars as pl
+
+from cca_platform.audit.comparison import Comparison
+from cca_platform.expectations.suite import Suite, comparison_suite
+
+
+def _suite(item: str, left_side: str, relation: str, right_side: str, sides: pl.DataFrame) -> Suite:
+    return comparison_suite(Comparison("", item, left_side, relation, right_side, sides))
+
+
+def rows_accounted_for(batches: pl.DataFrame, invoices: pl.DataFrame, rejected: pl.DataFrame) -> list[Suite]:
+    """Invoices and rejected rows are counted in their own tables, not taken from the batch's counts."""
+    counted = batches.select("batch_id", "data_rows", "duplicates", "withdrawn")
+    for name, rows in (("kept", invoices), ("set_aside", rejected)):
+        counted = counted.join(rows.group_by("batch_id").len(name), on="batch_id", how="full", coalesce=True)
+    sides = counted.select(
+        "batch_id",
+        left=pl.col("data_rows").fill_null(0),
+        right=pl.sum_horizontal("kept", "duplicates", "set_aside", "withdrawn"),
+    )
+    return [_suite("batch", "data rows", "=", "invoices + duplicates + rejected + withdrawn", sides)]
+
+
+def _against(totals: pl.DataFrame, rows: pl.DataFrame, sums: dict[str, pl.Expr]) -> pl.DataFrame:
+    found = rows.group_by("origin_date").agg(**sums)
+    return totals.join(found, on="origin_date", how="full", coalesce=True).fill_null(0)
+
+
+def no_look_ahead(scores: pl.DataFrame, totals: pl.DataFrame, last_used: dict[date, date]) -> list[Suite]:
+    """`totals` are the store's own sums through each origin; `last_used` is the latest date in each history."""
+
+    def cents(name: str) -> pl.Expr:
+        return ((pl.col(name) * 200).round().cast(pl.Int128).sum().cast(pl.Decimal(38, 1))) / 2
+
+    both = _against(totals, scores, {"volume": cents("past_volume"), "relief": cents("past_relief")})
+    # Scores are floats, which hold half cents exactly only below 2^51. Past that, they may be off by this much.
+    slack = (pl.col("issued_cents").cast(pl.Float64) / 2**49).floor().cast(pl.Decimal(38, 1))
+
+    def sides(scored: str, stored: str) -> pl.DataFrame:
+        near = (pl.col(scored) - pl.col(stored)).abs() <= slack
+        return both.select("origin_date", left=pl.when(near).then(stored).otherwise(scored), right=stored)
+
+    late = pl.DataFrame(
+        {"origin_date": list(last_used), "left": [max(0, (day - origin).days) for origin, day in last_used.items()]}
+    )
+    return [
+        _suite("origin", "days by which the history's last date passes it", "=", "none", late.with_columns(right=0)),
+        _suite(
+            "origin",
+            "cents of volume in the scores",
+            "=",
+            "cents issued in the history",
+            sides("volume", "issued_cents"),
+        ),
+        _suite(
+            "origin",
+            "cents of relief in the scores",
+            "=",
+            "cents earned by the origin",
+            sides("relief", "relief_cents"),
+        ),
+    ]
+
+
+def outcomes_conserved(outcomes: pl.DataFrame, totals: pl.DataFrame) -> list[Suite]:
+    wide = pl.Decimal(38, 1)
+    sums = {
+        "volume": pl.col("issued_cents").filter(pl.col("policy") == "path").sum().cast(wide),
+        "relief": pl.col("relief_cents").cast(wide).sum(),
+    }
+    both = _against(totals, outcomes, sums)
+    volume = both.select("origin_date", left="volume", right="issued_cents")
+    relief = both.select("origin_date", left="relief", right="relief_cents")
+    return [
+        _suite("window", "cents issued in the outcomes", "=", "cents issued in the ledger", volume),
+        _suite("window", "cents of relief in the outcomes", "=", "cents of relief in the logs", relief),
+    ]
