@@ -4,6 +4,7 @@ import time
 
 import dagster as dg
 
+from cca_platform.assets.event_log import keep_connections_open
 from cca_platform.assets.resources import COMMAND_TAG, life_sign
 from cca_platform.files import replacing
 from cca_platform.home import Home
@@ -41,7 +42,9 @@ def open_instance(home: Home) -> dg.DagsterInstance:
     if not settings.exists():
         with replacing(settings) as scratch:
             scratch.write_text(INSTANCE_SETTINGS)
-    return dg.DagsterInstance.from_config(str(home.dagster))
+    instance = dg.DagsterInstance.from_config(str(home.dagster))
+    keep_connections_open(instance)
+    return instance
 
 
 def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> bool:

@@ -60,7 +60,7 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-@dg.asset(
+@dg.asset(  # type: ignore[untyped-decorator]
     **declaration(
         NODE,
         "One row for each invoice, from every file loaded. Rows that are set aside are in `rejected_rows`. The files"

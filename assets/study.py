@@ -50,7 +50,7 @@ def _score(step: Step) -> Built:
         last_used[window.origin] = history.last_date() or window.origin
     with step.store.read() as session:
         totals = reads.span_totals(
-            session, [(each, each.history_start, each.origin, each.origin) for each in step.windows]
+            session, [(each, each.history_start, each.origin, each.origin) for each in step.windows], step.plan.as_of
         )
     scores = pl.concat(frames)
     return Built({"scores": scores}, _score_figures, {"no_look_ahead": no_look_ahead(scores, totals, last_used)})
@@ -60,7 +60,9 @@ def _observe(step: Step) -> Built:
     activity = read_activity(step, step.windows[0].history_start)
     outcomes = pl.concat(outcome_rows(activity, window) for window in step.windows)
     with step.store.read() as session:
-        totals = reads.span_totals(session, [(each, each.start, each.end, each.follow_up_end) for each in step.windows])
+        totals = reads.span_totals(
+            session, [(each, each.start, each.end, each.follow_up_end) for each in step.windows], step.plan.as_of
+        )
 
     def figures(key: str, tables: Tables) -> dict[str, Any]:
         shown: dict[str, Any] = {"complete": step.plan.windows[step.horizon][key].is_complete(step.plan.as_of)}

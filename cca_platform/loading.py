@@ -95,7 +95,7 @@ def _read_files(
         archived_as = f"sources/{sha256}/{name}"
         load.sources[archived_as] = data
         for table in reading.tables:
-            batch = {
+            batch: dict[str, Any] = {
                 "batch_id": len(batches) + 1,
                 "file_name": name,
                 "member": table.member,

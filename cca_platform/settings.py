@@ -29,13 +29,13 @@ class Method(Strict):
 
     first_origin: Day | None = None
     as_of: Day | None = None
-    currency: str = Field("EUR", pattern="^[A-Z]{3}$")
-    reference_amount: float = Field(50_000.0, ge=0.01, le=1e15)
-    history_months: int = Field(9, ge=1, le=120)
-    follow_up_months: int = Field(2, ge=0, le=60)
-    cycle_cap: int = Field(8, ge=2, le=MAX_CYCLE_CAP)
+    currency: str = Field(default="EUR", pattern="^[A-Z]{3}$")
+    reference_amount: float = Field(default=50_000.0, ge=0.01, le=1e15)
+    history_months: int = Field(default=9, ge=1, le=120)
+    follow_up_months: int = Field(default=2, ge=0, le=60)
+    cycle_cap: int = Field(default=8, ge=2, le=MAX_CYCLE_CAP)
     weeks: Literal["sampled", "all"] = "sampled"
-    bootstrap: int = Field(500, ge=0, le=100_000)
+    bootstrap: int = Field(default=500, ge=0, le=100_000)
     non_participants: list[str] = []
     set_aside_statuses: list[str] = []
 
@@ -73,8 +73,8 @@ class Rules(Strict):
     date_system: Literal[1900, 1904] | None = None
     decimal_mark: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
-    payment_terms_days: int | None = Field(None, ge=0, le=36_500)
-    own_firm: str | None = Field(None, pattern=r"\S")
+    payment_terms_days: int | None = Field(default=None, ge=0, le=36_500)
+    own_firm: str | None = Field(default=None, pattern=r"\S")
     sheets: list[str] | None = None
     credit_note_types: list[str] = []
     invoice_sign: Literal["positive", "negative"] = "positive"
@@ -96,7 +96,7 @@ class Input(Rules):
 
 class Settings(Method):
     input: Input = Input()
-    lock_wait_seconds: float = Field(60.0, ge=0)
+    lock_wait_seconds: float = Field(default=60.0, ge=0)
 
     @property
     def method(self) -> Method:

@@ -20,7 +20,7 @@ MAX_CYCLE_CAP: Final = 16
 MAX_LEDGER_CENTS: Final = 10**17 - 1
 
 IDENTITIES: Final = {
-    "introduced_once": "Each uid is in the ledger once, and each fragment names a ledger invoice on its operation's edge.",
+    "introduced_once": "Each uid is in the ledger once, and each fragment names an invoice on its operation's edge.",
     "common_day": "Each fragment's invoice is live on its operation's date.",
     "fragment_sums": "Each leg's fragments add up to the operation's amount.",
     "non_reuse": "An invoice's consumption never passes its face value, and the rest is its residual.",

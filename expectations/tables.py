@@ -22,7 +22,7 @@ RISING: dict[str, list[tuple[str, ...]]] = {
 
 
 def _schema_suite(table: Table, frame: pl.DataFrame) -> Suite:
-    """One row for each column. An expectation costs milliseconds whatever its size, and there are hundreds of columns."""
+    """One row for each column, because each expectation costs milliseconds and there are hundreds of columns."""
     declared, optional = table.schema, {column.name for column in table.columns if column.nullable}
     names = list(declared | dict(frame.schema))
 

@@ -34,13 +34,9 @@ def new_core(firms: int, edges: int) -> Core:
     def side() -> Side:
         return Side(*(np.zeros(size, np.int32) for size in (firms, firms, edges, edges)))
 
-    return Core(
-        side(),
-        side(),
-        *(np.zeros(firms, np.int64) for _ in range(3)),
-        *(np.zeros(firms, np.int32) for _ in range(4)),
-        np.zeros(1, np.int64),
-    )
+    component, order, low = np.zeros((3, firms), np.int64)
+    next_edge, trail, stack, visited = np.zeros((4, firms), np.int32)
+    return Core(side(), side(), component, order, low, next_edge, trail, stack, visited, np.zeros(1, np.int64))
 
 
 @kernel

@@ -69,7 +69,7 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
             for edge in edges[:length]:
                 current = current and book.capacity[edge] >= cents
             if current:
-                execute(stream, book, log, np.int64(CYCLE), edges[:length], cents)
+                execute(stream, book, log, CYCLE, edges[:length], cents)
                 # A seed that shrank takes over cycles from larger seeds, so it starts again from its bound.
                 for edge in edges[:length]:
                     reduced = search.slot[edge]

@@ -162,7 +162,7 @@ def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: 
 @kernel
 def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int) -> tuple[int, int]:
     """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros."""
-    measure_walks(stream, book, core, search, seed, np.int64(1), search.cap)
+    measure_walks(stream, book, core, search, seed, 1, search.cap)
     value, best_length = 0, 0
     for length in range(min(search.cap, search.clock[1]), 1, -1):
         floor = max(1, (value + length - 1) // length)

@@ -111,7 +111,8 @@ def print_summary(session: Session, since: datetime) -> None:
     totals, currency = results.policy_totals(session), plan.revision.method.currency
     print(
         f"{counted(totals[0]['invoices'], 'invoice')} from {plan.first_issue} to {plan.as_of}, worth"
-        f" {money(totals[0]['mass_cents'])} {currency}. The two policies are alternatives; their relief does not add up.\n"
+        f" {money(totals[0]['mass_cents'])} {currency}.\n"
+        "The two policies are alternatives, so their relief does not add up.\n"
     )
     rows = [
         (row["policy"], money(row["relief_cents"]), percent(float(row["relief_cents"] / row["mass_cents"])))

@@ -1,5 +1,7 @@
 """Amounts from text to cents, digit by digit and never through a float."""
 
+from decimal import Decimal
+
 import polars as pl
 
 from cca_platform.errors import InputError
@@ -8,8 +10,9 @@ from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, quoted
 from cca_platform.intake.vocabulary import CURRENCY_SIGNS
 from cca_platform.settings import Rules
 
-# Three letters that follow an amount without naming a currency would pass as one; the row is then set aside as such.
-CURRENCY = r"(?i)(?:us|[rca])?\$|[€£¥₹]|euros?|[a-z]{3}|kr\.?|zł|kč|ft"
+CURRENCY = r"(?i:(?:us|[rca])?\$|[€£¥₹]|euros?|eur|usd|gbp|ron|lei|chf|kr\.?|zł|kč)|Ft|[A-Z]{3}"
+SCIENTIFIC = r"^-?[0-9](?:[.,][0-9]+)?[Ee][-+]?[0-9]{1,2}$"
+TYPOGRAPHY = {"−": "-", "–": "-", "’": "'"} | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x3A)}
 SIGNED = r"^(?:\+?(?<plain>[^-+()]+)|-(?<before>[^-+()]+)|(?<after>[^-+()]+)-|\(-?(?<within>[^-+()]+)\))$"
 
 
@@ -26,8 +29,18 @@ def _canonical(body: pl.Expr, mark: str) -> pl.Expr:
     return pl.when(fits).then(body.str.replace_all(rf"{group}| |'", "").str.replace(mark, ".", literal=True))
 
 
+def _written_out(column: pl.DataFrame, places: int) -> pl.DataFrame:
+    """Scientific notation counts only if it has every digit down to the cent; 1.23457E+11 has lost some."""
+    texts = column["text"].filter(column["text"].str.contains(SCIENTIFIC)).unique()
+    numbers = {text: Decimal(text.replace(",", ".")) for text in texts}
+    whole = {text: f"{number:f}" for text, number in numbers.items() if int(number.as_tuple().exponent) <= -places}
+    if not whole:
+        return column
+    return column.with_columns(pl.col("text").replace(whole), pl.col("is_number") | pl.col("text").is_in(list(whole)))
+
+
 def _split(column: pl.DataFrame) -> pl.DataFrame:
-    text = pl.col("text").str.replace_all(r"\s+", " ").str.replace_all("[−–]", "-").str.replace_all("’", "'")
+    text = pl.col("text").str.replace_all(r"\s+", " ").str.replace_many(TYPOGRAPHY)
     text = text.str.replace(r"^'", "").str.replace(r"([0-9])[.,]-{1,2}( |$)", "$1 ")  # 120,- is 120, not minus
     column = column.with_columns(bare=text).with_columns(
         currency=pl.col("bare").str.extract(f"({CURRENCY})"),
@@ -62,7 +75,7 @@ def parse_amounts(column: pl.DataFrame, label: str, in_cents: bool, rules: Rules
     if column["text"].str.contains(f"^[0-9]{{1,{MAX_AMOUNT_DIGITS - places}}}$").all():
         cents = pl.col("text").cast(pl.Int64) * (sign * 10**places)
         return column.select(cents=cents, currency=pl.lit(None, pl.String), fault=empty), None
-    column = _split(column)
+    column = _split(_written_out(column, places))
     mark = rules.decimal_mark or _decimal_mark(column, label, in_cents)
     pieces = pl.col(mark or ".").str.split_exact(".", 1).struct
     fraction = pieces.field("field_1").fill_null("").str.pad_end(places, "0")

@@ -6,6 +6,7 @@ General detectors guess from letter frequencies, which a few firm names do not h
 import codecs
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from cca_platform.errors import InputError
 
@@ -23,6 +24,7 @@ MISPLACED = {
     "cp1252": r"ã[^oes]|õ$|[ae]è|è[aeiou]|[^aeiouáéíóú]ñ|ñ([^aeiouáéíóú]|$)|[ìù][aeiouk]|[^\x00-\x7f]{4}",
     "cp1250": r"ń[aeiouyáéíóú]|ăo|[aeiou][ĺŕ]|[ĺŕ]([aeiou]|$)|^[ĺŕę]|[^aeiouyáéíóúýěů]č([^aeiouyáéíóúýěů]|$)"
     r"|[^aeiouáéí]ň$|[^aeiouyáéíý]ř[^aeiouyáéíý]|[^\x00-\x7f]{5}",
+    "cp1253": r"[ΐΰ]|ς.|[άέήίόύώ].*[άέήίόύώ]",
 }
 ALPHABETS = {
     "cp1252": [f"[a-z{letters}]+" for letters in WESTERN] + ["[a-z]{0,2}[ºª]"],
@@ -51,7 +53,7 @@ def _spells_a_word(token: bytes, page: str) -> bool:
     for word in words:
         if word.isascii():
             continue
-        if any(a.islower() and b.isupper() and not b.isascii() for a, b in zip(word, word[1:], strict=False)):
+        if any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word)):
             return False
         if page in MISPLACED and re.search(MISPLACED[page], word.lower()):
             return False

@@ -14,6 +14,7 @@ from cca_platform.terms import MAX_LEDGER_CENTS
 
 CLEARED = ("debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
 CONTENT = (*CLEARED, "invoice_number", "status")
+WITHDRAWING = ("status", "zero_amount", "other_currency", "self_invoice")
 PLACE = ("batch_id", "source_row")
 
 
@@ -64,6 +65,21 @@ def _out_of_scope(rows: pl.DataFrame, method: Method) -> pl.DataFrame:
     )
 
 
+def _after_amendments(rows: pl.DataFrame) -> pl.DataFrame:
+    """An amendment that cancels an invoice withdraws it, against later plain files too. A faulty one does nothing."""
+    valid, batch = pl.col("reason").is_null(), pl.col("batch_id")
+    binding = pl.col("amends") & (valid | pl.col("reason").is_in(WITHDRAWING))
+    rows = rows.with_columns(amended_in=batch.filter(binding).max().over("uid"))
+    revived = valid & (batch > pl.col("amended_in")) & ~(valid & (batch == pl.col("amended_in"))).any().over("uid")
+    detail = pl.format("batch {} withdrew this uid; `cca run --amend` restores it", pl.col("amended_in"))
+    ending = pl.when(batch < pl.col("amended_in")).then(pl.lit("withdrawn")).when(revived).then(pl.lit("rejected"))
+    return rows.with_columns(
+        ending=ending.otherwise("ending"),
+        reason=pl.when(revived).then(pl.lit("uid_conflict")).otherwise("reason"),
+        detail=pl.when(revived).then(detail).otherwise("detail"),
+    ).drop("amended_in")
+
+
 def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     """The first row of a uid is its invoice, counting from the last batch that amends it."""
     rows = rows.with_columns(
@@ -72,12 +88,7 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     shared = rows["uid"].is_duplicated() & rows["uid"].is_not_null()
     if not shared.any():
         return rows
-    # An amendment that cancels an invoice, or makes it zero, withdraws it. One that is faulty changes nothing.
-    binding = pl.col("amends") & (
-        pl.col("reason").is_null() | pl.col("reason").is_in(["status", "zero_amount", "other_currency", "self_invoice"])
-    )
-    replaced = pl.col("batch_id") < pl.col("batch_id").filter(binding).max().over("uid")
-    rivals = rows.filter(shared).with_columns(ending=pl.when(replaced).then(pl.lit("withdrawn")).otherwise("ending"))
+    rivals = _after_amendments(rows.filter(shared))
     standing = rivals.filter(ending="invoices")
     firsts = standing.unique("uid", keep="first").select("uid", pl.col(*CONTENT, *PLACE).name.prefix("first_"))
     differs = {name: pl.col(name).ne_missing(pl.col(f"first_{name}")) for name in CLEARED}

@@ -34,6 +34,10 @@ class Reading:
     rows: pl.DataFrame
     how: dict[str, Any]
 
+    def place(self, row: int) -> str:
+        unit = "line" if "encoding" in self.how else "row"
+        return f"sheet {self.sheet}, {unit} {row}" if self.sheet else f"{unit} {row}"
+
 
 @dataclass
 class FileReading:
@@ -75,7 +79,7 @@ def _refuse_unreadable(tables: list[Reading]) -> None:
     faults, total = sum(rows.height for _, rows in unreadable), sum(table.rows.height for table in tables)
     if faults > MAX_UNREADABLE_SHARE * total:
         examples = [
-            f"{f'sheet {table.sheet}, ' if table.sheet else ''}{'line' if 'encoding' in table.how else 'row'} {row}: {detail}"
+            f"{table.place(row)}: {detail}"
             for table, rows in unreadable
             for row, detail in rows.select("source_row", "detail").head(3).rows()
         ]

@@ -42,7 +42,7 @@ class RowReader:
     def _misshapen(self) -> pl.Series:
         """An unquoted delimiter shifts every later cell, which might still parse."""
         rows, width = self.grid.rows, self.header.fields
-        usual = max(width, rows["fields"].mode().min() or 0)  # type: ignore[type-var]
+        usual = max(width, rows["fields"].mode().min() or 0)
         beyond = [pl.lit(column).is_not_null() for column in self.grid.cells.get_columns()[width:]]
         shifted = pl.any_horizontal(pl.col("fields") > usual, *beyond)
         wrong = pl.format("{} fields where the header has {}", pl.col("fields"), pl.lit(width))
@@ -63,10 +63,8 @@ class RowReader:
                     self.conventions[field] = f"own_firm, {own}"
 
     def _read_dates(self) -> None:
-        texts = {}
-        for field in DATES:
-            text = self._text(field)
-            texts[field] = text.zip_with(~text.str.contains(NO_DATE).fill_null(False), text.clear(len(text)))
+        written = pl.DataFrame({field: self._text(field) for field in DATES})
+        texts = written.select(pl.when(~pl.all().str.contains(NO_DATE)).then(pl.all()))
         present = {self.header.label(field): texts[field] for field in DATES if field in self.header.positions}
         system = self.rules.date_system or self.grid.date_system
         parsed = parse_dates(present, self.grid.rows["source_row"], self.rules, system)
@@ -152,7 +150,7 @@ class RowReader:
         below_last = pl.col("source_row") > pl.col("source_row").filter(issue.is_not_null()).max()
         no_party = self._text("debtor").is_null() & self._text("creditor").is_null()
         is_total = labelled_total | (below_last & no_party & amount.is_not_null())
-        verdicts = [
+        verdicts: list[tuple[pl.Series | pl.Expr, str, pl.Expr]] = [
             (is_total, "totals_row", pl.lit("a total, not an invoice")),
             (repeated_header, "note_row", pl.lit("the header again")),
             (below_last & (pl.col("filled") == 1), "note_row", pl.lit("a note below the table")),

@@ -17,15 +17,12 @@ from cca_platform.files import replacing
 from cca_platform.home import Home
 from cca_platform.settings import load_settings
 from cca_platform.store import migrations
+from cca_platform.store.connection import engine, literal, using
 from cca_platform.store.locks import holding
 from cca_platform.store.session import Session
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
-
-OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-# DuckDB 1.5 cannot open a file in 2.0's default format.
-CONFIG = OFFLINE | {"storage_compatibility_version": "v1.5.0"}
 
 
 def now() -> datetime:
@@ -33,10 +30,8 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def _connect(path: Path, read_only: bool) -> duckdb.DuckDBPyConnection:
-    connection = duckdb.connect(path, read_only=read_only, config={**CONFIG})
-    connection.execute("SET enable_progress_bar = false")
-    return connection
+def _attach(connection: duckdb.DuckDBPyConnection, path: Path, options: str) -> None:
+    connection.execute(f"ATTACH {literal(path)} AS store (TYPE duckdb, {options})")
 
 
 class Store:
@@ -54,12 +49,12 @@ class Store:
             return nullcontext()  # an auditor's read-only copy
         return holding(self.home.locks / "store.lock", self.name, self.wait_seconds)
 
-    def _wait_for_file(self, read_only: bool) -> duckdb.DuckDBPyConnection:
+    def _wait_for_file(self, connection: duckdb.DuckDBPyConnection, read_only: bool) -> None:
         """Our own processes queue at the lock file, so a conflict here is with some other DuckDB client."""
         deadline, announced = time.monotonic() + self.wait_seconds, False
         while True:
             try:
-                return _connect(self.home.store_file, read_only)
+                return _attach(connection, self.home.store_file, "READ_ONLY" if read_only else "READ_WRITE")
             except duckdb.OperationalError as error:
                 if not re.search("set lock|another process|different configuration", str(error)):
                     raise
@@ -78,8 +73,10 @@ class Store:
     @contextmanager
     def _open(self, read_only: bool) -> Iterator[Session]:
         try:
-            with self._turn(), self._wait_for_file(read_only) as connection:
-                yield Session(connection)
+            with self._turn(), engine() as connection:
+                self._wait_for_file(connection, read_only)
+                with using(connection) as session:
+                    yield session
         except (duckdb.OperationalError, duckdb.FatalException, duckdb.CatalogException) as error:
             action = "read" if read_only else "write to"
             raise StoreError(f"Could not {action} {self.name}: {str(error).splitlines()[0]}") from error
@@ -88,14 +85,17 @@ class Store:
         self.home.create()
         with self._turn():
             if not self.exists():
-                with replacing(self.home.store_file) as scratch, _connect(scratch, False) as connection:
-                    connection.begin()
-                    migrations.create_schema(Session(connection))
-                    connection.commit()
+                with replacing(self.home.store_file) as scratch, engine() as connection:
+                    # DuckDB 1.5 cannot open a file in 2.0's default format.
+                    _attach(connection, scratch, "STORAGE_VERSION 'v1.5.0'")
+                    with using(connection) as session:
+                        connection.begin()
+                        migrations.create_schema(session)
+                        connection.commit()
+                        connection.execute("CHECKPOINT store")
 
     def _commit(self, work: Callable[[Session], Result]) -> Result:
         with self._open(read_only=False) as session:
-            # Closing without a commit rolls back.
             session.connection.begin()
             result = work(session)
             session.connection.commit()

@@ -42,21 +42,20 @@ def daily_totals(session: Session) -> tuple[pl.DataFrame, pl.DataFrame]:
     return issued, earned
 
 
-def span_totals(session: Session, spans: list[tuple[Window, date, date, date]]) -> pl.DataFrame:
+def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], as_of: date) -> pl.DataFrame:
     """For each window and span of (first issue, last issue, last operation): the cents issued, and their relief.
 
     The checks hold scores and outcomes against these, which share no code with them.
     """
     first = min(span[1] for span in spans)
-    last = max(span[3] for span in spans)
+    last = min(as_of, max(span[3] for span in spans))
     return session.frame(
         """WITH spans AS (
                SELECT unnest($1::DATE[]) AS origin_date, unnest($2::DATE[]) AS first_issue,
                       unnest($3::DATE[]) AS last_issue, unnest($4::DATE[]) AS last_operation
            ), days AS (
                SELECT issue_date, issue_date AS operation_date, sum(amount_cents) AS cents, 0 AS relief
-               FROM invoices WHERE issue_date BETWEEN $5 AND (SELECT least($6, arg_max(as_of, revision)) FROM ledger_revisions)
-               GROUP BY ALL
+               FROM invoices WHERE issue_date BETWEEN $5 AND $6 GROUP BY ALL
                UNION ALL
                SELECT issue_date, operation_date, 0, sum(relief_cents) FROM contributions JOIN invoices USING (uid)
                WHERE issue_date BETWEEN $5 AND $6 AND operation_date BETWEEN $5 AND $6 GROUP BY ALL

@@ -1,0 +1,38 @@
+"""docs/tables.md, from the registry: `make docs`."""
+
+from cca_platform.store.schema import Column
+from cca_platform.store.tables import SECTIONS, declared_in
+
+INTRODUCTION = """\
+# Tables
+
+`cca.duckdb` opens in any DuckDB client from 1.5 on. Open it read-only, and close it again: while it is open, runs wait.
+
+```sh
+duckdb -readonly cca_home/cca.duckdb "FROM evaluations WHERE horizon = 'quarter' AND score = 'log_cca' LIMIT 5"
+```
+
+Later releases keep these tables and columns, and may add more. Money is in cents unless a column says otherwise, and
+relief can be a half cent. A type with `?` can be NULL. `make docs` writes this page from `cca_platform/store/tables`.
+"""
+
+
+def _row(column: Column) -> str:
+    values = f" One of {', '.join(f'`{value}`' for value in column.allowed)}." if column.allowed else ""
+    return f"| `{column.name}` | {column.type}{'?' * column.nullable} | {column.meaning}{values} |"
+
+
+def tables_page() -> str:
+    lines = [INTRODUCTION, "| Section | Tables |", "|---|---|"]
+    for title, module in SECTIONS.items():
+        lines.append(f"| {title} | {', '.join(f'[{table.name}](#{table.name})' for table in declared_in(module))} |")
+    for title, module in SECTIONS.items():
+        lines += ["", f"## {title}"]
+        for table in declared_in(module):
+            lines += ["", f"### {table.name}", "", f"{table.description} Key: `{', '.join(table.key)}`.", ""]
+            lines += ["| Column | Type | Meaning |", "|---|---|---|", *map(_row, table.columns)]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    print(tables_page(), end="")

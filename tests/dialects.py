@@ -1,0 +1,77 @@
+"""One ledger written as people and their programs write it, and read back."""
+
+import csv
+import io
+import tomllib
+from datetime import date, timedelta
+from decimal import Decimal
+
+import openpyxl
+import polars as pl
+from ledgers import frame
+
+from cca_platform.intake.ledger import build_ledger
+from cca_platform.intake.reader import read_file
+from cca_platform.settings import Settings
+
+TODAY = date(2025, 6, 30)
+HEADER = ["uid", "debtor", "creditor", "amount", "issue_date", "due_date"]
+TWIN = frame(
+    [
+        ("001", "Müller GmbH", "007", 123456, date(2023, 7, 17), date(2023, 8, 16)),
+        ("002", "007", "Smith, Jones; Co", 1512500, date(2023, 7, 3), date(2023, 9, 1)),
+        ("003", "Smith, Jones; Co", 'The "Best" Ltd', 5, date(2023, 12, 31), date(2024, 2, 29)),
+        ("004", 'The "Best" Ltd', "Müller GmbH", 123456789012, date(2024, 1, 2), date(2024, 1, 2)),
+        *(
+            (f"{n:03d}", "A", "B", 1000 * n, date(2024, 1, 1) + timedelta(13 * n), date(2025, 3, 1))
+            for n in range(5, 31)
+        ),
+    ]
+)
+
+
+def units(cents):
+    return Decimal(cents).scaleb(-2)
+
+
+def cells(invoices=TWIN, amount=lambda cents: f"{units(cents)}", day=str, header=HEADER):
+    return [list(header), *([*row[:3], amount(row[3]), day(row[4]), day(row[5])] for row in invoices.rows())]
+
+
+def text(rows, **options):
+    written = io.StringIO()
+    csv.writer(written, **{"lineterminator": "\n"} | options).writerows(rows)
+    return written.getvalue()
+
+
+def workbook(sheets, epoch=None):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    book.epoch = epoch or book.epoch
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()
+
+
+def read(*contents, settings="", name="invoices.csv", aliases=None, amends=()):
+    """The ledger that these files make, each a batch or more."""
+    parsed, rows, batches = Settings.model_validate(tomllib.loads(settings)), [], []
+    for number, content in enumerate(contents):
+        data = text(content) if isinstance(content, list) else content
+        for table in read_file(name, data.encode() if isinstance(data, str) else data, parsed.input, TODAY).tables:
+            batches.append((len(batches) + 1, str(number), table.member, number in amends, None, table.rows.height))
+            rows.append(table.rows.with_columns(batch_id=pl.lit(len(batches), pl.Int64)))
+    columns = ["batch_id", "sha256", "member", "amends", "retracted_at", "data_rows"]
+    return build_ledger(pl.concat(rows), pl.DataFrame(batches, columns, orient="row"), aliases or {}, parsed.method)
+
+
+def assert_twin(ledger, twin=TWIN):
+    assert ledger.invoices.select(twin.columns).sort("uid").rows() == twin.sort("uid").rows()
+
+
+def reasons(ledger):
+    return ledger.rejected.select("source_row", "reason").rows()

@@ -1,0 +1,53 @@
+"""`cca ui` as a real process."""
+
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+CCA = str(Path(sys.executable).with_name("cca"))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"never saw {what}"
+        time.sleep(0.5)
+    return found
+
+
+def processes_of(place):
+    """The command lines of the processes that `cca ui` started on this home, where /proc can tell."""
+    found = []
+    for environment in Path("/proc").glob("[0-9]*/environ"):
+        try:
+            if f"CCA_HOME={place.root}\0".encode() in environment.read_bytes():
+                found.append(environment.with_name("cmdline").read_bytes())
+        except OSError:
+            continue
+    return found
+
+
+@contextmanager
+def serving(place):
+    """Gives the UI's address, and checks at the end that Ctrl-C stops everything."""
+    port = free_port()
+    with subprocess.Popen(
+        [CCA, "ui", "--home", place.root, "--port", str(port)], stdout=subprocess.PIPE, text=True
+    ) as ui:
+        try:
+            assert f"http://127.0.0.1:{port}" in ui.stdout.readline()
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            ui.send_signal(signal.SIGINT)
+            code = ui.wait(60)
+    assert code == 0
+    wait_for(lambda: not processes_of(place), "the last process end", 20)

@@ -1,0 +1,78 @@
+"""Both policies by brute force, straight from docs/method.md: every day, every firm, every cycle."""
+
+import re
+from datetime import date, timedelta
+from fractions import Fraction
+
+
+def firm_order(name):
+    numbered = re.fullmatch(r"[^:]*:([0-9]+)", name)
+    return int(numbered[1]) if numbered else 0, name
+
+
+class Twin:
+    def __init__(self, invoices):
+        self.invoices = sorted(invoices.to_dicts(), key=lambda row: (row["due_date"], row["issue_date"], row["uid"]))
+        self.left = {row["uid"]: row["amount_cents"] for row in self.invoices}
+        self.firms = sorted({*invoices["debtor"], *invoices["creditor"]}, key=firm_order)
+        self.fragments, self.operations = [], 0
+
+    def is_live(self, row):
+        closing = date(row["issue_date"].year + 1, 3, 1) - timedelta(1)
+        return row["issue_date"] <= self.day <= min(row["due_date"], row["paid_date"] or date.max, closing)
+
+    def on(self, debtor, creditor):
+        return [row for row in self.live if (row["debtor"], row["creditor"]) == (debtor, creditor)]
+
+    def capacity(self, debtor, creditor):
+        return sum(self.left[row["uid"]] for row in self.on(debtor, creditor))
+
+    def consume(self, legs, amount, rate):
+        self.operations += 1
+        for leg in legs:
+            wanted = amount
+            for row in self.on(*leg):
+                if taken := min(wanted, self.left[row["uid"]]):
+                    self.left[row["uid"]] -= taken
+                    wanted -= taken
+                    self.fragments.append((self.operations, self.day, row["uid"], taken, taken * rate))
+
+    def path(self, _):
+        for firm in self.firms:
+            while True:
+                owes_us = max(self.firms, key=lambda other: self.capacity(other, firm))
+                we_owe = max(self.firms, key=lambda other: self.capacity(firm, other))
+                through = min(self.capacity(owes_us, firm), self.capacity(firm, we_owe))
+                if not through:
+                    break
+                mutual = {other: min(self.capacity(other, firm), self.capacity(firm, other)) for other in self.firms}
+                partner = max(mutual, key=mutual.get)
+                if 2 * mutual[partner] > through:
+                    self.consume([(partner, firm), (firm, partner)], mutual[partner], 1)
+                else:
+                    self.consume([(owes_us, firm), (firm, we_owe)], through, Fraction(1, 2))
+
+    def cycle(self, cap):
+        count = len(self.firms)
+        while True:
+            owed = [[self.capacity(a, b) for b in self.firms] for a in self.firms]
+            paths, cycles = [([first], float("inf")) for first in range(count)], []
+            for path, narrowest in paths:
+                if closing := owed[path[-1]][path[0]]:
+                    cycles.append((-len(path) * min(narrowest, closing), len(path), path))
+                for firm in range(path[0] + 1, count):
+                    if len(path) < cap and firm not in path and owed[path[-1]][firm]:
+                        paths.append(([*path, firm], min(narrowest, owed[path[-1]][firm])))
+            if not cycles:
+                return
+            value, length, path = min(cycles)
+            names = [self.firms[place] for place in path]
+            self.consume(zip(names, names[1:] + names[:1], strict=True), -value // length, 1)
+
+    def clear(self, policy, cap=8):
+        issues = [row["issue_date"] for row in self.invoices]
+        for offset in range((max(issues) - min(issues)).days + 1):
+            self.day = min(issues) + timedelta(offset)
+            self.live = [row for row in self.invoices if self.is_live(row) and self.left[row["uid"]]]
+            getattr(self, policy)(cap)
+        return sorted(self.fragments)
