@@ -4,9 +4,11 @@ import dagster as dg
 
 from cca_platform.assets.clearing import CLEARING_ASSETS
 from cca_platform.assets.ledger import atomic_ledger
+from cca_platform.assets.monitoring import MONITORING_ASSETS
 from cca_platform.assets.resources import HomeResource
 from cca_platform.assets.step import asset_key
 from cca_platform.assets.study import study_assets
+from cca_platform.assets.summaries import SUMMARY_ASSETS
 from cca_platform.graph import NODES
 from cca_platform.home import Home
 from cca_platform.terms import HORIZONS
@@ -15,11 +17,20 @@ JOBS = {
     "load_ledger": "Load files, retract batches, or take in changed settings and aliases.",
     "clear_ledger": "Clear the whole ledger under both policies, and audit the logs.",
     **{
-        f"backtest_{horizon}": f"Freeze scores at {horizon} origins, and test them on what followed."
+        f"backtest_{horizon}": f"Freeze scores at {horizon} origins, forecast, and test both on what followed."
         for horizon in HORIZONS
     },
+    "monitor_drift": "Judge whole months against the months before them.",
+    "find_exceptions": "Name the relations and buyers furthest from their expectation.",
+    "publish_report": "Summarise all horizons, and write the report.",
 }
-ASSETS = [atomic_ledger, *CLEARING_ASSETS, *(asset for horizon in HORIZONS for asset in study_assets(horizon))]
+ASSETS = [
+    atomic_ledger,
+    *CLEARING_ASSETS,
+    *(asset for horizon in HORIZONS for asset in study_assets(horizon)),
+    *MONITORING_ASSETS,
+    *SUMMARY_ASSETS,
+]
 
 
 def build_definitions(home: Home) -> dg.Definitions:

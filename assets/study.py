@@ -5,13 +5,16 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from cca_platform.assets.activity import read_activity
+from cca_platform.assets.activity import read_activity, read_instruction_parts
+from cca_platform.assets.forecasts import forecast_asset
 from cca_platform.assets.step import Built, Step, Tables, build_asset
 from cca_platform.expectations.identities import no_look_ahead, outcomes_conserved
 from cca_platform.store import reads
-from cca_platform.study.outcomes import outcome_rows, outcome_values
+from cca_platform.study.descriptive import coverage_row
+from cca_platform.study.history import history_rows
+from cca_platform.study.outcomes import outcome_rows
 from cca_platform.study.scores import origin_row, score_rows, slice_history
-from cca_platform.terms import FROZEN_SCORES, POLICIES
+from cca_platform.study.timing import timing_rows
 from cca_platform.text import figure, markdown_table, money, percent
 
 
@@ -43,35 +46,48 @@ def _score_figures(_: str, tables: Tables) -> dict[str, Any]:
 
 def _score(step: Step) -> Built:
     activity = read_activity(step, step.windows[0].history_start)
-    frames, last_used = [], {}
+    method, frames, histories, last_used = step.plan.revision.method, [], [], {}
     for window in step.windows:
         history = activity.history(window)
-        frames.append(score_rows(slice_history(history, window), window, step.plan.revision.method.reference_amount))
+        frames.append(score_rows(slice_history(history, window), window, method.reference_amount))
+        histories.append(history_rows(history, window, method.cycle_cap))
         last_used[window.origin] = history.last_date() or window.origin
     with step.store.read() as session:
         totals = reads.span_totals(
             session, [(each, each.history_start, each.origin, each.origin) for each in step.windows], step.plan.as_of
         )
     scores = pl.concat(frames)
-    return Built({"scores": scores}, _score_figures, {"no_look_ahead": no_look_ahead(scores, totals, last_used)})
+    tables = {"scores": scores, "relation_history": pl.concat(histories)}
+    return Built(tables, _score_figures, {"no_look_ahead": no_look_ahead(scores, totals, last_used)})
 
 
 def _observe(step: Step) -> Built:
     activity = read_activity(step, step.windows[0].history_start)
-    outcomes = pl.concat(outcome_rows(activity, window) for window in step.windows)
+    parts, as_of = read_instruction_parts(step, step.windows[0].start), step.plan.as_of
+    frames = {window: outcome_rows(activity, window) for window in step.windows}
+    outcomes = pl.concat(frames.values())
+    tables = {
+        "outcomes": outcomes,
+        "coverage": pl.DataFrame(
+            [coverage_row(rows, window, as_of) for window, rows in frames.items()], infer_schema_length=None
+        ),
+        "timing": pl.concat(
+            (timing_rows(activity.outcome(window), parts, window, window.is_complete(as_of)) for window in frames),
+            how="vertical_relaxed",
+        ),
+    }
     with step.store.read() as session:
         totals = reads.span_totals(
             session, [(each, each.start, each.end, each.follow_up_end) for each in step.windows], step.plan.as_of
         )
 
-    def figures(key: str, tables: Tables) -> dict[str, Any]:
-        shown: dict[str, Any] = {"complete": step.plan.windows[step.horizon][key].is_complete(step.plan.as_of)}
-        for policy in POLICIES:
-            relief = tables["outcomes"].filter(policy=policy)["relief_cents"].sum()
+    def figures(_: str, rows: Tables) -> dict[str, Any]:
+        shown = rows["coverage"].select("complete", "invoices", "relation_share", "relief_share").row(0, named=True)
+        for policy, relief in rows["timing"].select("policy", "relief_cents").rows():
             shown[f"{policy} relief ({step.plan.revision.method.currency})"] = money(relief)
         return shown
 
-    return Built({"outcomes": outcomes}, figures, {"conservation": outcomes_conserved(outcomes, totals)})
+    return Built(tables, figures, {"conservation": outcomes_conserved(outcomes, totals)})
 
 
 def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -89,19 +105,13 @@ def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
 
 
 def _evaluate(step: Step) -> Built:
-    from cca_platform.study.evaluation import evaluation_rows, persistent_relations
+    from cca_platform.study.evaluation import evaluate
 
     with step.store.read() as session:
-        scores = session.table("scores", horizon=step.horizon, origin_date=step.keys)
-        values = outcome_values(session.table("outcomes", horizon=step.horizon, origin_date=step.keys))
-    frames = []
-    for window in step.windows:
-        relations = persistent_relations(
-            scores.filter(origin_date=window.origin), values.filter(origin_date=window.origin)
-        )
-        complete = window.is_complete(step.plan.as_of)
-        frames.append(evaluation_rows(relations, FROZEN_SCORES, window, complete, step.plan.revision.method.bootstrap))
-    return Built({"evaluations": pl.concat(frames)}, _evaluation_figures)
+        inputs = reads.evaluation_inputs(session, step.horizon, step.keys)
+    return Built(
+        evaluate(inputs, step.windows, step.plan.as_of, step.plan.revision.method.bootstrap), _evaluation_figures
+    )
 
 
 def study_assets(horizon: str) -> list[dg.AssetsDefinition]:
@@ -125,6 +135,7 @@ def study_assets(horizon: str) -> list[dg.AssetsDefinition]:
             " earned, and how soon.",
             {"conservation": "The outcomes add up to the ledger's invoices and the logs' relief."},
         ),
+        forecast_asset(horizon),
         build_asset(
             f"{horizon}/evaluations",
             _evaluate,

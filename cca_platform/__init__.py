@@ -8,15 +8,16 @@ from cca_platform.errors import CcaError
 
 if TYPE_CHECKING:
     from cca_platform.clearing.engine import clear
+    from cca_platform.ranking import rank
 
 __version__ = "0.1.0"
-__all__ = ["CcaError", "__version__", "clear"]
+__all__ = ["CcaError", "__version__", "clear", "rank"]
 
 # Invoices are confidential. Both libraries read these when they start, and child processes inherit them.
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
 
-_LAZY = {"clear": "cca_platform.clearing.engine"}
+_LAZY = {"clear": "cca_platform.clearing.engine", "rank": "cca_platform.ranking"}
 
 
 def __getattr__(name: str) -> Any:

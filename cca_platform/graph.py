@@ -58,22 +58,54 @@ def _clearing() -> list[Node]:
 
 
 def _horizon(horizon: str) -> list[Node]:
-    origins, scores, outcomes = (f"{horizon}/{name}" for name in ("frozen_origins", "scores", "outcomes"))
-    shared = partial(Node, group=horizon, job=f"backtest_{horizon}", partitions=horizon, scope={"horizon": horizon})
-    calendar = ("history_months", "follow_up_months")
+    origins, scores, outcomes, forecasts, evaluations = (
+        f"{horizon}/{name}" for name in ("frozen_origins", "scores", "outcomes", "forecasts", "evaluations")
+    )
+    node = partial(Node, group=horizon, job=f"backtest_{horizon}", partitions=horizon, scope={"horizon": horizon})
+    frozen, followed = partial(node, sees="origin"), partial(node, sees="follow_up")
     return [
-        shared(origins, tables=("origins",), inputs=(LEDGER,), sees="origin", settings=calendar),
-        shared(scores, tables=("scores",), inputs=(origins, *LOGS), sees="origin", settings=("reference_amount",)),
-        shared(outcomes, tables=("outcomes",), inputs=(origins, *LOGS), sees="follow_up"),
-        shared(
-            f"{horizon}/evaluations",
-            tables=("evaluations",),
+        frozen(origins, tables=("origins",), inputs=(LEDGER,), settings=("history_months", "follow_up_months")),
+        frozen(scores, tables=("scores", "relation_history"), inputs=(origins, *LOGS), settings=("reference_amount",)),
+        followed(outcomes, tables=("outcomes", "coverage", "timing"), inputs=(origins, *LOGS)),
+        followed(
+            forecasts,
+            tables=("forecasts", "models", "forecast_quality"),
             inputs=(scores, outcomes),
-            sees="follow_up",
+            settings=("first_origin", *(["weeks"] if horizon == "week" else [])),
+            looks_back=True,
+        ),
+        followed(
+            evaluations,
+            tables=("evaluations", "waiting_times", "score_quartiles"),
+            inputs=(scores, outcomes, forecasts),
             settings=("bootstrap",),
         ),
     ]
 
 
+def _monitoring() -> list[Node]:
+    return [
+        Node(
+            "drift",
+            "monitoring",
+            "monitor_drift",
+            ("drift",),
+            ("month/evaluations",),
+            "month",
+            partitions="drift_months",
+        ),
+        Node("weekly_exceptions", "monitoring", "find_exceptions", ("weekly_exceptions",), LOGS, "as_of"),
+    ]
+
+
+def _summaries() -> list[Node]:
+    evaluations = tuple(f"{horizon}/evaluations" for horizon in HORIZONS)
+    return [
+        Node("network_context", "summary", "publish_report", ("network_context",), (LEDGER,), settings=("cycle_cap",)),
+        Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
+    ]
+
+
 # Inputs come first.
-NODES = {node.key: node for node in (*_clearing(), *(node for horizon in HORIZONS for node in _horizon(horizon)))}
+_ALL = (*_clearing(), *(node for horizon in HORIZONS for node in _horizon(horizon)), *_monitoring(), *_summaries())
+NODES = {node.key: node for node in _ALL}

@@ -30,6 +30,10 @@ class Home:
         return self.root / "inbox"
 
     @property
+    def refused(self) -> Path:
+        return self.root / "refused"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 

@@ -10,6 +10,7 @@ from cca_platform.errors import CcaError
 from cca_platform.files import sha256_of
 from cca_platform.graph import LEDGER, NODES
 from cca_platform.home import Home
+from cca_platform.monitoring import post_alerts
 from cca_platform.plan import UNPARTITIONED, Plan, Run, read_plan
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
@@ -89,6 +90,7 @@ class Refresh:
             while runs := (plan := self.plan()).next_runs():
                 self.launcher.sync(plan)
                 self.launcher.execute(runs)
+            post_alerts(self.store)
             worked = "launcher" in vars(self)
             if worked:
                 self.launcher.close()

@@ -96,6 +96,9 @@ class Input(Rules):
 
 class Settings(Method):
     input: Input = Input()
+    max_supplier_share: float | None = Field(default=None, gt=0, le=1)
+    alert_webhook: str | None = Field(default=None, pattern="^https?://[^/ ]")
+    stale_after_days: int = Field(default=45, ge=1)
     lock_wait_seconds: float = Field(default=60.0, ge=0)
 
     @property
@@ -120,7 +123,8 @@ def _explain(error: ValidationError) -> str:
         if fault["type"] == "extra_forbidden":
             faults.append(f"unknown setting {key}{_suggestion(fault['loc'])}")
         else:
-            faults.append(f"{key} = {fault['input']!r}: {fault['msg'].removeprefix('Value error, ')}")
+            given = key if key == "alert_webhook" else f"{key} = {fault['input']!r}"  # its address is a secret
+            faults.append(f"{given}: {fault['msg'].removeprefix('Value error, ')}")
     return "; ".join(faults)
 
 

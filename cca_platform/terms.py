@@ -13,7 +13,23 @@ MAX_LEAD_DAYS: Final = 365
 
 CCA_SCORES: Final = ("cpm", "raw_cca", "log_cca", "sqrt_cca", "capped_cca", "loo_cca")
 FROZEN_SCORES: Final = (*CCA_SCORES, "past_relief", "past_volume")
-MODEL_SCORES: Final = ("amount_x_past_rate", "hurdle_paper", "hurdle_strict", "forecast", "forecast_blind")
+MODELS: Final = ("hurdle_paper", "hurdle_strict", "forecast", "forecast_blind")
+MODEL_SCORES: Final = ("amount_x_past_rate", *MODELS)
+# The fair baseline of a score that is given the amount is given it too.
+BASELINES: Final = dict.fromkeys((*CCA_SCORES, "forecast_blind"), "past_relief") | dict.fromkeys(
+    ("hurdle_paper", "hurdle_strict", "forecast"), "amount_x_past_rate"
+)
+FORECAST_COLUMNS: Final = (
+    *(
+        f"{name}_{policy}"
+        for policy in POLICIES
+        for name in ("expected_relief", "low_relief", "high_relief", "expected_relief_days")
+    ),
+    *(f"p_within_{days}d" for days in DELAYS),
+)
+MIN_TRAINING_RELATIONS: Final = 30
+MAX_CYCLES_OF_A_RELATION: Final = 100
+MAX_CYCLES_OF_A_YEAR: Final = 1_000_000
 
 MAX_CYCLE_CAP: Final = 16
 # Below this, a cycle's length x bottleneck and any sum of half cents fit in 64 bits, and relief in DECIMAL(18, 1).
@@ -41,3 +57,10 @@ REJECTION_REASONS: Final = (
     "self_invoice",
     "uid_conflict",
 )
+
+OK, WARN, ALERT, NO_HISTORY = DRIFT_STATUSES = ("ok", "warn", "alert", "not enough history")
+SYNTHETIC_LABEL: Final = "SYNTHETIC DEMO DATA: no firm or invoice here is real."
+
+
+def worst_status(statuses: list[str]) -> str:
+    return next((status for status in (ALERT, WARN, OK) if status in statuses), NO_HISTORY)

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_FIGURE = re.compile(r"[-+]?[\d,.]*%?")
+_FIGURE = re.compile(r"[-+]?[\d,.]*%?( \([\d,.-]+\))?")
 
 
 # Ordinary white space, and the invisible characters that come along with copying and pasting.

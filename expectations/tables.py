@@ -7,7 +7,7 @@ import polars as pl
 from cca_platform.expectations.suite import Expectation, Suite, equal, not_above
 from cca_platform.store.schema import Table
 from cca_platform.store.tables import TABLES
-from cca_platform.terms import DELAYS
+from cca_platform.terms import DELAYS, POLICIES
 
 # Columns whose values must not fall from each to the next, within a row.
 RISING: dict[str, list[tuple[str, ...]]] = {
@@ -18,6 +18,15 @@ RISING: dict[str, list[tuple[str, ...]]] = {
     "origins": [("history_start", "origin_date", "window_start", "window_end", "follow_up_end")],
     "outcomes": [(*(f"relief_{days}d_cents" for days in DELAYS), "relief_cents", "issued_cents")],
     "evaluations": [("spearman_low", "spearman_high")],
+    "relation_history": [("last_issue_date", "origin_date"), ("recent_cents", "issued_cents")],
+    "coverage": [("persistent_relations", "relations", "invoices")],
+    "timing": [tuple(f"share_within_{days}d" for days in DELAYS), ("accelerated_cents", "instruction_cents")],
+    "score_quartiles": [("positive_30d_share", "positive_share")],
+    "horizon_summary": [("spearman_q1", "spearman_q3")],
+    "forecasts": [
+        tuple(f"p_within_{days}d" for days in DELAYS),
+        *(tuple(f"{name}_relief_{policy}" for name in ("low", "expected", "high")) for policy in POLICIES),
+    ],
 }
 
 
@@ -57,7 +66,8 @@ def _ranges(table: Table, frame: pl.DataFrame) -> Iterator[Expectation]:
         if column.allowed:
             yield "ExpectColumnDistinctValuesToBeInSet", {"column": column.name, "value_set": list(column.allowed)}
     for names in RISING.get(table.name, []):
-        yield from map(not_above, names, names[1:])
+        filled = [name for name in names if frame[name].null_count() < frame.height]
+        yield from map(not_above, filled, filled[1:])
 
 
 def table_suites(name: str, frame: pl.DataFrame) -> list[Suite]:

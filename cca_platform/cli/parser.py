@@ -1,15 +1,44 @@
 """The command line's grammar."""
 
 import argparse
+import re
+from datetime import date
 from pathlib import Path
 
 from cca_platform import __version__
+from cca_platform.terms import HORIZONS
 
 
 def _port(text: str) -> int:
     if not text.isdecimal() or not 0 < int(text) < 65536:
         raise argparse.ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
     return int(text)
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2025-03-31") from None
+
+
+def _month(text: str) -> str:
+    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a month such as 2025-03")
+    return text
+
+
+def _amount(text: str) -> float:
+    if not re.fullmatch(r"[0-9]+(\.[0-9]{1,2})?", text) or not float(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an amount such as 50000 or 1250.50")
+    return float(text)
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a fraction such as 0.08 or 8%") from None
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -42,4 +71,31 @@ def build_parser() -> argparse.ArgumentParser:
 
     ui = command("ui", "ui:ui", "start the Dagster UI, sensors and schedules on loopback")
     ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
+
+    command("status", "status:status", "show the batches, and what is complete, censored or out of date", answers=True)
+
+    rank = command(
+        "rank", "rank:rank", "rank a buyer's suppliers by how much of a payable will be offset", answers=True
+    )
+    rank.add_argument("--buyer", required=True)
+    rank.add_argument("--amount", required=True, type=_amount, help="the payable, in currency units")
+    rank.add_argument(
+        "--suppliers",
+        action="append",
+        metavar="B,C,...",
+        help='those that qualify, known or new (default: the known ones); put "double quotes" around a name with a comma',
+    )
+    rank.add_argument("--horizon", choices=HORIZONS, default="quarter", help="default: quarter")
+    rank.add_argument("--origin", type=_day, metavar="DATE", help="default: the latest")
+    rank.add_argument(
+        "--funding-rate", type=_fraction, metavar="RATE", help="add a funding scenario: 0.08 or 8%% a year"
+    )
+    rank.add_argument("--funded-share", type=_fraction, default=1, metavar="SHARE", help="of the relief (default: 1)")
+    rank.add_argument("--funding-days", type=float, default=30, metavar="DAYS", help="default: 30")
+
+    drift = command("drift", "status:drift", "show a month's drift signals; exit 3 on an alert", answers=True)
+    drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest whole month")
+
+    retract = command("retract", "run:retract", "take batches out of the ledger, and bring everything up to date")
+    retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")
     return parser

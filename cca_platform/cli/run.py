@@ -35,8 +35,12 @@ def run(arguments: Namespace, home: Home) -> int:
     return _refresh(home, "run", change, arguments.rebuild)
 
 
+def retract(arguments: Namespace, home: Home) -> int:
+    return _refresh(home, "retract", LedgerChange(retract=tuple(arguments.batches)))
+
+
 def demo(arguments: Namespace, home: Home) -> int:
-    from cca_platform.demo import FILE_NAME, demo_ledger
+    from cca_platform.demo import BUYER, FILE_NAME, demo_ledger
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / FILE_NAME
@@ -45,6 +49,7 @@ def demo(arguments: Namespace, home: Home) -> int:
     at = f" --home {shlex.quote(arguments.home)}" if arguments.home else ""
     print("\nTry next:")
     for command, purpose in (
+        (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "where a payable is offset most"),
         (f"cca ui{at}", "the lineage graph, partitions and checks"),
         ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
     ):

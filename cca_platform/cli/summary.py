@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 from cca_platform.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
-from cca_platform.terms import HORIZONS
+from cca_platform.terms import HORIZONS, SYNTHETIC_LABEL
 from cca_platform.text import abridged, counted, figure, money, percent, printable, terminal_table
 
 if TYPE_CHECKING:
     import polars as pl
-
-SYNTHETIC = "SYNTHETIC DEMO DATA: no firm or invoice here is real."
 
 
 def print_batches(batches: list[dict[str, Any]]) -> None:
@@ -87,11 +85,12 @@ def _print_backtests(session: Session, plan: Plan) -> None:
     for horizon in HORIZONS:
         windows = plan.windows[horizon].values()
         complete = sum(window.is_complete(plan.as_of) for window in windows)
-        found = (figure(medians.get((horizon, score))) for score in ("log_cca", "past_relief"))
-        rows.append((horizon, complete, len(windows) - complete, *found))
+        found = (value for score in ("log_cca", "forecast") for value in medians.get((horizon, score), (None, None)))
+        rows.append((horizon, complete, len(windows) - complete, *map(figure, found)))
     if any(plan.windows.values()):
-        print("Median Spearman with future relief, over complete windows:")
-        print(terminal_table(["Horizon", "Complete", "Censored", "log_cca", "past_relief (naive)"], rows))
+        print("Median Spearman with future relief over complete windows, each beside its naive baseline:")
+        header = ["Horizon", "Complete", "Censored", "log_cca", "past_relief", "forecast", "amount_x_past_rate"]
+        print(terminal_table(header, rows))
     else:
         print(
             f"No window can be scored yet: one needs {plan.revision.method.history_months} months of history, and an"
@@ -102,7 +101,7 @@ def _print_backtests(session: Session, plan: Plan) -> None:
 def print_summary(session: Session, since: datetime) -> None:
     plan = read_plan(session)
     if results.is_synthetic(session):
-        print(SYNTHETIC + "\n")
+        print(SYNTHETIC_LABEL + "\n")
     _print_intake(session, since)
     _print_restatements(session, since)
     if plan.is_empty:
@@ -120,3 +119,5 @@ def print_summary(session: Session, since: datetime) -> None:
     ]
     print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")
     _print_backtests(session, plan)
+    if drift := results.latest_drift(session, plan.as_of):
+        print(f"\nDrift in {drift['month']}: {drift['status']}.")

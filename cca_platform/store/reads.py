@@ -1,10 +1,12 @@
 """The queries that give each stage its inputs."""
 
 from datetime import date
+from typing import Any
 
 import polars as pl
 
 from cca_platform.store.session import Session
+from cca_platform.terms import FROZEN_SCORES, MAX_LEAD_DAYS, MODEL_SCORES
 from cca_platform.windows import Window
 
 
@@ -68,4 +70,75 @@ def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], 
         *([span[place] for span in spans] for place in (1, 2, 3)),
         first,
         last,
+    )
+
+
+def open_path_fragments(session: Session, first: date) -> pl.DataFrame:
+    return session.frame(
+        """SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date, consumed_cents
+           FROM contributions AS fragment JOIN instructions USING (policy, operation_id) JOIN invoices USING (uid)
+           WHERE fragment.operation_date >= ?""",
+        first,
+    )
+
+
+def relations_by_year(session: Session, as_of: date) -> pl.DataFrame:
+    return session.frame(
+        "SELECT DISTINCT year(issue_date) AS issue_year, debtor, creditor FROM invoices WHERE issue_date <= ?", as_of
+    )
+
+
+def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[str, Any]]:
+    """By training fingerprint. A partition that is to be rebuilt has no fingerprint, and gives none."""
+    rows = session.records(
+        """SELECT DISTINCT ON (training_fingerprint) models.* FROM models JOIN partitions
+           ON asset = ? AND partition_key = origin_date::VARCHAR AND fingerprint <> '' WHERE horizon = ?""",
+        asset,
+        horizon,
+    )
+    return {row["training_fingerprint"]: row for row in rows}
+
+
+def evaluation_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str, pl.DataFrame]:
+    columns = {
+        "scores": ["origin_date", "debtor", "creditor", *FROZEN_SCORES],
+        "forecasts": ["origin_date", "debtor", "creditor", *MODEL_SCORES],
+        "models": ["origin_date", "model"],
+        "outcomes": None,
+    }
+    return {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}
+
+
+def monthly_relations(session: Session, first: date, last: date) -> pl.DataFrame:
+    return session.frame(
+        """SELECT date_trunc('month', issue_date)::DATE AS month, debtor, creditor, count(*) AS invoices,
+                  sum(amount_cents)::BIGINT AS cents, sum(least(due_date - issue_date, ?))::BIGINT AS term_days
+           FROM invoices WHERE issue_date BETWEEN ? AND ? GROUP BY ALL""",
+        MAX_LEAD_DAYS,
+        first,
+        last,
+    )
+
+
+def monthly_scores(session: Session, first: date, last: date) -> pl.DataFrame:
+    return session.frame(
+        "SELECT origin_date, log_cca FROM scores WHERE horizon = 'month' AND origin_date BETWEEN ? AND ?", first, last
+    )
+
+
+def closed_months(session: Session, closed_by: date) -> pl.DataFrame:
+    """The back-test figures of each month window whose follow-up had ended."""
+    return session.frame(
+        """SELECT window_start, tested.relations, tested.spearman, top_decile_capture, positive_rate,
+                  relief_share AS relief_coverage, share_within_30d, calibration_error_30d AS calibration_error
+           FROM origins JOIN coverage USING (horizon, origin_date)
+           JOIN (FROM evaluations WHERE score = 'log_cca' AND environment = 'integrated' AND outcome = 'relief')
+               AS tested USING (horizon, origin_date)
+           LEFT JOIN (FROM forecast_quality WHERE persistent) AS quality USING (horizon, origin_date)
+           LEFT JOIN (
+               SELECT horizon, origin_date, sum(relief_30d_cents) / nullif(sum(relief_cents), 0) AS share_within_30d
+               FROM outcomes WHERE horizon = 'month' GROUP BY ALL
+           ) AS soon USING (horizon, origin_date)
+           WHERE horizon = 'month' AND follow_up_end <= ?""",
+        closed_by,
     )

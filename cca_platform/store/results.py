@@ -5,6 +5,8 @@ from datetime import date, datetime
 from typing import Any
 
 from cca_platform.store.session import Session
+from cca_platform.terms import BASELINES, worst_status
+from cca_platform.windows import DAY, Window
 
 
 def is_synthetic(session: Session) -> bool:
@@ -18,12 +20,13 @@ def policy_totals(session: Session) -> list[dict[str, Any]]:
     )
 
 
-def median_spearman(session: Session) -> dict[tuple[str, str], float]:
+def median_spearman(session: Session) -> dict[tuple[str, str], tuple[float | None, float | None]]:
+    """For each horizon and score, its median and its baseline's."""
     rows = session.rows(
-        """SELECT horizon, score, median(spearman) FROM evaluations JOIN origins USING (horizon, origin_date)
-           WHERE complete AND sampled AND environment = 'integrated' AND outcome = 'relief' GROUP BY ALL"""
+        """SELECT horizon, score, median_spearman, median_baseline_spearman FROM horizon_summary
+           WHERE environment = 'integrated' AND outcome = 'relief'"""
     )
-    return {(horizon, score): median for horizon, score, median in rows}
+    return {(horizon, score): (own, baseline) for horizon, score, own, baseline in rows}
 
 
 def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str], list[date]]:
@@ -38,3 +41,57 @@ def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str],
     ):
         found[what, horizon].append(origin)
     return found
+
+
+def similar_firms(session: Session, name: str) -> list[str]:
+    rows = session.rows(
+        """SELECT firm FROM (
+               SELECT firm, greatest(jaro_winkler_similarity(lower(firm), lower($1)), 0.9 * contains(lower(firm), lower($1))::INT) AS fit
+               FROM (SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices)
+           ) WHERE fit >= 0.8 ORDER BY fit DESC, firm LIMIT 5""",
+        name,
+    )
+    return [firm for (firm,) in rows]
+
+
+def forecast_parameters(session: Session, window: Window) -> str | None:
+    query = "SELECT parameters FROM models WHERE horizon = ? AND origin_date = ? AND model = 'forecast'"
+    return next((row[0] for row in session.rows(query, window.horizon, window.origin)), None)
+
+
+def recent_coverage(session: Session, horizon: str, closed_by: date) -> dict[str, Any] | None:
+    rows = session.records(
+        """SELECT origin_date::VARCHAR AS origin, relation_share, mass_share, relief_share
+           FROM coverage JOIN origins USING (horizon, origin_date)
+           WHERE horizon = ? AND complete AND follow_up_end <= ? AND relations > 0 ORDER BY origin_date DESC LIMIT 1""",
+        horizon,
+        closed_by,
+    )
+    return rows[0] if rows else None
+
+
+def recent_backtest(session: Session, horizon: str, score: str, closed_by: date) -> dict[str, Any] | None:
+    """Medians of a score and its baseline, over the last four windows that had closed."""
+    [found] = session.records(
+        """WITH closed AS (
+               SELECT origin_date, max(spearman) FILTER (score = $3) AS own, max(spearman) FILTER (score = $4) AS naive
+               FROM evaluations JOIN origins USING (horizon, origin_date)
+               WHERE horizon = $1 AND complete AND follow_up_end <= $2 AND environment = 'integrated' AND outcome = 'relief'
+               GROUP BY origin_date HAVING own IS NOT NULL ORDER BY origin_date DESC LIMIT 4
+           )
+           SELECT count(*) AS windows, median(own) AS spearman, median(naive) AS baseline_spearman FROM closed""",
+        horizon,
+        closed_by,
+        score,
+        BASELINES[score],
+    )
+    return {"score": score, "baseline": BASELINES[score], **found} if found["windows"] else None
+
+
+def latest_drift(session: Session, whole_by: date) -> dict[str, Any] | None:
+    """The status of the last month that had ended."""
+    rows = session.rows(
+        "SELECT month, list(status) FROM drift WHERE month < ? GROUP BY month ORDER BY month DESC LIMIT 1",
+        f"{whole_by + DAY:%Y-%m}",
+    )
+    return {"month": rows[0][0], "status": worst_status(rows[0][1])} if rows else None

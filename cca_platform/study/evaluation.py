@@ -1,6 +1,7 @@
 """One window's back-test: every score against every outcome in every environment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from itertools import product
 
 import numpy as np
@@ -10,18 +11,14 @@ from cca_platform.firms import number_relations
 from cca_platform.study import metrics
 from cca_platform.study.activity import labelled
 from cca_platform.study.bootstrap import spearman_intervals
-from cca_platform.terms import ENVIRONMENTS, MODEL_SCORES, OUTCOMES
+from cca_platform.study.descriptive import quartile_rows, waiting_time_rows
+from cca_platform.study.outcomes import outcome_values
+from cca_platform.terms import ENVIRONMENTS, FROZEN_SCORES, MODEL_SCORES, MODELS, OUTCOMES
 from cca_platform.windows import Window
 
 TARGETS = list(product(ENVIRONMENTS, OUTCOMES))
 HEADLINE = TARGETS.index(("integrated", "relief"))
 BOOTSTRAPPED = ("quarter", "semester", "year")
-
-
-def persistent_relations(scores: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    """One window's scores beside its outcome values, in firm order."""
-    joined = scores.join(values, on=["origin_date", "debtor", "creditor"])
-    return joined.sort(number_relations(joined)[2])
 
 
 def _matrix(relations: pl.DataFrame, columns: Sequence[str]) -> metrics.Floats:
@@ -31,7 +28,7 @@ def _matrix(relations: pl.DataFrame, columns: Sequence[str]) -> metrics.Floats:
 def evaluation_rows(
     relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool, draws: int
 ) -> pl.DataFrame:
-    """`relations` comes from `persistent_relations`, and `names` are its score columns."""
+    """`relations` are the persistent ones in firm order, with the scores in `names` and the outcome values."""
     scores, outcomes = _matrix(relations, names), _matrix(relations, [".".join(target) for target in TARGETS])
     buyer = relations["debtor"].rle_id().to_numpy().astype(np.int64)
     found = {
@@ -52,3 +49,23 @@ def evaluation_rows(
         pl.DataFrame({name: values.ravel() for name, values in found.items()}, nan_to_null=True)
     )
     return labelled(window, rows.cast({"buyers": pl.Int64}).with_columns(complete=complete, relations=relations.height))
+
+
+def evaluate(
+    inputs: Mapping[str, pl.DataFrame], windows: list[Window], as_of: date, draws: int
+) -> dict[str, pl.DataFrame]:
+    """From one horizon's `scores`, `forecasts`, `models` and `outcomes`, to the three tables of its back-test."""
+    key = ["origin_date", "debtor", "creditor"]
+    joined = (
+        inputs["scores"].join(outcome_values(inputs["outcomes"]), on=key).join(inputs["forecasts"], on=key, how="left")
+    )
+    ordered = joined.sort(number_relations(joined)[2])
+    found: dict[str, list[pl.DataFrame]] = {"evaluations": [], "waiting_times": [], "score_quartiles": []}
+    for window in windows:
+        relations, complete = ordered.filter(origin_date=window.origin), window.is_complete(as_of)
+        fitted = inputs["models"].filter(origin_date=window.origin)["model"].to_list()
+        names = [*FROZEN_SCORES, *(name for name in MODEL_SCORES if name in fitted or name not in MODELS)]
+        found["evaluations"].append(evaluation_rows(relations, names, window, complete, draws))
+        found["waiting_times"].append(waiting_time_rows(relations, names, window, complete))
+        found["score_quartiles"].append(quartile_rows(relations, names, window, complete))
+    return {name: pl.concat(frames, how="vertical_relaxed") for name, frames in found.items()}

@@ -1,10 +1,11 @@
 """What each relation's invoices of one window went on to earn."""
 
+import numpy as np
 import polars as pl
 
 from cca_platform.money import from_half_cents, to_half_cents
 from cca_platform.study.activity import Activity, labelled
-from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
+from cca_platform.terms import DELAYS, ENVIRONMENTS, MAX_LEAD_DAYS, POLICIES
 from cca_platform.windows import Window
 
 RELIEF_COLUMNS = {"relief": "relief_cents"} | {f"relief_{days}d": f"relief_{days}d_cents" for days in DELAYS}
@@ -66,4 +67,9 @@ def outcome_values(outcomes: pl.DataFrame) -> pl.DataFrame:
         values[column.name] = half_cents / 200
         if column.name.endswith(".relief"):
             values[f"{column.name}_rate"] = half_cents / issued
+    for environment in ENVIRONMENTS:
+        waited, relief = (
+            both[f"{environment}.{name}"].cast(pl.Float64).to_numpy() for name in ("delay_days", "relief")
+        )
+        values[f"{environment}.mean_delay"] = waited / np.where(relief > 0, relief, np.nan)
     return both.select(*keys, "persistent", "issued_cents").hstack(pl.DataFrame(values))

@@ -3,12 +3,15 @@
 from types import ModuleType
 
 from cca_platform.store.schema import Table
-from cca_platform.store.tables import clearing, history, ledger, records, study
+from cca_platform.store.tables import clearing, forecast, history, ledger, monitoring, records, study, summaries
 
 SECTIONS: dict[str, ModuleType] = {
     "Ledger": ledger,
     "Clearing": clearing,
     "Study": study,
+    "Summaries": summaries,
+    "Forecast": forecast,
+    "Monitoring": monitoring,
     "History": history,
     "Records": records,
 }

@@ -1,0 +1,139 @@
+"""`cca status` and `cca drift`. Both only read."""
+
+import json
+import logging
+from argparse import Namespace
+from typing import Any
+
+from cca_platform.changes import pending_changes
+from cca_platform.cli import FINDING, FINE
+from cca_platform.cli.summary import print_batches
+from cca_platform.errors import CcaError
+from cca_platform.graph import NODES
+from cca_platform.home import Home
+from cca_platform.monitoring import describe_month, month_report, stale_feed
+from cca_platform.plan import Plan, read_plan
+from cca_platform.store import results
+from cca_platform.store.database import Store
+from cca_platform.terms import ALERT, HORIZONS, SYNTHETIC_LABEL
+from cca_platform.text import abridged, figure, printable, terminal_table
+
+log = logging.getLogger(__name__)
+BATCH_FIELDS = (
+    "batch_id, file_name, member, sheet, sha256, amends, loaded_at, retracted_at, data_rows, invoices, duplicates,"
+    " rejected, withdrawn"
+)
+
+
+def _horizons(plan: Plan) -> dict[str, dict[str, list[str]]]:
+    found = {}
+    for horizon in HORIZONS:
+        stale = {key for name, keys in plan.stale.items() if NODES[name].partitions == horizon for key in keys}
+        groups: dict[str, list[str]] = {"complete": [], "censored": [], "out_of_date": []}
+        for key, window in plan.windows[horizon].items():
+            groups[
+                "out_of_date" if key in stale else "complete" if window.is_complete(plan.as_of) else "censored"
+            ].append(key)
+        found[horizon] = groups
+    return found
+
+
+def _print_status(state: dict[str, Any]) -> None:
+    if state["synthetic"]:
+        print(SYNTHETIC_LABEL)
+    print(
+        printable(
+            f"{state['home']}: as_of {state['as_of']}, first_origin {state['first_origin']}, revision {state['revision']}"
+        )
+        + "\n"
+    )
+    print_batches(state["batches"])
+    rows = [
+        (horizon, *map(len, groups.values()), abridged(groups["out_of_date"], 3) or None)
+        for horizon, groups in state["horizons"].items()
+    ]
+    print(terminal_table(["Horizon", "Complete", "Censored", "Out of date", "Which"], rows) + "\n")
+    lines = [f"Not yet applied: {change}." for change in state["pending_changes"]]
+    lines += [f"Out of date: {abridged(state['out_of_date_assets'])}."] * bool(state["out_of_date_assets"])
+    lines.append("Everything is up to date." if state["up_to_date"] else "`cca run` brings it up to date.")
+    if state["drift"]:
+        lines.append(f"Drift in {state['drift']['month']}: {state['drift']['status']}.")
+    print("\n".join(map(printable, lines + state["warnings"])))
+
+
+def status(arguments: Namespace, home: Home) -> int:
+    store = Store(home)
+    with store.read() as session:
+        plan, batches = read_plan(session), session.records(f"SELECT {BATCH_FIELDS} FROM batches ORDER BY batch_id")
+        synthetic, latest = (
+            results.is_synthetic(session),
+            None if plan.is_empty else results.latest_drift(session, plan.as_of),
+        )
+    pending, stale = pending_changes(home, plan.revision), [name for name, keys in plan.stale.items() if keys]
+    refused = [path.name.removesuffix(".reason.txt") for path in sorted(home.refused.glob("*.reason.txt"))]
+    warnings = [
+        None if synthetic else stale_feed(store, plan),
+        f"Refused, in {home.refused}: {abridged(refused)}." * bool(refused),
+    ]
+    state = {
+        "home": str(home.root),
+        "synthetic": synthetic,
+        "as_of": plan.revision.as_of,
+        "first_origin": plan.revision.first_origin,
+        "revision": plan.revision.number,
+        "up_to_date": not pending and not stale,
+        "pending_changes": pending,
+        "out_of_date_assets": stale,
+        "batches": batches,
+        "horizons": _horizons(plan),
+        "drift": latest,
+        "warnings": list(filter(None, warnings)),
+    }
+    if arguments.json:
+        print(json.dumps(state, indent=2, default=str))
+    else:
+        _print_status(state)
+    return FINE
+
+
+def _print_drift(report: dict[str, Any]) -> None:
+    print(f"Drift in {report['month']}: {report['status']}")
+    rows = [
+        (
+            each["signal"],
+            each["status"],
+            *(figure(each[name], 0 if each["signal"] == "mass" else 3) for name in ("value", "expected", "limit")),
+            each["measured_month"],
+            each["meaning"],
+        )
+        for each in report["signals"]
+    ]
+    if rows:
+        print("\n" + terminal_table(["Signal", "Status", "Value", "Expected", "Alert limit", "Of", "Meaning"], rows))
+    if report["recommendation"]:
+        print("\n" + report["recommendation"])
+
+
+def drift(arguments: Namespace, home: Home) -> int:
+    store = Store(home)
+    with store.read() as session:
+        plan = read_plan(session)
+        month = arguments.month or (plan.months[-1] if plan.months else f"{plan.as_of:%Y-%m}")
+        report = month_report(session, month)
+    warnings = [stale_feed(store, plan)]
+    if month not in plan.months:
+        if month != f"{plan.as_of:%Y-%m}":
+            judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"
+            raise CcaError(f"{month} is not a monitored month. Those are: {judged}.")
+        report = describe_month(month, [])
+        warnings.append(f"{month} is observed only through {plan.as_of}, so it is not judged.")
+    elif month in plan.stale["drift"] or pending_changes(home, plan.revision):
+        raise CcaError(f"The drift of {month} is missing or out of date. `cca run` brings it up to date.")
+    report["warnings"] = list(filter(None, warnings))
+    for warning in report["warnings"]:
+        log.warning("%s", warning)
+    if arguments.json:
+        print(json.dumps(report, indent=2))
+    else:
+        _print_drift(report)
+    return FINDING if report["status"] == ALERT else FINE

@@ -1,0 +1,1 @@
+"""Monthly drift signals and weekly exceptions. Frames in, frames out."""

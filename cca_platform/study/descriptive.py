@@ -1,0 +1,115 @@
+"""The paper's tables beside the back-test: coverage, waiting time, score quartiles and the horizon summary."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from cca_platform.study.activity import labelled
+from cca_platform.study.metrics import spearman
+from cca_platform.terms import BASELINES, ENVIRONMENTS
+from cca_platform.windows import Window
+
+
+def coverage_row(outcomes: pl.DataFrame, window: Window, as_of: date) -> dict[str, object]:
+    """From one window's `outcomes`."""
+    relations = outcomes.group_by("debtor", "creditor").agg(
+        pl.col("persistent", "invoices", "issued_cents").first(), pl.col("relief_cents").cast(pl.Decimal(38, 1)).sum()
+    )
+    persistent = relations.filter("persistent")
+
+    def share(name: str) -> float | None:
+        whole = float(relations[name].sum())
+        return float(persistent[name].sum()) / whole if whole else None
+
+    return {
+        "horizon": window.horizon,
+        "origin_date": window.origin,
+        "complete": window.is_complete(as_of),
+        "follow_up_days": window.follow_up_days(as_of),
+        "invoices": relations["invoices"].sum(),
+        "issued_cents": relations["issued_cents"].sum(),
+        "relations": relations.height,
+        "persistent_relations": persistent.height,
+        "relation_share": persistent.height / relations.height if relations.height else None,
+        "mass_share": share("issued_cents"),
+        "relief_share": share("relief_cents"),
+        "positive_rate": (persistent["relief_cents"] > 0).mean(),
+    }
+
+
+def waiting_time_rows(relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool) -> pl.DataFrame:
+    frames = []
+    for environment in ENVIRONMENTS:
+        relieved = relations.filter(pl.col(f"{environment}.relief") > 0)
+        scores = np.array([relieved[name].to_numpy() for name in names], float)
+        found = spearman(scores, -relieved[f"{environment}.mean_delay"].to_numpy()[None])
+        rows = pl.DataFrame({"score": names, "spearman": found[:, 0]}, nan_to_null=True)
+        frames.append(rows.with_columns(environment=pl.lit(environment), complete=complete, relations=relieved.height))
+    return labelled(window, pl.concat(frames))
+
+
+def quartile_rows(relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool) -> pl.DataFrame:
+    """`relations` are in firm order, which a stable sort keeps among tied scores."""
+    relief, soon, delay, lead = (
+        relations[f"integrated.{name}"].to_numpy() for name in ("relief", "relief_30d", "mean_delay", "relief_days")
+    )
+    quartiles, rows = 4 * np.arange(len(relief)) // max(1, len(relief)) + 1, []
+    for name in names:
+        order = np.argsort(relations[name].to_numpy(), kind="stable")
+        for quartile in range(1, 5):
+            members = order[quartiles == quartile]
+            positive = members[relief[members] > 0]
+            rows.append(
+                {
+                    "score": name,
+                    "quartile": quartile,
+                    "complete": complete,
+                    "relations": len(members),
+                    "positive_30d_share": float((soon[members] > 0).mean()) if len(members) else None,
+                    "positive_share": len(positive) / len(members) if len(members) else None,
+                    "mean_delay_days": float(delay[positive].mean()) if len(positive) else None,
+                    "mean_days_before_due": float((lead[positive] / relief[positive]).mean())
+                    if len(positive)
+                    else None,
+                }
+            )
+    return labelled(window, pl.DataFrame(rows))
+
+
+def horizon_summary_rows(evaluations: pl.DataFrame, coverage: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:
+    window, target = ["horizon", "origin_date"], ["environment", "outcome"]
+    rows = (
+        evaluations.filter("complete")
+        .join(origins.filter("sampled"), on=window, how="semi")
+        .join(coverage.select(*window, "relation_share", "relief_share"), on=window)
+        .with_columns(baseline=pl.col("score").replace_strict(BASELINES, default=None, return_dtype=pl.String))
+    )
+    baselines = rows.select(*window, *target, baseline="score", baseline_spearman="spearman")
+    rho = pl.col("spearman")
+    medians = (
+        "spearman",
+        "log_pearson",
+        "log_r2",
+        "top_decile_capture",
+        "best_capture",
+        "uplift",
+        "relation_share",
+        "relief_share",
+    )
+    return (
+        rows.join(baselines, on=[*window, *target, "baseline"], how="left")
+        .group_by("horizon", "score", *target)
+        .agg(
+            pl.col("baseline").first(),
+            pl.col(medians).median().name.prefix("median_"),
+            complete_windows=pl.len(),
+            measured_windows=rho.count(),
+            spearman_q1=rho.quantile(0.25, "linear"),
+            spearman_q3=rho.quantile(0.75, "linear"),
+            median_baseline_spearman=pl.col("baseline_spearman").filter(rho.is_not_null()).median(),
+            median_spearman_gain=(rho - pl.col("baseline_spearman")).median(),
+        )
+        .sort("horizon", "score", *target)
+    )

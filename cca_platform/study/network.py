@@ -1,0 +1,138 @@
+"""The shape of a graph of relations: reciprocity, strong components and short cycles.
+
+Cycle counts explode on dense networks, so each stops at a stated number of cycles or of search steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from cca_platform.compiled import kernel
+from cca_platform.firms import number_relations
+from cca_platform.terms import MAX_CYCLES_OF_A_RELATION, MAX_CYCLES_OF_A_YEAR
+
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+STEPS_FOR_EACH_CYCLE = 200
+
+
+class _Graph(NamedTuple):
+    starts: Ints
+    successors: Ints
+    back_starts: Ints
+    predecessors: Ints
+    distance: Ints  # to the goal; 0 for a firm that is out of reach or already on the path
+    queue: Ints
+    path: Ints
+    cursor: Ints
+    saved: Ints
+    steps_left: Longs
+
+
+@kernel
+def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int, most: int) -> int:
+    """Elementary paths of at most `longest` edges, through no firm below `least`."""
+    graph.queue[0], done, queued = goal, 0, 1
+    while done < queued and graph.distance[graph.queue[done]] < longest - 1:
+        firm = graph.queue[done]
+        done += 1
+        for other in graph.predecessors[graph.back_starts[firm] : graph.back_starts[firm + 1]]:
+            if other >= least and graph.distance[other] == 0 and other != goal and other != source:
+                graph.distance[other], graph.queue[queued] = graph.distance[firm] + 1, other
+                queued += 1
+    found, depth = 0, 0
+    graph.path[0], graph.cursor[0], graph.saved[0] = source, graph.starts[source], 0
+    while depth >= 0:
+        firm = graph.path[depth]
+        if graph.cursor[depth] == graph.starts[firm + 1] or found == most or graph.steps_left[0] == 0:
+            graph.distance[firm] = graph.saved[depth]
+            depth -= 1
+            continue
+        other = graph.successors[graph.cursor[depth]]
+        graph.cursor[depth] += 1
+        graph.steps_left[0] -= 1
+        if other == goal:
+            found += 1
+        elif 0 < graph.distance[other] < longest - depth:
+            depth += 1
+            graph.path[depth], graph.cursor[depth], graph.saved[depth] = (
+                other,
+                graph.starts[other],
+                graph.distance[other],
+            )
+            graph.distance[other] = 0
+    for firm in graph.queue[:queued]:
+        graph.distance[firm] = 0
+    return found
+
+
+def _matrix(tail: Ints, head: Ints, firms: int) -> csr_array:
+    return csr_array((np.ones(len(tail), np.int8), (tail, head)), shape=(firms, firms))
+
+
+def _components(tail: Ints, head: Ints, firms: int) -> Ints:
+    return np.asarray(connected_components(_matrix(tail, head, firms), connection="strong")[1])
+
+
+def _is_reciprocal(tail: Ints, head: Ints) -> NDArray[np.bool_]:
+    return np.isin(head.astype(np.int64) * 2**32 + tail, tail.astype(np.int64) * 2**32 + head)
+
+
+def _core(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
+    """The edges that could lie on a cycle of three or more: in a strong component, and at no firm with one partner."""
+    firms = int(max(tail.max(initial=0), head.max(initial=0))) + 1
+    component = _components(tail, head, firms)
+    kept = component[tail] == component[head]
+    alone = np.bincount(np.concatenate([tail[kept], head[kept & ~_is_reciprocal(tail, head)]]), minlength=firms) < 2
+    kept &= ~alone[tail] & ~alone[head]
+    forward, backward = _matrix(tail[kept], head[kept], firms), _matrix(head[kept], tail[kept], firms)
+    arrays = [each.astype(np.int32) for matrix in (forward, backward) for each in (matrix.indptr, matrix.indices)]
+    arrays += [np.zeros(size, np.int32) for size in (firms, firms, cap, cap, cap)]
+    return kept, _Graph._make([*arrays, np.zeros(1, np.int64)])
+
+
+def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:
+    counts = _is_reciprocal(tail, head).astype(np.int64)
+    kept, graph = _core(tail, head, cap)
+    for edge in np.flatnonzero(kept):
+        graph.steps_left[0] = STEPS_FOR_EACH_CYCLE * MAX_CYCLES_OF_A_RELATION
+        counts[edge] = _count_paths(graph, int(head[edge]), int(tail[edge]), 0, cap - 1, MAX_CYCLES_OF_A_RELATION)
+    return counts
+
+
+def count_cycles(tail: Ints, head: Ints, cap: int) -> tuple[int, bool]:
+    """The number of elementary cycles of at most `cap` edges, and whether the count was stopped."""
+    kept, graph = _core(tail, head, cap)
+    found = int((_is_reciprocal(tail, head) & ~kept).sum()) // 2
+    graph.steps_left[0] = STEPS_FOR_EACH_CYCLE * MAX_CYCLES_OF_A_YEAR
+    for first, second in zip(tail[kept].tolist(), head[kept].tolist(), strict=True):
+        if first < second:
+            found += _count_paths(graph, second, first, first, cap - 1, MAX_CYCLES_OF_A_YEAR - found)
+        if found >= MAX_CYCLES_OF_A_YEAR or graph.steps_left[0] == 0:
+            return found, True
+    return found, False
+
+
+def network_rows(relations_by_year: pl.DataFrame, cap: int) -> pl.DataFrame:
+    """From the distinct `issue_year`, `debtor` and `creditor`."""
+    rows = []
+    for (year,), pairs in relations_by_year.sort("issue_year").group_by("issue_year", maintain_order=True):
+        firms, relations, _ = number_relations(pairs)
+        tail, head = relations["tail"].to_numpy(), relations["head"].to_numpy()
+        cycles, stopped = count_cycles(tail, head, cap)
+        rows.append(
+            {
+                "issue_year": year,
+                "firms": len(firms),
+                "relations": len(tail),
+                "reciprocity": float(_is_reciprocal(tail, head).mean()),
+                "largest_component_firms": int(np.bincount(_components(tail, head, len(firms))).max()),
+                "cycles": cycles,
+                "cycles_stopped": stopped,
+            }
+        )
+    return pl.DataFrame(rows)

@@ -1,0 +1,76 @@
+"""How soon relief comes, and how far the path policy's instructions would bring payments forward."""
+
+from decimal import Decimal
+
+import numpy as np
+import polars as pl
+
+from cca_platform.study.activity import Activity, labelled
+from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
+from cca_platform.windows import Window
+
+
+def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
+    """Match the cents of an open path's two legs, each in the order of consumption.
+
+    The payee expects its money when its own invoice is due. Where the payer's was due later, the payer is asked to
+    pay that many days earlier. `fragments` are whole open paths, with `is_payer` marking the first leg.
+    """
+    ordered = fragments.sort("operation_id", "due_date", "issue_date")
+    payer, payee = ordered.filter("is_payer"), ordered.filter(~pl.col("is_payer"))
+    # Both legs of each operation add up to its amount, so the two running totals meet at every operation's end.
+    payer_ends, payee_ends = (leg["consumed_cents"].cum_sum().to_numpy() for leg in (payer, payee))
+    ends = np.union1d(payer_ends, payee_ends)
+    parts, expected = (
+        payer[np.searchsorted(payer_ends, ends)],
+        payee["due_date"].gather(np.searchsorted(payee_ends, ends)),
+    )
+    return parts.select(
+        "issue_date",
+        "operation_date",
+        cents=pl.Series(np.diff(ends, prepend=0)),
+        days_earlier=(pl.col("due_date") - expected).dt.total_days().clip(lower_bound=0),
+    )
+
+
+def _mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) -> tuple[float | None, int | None]:
+    totals = rows.group_by(days.alias("days")).agg(pl.col(weight).sum()).sort("days").rows()
+    whole, running = sum(size for _, size in totals), 0
+    for value, size in totals:
+        running += size
+        if 2 * running >= whole:
+            return sum(each * mass for each, mass in totals) / whole, value
+    return None, None
+
+
+def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
+    own = parts.filter(
+        pl.col("issue_date").is_between(window.start, window.end), pl.col("operation_date") <= window.follow_up_end
+    )
+    early = own.filter(pl.col("days_earlier") > 0)
+    mean, median = _mean_and_median(early, pl.col("days_earlier"), "cents")
+    instructed, accelerated = int(own["cents"].sum()), int(early["cents"].sum())
+    return {
+        "instruction_cents": instructed,
+        "accelerated_cents": accelerated,
+        "accelerated_share": accelerated / instructed if instructed else None,
+        "mean_days_earlier": mean,
+        "median_days_earlier": median,
+    }
+
+
+def timing_rows(seen: Activity, parts: pl.DataFrame, window: Window, complete: bool) -> pl.DataFrame:
+    """`seen` is the window's outcome."""
+    rows = []
+    for policy in POLICIES:
+        fragments = seen.fragments.filter(policy=policy)
+        half_cents = int(fragments["half_cents"].sum())
+        row: dict[str, object] = {"policy": policy, "complete": complete, "relief_cents": Decimal(half_cents) / 2}
+        lead = pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS)
+        for name, days in (("delay_days", pl.col("delay_days")), ("days_before_due", lead)):
+            row[f"mean_{name}"], row[f"median_{name}"] = _mean_and_median(fragments, days, "half_cents")
+        for limit in DELAYS:
+            soon = int(fragments["half_cents"].filter(fragments["delay_days"] <= limit).sum())
+            row[f"share_within_{limit}d"] = soon / half_cents if half_cents else None
+        rows.append(row | _acceleration(parts if policy == "path" else parts.clear(), window))
+    return labelled(window, pl.DataFrame(rows).cast({"relief_cents": pl.Decimal(18, 1)}))
