@@ -1,5 +1,7 @@
 """All assets and jobs, put together for one home."""
 
+from typing import Any
+
 import dagster as dg
 
 from cca_platform.assets.clearing import CLEARING_ASSETS
@@ -33,14 +35,22 @@ ASSETS = [
 ]
 
 
-def build_definitions(home: Home) -> dg.Definitions:
-    jobs = [
-        dg.define_asset_job(
+def build_jobs() -> dict[str, Any]:
+    return {
+        name: dg.define_asset_job(
             name, [asset_key(node.key) for node in NODES.values() if node.job == name], description=description
         )
         for name, description in JOBS.items()
-    ]
-    # A process for each step would spend longer on imports than on its work.
+    }
+
+
+def build_definitions(home: Home, jobs: dict[str, Any] | None = None, **triggers: Any) -> dg.Definitions:
+    """`triggers` are the `sensors` and `schedules` of those jobs."""
     return dg.Definitions(
-        assets=ASSETS, jobs=jobs, resources={"home": HomeResource(root=str(home.root))}, executor=dg.in_process_executor
+        assets=ASSETS,
+        jobs=(jobs or build_jobs()).values(),
+        resources={"home": HomeResource(root=str(home.root))},
+        # A process for each step would spend longer on imports than on its work.
+        executor=dg.in_process_executor,
+        **triggers,
     )

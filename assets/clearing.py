@@ -5,29 +5,24 @@ from typing import Any
 
 import dagster as dg
 
-from cca_platform.assets.step import Built, Step, Tables, build_asset
-from cca_platform.audit.cohorts import boundary_rows, bridge_comparison, cohort_rows
+from cca_platform.assets.plots import plot
+from cca_platform.assets.step import Built, build_asset
+from cca_platform.audit.cohorts import bridge_comparison
 from cca_platform.audit.replay import Replay, identity_rows
 from cca_platform.expectations.suite import Suite, comparison_suite
 from cca_platform.graph import LOGS
+from cca_platform.stages import whole_ledger
+from cca_platform.stages.step import Step, Tables
 from cca_platform.store import reads
 from cca_platform.terms import IDENTITIES
 from cca_platform.text import markdown_table, money, percent
 
 
 def _clear(step: Step) -> Built:
-    from cca_platform.clearing.engine import run_policy
-
-    policy, method = step.node.scope["policy"], step.plan.revision.method
+    policy, method = step.node.scope["policy"], step.method
     with step.store.read() as session:
         invoices = reads.invoices(session, None, step.plan.as_of)
-    tables = run_policy(
-        invoices,
-        policy,
-        method.cycle_cap,
-        step.plan.revision.non_participants,
-        lambda day, operations: step.say(f"at {day} of {step.plan.as_of}, after {operations:,} operations"),
-    ).tables()
+    tables = whole_ledger.clear_ledger(step, invoices)
     comparisons = list(Replay(invoices, **tables).comparisons())
     checks: dict[str, list[Suite]] = defaultdict(list)
     for comparison in comparisons:
@@ -78,7 +73,12 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
         )
         for row in rows["boundaries"].sort("bridge_year", "policy").iter_rows(named=True)
     ]
+    shares = {
+        policy: dict(own.select("issue_year", "relief_share").rows())
+        for (policy,), own in rows["cohorts"].group_by("policy", maintain_order=True)
+    }
     return {
+        "plot": plot("Relief as a share of each year's mass", shares),
         "cohorts": dg.MetadataValue.md(
             markdown_table(["Issue year", "Policy", "Mass", "PMR", "Post-year relief"], cohorts)
         ),
@@ -89,11 +89,8 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
 
 
 def _audit_bridges(step: Step) -> Built:
-    with step.store.read() as session:
-        issued, earned = reads.daily_totals(session)
-    boundaries = boundary_rows(issued, earned, step.plan.as_of)
-    tables = {"cohorts": cohort_rows(issued, earned, step.plan.as_of), "boundaries": boundaries}
-    return Built(tables, _bridge_figures, {"bridge": [comparison_suite(bridge_comparison(boundaries))]})
+    tables = whole_ledger.bridge_audit(step)
+    return Built(tables, _bridge_figures, {"bridge": [comparison_suite(bridge_comparison(tables["boundaries"]))]})
 
 
 POLICY_RULES = (

@@ -5,10 +5,12 @@ import time
 import dagster as dg
 
 from cca_platform.assets.event_log import keep_connections_open
-from cca_platform.assets.resources import COMMAND_TAG, life_sign
+from cca_platform.assets.resources import COMMAND_TAG, life_sign, remove_life_sign
 from cca_platform.files import replacing
 from cca_platform.home import Home
+from cca_platform.store.database import Store
 from cca_platform.store.locks import is_held
+from cca_platform.store.partitions import make_stale
 
 INSTANCE_SETTINGS = """\
 # Written once by cca-platform; you may add to it.
@@ -58,15 +60,20 @@ def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> 
     return time.time() - quiet_since > GRACE_SECONDS.get(run.status, START_SECONDS)
 
 
-def fail_dead_runs(instance: dg.DagsterInstance, home: Home) -> list[str]:
+def fail_dead_runs(instance: dg.DagsterInstance, home: Home) -> None:
     """The caller holds the run lock, so no run of a `cca` command is alive."""
     dead = [
         record.dagster_run
         for record in instance.get_run_records(dg.RunsFilter(statuses=UNFINISHED))
         if _is_dead(instance, home, record)
     ]
+    store = Store(home)
+    if dead and store.exists():
+        # A killed run may have committed partitions that Dagster never heard of.
+        store.write(lambda session: make_stale(session, [run.run_id for run in dead]))
     for run in dead:
         instance.report_run_failed(run, "Its process ended without a word. What it had committed is whole.")
-        for path in home.locks.glob(f"run-{run.run_id}.*"):
-            path.unlink(missing_ok=True)
-    return [run.run_id for run in dead]
+    for sign in home.locks.glob("run-*.lock"):
+        owner = instance.get_run_by_id(sign.stem.removeprefix("run-"))
+        if owner is None or owner.is_finished:
+            remove_life_sign(sign)

@@ -15,8 +15,8 @@ class Launcher:
         self.home, self.command = home, command
         self.instance, self.definitions = open_instance(home), build_definitions(home)
 
-    def fail_dead_runs(self) -> list[str]:
-        return fail_dead_runs(self.instance, self.home)
+    def fail_dead_runs(self) -> None:
+        fail_dead_runs(self.instance, self.home)
 
     def sync(self, plan: Plan) -> None:
         sync_partitions(self.instance, plan)

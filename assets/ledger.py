@@ -12,18 +12,20 @@ import polars as pl
 from pydantic import Field
 
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
-from cca_platform.assets.step import Built, Event, Tables, declaration, provenance, validate
-from cca_platform.changes import LedgerChange
+from cca_platform.assets.step import Built, Event, declaration, provenance, validate
+from cca_platform.changes import LedgerChange, current_aliases
+from cca_platform.errors import InputError
 from cca_platform.expectations.identities import rows_accounted_for
 from cca_platform.graph import LEDGER, NODES
-from cca_platform.intake.reader import table_name
+from cca_platform.inbox import move_aside
 from cca_platform.loading import commit_load, prepare_load
 from cca_platform.plan import read_plan
 from cca_platform.sources import list_files
+from cca_platform.stages.step import Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 from cca_platform.store.session import Session
-from cca_platform.text import counted, markdown_table, money
+from cca_platform.text import counted, markdown_table, money, source_name
 
 log = logging.getLogger(__name__)
 NODE = NODES[LEDGER]
@@ -35,6 +37,7 @@ class LedgerConfig(dg.Config):
     files: list[str] = Field(default=[], description="Files or folders to load.")
     amend: bool = Field(default=False, description="Their rows replace earlier ones with the same uid.")
     retract: list[int] = Field(default=[], description="Batches to take out of the ledger.")
+    from_inbox: bool = Field(default=False, description="Set by the inbox sensor: a refused file is moved aside.")
     synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
 
 
@@ -43,7 +46,7 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
     sources = [
         (
             batch["batch_id"],
-            table_name(batch["file_name"], batch["member"], batch["sheet"]),
+            source_name(batch),
             *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
             batch["archived_as"],
         )
@@ -71,9 +74,15 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
 def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
     store, started = Store(home.home), time.perf_counter()
     files = list_files(map(Path, config.files), store.home)
+    current_aliases(store.home)  # so that a fault in them is never blamed on a file
     change = LedgerChange(files, config.amend, tuple(config.retract), config.synthetic)
     with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
-        load = prepare_load(store, change, context.run.run_id)
+        try:
+            load = prepare_load(store, change, context.run.run_id)
+        except InputError as error:
+            if config.from_inbox:
+                move_aside(store.home, files[0], str(error))
+            raise
         accounting = rows_accounted_for(*(load.tables[name] for name in ("batches", "invoices", "rejected_rows")))
         built = Built(load.tables, _figures, {"rows_accounted_for": accounting})
         load.tables, checked = validate(context, store, NODE, [], built)

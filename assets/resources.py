@@ -31,6 +31,11 @@ def life_sign(home: Home, run_id: str) -> Path:
     return home.locks / f"run-{run_id}.lock"
 
 
+def remove_life_sign(sign: Path) -> None:
+    for path in (sign.with_suffix(".holder"), sign):
+        path.unlink(missing_ok=True)
+
+
 class HomeResource(dg.ConfigurableResource["HomeResource"]):
     """The folder with cca.toml, the store, the inbox and the archived source files."""
 
@@ -47,10 +52,11 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
             return
         self.home.create()
         sign = life_sign(self.home, context.run.run_id)
-        with holding(sign, "this run", 10):
-            yield self
-        for path in (sign, sign.with_suffix(".holder")):
-            path.unlink(missing_ok=True)
+        try:
+            with holding(sign, "this run", 10):
+                yield self
+        finally:
+            remove_life_sign(sign)
 
 
 def sync_partitions(instance: dg.DagsterInstance, plan: Plan) -> None:

@@ -19,6 +19,7 @@ from cca_platform.expectations.suite import Suite
 from cca_platform.expectations.tables import table_suites
 from cca_platform.graph import LEDGER, NODES, Node
 from cca_platform.plan import UNPARTITIONED, Plan, read_plan
+from cca_platform.stages.step import Step, Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 from cca_platform.store.partitions import Stamp, replace_partitions
@@ -26,36 +27,15 @@ from cca_platform.store.revisions import RevisionMovedError, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 from cca_platform.text import abridged, counted
-from cca_platform.windows import Window
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 5
 Event = dg.AssetCheckResult | dg.MaterializeResult[None]
-Tables = dict[str, pl.DataFrame]
-
-
-@dataclass(frozen=True)
-class Step:
-    """What an asset's computation is given."""
-
-    node: Node
-    store: Store
-    plan: Plan
-    keys: list[str]
-    say: Callable[[str], None]
-
-    @property
-    def horizon(self) -> str:
-        return self.node.scope["horizon"]
-
-    @property
-    def windows(self) -> list[Window]:
-        return [self.plan.windows[self.horizon][key] for key in self.keys]
 
 
 @dataclass(frozen=True)
 class Built:
-    """What it returns. `figures` gets one partition's key and rows, and gives its headline metadata."""
+    """What an asset computes. `figures` gets one partition's key and rows, and gives its headline metadata."""
 
     tables: Tables
     figures: Callable[[str, Tables], Mapping[str, Any]]

@@ -5,37 +5,23 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from cca_platform.assets.activity import read_activity, read_instruction_parts
 from cca_platform.assets.forecasts import forecast_asset
-from cca_platform.assets.step import Built, Step, Tables, build_asset
+from cca_platform.assets.step import Built, build_asset
 from cca_platform.expectations.identities import no_look_ahead, outcomes_conserved
+from cca_platform.stages import by_origin
+from cca_platform.stages.step import Step, Tables
 from cca_platform.store import reads
-from cca_platform.study.descriptive import coverage_row
-from cca_platform.study.history import history_rows
-from cca_platform.study.outcomes import outcome_rows
-from cca_platform.study.scores import origin_row, score_rows, slice_history
-from cca_platform.study.timing import timing_rows
 from cca_platform.text import figure, markdown_table, money, percent
 
 
-def _freeze_origins(step: Step) -> Built:
-    with step.store.read() as session:
-        daily = reads.invoices_by_day(session)
-    rows = [
-        origin_row(window, sum(count for day, count in daily.items() if window.history_start <= day <= window.origin))
-        for window in step.windows
-    ]
-
-    def figures(_: str, tables: Tables) -> dict[str, Any]:
-        row = tables["origins"].row(0, named=True)
-        return {
-            "history": f"{row['history_start']} to {row['origin_date']}",
-            "window": f"{row['window_start']} to {row['window_end']}",
-            "follow-up ends": str(row["follow_up_end"]),
-            "invoices in the history": row["history_invoices"],
-        }
-
-    return Built({"origins": pl.DataFrame(rows)}, figures)
+def _origin_figures(_: str, tables: Tables) -> dict[str, Any]:
+    row = tables["origins"].row(0, named=True)
+    return {
+        "history": f"{row['history_start']} to {row['origin_date']}",
+        "window": f"{row['window_start']} to {row['window_end']}",
+        "follow-up ends": str(row["follow_up_end"]),
+        "invoices in the history": row["history_invoices"],
+    }
 
 
 def _score_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -45,49 +31,27 @@ def _score_figures(_: str, tables: Tables) -> dict[str, Any]:
 
 
 def _score(step: Step) -> Built:
-    activity = read_activity(step, step.windows[0].history_start)
-    method, frames, histories, last_used = step.plan.revision.method, [], [], {}
-    for window in step.windows:
-        history = activity.history(window)
-        frames.append(score_rows(slice_history(history, window), window, method.reference_amount))
-        histories.append(history_rows(history, window, method.cycle_cap))
-        last_used[window.origin] = history.last_date() or window.origin
+    tables = by_origin.scores(step)
+    spans = [(each, each.history_start, each.origin, each.origin) for each in step.windows]
     with step.store.read() as session:
-        totals = reads.span_totals(
-            session, [(each, each.history_start, each.origin, each.origin) for each in step.windows], step.plan.as_of
-        )
-    scores = pl.concat(frames)
-    tables = {"scores": scores, "relation_history": pl.concat(histories)}
-    return Built(tables, _score_figures, {"no_look_ahead": no_look_ahead(scores, totals, last_used)})
+        totals = reads.span_totals(session, spans, step.plan.as_of)
+    suites = no_look_ahead(tables["scores"], tables["relation_history"], totals)
+    return Built(tables, _score_figures, {"no_look_ahead": suites})
 
 
 def _observe(step: Step) -> Built:
-    activity = read_activity(step, step.windows[0].history_start)
-    parts, as_of = read_instruction_parts(step, step.windows[0].start), step.plan.as_of
-    frames = {window: outcome_rows(activity, window) for window in step.windows}
-    outcomes = pl.concat(frames.values())
-    tables = {
-        "outcomes": outcomes,
-        "coverage": pl.DataFrame(
-            [coverage_row(rows, window, as_of) for window, rows in frames.items()], infer_schema_length=None
-        ),
-        "timing": pl.concat(
-            (timing_rows(activity.outcome(window), parts, window, window.is_complete(as_of)) for window in frames),
-            how="vertical_relaxed",
-        ),
-    }
+    tables = by_origin.outcomes(step)
+    spans = [(each, each.start, each.end, each.follow_up_end) for each in step.windows]
     with step.store.read() as session:
-        totals = reads.span_totals(
-            session, [(each, each.start, each.end, each.follow_up_end) for each in step.windows], step.plan.as_of
-        )
+        totals = reads.span_totals(session, spans, step.plan.as_of)
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
         shown = rows["coverage"].select("complete", "invoices", "relation_share", "relief_share").row(0, named=True)
         for policy, relief in rows["timing"].select("policy", "relief_cents").rows():
-            shown[f"{policy} relief ({step.plan.revision.method.currency})"] = money(relief)
+            shown[f"{policy} relief ({step.method.currency})"] = money(relief)
         return shown
 
-    return Built(tables, figures, {"conservation": outcomes_conserved(outcomes, totals)})
+    return Built(tables, figures, {"conservation": outcomes_conserved(tables["outcomes"], totals)})
 
 
 def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -104,21 +68,11 @@ def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _evaluate(step: Step) -> Built:
-    from cca_platform.study.evaluation import evaluate
-
-    with step.store.read() as session:
-        inputs = reads.evaluation_inputs(session, step.horizon, step.keys)
-    return Built(
-        evaluate(inputs, step.windows, step.plan.as_of, step.plan.revision.method.bootstrap), _evaluation_figures
-    )
-
-
 def study_assets(horizon: str) -> list[dg.AssetsDefinition]:
     return [
         build_asset(
             f"{horizon}/frozen_origins",
-            _freeze_origins,
+            lambda step: Built(by_origin.frozen_origins(step), _origin_figures),
             f"One row for each {horizon} that can be back-tested: its origin, history, window and follow-up.",
         ),
         build_asset(
@@ -138,7 +92,7 @@ def study_assets(horizon: str) -> list[dg.AssetsDefinition]:
         forecast_asset(horizon),
         build_asset(
             f"{horizon}/evaluations",
-            _evaluate,
+            lambda step: Built(by_origin.evaluations(step), _evaluation_figures),
             "One row for each score, environment and outcome: how well the frozen score ranked what followed. Read"
             " `log_cca` beside the naive `past_relief`.",
         ),

@@ -5,9 +5,11 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from cca_platform.assets.step import Built, Step, Tables, build_asset
-from cca_platform.store import reads
-from cca_platform.study.descriptive import horizon_summary_rows
+from cca_platform.assets.plots import plot
+from cca_platform.assets.step import Built, build_asset
+from cca_platform.reporting import write_report
+from cca_platform.stages import whole_ledger
+from cca_platform.stages.step import Step, Tables
 from cca_platform.terms import HORIZONS
 from cca_platform.text import figure, markdown_table, percent
 
@@ -29,13 +31,15 @@ def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
         for row in rows.iter_rows(named=True)
     ]
     header = ["Horizon", "Score", "Windows", "Median Spearman", "Baseline", "Its median", "Relief covered"]
-    return {"summary": dg.MetadataValue.md(markdown_table(header, table))}
-
-
-def _summarise_horizons(step: Step) -> Built:
-    with step.store.read() as session:
-        rows = horizon_summary_rows(*(session.table(name) for name in ("evaluations", "coverage", "origins")))
-    return Built({"horizon_summary": rows}, _horizon_figures)
+    main = rows.filter(score="log_cca")
+    lines = {
+        name: dict(main.select("horizon", column).rows())
+        for name, column in (("log_cca", "median_spearman"), ("past_relief", "median_baseline_spearman"))
+    }
+    return {
+        "plot": plot("Median Spearman with future relief", lines),
+        "summary": dg.MetadataValue.md(markdown_table(header, table)),
+    }
 
 
 def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -49,27 +53,34 @@ def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
         for row in tables["network_context"].iter_rows(named=True)
     ]
     header = ["Year", "Firms", "Relations", "Largest strong component", "Reciprocity", "Cycles"]
-    return {"years": dg.MetadataValue.md(markdown_table(header, table))}
+    reciprocity = dict(tables["network_context"].select("issue_year", "reciprocity").rows())
+    return {
+        "plot": plot("Share of relations whose reverse exists", {"reciprocity": reciprocity}),
+        "years": dg.MetadataValue.md(markdown_table(header, table)),
+    }
 
 
-def _describe_network(step: Step) -> Built:
-    from cca_platform.study.network import network_rows
-
-    with step.store.read() as session:
-        relations = reads.relations_by_year(session, step.plan.as_of)
-    return Built({"network_context": network_rows(relations, step.plan.revision.method.cycle_cap)}, _network_figures)
+def _report(step: Step) -> Built:
+    path = write_report(step.store, step.plan, step.store.home.report_file)
+    shown = {"file": dg.MetadataValue.path(path), "megabytes": round(path.stat().st_size / 1e6, 1)}
+    return Built({}, lambda key, tables: shown)
 
 
 SUMMARY_ASSETS = [
     build_asset(
         "network_context",
-        _describe_network,
+        lambda step: Built(whole_ledger.network_context(step), _network_figures),
         "One row for each issue year: reciprocity, the largest strong component, and the number of short cycles.",
     ),
     build_asset(
         "horizon_summary",
-        _summarise_horizons,
+        lambda step: Built(whole_ledger.horizon_summary(step), _horizon_figures),
         "One row for each horizon, score, environment and outcome: medians and quartiles over the complete windows,"
         " beside the naive baseline on the same windows.",
+    ),
+    build_asset(
+        "report",
+        _report,
+        "One HTML file that works offline: the answer, the paper's figures, and each buyer's ranking.",
     ),
 ]

@@ -100,9 +100,11 @@ def _monitoring() -> list[Node]:
 
 def _summaries() -> list[Node]:
     evaluations = tuple(f"{horizon}/evaluations" for horizon in HORIZONS)
+    shown = ("horizon_summary", "network_context", "bridge_audit", "drift", "weekly_exceptions")
     return [
         Node("network_context", "summary", "publish_report", ("network_context",), (LEDGER,), settings=("cycle_cap",)),
         Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
+        Node("report", "summary", "publish_report", (), shown, "revision"),
     ]
 
 

@@ -34,8 +34,8 @@ class Home:
         return self.root / "refused"
 
     @property
-    def reports(self) -> Path:
-        return self.root / "reports"
+    def report_file(self) -> Path:
+        return self.root / "reports" / "report.html"
 
     @property
     def locks(self) -> Path:

@@ -19,7 +19,7 @@ from cca_platform.graph import NODES
 from cca_platform.home import Home
 from cca_platform.intake.containers import check_size
 from cca_platform.intake.ledger import CONTENT, PLACE, build_ledger, day_digests
-from cca_platform.intake.reader import naming, read_file, table_name
+from cca_platform.intake.reader import naming, read_file
 from cca_platform.plan import read_plan
 from cca_platform.settings import Settings, load_settings
 from cca_platform.store import publications
@@ -28,7 +28,7 @@ from cca_platform.store.partitions import Stamp, remove_partitions
 from cca_platform.store.revisions import Revision, current_revision, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
-from cca_platform.text import abridged
+from cca_platform.text import abridged, source_name
 from cca_platform.windows import default_first_origin
 
 log = logging.getLogger(__name__)
@@ -116,7 +116,7 @@ def _read_files(
             }
             batches.append(batch)
             load.published.append(("batch", str(batch["batch_id"]), publications.record_digest("batch", batch)))
-            names.append(f"batch {batch['batch_id']} ({table_name(name, table.member, table.sheet)})")
+            names.append(f"batch {batch['batch_id']} ({source_name(batch)})")
             yield TABLES["source_rows"].conform(table.rows.with_columns(batch_id=batch["batch_id"]))
     if names:
         load.causes.append(f"{'amended by' if change.amend else 'loaded'} {abridged(names)}")

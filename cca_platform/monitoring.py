@@ -35,7 +35,7 @@ def describe_month(month: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         for row in rows
         if row["signal"] == signal
     ]
-    status = worst_status([signal["status"] for signal in signals])
+    status = worst_status([row["status"] for row in rows])
     return {
         "month": month,
         "status": status,

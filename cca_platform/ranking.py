@@ -1,6 +1,5 @@
 """`rank`: where a payable will be offset most, and soonest."""
 
-import json
 import math
 import os
 from collections.abc import Iterable
@@ -11,11 +10,12 @@ from typing import Any
 import polars as pl
 
 from cca_platform.changes import pending_changes
-from cca_platform.errors import CcaError, InputError
+from cca_platform.errors import InputError
 from cca_platform.firms import in_firm_order
 from cca_platform.forecast.advice import advise
 from cca_platform.graph import NODES
 from cca_platform.home import Home
+from cca_platform.lookup import find_firm, find_window
 from cca_platform.plan import Plan, read_plan
 from cca_platform.settings import load_settings
 from cca_platform.store import results
@@ -38,33 +38,6 @@ def _number(name: str, value: object, least: float, most: float, hint: str = "")
     return number
 
 
-def find_window(plan: Plan, asset: str, origin: date | str | None) -> Window:
-    """The window at that origin, by default the latest that the asset has in the store."""
-    horizon = NODES[asset].scope["horizon"]
-    keys = [key for key in plan.windows[horizon] if (asset, key) in plan.stored]
-    if not keys:
-        why = (
-            "run `cca run`"
-            if plan.windows[horizon]
-            else f"one needs {plan.revision.method.history_months} months of history"
-        )
-        raise CcaError(f"No {horizon} origin has been scored yet: {why}.")
-    if origin is not None and str(origin) not in keys:
-        near = [key for key in keys if key < str(origin)][-2:] + [key for key in keys if key > str(origin)][:2]
-        raise InputError(f"{origin} is not a scored {horizon} origin. The nearest are {', '.join(near)}.")
-    return plan.windows[horizon][keys[-1] if origin is None else str(origin)]
-
-
-def find_firm(session: Session, plan: Plan, name: str, known: set[str]) -> str:
-    firm = plan.revision.firm(name)
-    if firm in known or session.rows("SELECT 1 FROM invoices WHERE debtor = $1 OR creditor = $1 LIMIT 1", firm):
-        return firm
-    close = results.similar_firms(session, firm)
-    raise InputError(
-        f"No firm {name!r} in the ledger." + (f" Close matches: {abridged(list(map(repr, close)))}." if close else "")
-    )
-
-
 def _candidates(
     session: Session, plan: Plan, buyer: str, names: Iterable[str] | None, known: set[str], window: Window
 ) -> pl.DataFrame:
@@ -79,7 +52,7 @@ def _candidates(
         raise InputError(f"{buyer!r} cannot be its own supplier.")
     if not suppliers:
         raise InputError(
-            f"{buyer!r} bought from nobody from {window.history_start} to {window.origin}. Name the suppliers to compare."
+            f"{buyer!r} bought nothing from {window.history_start} to {window.origin}. Name the suppliers."
             if names is None
             else "The list of suppliers is empty."
         )
@@ -150,7 +123,7 @@ def rank(
             or results.recent_backtest(session, horizon, "log_cca", seen_by),
             "drift": results.latest_drift(session, seen_by),
         }
-    rows = advise(pairs, amount, window, history, model and json.loads(model), plan.revision.non_participants)
+    rows = advise(pairs, amount, window, history, model, plan.revision.non_participants)
     limit = load_settings(store.home).max_supplier_share
     for place, row in enumerate(rows, start=1):
         del row["buyer"]

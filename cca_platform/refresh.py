@@ -64,12 +64,6 @@ class Refresh:
         }
         self.launcher.execute([Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))], {LEDGER: {"config": config}})
 
-    def _forget(self, condition: str, *parameters: object) -> None:
-        """Make partitions out of date. Their rows stay until they are replaced."""
-        self.store.write(
-            lambda session: session.rows(f"UPDATE partitions SET fingerprint = '' WHERE {condition}", *parameters)
-        )
-
     def run(self, change: LedgerChange, rebuild: bool = False) -> bool:
         """Returns whether there was anything to do."""
         if change.files:
@@ -79,14 +73,13 @@ class Refresh:
         with run_lock(self.home):
             pending = self._still_to_do(change)
             if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
-                # A killed run may have committed partitions that Dagster never heard of.
-                dead = self.launcher.fail_dead_runs()
-                if dead and self.store.exists():
-                    self._forget("list_contains(?, run_id)", dead)
+                self.launcher.fail_dead_runs()
             if pending or rebuild:
                 self._change_ledger(pending or LedgerChange())
             if rebuild:
-                self._forget("true")
+                from cca_platform.store.partitions import make_stale
+
+                self.store.write(make_stale)
             while runs := (plan := self.plan()).next_runs():
                 self.launcher.sync(plan)
                 self.launcher.execute(runs)

@@ -1,6 +1,7 @@
 """The drift signals: what each measures, and the least change in it that could matter."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 
@@ -10,28 +11,30 @@ class Signal:
 
     name: str
     meaning: str
+    unit: str
     scale: Literal["log", "share", "plain"]
     floor: float
     bad: Literal["either", "low", "high"] = "either"
     needs_labels: bool = False
 
 
+_labelled = partial(Signal, needs_labels=True)
 SIGNALS = (
-    Signal("score_shift", "Population stability index of log-CCA, on the deciles of three months before", "plain", 0.02, "high"),
-    Signal("volume", "Invoices a day", "log", 0.04),
-    Signal("mass", "Face value a day, in currency units", "log", 0.10),
-    Signal("active_buyers", "Firms that were invoiced", "log", 0.03),
-    Signal("concentration", "Share of face value on the largest tenth of relations", "share", 0.025),
-    Signal("payment_terms", "Mean days from issue to due date", "log", 0.04),
-    Signal("reciprocity", "Share of relations whose reverse traded in the last three months", "share", 0.015),
-    Signal("persistence", "Share of relations that also traded in the three months before", "share", 0.02, "low"),
-    Signal("spearman", "Rank correlation of log-CCA and integrated relief", "plain", 0.025, "low", True),
-    Signal("positive_rate", "Share of persistent relations with relief", "share", 0.025, "either", True),
-    Signal("relief_coverage", "Share of relief on persistent relations", "share", 0.04, "low", True),
-    Signal("top_decile_capture", "Share of relief in the best-scored tenth", "share", 0.04, "either", True),
-    Signal("share_within_30d", "Share of integrated relief within 30 days of issue", "share", 0.04, "either", True),
-    Signal("calibration_error", "Calibration error of the forecast's 30-day probability", "plain", 0.015, "high", True),
-)  # fmt: skip
+    Signal("score_shift", "Shift of log-CCA over its deciles of three months before", "PSI", "plain", 0.02, "high"),
+    Signal("volume", "Invoices a day", "Invoices", "log", 0.04),
+    Signal("mass", "Face value a day", "Currency units", "log", 0.10),
+    Signal("active_buyers", "Firms that were invoiced", "Firms", "log", 0.03),
+    Signal("concentration", "Face value on the largest tenth of relations", "Share", "share", 0.025),
+    Signal("payment_terms", "Mean time from issue to due date", "Days", "log", 0.04),
+    Signal("reciprocity", "Relations whose reverse traded in the last three months", "Share", "share", 0.015),
+    Signal("persistence", "Relations that also traded in the three months before", "Share", "share", 0.02, "low"),
+    _labelled("spearman", "Rank correlation of log-CCA and integrated relief", "Spearman", "plain", 0.025, "low"),
+    _labelled("positive_rate", "Persistent relations with relief", "Share", "share", 0.025),
+    _labelled("relief_coverage", "Relief on persistent relations", "Share", "share", 0.04, "low"),
+    _labelled("top_decile_capture", "Relief in the best-scored tenth", "Share", "share", 0.04),
+    _labelled("share_within_30d", "Integrated relief within 30 days of issue", "Share", "share", 0.04),
+    _labelled("calibration_error", "Error of the forecast's 30-day chances", "Mean gap", "plain", 0.015, "high"),
+)
 MEANINGS = {signal.name: signal.meaning for signal in SIGNALS}
 RECOMMENDATION = (
     "Check that the feed is whole. If the change is real, recalibrate early: distrust the quarter's ranking, rank on"

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -71,3 +72,10 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def abridged(items: Sequence[object], most: int = 6) -> str:
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def source_name(batch: Mapping[str, Any]) -> str:
+    """A batch's file, with its member and sheet."""
+    return ", ".join(
+        [str(batch["file_name"]), *(f"{part} {batch[part]}" for part in ("member", "sheet") if batch[part])]
+    )

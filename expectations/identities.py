@@ -1,7 +1,5 @@
 """The identities outside clearing. Each sets a result against totals that were reached another way."""
 
-from datetime import date
-
 import polars as pl
 
 from cca_platform.audit.comparison import Comparison
@@ -30,8 +28,8 @@ def _against(totals: pl.DataFrame, rows: pl.DataFrame, sums: dict[str, pl.Expr])
     return totals.join(found, on="origin_date", how="full", coalesce=True).fill_null(0)
 
 
-def no_look_ahead(scores: pl.DataFrame, totals: pl.DataFrame, last_used: dict[date, date]) -> list[Suite]:
-    """`totals` are the store's own sums through each origin; `last_used` is the latest date in each history."""
+def no_look_ahead(scores: pl.DataFrame, history: pl.DataFrame, totals: pl.DataFrame) -> list[Suite]:
+    """`totals` are the store's own sums through each origin."""
 
     def cents(name: str) -> pl.Expr:
         return ((pl.col(name) * 200).round().cast(pl.Int128).sum().cast(pl.Decimal(38, 1))) / 2
@@ -44,11 +42,16 @@ def no_look_ahead(scores: pl.DataFrame, totals: pl.DataFrame, last_used: dict[da
         near = (pl.col(scored) - pl.col(stored)).abs() <= slack
         return both.select("origin_date", left=pl.when(near).then(stored).otherwise(scored), right=stored)
 
-    late = pl.DataFrame(
-        {"origin_date": list(last_used), "left": [max(0, (day - origin).days) for origin, day in last_used.items()]}
-    )
+    passed = (pl.col("last_issue_date") - pl.col("origin_date")).dt.total_days()
+    late = history.group_by("origin_date").agg(left=passed.max().clip(lower_bound=0))
     return [
-        _suite("origin", "days by which the history's last date passes it", "=", "none", late.with_columns(right=0)),
+        _suite(
+            "origin",
+            "days by which the history's last invoice is after it",
+            "=",
+            "none",
+            late.with_columns(right=pl.col("left") * 0),
+        ),
         _suite(
             "origin",
             "cents of volume in the scores",

@@ -1,0 +1,1 @@
+"""Sensors and schedules. They decide what to run from the same plan as `cca run`."""

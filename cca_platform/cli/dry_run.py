@@ -7,16 +7,15 @@ import polars as pl
 from cca_platform.changes import LedgerChange
 from cca_platform.cli.summary import print_batches, print_look_alikes, print_rejections
 from cca_platform.home import Home
-from cca_platform.intake.reader import table_name
 from cca_platform.loading import prepare_load
 from cca_platform.store.database import Store
-from cca_platform.text import money, printable, terminal_table
+from cca_platform.text import money, printable, source_name, terminal_table
 
 SHOWN_ROWS = 5
 
 
 def _print_reading(batch: dict[str, str], invoices: pl.DataFrame, rows: pl.DataFrame) -> None:
-    print(printable(table_name(batch["file_name"], batch["member"], batch["sheet"])))
+    print(printable(source_name(batch)))
     how = json.loads(batch["reading"])
     columns = how.pop("columns")
     for name, value in how.items():

@@ -28,6 +28,12 @@ def _month(text: str) -> str:
     return text
 
 
+def _digest(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-fA-F]{64}", text.strip()):
+        raise argparse.ArgumentTypeError("a digest has 64 hexadecimal digits")
+    return text.strip().lower()
+
+
 def _amount(text: str) -> float:
     if not re.fullmatch(r"[0-9]+(\.[0-9]{1,2})?", text) or not float(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not an amount such as 50000 or 1250.50")
@@ -83,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--suppliers",
         action="append",
         metavar="B,C,...",
-        help='those that qualify, known or new (default: the known ones); put "double quotes" around a name with a comma',
+        help='those that qualify, known or new (default: the known ones); "quote" a name with a comma',
     )
     rank.add_argument("--horizon", choices=HORIZONS, default="quarter", help="default: quarter")
     rank.add_argument("--origin", type=_day, metavar="DATE", help="default: the latest")
@@ -95,6 +101,30 @@ def build_parser() -> argparse.ArgumentParser:
 
     drift = command("drift", "status:drift", "show a month's drift signals; exit 3 on an alert", answers=True)
     drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest whole month")
+
+    audit = command(
+        "audit", "evidence:audit", "recompute everything from the source files; exit 3 on a finding", answers=True
+    )
+    audit.add_argument(
+        "--expect", type=_digest, metavar="DIGEST", help="prove that what an earlier audit saw still stands"
+    )
+
+    trace = command("trace", "evidence:trace", "follow a score down to its invoices, or an invoice up", answers=True)
+    trace.add_argument("--buyer")
+    trace.add_argument("--supplier")
+    trace.add_argument("--origin", type=_day, metavar="DATE", help="default: the latest")
+    trace.add_argument("--horizon", choices=HORIZONS, help="default: quarter, or one that has that origin")
+    trace.add_argument("--uid", help="an invoice, in place of the four above")
+    trace.add_argument("--all", action="store_true", help="do not shorten long lists; JSON never does")
+
+    report = command("report", "evidence:report", "write the report as one HTML file")
+    report.add_argument("--to", type=Path, metavar="FILE", help="default: reports/report.html in the home")
+
+    export = command("export", "evidence:export", "write a table as CSV, Parquet or xlsx")
+    export.add_argument("table", metavar="TABLE")
+    export.add_argument("--to", type=Path, required=True, metavar="FILE", help="its ending gives the format")
+    export.add_argument("--horizon", choices=HORIZONS)
+    export.add_argument("--origin", type=_day, metavar="DATE")
 
     retract = command("retract", "run:retract", "take batches out of the ledger, and bring everything up to date")
     retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")

@@ -26,8 +26,9 @@ def _heading(answer: dict[str, Any]) -> list[str]:
     quality = f"no {horizon} has closed with enough relations."
     if backtest:
         quality = (
-            f"median Spearman {figure(backtest['spearman'])} for {backtest['score']}, {figure(backtest['baseline_spearman'])}"
-            f" for the naive {backtest['baseline']} ({counted(backtest['windows'], f'closed {horizon}')})."
+            f"median Spearman {figure(backtest['spearman'])} for {backtest['score']},"
+            f" {figure(backtest['baseline_spearman'])} for the naive {backtest['baseline']}"
+            f" ({counted(backtest['windows'], f'closed {horizon}')})."
         )
     status = f"{drift['status']} in {drift['month']}" if drift else "no whole month yet"
     return [*lines, f"Back-test: {quality}", f"Drift:     {status}."]

@@ -1,6 +1,8 @@
 """`cca run`, `cca demo` and `cca retract`."""
 
 import shlex
+import shutil
+import sys
 import tempfile
 from argparse import Namespace
 from pathlib import Path
@@ -47,11 +49,15 @@ def demo(arguments: Namespace, home: Home) -> int:
         file.write_text(demo_ledger(), newline="")
         _refresh(home, "demo", LedgerChange((file,), synthetic=True))
     at = f" --home {shlex.quote(arguments.home)}" if arguments.home else ""
+    # After `make demo`, the virtual environment is not on the PATH.
+    program = "cca" if shutil.which("cca") else shlex.quote(sys.argv[0])
     print("\nTry next:")
     for command, purpose in (
         (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "where a payable is offset most"),
+        (f"cca report{at}", "one HTML page with the answer and the figures"),
+        (f"cca audit{at}", "recompute it all from the source file"),
         (f"cca ui{at}", "the lineage graph, partitions and checks"),
         ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
     ):
-        print(f"  {command:<60} # {purpose}")
+        print(f"  {program}{command.removeprefix('cca'):<{50 + len(at)}} # {purpose}")
     return FINE

@@ -41,12 +41,8 @@ def _horizons(plan: Plan) -> dict[str, dict[str, list[str]]]:
 def _print_status(state: dict[str, Any]) -> None:
     if state["synthetic"]:
         print(SYNTHETIC_LABEL)
-    print(
-        printable(
-            f"{state['home']}: as_of {state['as_of']}, first_origin {state['first_origin']}, revision {state['revision']}"
-        )
-        + "\n"
-    )
+    dates = ", ".join(f"{name} {state[name]}" for name in ("as_of", "first_origin", "revision"))
+    print(printable(f"{state['home']}: {dates}") + "\n")
     print_batches(state["batches"])
     rows = [
         (horizon, *map(len, groups.values()), abridged(groups["out_of_date"], 3) or None)

@@ -7,7 +7,7 @@ from cca_platform.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
 from cca_platform.terms import HORIZONS, SYNTHETIC_LABEL
-from cca_platform.text import abridged, counted, figure, money, percent, printable, terminal_table
+from cca_platform.text import abridged, counted, figure, money, percent, printable, source_name, terminal_table
 
 if TYPE_CHECKING:
     import polars as pl
@@ -17,8 +17,7 @@ def print_batches(batches: list[dict[str, Any]]) -> None:
     rows = [
         (
             batch["batch_id"],
-            ", ".join(filter(None, (batch["file_name"], batch["member"], batch["sheet"])))
-            + (" (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""),
+            source_name(batch) + (" (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""),
             *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
         )
         for batch in batches
@@ -113,10 +112,7 @@ def print_summary(session: Session, since: datetime) -> None:
         f" {money(totals[0]['mass_cents'])} {currency}.\n"
         "The two policies are alternatives, so their relief does not add up.\n"
     )
-    rows = [
-        (row["policy"], money(row["relief_cents"]), percent(float(row["relief_cents"] / row["mass_cents"])))
-        for row in totals
-    ]
+    rows = [(row["policy"], money(row["relief_cents"]), percent(row["share"])) for row in totals]
     print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")
     _print_backtests(session, plan)
     if drift := results.latest_drift(session, plan.as_of):

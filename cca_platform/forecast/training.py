@@ -69,10 +69,10 @@ def fit_forecast(all_cases: Cases) -> tuple[Parameters, list[str]]:
     binned = Binned(features)
     parameters: Parameters = {policy: _fit_policy(policy, cases, features, binned, learn, judge) for policy in POLICIES}
     within = {days: cases.labels[f"integrated.relief_{days}d"] > 0 for days in (7, 30, 60, 90)}
-    parameters["within_30d"] = binned.boost(list(features), 1.0 * within[30], "log_loss")
+    parameters["within_30d"] = binned.boost(list(features), within[30].astype(float), "log_loss")
     timing = timing_features(features, sum_trees(parameters["within_30d"], features))
     for days, rows in ((7, within[30]), (60, ~within[30]), (90, ~within[60])):
-        parameters[f"within_{days}d"] = fit_logistic(take(timing, rows), 1.0 * within[days][rows])
+        parameters[f"within_{days}d"] = fit_logistic(take(timing, rows), within[days][rows].astype(float))
     kinds = {"persistent": all_cases.persistent, "new": ~all_cases.persistent}
     parameters["naive"] = {
         kind: _naive(all_cases.only(rows) if rows.any() else all_cases) for kind, rows in kinds.items()
@@ -90,7 +90,7 @@ def fit_hurdle(all_cases: Cases) -> tuple[Parameters, list[str]]:
     cases = all_cases.only(all_cases.persistent)
     relief = cases.labels["integrated.relief"]
     parameters = {
-        "positive": fit_logistic(cases.hurdle, 1.0 * (relief > 0)),
+        "positive": fit_logistic(cases.hurdle, (relief > 0).astype(float)),
         "size": fit_ridge(take(cases.hurdle, relief > 0), np.log1p(relief[relief > 0])),
     }
     return parameters, list(cases.hurdle)

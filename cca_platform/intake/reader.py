@@ -45,10 +45,6 @@ class FileReading:
     passed_over: list[str] = field(default_factory=list)
 
 
-def table_name(file_name: str, member: str | None, sheet: str | None) -> str:
-    return file_name + (f", member {member}" if member else "") + (f", sheet {sheet}" if sheet else "")
-
-
 @contextmanager
 def naming(place: str | None) -> Iterator[None]:
     try:

@@ -111,3 +111,10 @@ def replace_partitions(
         "partitions",
         [record | {"partition_key": key, "fingerprint": fingerprint} for key, fingerprint in fingerprints.items()],
     )
+
+
+def make_stale(session: Session, run_ids: list[str] | None = None) -> None:
+    """Have the partitions of these runs, or all, computed again. Their rows stay until then."""
+    session.rows(
+        "UPDATE partitions SET fingerprint = '' WHERE $1::VARCHAR[] IS NULL OR list_contains($1, run_id)", run_ids
+    )

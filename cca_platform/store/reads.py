@@ -75,7 +75,8 @@ def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], 
 
 def open_path_fragments(session: Session, first: date) -> pl.DataFrame:
     return session.frame(
-        """SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date, consumed_cents
+        """SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date,
+                  consumed_cents
            FROM contributions AS fragment JOIN instructions USING (policy, operation_id) JOIN invoices USING (uid)
            WHERE fragment.operation_date >= ?""",
         first,
@@ -142,3 +143,9 @@ def closed_months(session: Session, closed_by: date) -> pl.DataFrame:
            WHERE horizon = 'month' AND follow_up_end <= ?""",
         closed_by,
     )
+
+
+def forecast_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str, pl.DataFrame]:
+    scores = ["origin_date", "debtor", "creditor", "log_cca", "past_relief", "past_volume"]
+    columns = {"relation_history": None, "scores": scores, "outcomes": None}
+    return {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}

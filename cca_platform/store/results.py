@@ -1,5 +1,6 @@
 """Small questions about stored results. These need no data frames, which keeps the commands that ask them quick."""
 
+import json
 from collections import defaultdict
 from datetime import date, datetime
 from typing import Any
@@ -15,7 +16,8 @@ def is_synthetic(session: Session) -> bool:
 
 def policy_totals(session: Session) -> list[dict[str, Any]]:
     return session.records(
-        """SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents
+        """SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents,
+                  sum(relief_cents) / sum(mass_cents) AS share
            FROM cohorts GROUP BY policy ORDER BY policy DESC"""
     )
 
@@ -46,7 +48,8 @@ def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str],
 def similar_firms(session: Session, name: str) -> list[str]:
     rows = session.rows(
         """SELECT firm FROM (
-               SELECT firm, greatest(jaro_winkler_similarity(lower(firm), lower($1)), 0.9 * contains(lower(firm), lower($1))::INT) AS fit
+               SELECT firm, greatest(jaro_winkler_similarity(lower(firm), lower($1)),
+                                     0.9 * contains(lower(firm), lower($1))::INT) AS fit
                FROM (SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices)
            ) WHERE fit >= 0.8 ORDER BY fit DESC, firm LIMIT 5""",
         name,
@@ -54,9 +57,9 @@ def similar_firms(session: Session, name: str) -> list[str]:
     return [firm for (firm,) in rows]
 
 
-def forecast_parameters(session: Session, window: Window) -> str | None:
+def forecast_parameters(session: Session, window: Window) -> dict[str, Any] | None:
     query = "SELECT parameters FROM models WHERE horizon = ? AND origin_date = ? AND model = 'forecast'"
-    return next((row[0] for row in session.rows(query, window.horizon, window.origin)), None)
+    return next((json.loads(row[0]) for row in session.rows(query, window.horizon, window.origin)), None)
 
 
 def recent_coverage(session: Session, horizon: str, closed_by: date) -> dict[str, Any] | None:
@@ -76,7 +79,8 @@ def recent_backtest(session: Session, horizon: str, score: str, closed_by: date)
         """WITH closed AS (
                SELECT origin_date, max(spearman) FILTER (score = $3) AS own, max(spearman) FILTER (score = $4) AS naive
                FROM evaluations JOIN origins USING (horizon, origin_date)
-               WHERE horizon = $1 AND complete AND follow_up_end <= $2 AND environment = 'integrated' AND outcome = 'relief'
+               WHERE horizon = $1 AND complete AND follow_up_end <= $2
+               AND environment = 'integrated' AND outcome = 'relief'
                GROUP BY origin_date HAVING own IS NOT NULL ORDER BY origin_date DESC LIMIT 4
            )
            SELECT count(*) AS windows, median(own) AS spearman, median(naive) AS baseline_spearman FROM closed""",

@@ -47,12 +47,6 @@ class Activity:
         fragments = _issued(self.fragments, first, last).filter(pl.col("operation_date") <= observed_through)
         return Activity(self.relations, _issued(self.invoices, first, last), fragments)
 
-    def last_date(self) -> date | None:
-        latest: date | None = (
-            pl.concat([self.invoices["issue_date"], self.fragments["operation_date"]]).to_frame().max().item()
-        )
-        return latest
-
     def history(self, window: Window) -> "Activity":
         """All that a score or a feature may see."""
         return self.during(window.history_start, window.origin, window.origin)

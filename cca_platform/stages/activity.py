@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
-from cca_platform.assets.step import Step
 from cca_platform.graph import LOGS
+from cca_platform.stages.step import Step
 from cca_platform.store import reads
 from cca_platform.store.session import Session
 from cca_platform.study.activity import Activity

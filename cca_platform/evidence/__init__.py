@@ -1,0 +1,1 @@
+"""For the auditor: tracing, the full audit, and exports."""

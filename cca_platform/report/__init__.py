@@ -1,0 +1,1 @@
+"""The report: stored tables in, one HTML page out."""

@@ -1,0 +1,80 @@
+"""The forecast's back-test and the drift control charts."""
+
+import polars as pl
+
+from cca_platform.forecast.backtest import calibration_bins
+from cca_platform.report.charts import BLUE, GREY, ORANGE, Figure, axis, categories, guide, line, percent_axis
+from cca_platform.report.evidence_figures import HOLLOW, RHO, Tables, over_time
+from cca_platform.signals import SIGNALS, Signal
+from cca_platform.terms import ALERT, WARN
+
+MIN_BIN_RELATIONS = 10
+NO_FORECAST = "A forecast needs one closed quarter to learn from and a later one to be tested on."
+
+
+def _reliability(tables: Tables) -> Figure:
+    traces = [guide([0, 1], [0, 1])]
+    for name, persistent, colour in (("Known relations", True, BLUE), ("New relations", False, ORANGE)):
+        own = tables["chances"].filter(persistent=persistent)
+        bins = (
+            own.group_by(pl.Series("bin", calibration_bins(own["predicted"].to_numpy())))
+            .agg(pl.col("predicted", "happened").mean(), relations=pl.len())
+            .filter(pl.col("relations") >= MIN_BIN_RELATIONS)
+            .sort("bin")
+        )
+        trace = line(name, bins["predicted"].to_list(), bins["happened"].to_list(), colour)
+        traces.append(trace | {"hovertext": [f"{count:,} relations" for count in bins["relations"]]})
+    return Figure(
+        "Are the 30-day chances honest?",
+        "On the dotted line, a stated chance came true exactly as often as it said. Complete quarters, in ten bins;"
+        f" bins with under {MIN_BIN_RELATIONS} relations are left out.",
+        NO_FORECAST,
+        traces,
+        percent_axis("Stated chance of relief in 30 days"),
+        percent_axis("How often it came"),
+        {"hovermode": "closest"},
+    )
+
+
+def forecast_figures(tables: Tables) -> list[Figure]:
+    ranking = Figure(
+        "The forecast beside its baseline",
+        "These all know the amount placed, which alone explains much, so they are not comparable with log-CCA."
+        f" The forecast earns its place only where it is above the dashed line. {HOLLOW}",
+        NO_FORECAST,
+        over_time(
+            tables, "quarter", "spearman", {"forecast": BLUE, "hurdle_strict": ORANGE, "amount_x_past_rate": GREY}
+        ),
+        categories("Quarter"),
+        axis(RHO, hoverformat=".3f"),
+    )
+    return [ranking, _reliability(tables)]
+
+
+def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
+    months, traces = [f"{month}-01" for month in rows["month"]], []
+    for side in ("alert_low", "alert_high"):
+        traces.append(
+            guide(months, rows[side].to_list(), line={"color": ORANGE, "width": 1, "dash": "dot", "shape": "hvh"})
+        )
+    values = line("Value", months, rows["value"].to_list(), BLUE)
+    values["hovertext"] = rows["status"].to_list()
+    values["marker"] = {
+        "symbol": [{ALERT: "x", WARN: "triangle-up"}.get(status, "circle") for status in rows["status"]],
+        "size": [11 if status in (ALERT, WARN) else 4 for status in rows["status"]],
+        "color": [ORANGE if status in (ALERT, WARN) else BLUE for status in rows["status"]],
+        "opacity": 1,
+    }
+    return Figure(
+        signal.name.replace("_", " ").capitalize(),
+        f"{signal.meaning}{', for the window that closed in the month' * signal.needs_labels}.",
+        "No month has enough history or relations to measure it yet.",
+        [*traces, values],
+        axis("", type="date", showgrid=False, tickformat="%b<br>%Y", nticks=5),
+        axis(signal.unit, tickformat=".0%" if signal.scale == "share" else "", hoverformat=".3~f"),
+        {"showlegend": False},
+    )
+
+
+def drift_figures(tables: Tables) -> list[Figure]:
+    return [_control_chart(signal, tables["drift"].filter(signal=signal.name).sort("month")) for signal in SIGNALS]

@@ -1,0 +1,80 @@
+"""The page itself. Jinja escapes all text, and the script puts firm names in only as text nodes."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import polars as pl
+from markupsafe import Markup
+
+from cca_platform.report.evidence_figures import Tables, cycles_figure, prediction_figures, timing_figures
+from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
+from cca_platform.text import counted, figure, money, percent, printable, source_name
+
+
+def _rounded_money(cents: Any) -> str:
+    units = float(cents) / 100
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if units >= size:
+            return f"{units / size:,.1f} {word}"
+    return f"{units:,.2f}"
+
+
+def _medians(rows: pl.DataFrame, by: str) -> list[dict[str, Any]]:
+    numbers = pl.col(pl.Float64, pl.Int64)
+    return (
+        rows.filter("complete", horizon="quarter")
+        .group_by(by)
+        .agg(numbers.median(), quarters=pl.len())
+        .sort(by, descending=True)
+        .to_dicts()
+    )
+
+
+def render(tables: Tables, facts: Mapping[str, Any]) -> str:
+    from plotly.offline import get_plotlyjs
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cca_platform.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
+    environment.filters |= {"counted": counted, "printable": printable, "source_name": source_name}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    summary = {
+        row["score"]: row
+        for row in tables["horizon_summary"].filter(pl.col("measured_windows") > 0, horizon="quarter").to_dicts()
+    }
+    first, as_of = facts["first_issue"], facts["as_of"]
+    partial_years = {
+        day.year
+        for day, is_whole in ((first, first.month == 1), (as_of, (as_of.month, as_of.day) == (12, 31)))
+        if not is_whole
+    }
+    latest_week = tables["weekly_exceptions"].filter(
+        pl.col("week_start") == pl.col("week_start").max(), level="relation"
+    )
+    return environment.get_template("report.html").render(
+        **facts,
+        summary=summary,
+        prediction_figures=prediction_figures(tables),
+        timing_figures=timing_figures(tables),
+        forecast_figures=forecast_figures(tables),
+        drift_figures=drift_figures(tables),
+        cycles_figure=cycles_figure(tables, partial_years),
+        timing=_medians(tables["timing"], "policy"),
+        quality=_medians(tables["forecast_quality"].filter(pl.col("relations") > 0), "persistent"),
+        exceptions=latest_week.filter(pl.col("place") <= 3).sort("measure", "place").to_dicts(),
+        rows={
+            name: tables[name].to_dicts() for name in ("cohorts", "boundaries", "identities", "batches", "rejections")
+        },
+        plotly=Markup(get_plotlyjs()),
+        **{
+            kind: Markup((files("cca_platform.report") / f"report.{kind}").read_text(encoding="utf-8"))
+            for kind in ("css", "js")
+        },
+    )

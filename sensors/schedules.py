@@ -1,0 +1,57 @@
+"""The paper's cadence. The clock says when to look; `as_of` says at what."""
+
+from typing import Any
+
+import dagster as dg
+
+from cca_platform.assets.resources import HomeResource, sync_partitions
+from cca_platform.changes import pending_changes
+from cca_platform.graph import NODES
+from cca_platform.monitoring import stale_feed
+from cca_platform.plan import Run, read_plan
+from cca_platform.sensors.requests import SkipError, request, saying_why
+from cca_platform.store.database import Store
+
+SCHEDULES = {
+    "weekly_exception_diagnostics": ("find_exceptions", "0 6 * * 1", "Names the latest whole weeks' exceptions."),
+    "monthly_drift_monitoring": (
+        "monitor_drift",
+        "0 6 2 * *",
+        "Judges the latest whole month, and warns of a stale feed.",
+    ),
+    "quarterly_recalibration": (
+        "backtest_quarter",
+        "0 7 2 1,4,7,10 *",
+        "Scores and forecasts at the latest quarter origin.",
+    ),
+}
+
+
+def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDefinition:
+    nodes = [node for node in NODES.values() if node.job == job.name]
+
+    @saying_why
+    def latest_partition(context: dg.ScheduleEvaluationContext, home: HomeResource) -> dg.RunRequest:
+        store = Store(home.home)
+        with store.read() as session:
+            plan = read_plan(session)
+        keys = plan.keys(nodes[0])[-1:]
+        if not keys:
+            raise SkipError(f"The ledger is too short for {job.name}. {stale_feed(store, plan) or ''}".strip())
+        if pending_changes(store.home, plan.revision) or any(plan.stale_inputs(node, keys) for node in nodes):
+            raise SkipError(f"The inputs of {job.name} are out of date. The keep_up_to_date sensor runs it after them.")
+        sync_partitions(context.instance, plan)
+        return request(Run(job.name, tuple(node.key for node in nodes), tuple(keys)))
+
+    return dg.schedule(
+        cron,
+        name=name,
+        job=job,
+        description=description,
+        execution_timezone="UTC",
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )(latest_partition)
+
+
+def build_schedules(jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
+    return [_schedule(name, jobs[job], cron, description) for name, (job, cron, description) in SCHEDULES.items()]
