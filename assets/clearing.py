@@ -45,7 +45,7 @@ def _clear(step: Step) -> Built:
         return {
             "operations": rows["operations"].height,
             f"relief ({method.currency})": money(relief),
-            "share of face value": round(relief / face_cents, 4),
+            "share of face value": relief / face_cents,
             "identities": dg.MetadataValue.md(
                 markdown_table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides)
             ),

@@ -9,6 +9,9 @@ from cca_platform.assets.step import asset_key
 from cca_platform.home import Home
 from cca_platform.plan import Plan, Run
 
+# The UI lists a run under its job only if it names the code location, as its own runs do.
+LOCATION_TAG = {".dagster/repository": "__repository__@cca_platform"}
+
 
 class Launcher:
     def __init__(self, home: Home, command: str) -> None:
@@ -27,7 +30,7 @@ class Launcher:
                 instance=self.instance,
                 asset_selection=[asset_key(name) for name in run.assets],
                 run_config={"ops": ops or {}, "loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-                tags={COMMAND_TAG: self.command} | range_tags(run.keys),
+                tags={COMMAND_TAG: self.command} | LOCATION_TAG | range_tags(run.keys),
             )
 
     def close(self) -> None:

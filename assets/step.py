@@ -124,7 +124,11 @@ def _describe(
     for key in step.keys:
         own = pl.col(node.partition_column).cast(pl.String) == key if node.partitions else pl.lit(True)
         rows = {name: frame.filter(own) for name, frame in tables.items()}
-        metadata = {name: value for name, value in built.figures(key, rows).items() if value is not None}
+        metadata = {
+            name: round(value, 4) if isinstance(value, float) else value
+            for name, value in built.figures(key, rows).items()
+            if value is not None
+        }
         metadata |= provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
         if rows:
             count = "dagster/partition_row_count" if node.partitions else "dagster/row_count"

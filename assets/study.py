@@ -26,7 +26,7 @@ def _origin_figures(_: str, tables: Tables) -> dict[str, Any]:
 
 def _score_figures(_: str, tables: Tables) -> dict[str, Any]:
     scores = tables["scores"]
-    medians = scores.select(pl.col("cpm", "log_cca").median().round(3)).row(0)
+    medians = scores.select(pl.col("cpm", "log_cca").median()).row(0)
     return {"buyers": scores["debtor"].n_unique(), "median CPM": medians[0], "median log-CCA": medians[1]}
 
 

@@ -25,7 +25,7 @@ TRADES = {
     "Builders": ("Metals", "Machinery", "Freight"),
     "Software": ("Foods", "Builders", "Energy"),
 }
-BUYER = "Alder Foods"
+BUYER = "Birch Energy"
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def month_report(session: Session, month: str) -> dict[str, Any]:
 
 def stale_feed(store: Store, plan: Plan) -> str | None:
     """The one place where the clock counts."""
-    if plan.is_empty:
+    if plan.is_empty or plan.synthetic:
         return None
     latest = plan.days[-1][0]
     if (days := (date.today() - latest).days) <= load_settings(store.home).stale_after_days:

@@ -46,6 +46,7 @@ class Plan:
     revision: Revision
     days: list[tuple[date, str]]
     stored: dict[tuple[str, str], str]
+    synthetic: bool
 
     @property
     def is_empty(self) -> bool:
@@ -171,4 +172,5 @@ def read_plan(session: Session) -> Plan:
         raise CcaError("This home holds no ledger yet. Load one with `cca run FILE`, or try `cca demo`.")
     days = session.rows("SELECT issue_date, digest FROM ledger_days ORDER BY issue_date")
     stored = session.rows("SELECT asset, partition_key, fingerprint FROM partitions")
-    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored})
+    synthetic = bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
+    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic)

@@ -117,7 +117,7 @@ def rank(
         seen_by = plan.as_of if origin is None else window.origin
         score = "forecast" if model else "log_cca"
         context = {
-            "synthetic": results.is_synthetic(session),
+            "synthetic": plan.synthetic,
             "coverage": results.recent_coverage(session, horizon, seen_by),
             "backtest": results.recent_backtest(session, horizon, score, seen_by)
             or results.recent_backtest(session, horizon, "log_cca", seen_by),

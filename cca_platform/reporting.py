@@ -79,7 +79,7 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
         latest, tables = results.latest_drift(session, as_of), _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
         facts = _rankings(session, plan) | {
-            "synthetic": SYNTHETIC_LABEL if results.is_synthetic(session) else None,
+            "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
             "drift": latest and month_report(session, latest["month"]),
         }
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")

@@ -61,19 +61,16 @@ def status(arguments: Namespace, home: Home) -> int:
     store = Store(home)
     with store.read() as session:
         plan, batches = read_plan(session), session.records(f"SELECT {BATCH_FIELDS} FROM batches ORDER BY batch_id")
-        synthetic, latest = (
-            results.is_synthetic(session),
-            None if plan.is_empty else results.latest_drift(session, plan.as_of),
-        )
+        latest = None if plan.is_empty else results.latest_drift(session, plan.as_of)
     pending, stale = pending_changes(home, plan.revision), [name for name, keys in plan.stale.items() if keys]
     refused = [path.name.removesuffix(".reason.txt") for path in sorted(home.refused.glob("*.reason.txt"))]
     warnings = [
-        None if synthetic else stale_feed(store, plan),
+        stale_feed(store, plan),
         f"Refused, in {home.refused}: {abridged(refused)}." * bool(refused),
     ]
     state = {
         "home": str(home.root),
-        "synthetic": synthetic,
+        "synthetic": plan.synthetic,
         "as_of": plan.revision.as_of,
         "first_origin": plan.revision.first_origin,
         "revision": plan.revision.number,

@@ -99,7 +99,7 @@ def _print_backtests(session: Session, plan: Plan) -> None:
 
 def print_summary(session: Session, since: datetime) -> None:
     plan = read_plan(session)
-    if results.is_synthetic(session):
+    if plan.synthetic:
         print(SYNTHETIC_LABEL + "\n")
     _print_intake(session, since)
     _print_restatements(session, since)

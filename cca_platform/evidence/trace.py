@@ -147,11 +147,12 @@ def trace_relation(session: Session, buyer: str, supplier: str, origin: date | N
     history = _activity(session, pair, window.history_start, window.origin, window.origin)
     outcome = _activity(session, pair, window.start, min(window.end, plan.as_of), window.follow_up_end)
     if not scores and not outcome["invoices"]:
-        raise InputError(f"{pair[0]!r} has no invoice from {pair[1]!r} from {window.history_start} to {window.end}.")
+        raise InputError(f"{pair[0]!r} owed {pair[1]!r} nothing from {window.history_start} to {window.end}.")
     slices = _slices(history, window)
     evaluations = session.records(
         """SELECT score, relations, spearman, best_capture FROM evaluations
-           WHERE horizon = ? AND origin_date = ? AND environment = 'integrated' AND outcome = 'relief' ORDER BY score""",
+           WHERE horizon = ? AND origin_date = ? AND environment = 'integrated' AND outcome = 'relief'
+           ORDER BY score""",
         horizon,
         window.origin,
     )

@@ -23,9 +23,8 @@ def _reasons(known: Known, row: int, amount: float) -> str:
     )
     parts = []
     if own.invoices:
-        low, high = sorted(f"{relief / own.volume:4.0%}" for relief in (own.path, own.cycle))
-        share = low.strip() if low == high else f"{low.strip()} to {high.strip()}"
-        parts.append(f"{share} of past payables were offset" if own.path + own.cycle else "no past payable was offset")
+        rates = f"past relief {own.path / own.volume:.0%} by path, {own.cycle / own.volume:.0%} by cycle"
+        parts.append(rates if own.path + own.cycle else "no past payable was offset")
     else:
         parts.append("new to this buyer" if sales.volume or purchases.volume else "no trade with anyone in the history")
     if reverse.invoices:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cca_platform.forecast.features import Features, Floats, amount_features
 from cca_platform.forecast.parameters import logistic, sum_linear, sum_trees
-from cca_platform.terms import MAX_LEAD_DAYS, POLICIES
+from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
 
 Parameters = dict[str, Any]
 # Added to a past relief rate, so that a relation which earned nothing can still be forecast to.
@@ -25,7 +25,7 @@ def starting_rate(features: Features, policy: str, new_rate: float) -> Floats:
 
 def expected_rate(model: Parameters, features: Features, policy: str) -> Floats:
     multiple = np.exp(sum_trees(model["trees"], features).clip(max=LARGEST_LOG))
-    return np.asarray((starting_rate(features, policy, model["new_rate"]) * multiple).clip(0, 1))
+    return np.asarray((starting_rate(features, policy, model["new_rate"]) * multiple).clip(0, model["ceiling"]))
 
 
 def _interval(model: Parameters, rate: Floats, new: Any) -> tuple[Floats, Floats]:
@@ -60,11 +60,10 @@ def predict_forecast(parameters: Parameters, blind: Features, amount: Floats) ->
             f"high_relief_{policy}": amount * high,
             f"expected_relief_days_{policy}": amount * rate * lead,
         }
-    log_odds = sum_trees(parameters["within_30d"], features)
-    timing = timing_features(features, log_odds)
-    # Each of the others is a chance given the one before, so they cannot fall as the days grow.
-    step = {days: logistic(sum_linear(parameters[f"within_{days}d"], timing)) for days in (7, 60, 90)}
-    within_30d = logistic(log_odds)
+    timing = timing_features(features, sum_trees(parameters["trees_30d"], features))
+    step = {days: logistic(sum_linear(parameters[f"within_{days}d"], timing)) for days in DELAYS}
+    # The other three are chances given the one before, so none can fall as the days grow.
+    within_30d = step[30]
     within_60d = within_30d + (1 - within_30d) * step[60]
     return found | {
         "forecast": found["expected_relief_path"] + found["expected_relief_cycle"],

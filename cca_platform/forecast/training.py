@@ -7,7 +7,7 @@ import numpy as np
 from cca_platform.forecast.cases import Cases, take
 from cca_platform.forecast.features import Features, Floats, amount_features
 from cca_platform.forecast.learners import SEED, Binned, fit_logistic, fit_ridge
-from cca_platform.forecast.parameters import sum_trees
+from cca_platform.forecast.parameters import Linear, sum_trees
 from cca_platform.forecast.predict import Parameters, expected_rate, is_new, starting_rate, timing_features
 from cca_platform.terms import POLICIES
 
@@ -15,6 +15,7 @@ MAX_ROWS = 16_000
 # One case in five is kept from the trees, to measure their errors honestly; with fewer cases, none can be spared.
 HELD_OUT_EVERY, MIN_ROWS_TO_HOLD_OUT = 5, 500
 ROWS_FOR_A_GROUP, MAX_GROUPS = 60, 12
+MIN_ROWS_TO_JUDGE, SURE_RATE = 20, 0.95
 INTERVAL = (0.1, 0.9)
 
 
@@ -38,13 +39,19 @@ def _error_bounds(expected: Floats, actual: Floats) -> dict[str, list[float]]:
 
 def _fit_policy(policy: str, cases: Cases, features: Features, binned: Binned, learn: Any, judge: Any) -> Parameters:
     rate, new = cases.labels[f"{policy}.relief_rate"], is_new(features)
-    model: Parameters = {"new_rate": float(rate[new].mean() if new.any() else rate.mean())}
+    model: Parameters = {"new_rate": float(rate[new].mean() if new.any() else rate.mean()), "ceiling": 1.0}
     start = starting_rate(features, policy, model["new_rate"])
     # Dividing by the start and weighting by it is Poisson regression with that offset.
     model["trees"] = binned.boost(list(features), rate / start, "poisson", start[learn], learn)
     expected, actual, new = expected_rate(model, take(features, judge), policy), rate[judge], new[judge]
+    # A multiple can overshoot to "all of it, for certain". No forecast passes what the surest cases really earned.
+    if (surest := expected > SURE_RATE).sum() >= MIN_ROWS_TO_JUDGE:
+        model["ceiling"] = float(actual[surest].mean())
+        expected = expected.clip(max=model["ceiling"])
     model["errors"] = {
-        kind: _error_bounds(expected[rows], actual[rows]) if rows.sum() >= 20 else _error_bounds(expected, actual)
+        kind: _error_bounds(expected[rows], actual[rows])
+        if rows.sum() >= MIN_ROWS_TO_JUDGE
+        else _error_bounds(expected, actual)
         for kind, rows in (("new", new), ("persistent", ~new))
     }
     relieved = rate > 0
@@ -69,8 +76,14 @@ def fit_forecast(all_cases: Cases) -> tuple[Parameters, list[str]]:
     binned = Binned(features)
     parameters: Parameters = {policy: _fit_policy(policy, cases, features, binned, learn, judge) for policy in POLICIES}
     within = {days: cases.labels[f"integrated.relief_{days}d"] > 0 for days in (7, 30, 60, 90)}
-    parameters["within_30d"] = binned.boost(list(features), within[30].astype(float), "log_loss")
-    timing = timing_features(features, sum_trees(parameters["within_30d"], features))
+    parameters["trees_30d"] = binned.boost(list(features), within[30].astype(float), "log_loss", rows=learn)
+    timing = timing_features(features, sum_trees(parameters["trees_30d"], features))
+    # Boosted odds are too sure of themselves on cases that they have not seen, so those cases rescale them.
+    parameters["within_30d"] = Linear(intercept=0.0, weights={"log_odds_30d": 1.0})
+    if not learn.all() and np.bincount(within[30][judge], minlength=2).min() >= MIN_ROWS_TO_JUDGE // 2:
+        parameters["within_30d"] = fit_logistic(
+            {"log_odds_30d": timing["log_odds_30d"][judge]}, within[30][judge].astype(float)
+        )
     for days, rows in ((7, within[30]), (60, ~within[30]), (90, ~within[60])):
         parameters[f"within_{days}d"] = fit_logistic(take(timing, rows), within[days][rows].astype(float))
     kinds = {"persistent": all_cases.persistent, "new": ~all_cases.persistent}

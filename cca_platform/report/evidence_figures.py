@@ -31,7 +31,7 @@ NAMES = {
     "past_volume": "Past volume (naive)",
     "amount_x_past_rate": "Amount × past rate (naive)",
     "forecast": "Forecast",
-    "hurdle_strict": "Paper's hurdle model, no look-ahead",
+    "hurdle_strict": "Hurdle, strict",
 }
 PAIR = {"log_cca": BLUE, "past_relief": GREY}
 HOLLOW = "Hollow points are censored: their follow-up has not ended."
@@ -178,7 +178,7 @@ def _delays(tables: Tables) -> Figure:
             trace
             | {
                 "mode": "lines",
-                "line": {"color": colour, "shape": "hv", "dash": "solid" if policy == "path" else "dot"},
+                "line": {"color": colour, "dash": "solid" if policy == "path" else "dashdot"},
             }
         )
     return Figure(

@@ -6,6 +6,7 @@ const shared = {
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
   hovermode: "x unified",
   dragmode: false,
+  bargap: 0.45,
 };
 for (const plot of document.querySelectorAll(".plot")) {
   const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
@@ -18,6 +19,8 @@ if (picker) {
   const number = (value, digits) =>
     value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
+  // On a phone the header row is hidden, and each cell shows its own label.
+  const labels = [...document.querySelectorAll("#ranking th")].map((header) => header.textContent);
   const show = () => {
     const body = document.querySelector("#ranking tbody");
     body.replaceChildren();
@@ -26,12 +29,15 @@ if (picker) {
       const row = body.insertRow();
       const cell = (text, note) => {
         const made = row.insertCell();
+        made.dataset.label = labels[made.cellIndex];
         made.append(text);
         if (note) made.appendChild(document.createElement("small")).append(note);
         return made;
       };
       cell(String(place + 1));
-      cell(supplier, why).className = "text name";
+      const name = cell(supplier, why);
+      name.className = "text name";
+      name.dataset.label = place + 1;
       if (path !== null) {
         cell(number(path, 0), `${number(pathLow, 0)}–${number(pathHigh, 0)}`);
         cell(number(cycle, 0), `${number(cycleLow, 0)}–${number(cycleHigh, 0)}`);

@@ -10,10 +10,6 @@ from cca_platform.terms import BASELINES, worst_status
 from cca_platform.windows import DAY, Window
 
 
-def is_synthetic(session: Session) -> bool:
-    return bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
-
-
 def policy_totals(session: Session) -> list[dict[str, Any]]:
     return session.records(
         """SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents,
