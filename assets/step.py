@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import dagster as dg
@@ -26,6 +27,7 @@ from cca_platform.store.partitions import Stamp, replace_partitions
 from cca_platform.store.revisions import RevisionMovedError, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
+from cca_platform.terms import HORIZONS
 from cca_platform.text import abridged, counted
 
 log = logging.getLogger(__name__)
@@ -122,8 +124,8 @@ def _describe(
     """Add each partition's metadata. Returns that of an asset without partitions."""
     node = step.node
     for key in step.keys:
-        own = pl.col(node.partition_column).cast(pl.String) == key if node.partitions else pl.lit(True)
-        rows = {name: frame.filter(own) for name, frame in tables.items()}
+        value = date.fromisoformat(key) if node.partitions in HORIZONS else key
+        rows = {name: frame.filter(frame[node.partition_column] == value) if key else frame for name, frame in tables.items()}
         metadata = {
             name: round(value, 4) if isinstance(value, float) else value
             for name, value in built.figures(key, rows).items()

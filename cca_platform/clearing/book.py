@@ -190,7 +190,9 @@ def new_stream(edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head
     keys, opposite = tail.astype(np.int64) * 2**32 + head, head.astype(np.int64) * 2**32 + tail
     found = np.searchsorted(keys, opposite).clip(max=len(keys) - 1)
     reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
-    by_last_day = np.argsort(days[2]).astype(np.int32)
+    # On 16 bits numpy sorts by radix. Being stable, it also keeps each day's expiries near each other in memory.
+    offsets = days[2] - days[2].min(initial=2**31 - 1)
+    by_last_day = np.argsort(offsets.astype(np.min_scalar_type(offsets.max(initial=0))), kind="stable").astype(np.int32)
     return Stream(edge, *days, by_last_day, tail, head, reverse, _starts(edge, len(tail)))
 
 

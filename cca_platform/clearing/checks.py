@@ -3,6 +3,7 @@
 import polars as pl
 
 from cca_platform.errors import InputError
+from cca_platform.repeats import may_repeat
 from cca_platform.terms import MAX_CYCLE_CAP, MAX_LEDGER_CENTS, POLICIES
 
 REQUIRED = ("uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date")
@@ -16,12 +17,13 @@ def check_arguments(policy: str, cycle_cap: int) -> None:
 
 
 def _typed(column: pl.Series) -> pl.Series:
+    wanted: pl.DataType
     if column.name == "amount_cents":
-        wanted, kind, fits = pl.Int128(), "whole cents", column.dtype.is_integer()
+        wanted, kind, fits = column.dtype if column.dtype.is_integer() else pl.Int64(), "whole cents", column.dtype.is_integer()
     elif column.name.endswith("_date"):
-        wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)  # type: ignore[assignment]
+        wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)
     else:
-        wanted, kind, fits = pl.String(), "text", column.dtype in (pl.String, pl.Categorical, pl.Enum)  # type: ignore[assignment]
+        wanted, kind, fits = pl.String(), "text", column.dtype in (pl.String, pl.Categorical, pl.Enum)
     if not fits and column.null_count() < len(column):
         raise InputError(f"invoices: {column.name} must hold {kind}, not {column.dtype}")
     return column.cast(wanted)
@@ -39,13 +41,14 @@ def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
         "amount_cents could overflow 64-bit sums": pl.col("amount_cents") > MAX_LEDGER_CENTS,
         "debtor and creditor are the same firm": pl.col("debtor") == pl.col("creditor"),
         "due_date is before issue_date": pl.col("due_date") < pl.col("issue_date"),
-        "uid is repeated": ~pl.col("uid").is_first_distinct(),
     }
+    if may_repeat(frame.select("uid")):
+        faults["uid is repeated"] = ~pl.col("uid").is_first_distinct()
     rows = frame.select(fault.arg_true().first().alias(cause) for cause, fault in faults.items())
     for cause, row in rows.row(0, named=True).items():
         if row is not None:
             raise InputError(f"invoices: row {row} (from 0), uid {frame['uid'][row]!r}: {cause}")
-    total = int(frame["amount_cents"].sum())
+    total = int(frame["amount_cents"].cast(pl.Int128).sum())
     if total > MAX_LEDGER_CENTS:
         raise InputError(
             f"invoices: {total:,} cents in all could overflow 64-bit sums; the limit is {MAX_LEDGER_CENTS:,}"

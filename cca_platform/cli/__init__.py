@@ -1,5 +1,6 @@
 """The `cca` command. Each subcommand's module is imported only when it runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -28,6 +29,8 @@ def _show_progress() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     _show_progress()
+    # The libraries make a million lasting objects as they load, and the collector would keep walking them.
+    gc.set_threshold(100_000)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     module, function = arguments.handler.split(":")

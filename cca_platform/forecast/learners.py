@@ -30,18 +30,37 @@ def _log_odds(target: Floats) -> float:
     return float(np.log((target.sum() + 0.5) / (len(target) - target.sum() + 0.5)))
 
 
+def _edges(ordered: Floats) -> Floats:
+    """The value above the least gets an edge too, so that "none" is always apart from "some"."""
+    above_least = np.searchsorted(ordered, ordered[0], "right")
+    places = np.append(np.ceil(np.arange(1, BINS) / BINS * (len(ordered) - 1)).astype(int), above_least)
+    return np.unique(ordered[places[(places >= above_least) & (places < len(ordered))]])
+
+
+class _AlreadyBinned:
+    """scikit-learn would sort every feature again for each target, which takes a third of a fit."""
+
+    _bin_mapper: Any
+
+    def _bin_data(self, bins: Floats, sample_weight: Floats | None, is_training_data: bool) -> Any:
+        self._bin_mapper.fit(np.minimum(np.arange(BINS + 1.0)[:, None], bins.max(axis=0)))
+        return np.asfortranarray(bins, np.uint8)
+
+
+class _Regressor(_AlreadyBinned, HistGradientBoostingRegressor):  # type: ignore[misc]
+    pass
+
+
+class _Classifier(_AlreadyBinned, HistGradientBoostingClassifier):  # type: ignore[misc]
+    pass
+
+
 class Binned:
-    """Features cut into quantile bins once for all targets. scikit-learn's own binning is slow under weights."""
+    """Features cut into quantile bins once for all targets."""
 
     def __init__(self, features: Features) -> None:
-        levels = np.arange(1, BINS) / BINS
-        self.edges = {
-            name: np.unique(np.quantile(values, levels, method="higher")) for name, values in features.items()
-        }
-        # The value above the least gets an edge too, so that "none" is always apart from "some".
-        for name, values in features.items():
-            self.edges[name] = np.union1d(self.edges[name], np.sort(values[values > values.min()])[:1])
-        self.bins = {name: np.searchsorted(self.edges[name], values, "right") for name, values in features.items()}
+        self.edges = {name: _edges(np.sort(values)) for name, values in features.items()}
+        self.bins = {name: np.searchsorted(self.edges[name], values, "right").astype(np.uint8) for name, values in features.items()}
 
     def boost(
         self, names: list[str], target: Floats, loss: str, weights: Floats | None = None, rows: Any = ...
@@ -54,7 +73,7 @@ class Binned:
             links = {"squared_error": level, "poisson": float(np.log(max(level, 1e-12))), "log_loss": _log_odds(target)}
             trees["base"] = links[loss]
             return trees
-        kind = HistGradientBoostingClassifier if loss == "log_loss" else HistGradientBoostingRegressor
+        kind = _Classifier if loss == "log_loss" else _Regressor
         model = kind(loss=loss, early_stopping=False, l2_regularization=1.0, random_state=SEED, **BOOSTING)
         with _one_thread():
             model.fit(np.array([self.bins[name][rows] for name in names], float).T, target, sample_weight=weights)

@@ -9,6 +9,7 @@ import polars as pl
 from cca_platform.errors import InputError
 from cca_platform.intake.grid import quoted
 from cca_platform.intake.vocabulary import SHARED_SIGNS
+from cca_platform.repeats import may_repeat
 from cca_platform.settings import Method
 from cca_platform.terms import MAX_LEDGER_CENTS
 
@@ -85,9 +86,9 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(
         ending=pl.when(pl.col("reason").is_null()).then(pl.lit("invoices")).otherwise(pl.lit("rejected"))
     )
-    shared = rows["uid"].is_duplicated() & rows["uid"].is_not_null()
-    if not shared.any():
+    if not may_repeat(rows.select("uid").drop_nulls()):
         return rows
+    shared = rows["uid"].is_duplicated() & rows["uid"].is_not_null()
     rivals = _after_amendments(rows.filter(shared))
     standing = rivals.filter(ending="invoices")
     firsts = standing.unique("uid", keep="first").select("uid", pl.col(*CONTENT, *PLACE).name.prefix("first_"))
