@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 READY := .venv/.ready
 
-.PHONY: install demo test test-slow lint docs
+.PHONY: install demo test test-slow test-cluster lint docs
 
 install: $(READY)
 
@@ -20,6 +21,17 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
+
+# DuckLake's package needs an older DuckDB, so the cluster has an environment of its own.
+.venv-cluster/.ready: pyproject.toml constraints.txt
+	test -x .venv-cluster/bin/pip || $(PYTHON) -m venv .venv-cluster
+	sed 's/^duckdb==.*/duckdb==1.5.5/' constraints.txt > .venv-cluster/constraints.txt
+	.venv-cluster/bin/pip install --quiet --constraint .venv-cluster/constraints.txt --editable '.[dev,cluster]'
+	touch $@
+
+test-cluster: $(READY) .venv-cluster/.ready
+	ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -y -qq postgresql; }
+	.venv-cluster/bin/pytest -m cluster
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """All assets and jobs, put together for one home."""
 
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import dagster as dg
@@ -11,8 +13,11 @@ from cca_platform.assets.resources import HomeResource
 from cca_platform.assets.step import asset_key
 from cca_platform.assets.study import study_assets
 from cca_platform.assets.summaries import SUMMARY_ASSETS
+from cca_platform.errors import CcaError, InputError
 from cca_platform.graph import NODES
 from cca_platform.home import Home
+from cca_platform.settings import load_settings
+from cca_platform.store.lake import NEEDS_EXTRA
 from cca_platform.terms import HORIZONS
 
 JOBS = {
@@ -35,6 +40,13 @@ ASSETS = [
 ]
 
 
+def cluster_module() -> Any:
+    try:
+        return import_module("cca_platform.assets.cluster")
+    except ModuleNotFoundError:
+        raise CcaError(NEEDS_EXTRA) from None
+
+
 def build_jobs() -> dict[str, Any]:
     return {
         name: dg.define_asset_job(
@@ -46,11 +58,14 @@ def build_jobs() -> dict[str, Any]:
 
 def build_definitions(home: Home, jobs: dict[str, Any] | None = None, **triggers: Any) -> dg.Definitions:
     """`triggers` are the `sensors` and `schedules` of those jobs."""
+    cluster = None
+    with suppress(InputError):  # the UI still loads, and each run and sensor names the mistake
+        cluster = load_settings(home).cluster
     return dg.Definitions(
         assets=ASSETS,
         jobs=(jobs or build_jobs()).values(),
         resources={"home": HomeResource(root=str(home.root))},
         # A process for each step would spend longer on imports than on its work.
-        executor=dg.in_process_executor,
+        executor=cluster_module().cluster_executor(home, cluster) if cluster else dg.in_process_executor,
         **triggers,
     )

@@ -1,19 +1,23 @@
 """The home's Dagster instance, and the runs that a crash left in it."""
 
 import time
+from pathlib import Path
 
 import dagster as dg
+import sqlalchemy
 
 from cca_platform.assets.event_log import keep_connections_open
-from cca_platform.assets.resources import COMMAND_TAG, life_sign, remove_life_sign
+from cca_platform.assets.resources import COMMAND_TAG, remove_life_sign
+from cca_platform.errors import StoreError
 from cca_platform.files import replacing
 from cca_platform.home import Home
+from cca_platform.settings import Cluster, load_settings
 from cca_platform.store.database import Store
-from cca_platform.store.locks import is_held
+from cca_platform.store.lake import NEEDS_EXTRA
+from cca_platform.store.locks import holding, is_held
 from cca_platform.store.partitions import make_stale
 
 INSTANCE_SETTINGS = """\
-# Written once by cca-platform; you may add to it.
 telemetry:
   enabled: false
 nux:
@@ -24,7 +28,7 @@ compute_logs:
   class: NoOpComputeLogManager
 concurrency:
   runs:
-    max_concurrent_runs: 2
+    max_concurrent_runs: {runs}
 """
 UNFINISHED = [
     dg.DagsterRunStatus.NOT_STARTED,
@@ -38,14 +42,46 @@ GRACE_SECONDS = {dg.DagsterRunStatus.STARTED: 20, dg.DagsterRunStatus.CANCELING:
 START_SECONDS = 300
 
 
-def open_instance(home: Home) -> dg.DagsterInstance:
+def instance_folder(home: Home) -> Path:
+    """A cluster's runs are in PostgreSQL. Those from before the move stay readable in the other folder."""
     home.create()
-    settings = home.dagster / "dagster.yaml"
-    if not settings.exists():
-        with replacing(settings) as scratch:
-            scratch.write_text(INSTANCE_SETTINGS)
-    instance = dg.DagsterInstance.from_config(str(home.dagster))
-    keep_connections_open(instance)
+    cluster, folder, settings = (
+        load_settings(home).cluster,
+        home.dagster,
+        "# Written once; you may add to it.\n" + INSTANCE_SETTINGS.format(runs=2),
+    )
+    if cluster:
+        storage = f"storage:\n  postgres:\n    postgres_url: {cluster.url('postgresql+psycopg2')}\n"
+        folder, settings = (
+            home.root / "dagster-cluster",
+            "# Follows cca.toml.\n" + INSTANCE_SETTINGS.format(runs=8) + storage,
+        )
+    file = folder / "dagster.yaml"
+    if not file.exists() or (cluster and file.read_text() != settings):
+        with replacing(file) as scratch:
+            scratch.write_text(settings)
+    return folder
+
+
+def _require_postgres(cluster: Cluster) -> None:
+    """Dagster would retry at length, and then show a traceback."""
+    try:
+        sqlalchemy.create_engine(cluster.url("postgresql+psycopg2"), poolclass=sqlalchemy.NullPool).connect().close()
+    except ModuleNotFoundError:
+        raise StoreError(NEEDS_EXTRA) from None
+    except sqlalchemy.exc.OperationalError as error:
+        raise StoreError(f"Could not reach the cluster's PostgreSQL: {str(error.orig).splitlines()[0]}") from None
+
+
+def open_instance(home: Home) -> dg.DagsterInstance:
+    folder = instance_folder(home)
+    # Two processes that create Dagster's tables at once can leave them half made.
+    with holding(home.locks / "instance.lock", "Dagster's set-up", 120):
+        if cluster := load_settings(home).cluster:
+            _require_postgres(cluster)
+        instance = dg.DagsterInstance.from_config(str(folder))
+        keep_connections_open(instance)
+        instance.get_runs(limit=1)
     return instance
 
 
@@ -53,7 +89,7 @@ def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> 
     run = record.dagster_run
     if COMMAND_TAG in run.tags:
         return True
-    if run.status == dg.DagsterRunStatus.QUEUED or is_held(life_sign(home, run.run_id)):
+    if run.status == dg.DagsterRunStatus.QUEUED or is_held(home.locks / f"run-{run.run_id}.lock"):
         return False
     last = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
     quiet_since = max([record.update_timestamp.timestamp(), *(event.timestamp for event in last)])

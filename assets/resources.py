@@ -1,5 +1,6 @@
 """The home as a Dagster resource, and the partition sets that come from its data."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from cca_platform.terms import HORIZONS
 
 # On the runs of `cca run`, which holds the run lock for them.
 COMMAND_TAG = "cca/command"
+WORKER_VARIABLE = "CCA_IS_WORKER"
 RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 PARTITIONS = {
@@ -26,14 +28,21 @@ PARTITIONS = {
 }
 
 
-def life_sign(home: Home, run_id: str) -> Path:
-    """A lock that a run holds while it lives. A started run without it was killed."""
-    return home.locks / f"run-{run_id}.lock"
-
-
 def remove_life_sign(sign: Path) -> None:
     for path in (sign.with_suffix(".holder"), sign):
         path.unlink(missing_ok=True)
+
+
+@contextmanager
+def showing_life(home: Home, name: str) -> Iterator[None]:
+    """A lock that a run or a task holds while it lives. One that has started and does not hold it was killed."""
+    home.create()
+    sign = home.locks / f"{name}.lock"
+    try:
+        with holding(sign, name, 10):
+            yield
+    finally:
+        remove_life_sign(sign)
 
 
 class HomeResource(dg.ConfigurableResource["HomeResource"]):
@@ -47,16 +56,12 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["HomeResource"]:
-        if context.run is None:
+        # A worker runs only a part of a run, whose executor shows the sign.
+        if context.run is None or WORKER_VARIABLE in os.environ:
             yield self
-            return
-        self.home.create()
-        sign = life_sign(self.home, context.run.run_id)
-        try:
-            with holding(sign, "this run", 10):
+        else:
+            with showing_life(self.home, f"run-{context.run.run_id}"):
                 yield self
-        finally:
-            remove_life_sign(sign)
 
 
 def sync_partitions(instance: dg.DagsterInstance, plan: Plan) -> None:

@@ -9,7 +9,6 @@ from datetime import date
 from typing import Any
 
 import dagster as dg
-import polars as pl
 
 from cca_platform import __version__
 from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
@@ -125,7 +124,10 @@ def _describe(
     node = step.node
     for key in step.keys:
         value = date.fromisoformat(key) if node.partitions in HORIZONS else key
-        rows = {name: frame.filter(frame[node.partition_column] == value) if key else frame for name, frame in tables.items()}
+        rows = {
+            name: frame.filter(frame[node.partition_column] == value) if key else frame
+            for name, frame in tables.items()
+        }
         metadata = {
             name: round(value, 4) if isinstance(value, float) else value
             for name, value in built.figures(key, rows).items()

@@ -26,6 +26,11 @@ class Home:
         return self.root / "cca.duckdb"
 
     @property
+    def lake_marker(self) -> Path:
+        """It exists once a cluster's store is whole. The Parquet files are beside it."""
+        return self.root / "lake" / "created"
+
+    @property
     def inbox(self) -> Path:
         return self.root / "inbox"
 

@@ -31,6 +31,9 @@ class Run:
     keys: tuple[str, ...]
 
 
+LOAD = Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))
+
+
 @cache
 def _ancestry(key: str) -> tuple[Node, ...]:
     found = {key: NODES[key]} | {node.key: node for parent in NODES[key].inputs for node in _ancestry(parent)}
@@ -44,7 +47,7 @@ def month_of(key: str) -> date:
 @dataclass(frozen=True)
 class Plan:
     revision: Revision
-    days: list[tuple[date, str]]
+    days: list[tuple[date, str, int]]
     stored: dict[tuple[str, str], str]
     synthetic: bool
 
@@ -57,6 +60,10 @@ class Plan:
         if self.is_empty or self.revision.as_of is None:
             raise CcaError("The ledger has no invoice through as_of. Load some with `cca run FILE`.")
         return self.revision.as_of
+
+    @property
+    def invoices(self) -> int:
+        return sum(day[2] for day in self.days)
 
     @property
     def first_issue(self) -> date:
@@ -170,7 +177,7 @@ def read_plan(session: Session) -> Plan:
     revision = current_revision(session)
     if revision is None:
         raise CcaError("This home holds no ledger yet. Load one with `cca run FILE`, or try `cca demo`.")
-    days = session.rows("SELECT issue_date, digest FROM ledger_days ORDER BY issue_date")
+    days = session.rows("SELECT issue_date, digest, invoices FROM ledger_days ORDER BY issue_date")
     stored = session.rows("SELECT asset, partition_key, fingerprint FROM partitions")
     synthetic = bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
     return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 from cca_platform.changes import LedgerChange, is_loaded, pending_changes
 from cca_platform.errors import CcaError
 from cca_platform.files import sha256_of
-from cca_platform.graph import LEDGER, NODES
+from cca_platform.graph import LEDGER
 from cca_platform.home import Home
 from cca_platform.monitoring import post_alerts
-from cca_platform.plan import UNPARTITIONED, Plan, Run, read_plan
+from cca_platform.plan import LOAD, Plan, read_plan
 from cca_platform.store.database import Store
+from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
 from cca_platform.store.revisions import current_revision
 
@@ -62,7 +63,7 @@ class Refresh:
             "retract": list(change.retract),
             "synthetic": change.synthetic,
         }
-        self.launcher.execute([Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))], {LEDGER: {"config": config}})
+        self.launcher.execute(LOAD, {LEDGER: {"config": config}})
 
     def run(self, change: LedgerChange, rebuild: bool = False) -> bool:
         """Returns whether there was anything to do."""
@@ -82,10 +83,12 @@ class Refresh:
                 self.store.write(make_stale)
             while runs := (plan := self.plan()).next_runs():
                 self.launcher.sync(plan)
-                self.launcher.execute(runs)
+                self.launcher.execute_all(runs, plan.invoices)
             post_alerts(self.store)
             worked = "launcher" in vars(self)
             if worked:
                 self.launcher.close()
+                if isinstance(self.store.backend, LakeStore):
+                    self.store.backend.drop_old_snapshots()
                 self.marker.unlink()
             return worked

@@ -94,7 +94,20 @@ class Input(Rules):
         return Rules.model_validate(merged)
 
 
+class Cluster(Strict):
+    """The PostgreSQL of a cluster. Its password is never a setting: libpq takes it from PGPASSWORD or ~/.pgpass."""
+
+    host: str = Field(pattern=r"^[\w.-]+$")
+    port: int = Field(default=5432, ge=1, le=65535)
+    database: str = Field(default="cca", pattern=r"^[\w-]+$")
+    user: str = Field(default="cca", pattern=r"^[\w.-]+$")
+
+    def url(self, scheme: str = "postgresql") -> str:
+        return f"{scheme}://{self.user}@{self.host}:{self.port}/{self.database}"
+
+
 class Settings(Method):
+    cluster: Cluster | None = None
     input: Input = Input()
     max_supplier_share: float | None = Field(default=None, gt=0, le=1)
     alert_webhook: str | None = Field(default=None, pattern="^https?://[^/ ]")
@@ -108,7 +121,10 @@ class Settings(Method):
 
 def _suggestion(place: tuple[int | str, ...]) -> str:
     name = str(place[-1])
-    model = Settings if len(place) == 1 else Columns if place[-2] == "columns" else Input
+    if name == "password":
+        return " (put it in the environment, as PGPASSWORD)"
+    tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
+    model = Settings if len(place) == 1 else tables.get(place[-2], Input)
     for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
         if name in other.model_fields:
             return f" (it belongs {where})"
@@ -123,7 +139,8 @@ def _explain(error: ValidationError) -> str:
         if fault["type"] == "extra_forbidden":
             faults.append(f"unknown setting {key}{_suggestion(fault['loc'])}")
         else:
-            given = key if key == "alert_webhook" else f"{key} = {fault['input']!r}"  # its address is a secret
+            may_be_secret = key.startswith(("alert_webhook", "cluster"))
+            given = key if may_be_secret else f"{key} = {fault['input']!r}"
             faults.append(f"{given}: {fault['msg'].removeprefix('Value error, ')}")
     return "; ".join(faults)
 

@@ -7,16 +7,15 @@ import dagster as dg
 
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.changes import current_aliases, pending_changes
-from cca_platform.graph import LEDGER, NODES
+from cca_platform.graph import LEDGER
 from cca_platform.inbox import arrivals
 from cca_platform.monitoring import post_alerts
-from cca_platform.plan import UNPARTITIONED, Run, read_plan
+from cca_platform.plan import LOAD, read_plan
 from cca_platform.sensors.requests import SkipError, attempt, require_idle, saying_why
 from cca_platform.store.database import Store
 from cca_platform.text import abridged, counted
 
 TICK_SECONDS = 5
-LOAD = Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))
 
 
 def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | str:

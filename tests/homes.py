@@ -11,7 +11,9 @@ import polars as pl
 
 from cca_platform.cli import main
 from cca_platform.graph import NODES
+from cca_platform.home import Home
 from cca_platform.store.connection import CONFIG
+from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
 PROVENANCE = {"batch_id", "source_row"}
@@ -70,8 +72,8 @@ class Place:
             return connection.execute(query, parameters).fetchall()
 
     def table(self, name):
-        with duckdb.connect(self.root / "cca.duckdb", read_only=True, config=CONFIG) as connection:
-            return connection.sql(f"FROM {name}").pl().sort(TABLES[name].key)
+        with Store(Home(self.root)).read() as session:
+            return session.table(name).sort(TABLES[name].key)
 
     def results(self):
         return {name: self.table(name).drop(PROVENANCE, strict=False) for name in RESULTS}

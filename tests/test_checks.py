@@ -60,7 +60,7 @@ def failed_checks(place, asset, keys=("",), ops=None):
     """Materialise one asset, see it fail, and give the asset checks that Dagster recorded as failed."""
     launcher = Launcher(Home(place.root), "test")
     with pytest.raises(CcaError, match="stored data stays"):
-        launcher.execute([Run(NODES[asset].job, (asset,), keys)], ops)
+        launcher.execute(Run(NODES[asset].job, (asset,), keys), ops)
     [run] = launcher.instance.get_runs(limit=1)
     events = launcher.instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
     evaluations = [event.dagster_event.event_specific_data for event in events]

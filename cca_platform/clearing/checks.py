@@ -19,7 +19,11 @@ def check_arguments(policy: str, cycle_cap: int) -> None:
 def _typed(column: pl.Series) -> pl.Series:
     wanted: pl.DataType
     if column.name == "amount_cents":
-        wanted, kind, fits = column.dtype if column.dtype.is_integer() else pl.Int64(), "whole cents", column.dtype.is_integer()
+        wanted, kind, fits = (
+            column.dtype if column.dtype.is_integer() else pl.Int64(),
+            "whole cents",
+            column.dtype.is_integer(),
+        )
     elif column.name.endswith("_date"):
         wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)
     else:

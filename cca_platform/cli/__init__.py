@@ -10,27 +10,15 @@ from importlib import import_module
 from cca_platform.cli.parser import build_parser
 from cca_platform.errors import CcaError
 from cca_platform.home import Home
+from cca_platform.progress import set_up_process
 from cca_platform.text import printable
 
 FINE, FAILURE, FINDING, INTERRUPTED = 0, 1, 3, 130
 
 
-class _Progress(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        print(printable(record.getMessage()), file=sys.stderr, flush=True)
-
-
-def _show_progress() -> None:
-    log = logging.getLogger("cca_platform")
-    log.handlers, log.propagate = [_Progress()], False
-    log.setLevel(logging.INFO)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    _show_progress()
-    # The libraries make a million lasting objects as they load, and the collector would keep walking them.
-    gc.set_threshold(100_000)
+    set_up_process()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     module, function = arguments.handler.split(":")

@@ -128,4 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     retract = command("retract", "run:retract", "take batches out of the ledger, and bring everything up to date")
     retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")
+
+    command("worker", "cluster:worker", "take steps of a cluster's runs, until stopped")
+    command("move-to-cluster", "cluster:move", "move the home's store to the cluster that cca.toml names")
     return parser

@@ -11,7 +11,7 @@ import time
 from argparse import Namespace
 from contextlib import suppress
 
-from cca_platform.assets.instance import fail_dead_runs, open_instance
+from cca_platform.assets.instance import fail_dead_runs, instance_folder, open_instance
 from cca_platform.assets.resources import sync_partitions
 from cca_platform.cli import FINE
 from cca_platform.errors import CcaError
@@ -54,17 +54,17 @@ def _prepare(home: Home) -> None:
                 fail_dead_runs(instance, home)
                 with suppress(CcaError), store.read() as session:
                     sync_partitions(instance, read_plan(session))
-    with replacing(home.dagster / "workspace.yaml") as scratch:
+    with replacing(instance_folder(home) / "workspace.yaml") as scratch:
         scratch.write_text(WORKSPACE)
 
 
 def _start(home: Home, name: str, *arguments: str) -> subprocess.Popen[bytes]:
     """Each gets a process group of its own, so that it can be stopped along with its code servers and runs."""
-    with (home.dagster / f"{name}.log").open("ab") as output:
+    with (instance_folder(home) / f"{name}.log").open("ab") as output:
         return subprocess.Popen(
             [sys.executable, "-m", *arguments, "--workspace", "workspace.yaml"],
-            cwd=home.dagster,
-            env=os.environ | {"DAGSTER_HOME": str(home.dagster), "CCA_HOME": str(home.root)},
+            cwd=instance_folder(home),
+            env=os.environ | {"DAGSTER_HOME": str(instance_folder(home)), "CCA_HOME": str(home.root)},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -105,7 +105,7 @@ def ui(arguments: Namespace, home: Home) -> int:
         raise CcaError(f"`cca ui` is already running on {home.root}.")
     with holding(home.locks / "ui.lock", "the UI", 1):
         _prepare(home)
-        log.info("Starting Dagster on %s; its logs are in %s", home.root, home.dagster)
+        log.info("Starting Dagster on %s; its logs are in %s", home.root, instance_folder(home))
         processes = {
             "webserver": _start(home, "webserver", "dagster_webserver", "--host", HOST, "--port", str(arguments.port)),
             "daemon": _start(home, "daemon", "dagster._daemon", "run"),
@@ -116,7 +116,7 @@ def ui(arguments: Namespace, home: Home) -> int:
                 for name, process in processes.items():
                     if process.poll() is not None:
                         raise CcaError(
-                            f"Dagster's {name} ended with code {process.returncode}; see {home.dagster / name}.log"
+                            f"Dagster's {name} ended ({process.returncode}); see {instance_folder(home) / name}.log"
                         )
                 if not announced and (announced := _is_listening(arguments.port)):
                     print(f"Dagster is at http://{HOST}:{arguments.port}/asset-groups (Ctrl-C stops it)", flush=True)

@@ -22,7 +22,7 @@ from cca_platform.intake.ledger import PLACE, build_ledger, day_digests
 from cca_platform.intake.reader import read_file
 from cca_platform.plan import Plan, read_plan
 from cca_platform.settings import Input
-from cca_platform.stages import by_origin, whole_ledger
+from cca_platform.stages import by_origin, load_libraries, whole_ledger
 from cca_platform.stages.step import Step
 from cca_platform.store import reads
 from cca_platform.store.database import Store
@@ -155,6 +155,7 @@ def audit(store: Store, expected_digest: str | None = None) -> dict[str, Any]:
         checks = [
             (key, node.tables[0], partial(_check_node, store, plan, node)) for key, node in NODES.items() if node.tables
         ]
+        load_libraries()
         with ThreadPoolExecutor(2) as pool:
             found = pool.map(
                 lambda check: _collect(*check), [*checks, ("stray rows", "", partial(_check_strays, store))]

@@ -1,7 +1,5 @@
 """scikit-learn's estimators, fitted and turned into plain numbers. Each copes with a target that never varies."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -19,11 +17,9 @@ BOOSTING = {"max_iter": 40, "learning_rate": 0.15, "max_leaf_nodes": 10, "min_sa
 _threads = cache(ThreadpoolController)
 
 
-@contextmanager
-def _one_thread() -> Iterator[None]:
+def _use_one_thread() -> None:
     """Sums then come in one order on every machine, and at these sizes it is no slower."""
-    with _threads().limit(limits=1):
-        yield
+    _threads().limit(limits=1)
 
 
 def _log_odds(target: Floats) -> float:
@@ -60,7 +56,10 @@ class Binned:
 
     def __init__(self, features: Features) -> None:
         self.edges = {name: _edges(np.sort(values)) for name, values in features.items()}
-        self.bins = {name: np.searchsorted(self.edges[name], values, "right").astype(np.uint8) for name, values in features.items()}
+        self.bins = {
+            name: np.searchsorted(self.edges[name], values, "right").astype(np.uint8)
+            for name, values in features.items()
+        }
 
     def boost(
         self, names: list[str], target: Floats, loss: str, weights: Floats | None = None, rows: Any = ...
@@ -75,8 +74,8 @@ class Binned:
             return trees
         kind = _Classifier if loss == "log_loss" else _Regressor
         model = kind(loss=loss, early_stopping=False, l2_regularization=1.0, random_state=SEED, **BOOSTING)
-        with _one_thread():
-            model.fit(np.array([self.bins[name][rows] for name in names], float).T, target, sample_weight=weights)
+        _use_one_thread()
+        model.fit(np.array([self.bins[name][rows] for name in names], float).T, target, sample_weight=weights)
         trees["base"] = float(model._baseline_prediction.item())
         for (tree,) in model._predictors:
             self._append(trees, tree.nodes)
@@ -100,8 +99,8 @@ def _fit_linear(model: Any, features: Features, target: Floats, weights: Floats 
     """Fitted on standardised features, and given back in their own units."""
     matrix = np.array(list(features.values())).T
     centre, spread = matrix.mean(axis=0), np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), np.inf)
-    with _one_thread():
-        model.fit((matrix - centre) / spread, target, sample_weight=weights)
+    _use_one_thread()
+    model.fit((matrix - centre) / spread, target, sample_weight=weights)
     slopes = np.ravel(model.coef_) / spread
     intercept = float(np.ravel(model.intercept_)[0] - (slopes * centre).sum())
     return Linear(intercept=intercept, weights=dict(zip(features, slopes.tolist(), strict=True)))

@@ -1,5 +1,6 @@
 """Inputs that every horizon needs, read once for all the steps of a process."""
 
+import threading
 from collections.abc import Callable
 from datetime import date
 from typing import Generic, TypeVar
@@ -20,11 +21,11 @@ class _FromTheLogs(Generic[Value]):
     """Gives at least what was issued from a first day through `as_of`, and keeps it until a log is written again."""
 
     def __init__(self, read: Callable[[Session, date, date], Value]) -> None:
-        self._read = read
+        self._read, self._lock = read, threading.Lock()
         self._kept: dict[object, tuple[date, Value]] = {}
 
     def __call__(self, step: Step, first: date) -> Value:
-        with step.store.read() as session:
+        with self._lock, step.store.read() as session:
             written = session.table("partitions", ["run_id", "written_at"], asset=list(LOGS)).sort("written_at").rows()
             state = (step.store.name, step.plan.revision.number, *written)
             if state not in self._kept or self._kept[state][0] > first:

@@ -21,10 +21,10 @@ from cca_platform.windows import Window
 
 
 def frozen_origins(step: Step) -> Tables:
-    with step.store.read() as session:
-        daily = reads.invoices_by_day(session)
     rows = [
-        origin_row(window, sum(count for day, count in daily.items() if window.history_start <= day <= window.origin))
+        origin_row(
+            window, sum(count for day, _, count in step.plan.days if window.history_start <= day <= window.origin)
+        )
         for window in step.windows
     ]
     return {"origins": pl.DataFrame(rows)}

@@ -25,10 +25,6 @@ def contributions(session: Session, first: date) -> pl.DataFrame:
     )
 
 
-def invoices_by_day(session: Session) -> dict[date, int]:
-    return dict(session.rows("SELECT issue_date, invoices FROM ledger_days"))
-
-
 def daily_totals(session: Session) -> tuple[pl.DataFrame, pl.DataFrame]:
     """What was issued on each day, and what those invoices earned on each day, under each policy."""
     issued = session.frame(

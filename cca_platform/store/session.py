@@ -1,8 +1,8 @@
 """One open connection: SQL in, rows or frames out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
 
@@ -10,6 +10,9 @@ from cca_platform.store.tables import TABLES
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+Result = TypeVar("Result")
 
 
 def _listed(columns: Sequence[str]) -> str:
@@ -25,6 +28,13 @@ class Session:
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         # Always fetched to the end: in DuckDB 2.0 an unfinished result can block the connection.
         return self.connection.execute(sql, parameters).fetchall()
+
+    def in_transaction(self, work: "Callable[[Session], Result]") -> Result:
+        """After an error the connection is closed, which rolls back."""
+        self.connection.begin()
+        result = work(self)
+        self.connection.commit()
+        return result
 
     def records(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
         rows = self.rows(sql, *parameters)
