@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 import dagster as dg
+import sqlalchemy
 
 from cca_platform.assets.assembly import build_definitions
 from cca_platform.assets.instance import fail_dead_runs, open_instance
@@ -58,7 +59,10 @@ class Launcher:
         }
         # The files to load may be on this machine only.
         if not self.cluster or LEDGER in run.assets:
-            self.definitions.resolve_job_def(run.job).execute_in_process(**arguments)
+            try:
+                self.definitions.resolve_job_def(run.job).execute_in_process(**arguments)
+            except sqlalchemy.exc.OperationalError as error:
+                raise CcaError(f"Dagster could not record the run ({error.orig}). Is the disk full?") from error
             return
         started = time.perf_counter()
         job = dg.build_reconstructable_job(

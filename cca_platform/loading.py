@@ -191,7 +191,9 @@ def _write(session: Session, load: Load, days: pl.DataFrame) -> None:
 
 def commit_load(session: Session, load: Load, home: Home) -> None:
     """The files are archived first, so that no batch is ever without its source."""
-    for name, data in load.sources.items():
+    while load.sources:
+        name, data = load.sources.popitem()
         with replacing(home.root / name) as scratch:
             scratch.write_bytes(data)
+        del data
     _write(session, load, day_digests(load.tables["invoices"]))

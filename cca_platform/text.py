@@ -35,7 +35,11 @@ def markdown_text(value: object) -> str:
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> str:
         text = "" if value is None else str(value)
-        return text if re.fullmatch(r"[\w ,%()-]*|[\d,.% -]*", text) else markdown_text(text)
+        return (
+            text
+            if re.fullmatch(r"(?:[^\W_]|[ ,%()-]|(?<=[^\W_])_(?=[^\W_]))*|[\d,.% -]*", text)
+            else markdown_text(text)
+        )
 
     lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -44,7 +44,7 @@ def imports(package):
                 yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("package", ["intake", "clearing", "audit", "study"])
+@pytest.mark.parametrize("package", ["intake", "clearing", "audit", "study", "forecast", "drift", "report"])
 def test_the_domain_knows_neither_the_orchestrator_nor_the_store(package):
     names = list(imports(package))
     assert names

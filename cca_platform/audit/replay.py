@@ -9,6 +9,9 @@ import polars as pl
 
 from cca_platform.audit.comparison import Comparison
 
+# Four bytes for each name in place of sixteen, in frames that have a row for each fragment.
+FIRM = pl.Categorical(pl.Categories("firms"))
+
 
 def february_end(year: pl.Expr) -> pl.Expr:
     return pl.date(year, 3, 1) - pl.duration(days=1)
@@ -37,8 +40,7 @@ class Replay:
         year = pl.col("issue_date").dt.year()
         return self.invoices.select(
             "uid",
-            "debtor",
-            "creditor",
+            pl.col("debtor", "creditor").cast(FIRM),
             "issue_date",
             face="amount_cents",
             last_day=pl.min_horizontal("due_date", "paid_date", february_end(year + 1)),
@@ -48,7 +50,7 @@ class Replay:
     @cached_property
     def fragments(self) -> pl.DataFrame:
         """Each fragment beside its invoice, which is null if the ledger has none."""
-        return self.contributions.drop("policy").join(self._ledger, on="uid", how="left")
+        return self.contributions.drop("policy", "relief_cents").join(self._ledger.drop("face"), on="uid", how="left")
 
     @cached_property
     def accounts(self) -> pl.DataFrame:
@@ -66,15 +68,20 @@ class Replay:
     @cached_property
     def _legs(self) -> pl.DataFrame:
         """Each leg that an operation claims or a fragment implies, with what the fragments consumed on it."""
+        firms = pl.col("firms").cast(pl.List(FIRM))
         is_last = pl.col("operation_id").ne_missing(pl.col("operation_id").shift(-1))
         claimed = (
             self.operations.select(
-                "operation_id", "kind", "amount_cents", debtor="firms", first=pl.col("firms").list.first()
+                "operation_id",
+                "amount_cents",
+                is_open=pl.col("kind") == "open_path",
+                debtor=firms,
+                first=firms.list.first(),
             )
             .explode("debtor")
             .with_columns(creditor=pl.when(is_last).then("first").otherwise(pl.col("debtor").shift(-1)))
-            .filter(~is_last | (pl.col("kind") != "open_path"))
-            .drop("first", "kind")
+            .filter(~is_last | ~pl.col("is_open"))
+            .drop("first", "is_open")
         )
         leg = ["operation_id", "debtor", "creditor"]
         found = self.fragments.group_by(leg).agg(pl.col("consumed_cents").sum(), fragments=pl.len())
@@ -133,7 +140,10 @@ class Replay:
                     left=pl.col("face").sum(), right=pl.col("residual_cents").sum()
                 ),
                 self.instructions.select(
-                    debtor="payer", creditor="payee", left=pl.lit(0, pl.Int64), right="amount_cents"
+                    debtor=pl.col("payer").cast(FIRM),
+                    creditor=pl.col("payee").cast(FIRM),
+                    left=pl.lit(0, pl.Int64),
+                    right="amount_cents",
                 ),
             ]
         )

@@ -1,7 +1,5 @@
 """The `cca` command. Each subcommand's module is imported only when it runs."""
 
-import gc
-import logging
 import os
 import sys
 from collections.abc import Sequence

@@ -1,0 +1,88 @@
+import polars as pl
+import pytest
+from ledgers import CIRCLE, FIRMS, HOSTILE
+
+from cca_platform import CcaError, rank
+
+ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
+
+
+def test_the_known_suppliers_best_first(finished):
+    answer = finished.cca(*ASK, "--json").json
+    assert answer == rank("Firm A", 50_000, home=finished.root)
+    assert (answer["origin"], answer["horizon"], answer["drift"]["month"]) == ("2024-12-31", "quarter", "2024-12")
+    assert answer["backtest"]["baseline"] == "amount_x_past_rate"
+    scores = finished.table("scores").filter(
+        pl.col("origin_date").cast(str) == "2024-12-31", horizon="quarter", debtor="Firm A"
+    )
+    assert {row["supplier"]: row["log_cca"] for row in answer["suppliers"]} == dict(
+        scores.select("creditor", "log_cca").rows()
+    )
+    merit = [row["expected_relief_path"] + row["expected_relief_cycle"] for row in answer["suppliers"]]
+    assert merit == sorted(merit, reverse=True)
+    assert not any(value in merit for row in answer["suppliers"] for value in row.values())
+
+
+def test_the_text_has_its_context_and_cautions_once(finished):
+    shown = finished.cca(*ASK, "--suppliers", f'Firm B, "{HOSTILE}"', "--suppliers", "Firm C").out
+    for expected in ("origin 2024-12-31", "Coverage:", "naive amount_x_past_rate", "Drift:", HOSTILE, "Firm C"):
+        assert expected in shown
+    assert shown.count("not a cash date") == shown.count("already qualify") == 1
+
+
+def test_the_funding_scenario(finished):
+    options = ("--funding-rate", "8%", "--funded-share", "0.5", "--funding-days", "73")
+    best = finished.cca(*ASK, *options, "--json").json["suppliers"][0]
+    assert best["scenario_saving_cycle"] == pytest.approx(best["expected_relief_cycle"] * 0.08 * 0.5 / 5, abs=0.01)
+    assert "not an observed saving" in finished.cca(*ASK, *options).out
+
+
+def test_without_a_model_the_order_is_that_of_log_cca(finished):
+    answer = rank("Firm A", 100, FIRMS[1:], horizon="year", home=finished.root)
+    scores = [row["log_cca"] for row in answer["suppliers"]]
+    known = sorted(filter(None, scores), reverse=True)
+    assert scores[: len(known)] == known
+    assert answer["suppliers"][-1]["is_new"]
+    assert answer["suppliers"][0]["expected_relief_path"] is None
+    assert "order is that of log-CCA" in answer["notes"][0]
+
+
+def test_exposure_and_consent(study):
+    before = rank("Firm A", 50_000, home=study.root)["suppliers"]
+    largest, absent = max(before, key=lambda row: row["spend_share"]), before[0]["supplier"]
+    study.add_settings(f"max_supplier_share = {largest['spend_share'] - 0.001}\nnon_participants = [{absent!r}]")
+    assert "have changed since" in rank("Firm A", 50_000, home=study.root)["notes"][0]
+    study.cca("run")
+    answer = rank("Firm A", 50_000, home=study.root)
+    assert [row["supplier"] for row in answer["suppliers"] if row["over_exposure_limit"]] == [largest["supplier"]]
+    assert [answer["suppliers"][-1][name] for name in ("supplier", "expected_relief_path", "p_within_90d")] == [
+        absent,
+        0,
+        0,
+    ]
+    assert absent in answer["notes"][0]
+    assert study.sql("SELECT count(*) FROM operations WHERE list_contains(firms, ?)", absent) == [(0,)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        (("--buyer", "firm a"), 1, "Close matches: 'Firm A'"),
+        (("--suppliers", "Frim B"), 1, "Close matches: 'Firm B'"),
+        (("--suppliers", "Firm A"), 1, "its own supplier"),
+        (("--suppliers", ","), 1, "list of suppliers is empty"),
+        (("--buyer", "\x1b[2J"), 1, "\\x1b[2J"),
+        (("--origin", "2024-05-05"), 1, "nearest are 2023-12-31, 2024-03-31, 2024-06-30"),
+        (("--amount", "50,000"), 2, "not an amount"),
+        (("--funding-rate", "8"), 1, "0.08 is 8%"),
+        (("--funding-days", "9"), 2, "need --funding-rate"),
+    ],
+)
+def test_mistakes_are_explained(finished, arguments, code, message):
+    assert message in finished.cca(*ASK, *arguments, code=code).err
+
+
+def test_a_home_without_an_origin(home):
+    home.load(CIRCLE)
+    with pytest.raises(CcaError, match="needs 9 months of history"):
+        rank("A", 10, home=home.root)
