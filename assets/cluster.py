@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -23,6 +24,8 @@ from cca_platform.settings import Cluster
 from cca_platform.store.locks import is_held
 
 UNCLAIMED_SECONDS = 60
+# dagster-celery declares its task anew for each step.
+warnings.filterwarnings("ignore", message="Task name 'execute_plan' is already registered")
 
 
 class _WatchedTask:

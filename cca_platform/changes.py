@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +32,17 @@ def current_aliases(home: Home) -> dict[str, str]:
         raise InputError(f"{home.aliases_file}: {error}") from None
 
 
-def is_loaded(batches: Sequence[Mapping[str, Any]], sha256: str, amend: bool) -> bool:
-    """A file that was loaded plainly can still amend, and an amendment can be made again after a later one."""
-    standing = [batch for batch in batches if batch["retracted_at"] is None]
-    if amend:
-        standing = [batch for batch in standing if batch["amends"]][-1:]
-    return any(batch["sha256"] == sha256 for batch in standing)
+def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str], amend: bool) -> list[bool]:
+    """For each file's SHA-256, whether to load it.
+
+    Amendments depend on their order, so only those are skipped that repeat the latest ones in the same order.
+    """
+    standing = [batch for batch in batches if batch["retracted_at"] is None and (batch["amends"] or not amend)]
+    loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in standing)]
+    if not amend:
+        return [sha256 not in loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
+    repeated = max(size for size in range(len(digests) + 1) if not size or loaded[-size:] == list(digests[:size]))
+    return [place >= repeated and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
 
 
 def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str]) -> list[str]:

@@ -6,15 +6,16 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from cca_platform import __version__
-from cca_platform.changes import LedgerChange, current_aliases, is_loaded, setting_changes
+from cca_platform.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes
 from cca_platform.errors import InputError
-from cca_platform.files import replacing
+from cca_platform.files import replacing, sha256_of
 from cca_platform.graph import NODES
 from cca_platform.home import Home
 from cca_platform.intake.containers import check_size
@@ -53,11 +54,11 @@ class Load:
     revision: dict[str, Any] = field(default_factory=dict)
 
 
-def file_bytes(path: Path) -> bytes:
+def _digest(path: Path) -> str:
     try:
         with naming(path.name):
             check_size(size := path.stat().st_size, size)
-        return path.read_bytes()
+        return sha256_of(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
@@ -83,11 +84,10 @@ def _read_files(
     load: Load, batches: list[dict[str, Any]], change: LedgerChange, settings: Settings
 ) -> Iterator[pl.DataFrame]:
     names = []
-    for path in change.files:
-        data, today = file_bytes(path), date.today()
+    wanted = not_yet_loaded(batches, [_digest(path) for path in change.files], change.amend)
+    for path in compress(change.files, wanted):
+        data, today = path.read_bytes(), date.today()
         sha256 = hashlib.sha256(data).hexdigest()
-        if is_loaded(batches, sha256, change.amend):
-            continue
         name = path.name.encode(errors="replace").decode()
         reading = read_file(name, data, settings.input, today)
         for note in reading.passed_over:
@@ -155,14 +155,16 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
         "source_rows": new_rows,
     }
     as_of = settings.as_of or (ledger.invoices["issue_date"][-1] if ledger.invoices.height else None)
-    recorded = previous and previous.first_origin
+    recorded = previous.first_origin if previous and ledger.invoices.height else None
     load.revision = {
         "revision": load.stamp.revision,
         "created_at": load.stamp.at,
         "run_id": run_id,
         "cause": "; ".join(load.causes),
         "as_of": as_of,
-        "first_origin": settings.first_origin or recorded or (as_of and default_first_origin(as_of)),
+        "first_origin": settings.first_origin
+        or recorded
+        or (default_first_origin(as_of) if as_of and ledger.invoices.height else None),
         "settings": settings.method.model_dump_json(),
         "aliases": json.dumps(aliases),
         "platform_version": __version__,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from cca_platform.changes import LedgerChange, is_loaded, pending_changes
+from cca_platform.changes import LedgerChange, not_yet_loaded, pending_changes
 from cca_platform.errors import CcaError
 from cca_platform.files import sha256_of
 from cca_platform.graph import LEDGER
@@ -16,6 +16,7 @@ from cca_platform.store.database import Store
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
 from cca_platform.store.revisions import current_revision
+from cca_platform.text import abridged
 
 if TYPE_CHECKING:
     from cca_platform.assets.launcher import Launcher
@@ -48,10 +49,12 @@ class Refresh:
             with self.store.read() as session:
                 revision = current_revision(session)
                 batches = session.records("SELECT sha256, amends, retracted_at FROM batches ORDER BY batch_id")
-        known = {path for path in change.files if batches and is_loaded(batches, sha256_of(path), change.amend)}
-        for path in sorted(known):
-            log.info("%s is already loaded. To read it under other [input] settings, retract it first.", path.name)
-        change = replace(change, files=tuple(path for path in change.files if path not in known))
+        if batches:
+            wanted = not_yet_loaded(batches, list(map(sha256_of, change.files)), change.amend)
+            if known := [path.name for path, is_new in zip(change.files, wanted, strict=True) if not is_new]:
+                log.info("Already loaded: %s. To read a file anew, first retract all its batches.", abridged(known))
+            # The whole list is kept, because which amendments to skip depends on it.
+            change = change if any(wanted) else replace(change, files=())
         if revision is None and not change.files:
             raise CcaError(f"{self.home.root} holds no ledger yet. Load one with `cca run FILE`, or try `cca demo`.")
         return change if change.files or change.retract or (revision and pending_changes(self.home, revision)) else None

@@ -51,6 +51,10 @@ def watch_inbox(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.R
     return found
 
 
+def _is_stopped(instance: dg.DagsterInstance, sensor: str) -> bool:
+    return any(state.name == sensor and not state.is_running for state in instance.all_instigator_state())
+
+
 def _work(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
@@ -59,7 +63,7 @@ def _work(*parts: object) -> str:
 def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> list[dg.RunRequest]:
     store, instance = Store(home.home), context.instance
     require_idle(instance, store.home)
-    if not isinstance(_next_load(instance, store), str):
+    if not _is_stopped(instance, "inbox") and not isinstance(_next_load(instance, store), str):
         raise SkipError("A file in the inbox is loaded first.")
     with store.read() as session:
         plan = read_plan(session)

@@ -54,7 +54,7 @@ def page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=[*quiet, no_lookups])
         tab = browser.new_page(viewport={"width": 1600, "height": 1000})
-        tab.set_default_timeout(90_000)
+        tab.set_default_timeout(60_000)
         tab.requests_seen, tab.errors_seen = [], []
         tab.on("request", lambda request: tab.requests_seen.append(request.url))
         tab.on("console", lambda message: message.type == "error" and tab.errors_seen.append(message.text))

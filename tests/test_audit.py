@@ -66,6 +66,7 @@ def test_a_changed_source_file_and_a_broken_chain_are_found(study):
         assert expected in shown
 
 
+@pytest.mark.slow
 def test_a_log_that_adds_up_but_is_not_the_policys_is_found_and_a_rebuild_mends_it(study, finished):
     for table in ("operations", "contributions"):
         study.sql(

@@ -10,7 +10,6 @@ from homes import assert_same_results
 from ledgers import CIRCLE
 
 from cca_platform import CcaError, loading
-from cca_platform.assets import study as study_assets
 from cca_platform.assets.launcher import Launcher
 from cca_platform.clearing.engine import Clearing
 from cca_platform.expectations.runner import run_suites
@@ -18,6 +17,7 @@ from cca_platform.expectations.tables import table_suites
 from cca_platform.graph import NODES
 from cca_platform.home import Home
 from cca_platform.plan import Run
+from cca_platform.stages import by_origin
 from cca_platform.study.activity import Activity
 
 FIRST = pl.int_range(pl.len()) == 0
@@ -90,13 +90,13 @@ def test_a_stored_pool_that_does_not_add_up_fails_the_bridge_audit(study, finish
 def test_a_score_that_sees_one_day_too_many_fails(study, finished, monkeypatch):
     monkeypatch.setattr(Activity, "history", lambda self, w: self.during(w.history_start, w.origin, w.start))
     failed = failed_checks(study, "quarter/scores", ("2024-03-31",))
-    assert failed["no_look_ahead"].count("FAILED") == 2
+    assert "FAILED | ` for each origin, cents of relief in the scores" in failed["no_look_ahead"]
     assert_same_results(study, finished)
 
 
 def test_outcomes_that_lose_a_relation_fail(study, monkeypatch):
-    honest = study_assets.outcome_rows
-    monkeypatch.setattr(study_assets, "outcome_rows", lambda *arguments: honest(*arguments)[2:])
+    honest = by_origin.outcome_rows
+    monkeypatch.setattr(by_origin, "outcome_rows", lambda *arguments: honest(*arguments)[2:])
     assert list(failed_checks(study, "quarter/outcomes", ("2024-03-31",))) == ["conservation"]
 
 

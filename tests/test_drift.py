@@ -7,13 +7,16 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import dagster as dg
 import polars as pl
 import pytest
-from ledgers import trading
+from ledgers import frame, trading
 
+from cca_platform import clear
 from cca_platform.assets.instance import open_instance
+from cca_platform.drift.exceptions import exception_rows
 from cca_platform.drift.limits import drift_rows, judge
 from cca_platform.drift.measures import Measure
 from cca_platform.home import Home
 from cca_platform.signals import SIGNALS
+from cca_platform.study.activity import Activity
 from cca_platform.windows import add_months
 
 SIGNAL = {signal.name: signal for signal in SIGNALS}
@@ -94,11 +97,9 @@ def test_an_alert_fails_a_check_exits_3_and_is_posted_until_accepted(study):
     assert (check.evaluation.passed, check.evaluation.severity) == (False, dg.AssetCheckSeverity.WARN)
 
 
-def test_weekly_exceptions_name_the_relation_that_jumped(study):
+def test_weekly_exceptions_name_the_relation_that_jumped():
     busiest = trading().group_by("debtor", "creditor").len().sort("len", "debtor", "creditor").row(-1)[:2]
-    jump = (
-        f"uid,debtor,creditor,amount,issue_date,due_date\nbig,{busiest[0]},{busiest[1]},9000000,2024-12-24,2024-12-24"
-    )
-    study.load(jump, name="jump.csv")
-    top = study.table("weekly_exceptions").filter(week_start=date(2024, 12, 23), measure="issued", place=1)
-    assert top.select("level", "debtor", "creditor").rows() == [("buyer", busiest[0], None), ("relation", *busiest)]
+    invoices = pl.concat([trading(), frame([("big", *busiest, 900_000_000, date(2024, 12, 24), date(2024, 12, 24))])])
+    rows = exception_rows(Activity.of(invoices, clear(invoices, "path")), date(2023, 1, 1), date(2024, 12, 31))
+    top = rows.filter(week_start=date(2024, 12, 23), measure="issued", place=1)
+    assert top.select("level", "debtor", "creditor").rows() == [("relation", *busiest), ("buyer", busiest[0], None)]

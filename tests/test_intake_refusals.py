@@ -104,6 +104,8 @@ BROKEN = {
         cells()[:9] + cells(amount=lambda cents: f"{cents / 100:.2f}".replace(".", ","))[9:]
     ),
     "swapped their day and month": lambda: workbook({"S": cells(day=half_converted)}),
+    "row 32 starts a second table": lambda: [*cells(), ["uid", "creditor", "debtor", *HEADER[3:]], *cells()[1:]],
+    "29 of 30 rows cannot be read": lambda: text(cells()[:2]) + text(cells(OURS)[1:] + cells(OURS)[1:4], delimiter=";"),
     "32-bit float": lambda: parquet(TWIN[:4].cast({"amount_cents": pl.Float32})),
     "2 of 30 rows cannot be read.*line 3: issue_date '2023-02-30' is not a date": lambda: CLEAN.replace(
         "2023-07-03", "2023-02-30"
@@ -132,3 +134,10 @@ def test_a_dry_run_shows_the_reading_and_writes_nothing(home):
     for expected in ("cp1252", "semicolon", "issue_date order: day-first", "Müller GmbH", "1,234.56", "credit_note"):
         assert expected in shown
     assert not home.root.exists()
+
+
+def test_a_column_of_staff_is_not_taken_for_the_own_firm():
+    rows = cells(OURS.with_columns(debtor=pl.lit("Juan")), header=["uid", "Buyer", "Supplier", *HEADER[3:]])
+    with pytest.raises(CcaError, match="in neither 'Buyer' nor 'Supplier'"):
+        read(rows, settings='[input]\nown_firm = "A"')
+    assert_twin(read(rows, settings='[input]\nown_firm = "A"\ncolumns.debtor = ""'), OURS)

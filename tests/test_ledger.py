@@ -1,21 +1,33 @@
 """Every row ends somewhere, and uids, duplicates, aliases and amendments do what the docs say."""
 
+import re
+from pathlib import Path
+
 import polars as pl
 import pytest
 from dialects import HEADER, assert_twin, cells, read, reasons, text, workbook
 from ledgers import CIRCLE
 
 from cca_platform import CcaError
+from cca_platform.changes import not_yet_loaded
 from cca_platform.intake.identifiers import look_alikes, read_aliases
 
-WIDE = [*HEADER, "currency", "status", "document type"]
+WIDE = [*HEADER, "Invoice Currency", "status", "document type"]
 GOOD = dict(zip(WIDE, ["new", "A", "B", "10.00", "2024-01-15", "2024-02-15", "EUR", "open", "Invoice"], strict=True))
 BASE = [WIDE, *([*row, "", "", ""] for row in cells()[1:])]
 SETTINGS = 'set_aside_statuses = ["Cancelled"]\n[input]\ncredit_note_types = ["X9"]'
 
 
 def row(**changes):
-    return list((GOOD | {name.replace("kind", "document type"): value for name, value in changes.items()}).values())
+    return list(
+        (
+            GOOD
+            | {
+                {"kind": "document type", "currency": "Invoice Currency"}.get(name, name): value
+                for name, value in changes.items()
+            }
+        ).values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,6 +40,7 @@ def row(**changes):
         ({"kind": "Credit note"}, "credit_note", 1000),
         ({"kind": "GUTSCHRIFT"}, "credit_note", 1000),
         ({"kind": "Notă de credit"}, "credit_note", 1000),
+        ({"kind": "Vendor Credit"}, "credit_note", 1000),
         ({"kind": "x9"}, "credit_note", 1000),
         ({"amount": "0.00"}, "zero_amount", 0),
         ({"creditor": " A "}, "self_invoice", 1000),
@@ -149,3 +162,47 @@ def test_a_run_reports_rejects_and_look_alikes_and_applies_later_aliases(home):
         ("3", "aliases.csv changed"),
         ("6", "aliases.csv changed"),
     ]
+
+
+def test_the_example_in_the_docs(home):
+    example = (Path(__file__).parent.parent / "docs/input.md").read_text().split("## Example")[1]
+    payables, receivables, settings = re.findall(r"```\w+\n(.*?)```", example, re.DOTALL)[:3]
+    home.settings(settings).cca(
+        "run", home.file("payables-2025.csv", payables), home.file("receivables-2025.csv", receivables)
+    )
+    assert home.sql("SELECT uid, debtor, amount_cents, due_date::VARCHAR FROM invoices ORDER BY 1") == [
+        ("Alder Foods|1042|2025-02-10", "Elm Freight", 930000, "2025-03-12"),
+        ("Elm Freight|R-17|2025-02-03", "Alder Foods", 1512500, "2025-03-05"),
+    ]
+
+
+@pytest.mark.parametrize("cut", ["x,A,B,12.00,2024-01-15,2024-02-1", "x,A,B,12.00,2024-01-15,2024-02-15"])
+def test_a_last_row_that_was_cut_off_is_unreadable(cut):
+    assert reasons(read(text(BASE if cut.endswith("15") else cells()) + cut)) == [(32, "unreadable")]
+
+
+def test_an_error_in_a_workbook_is_not_an_empty_cell():
+    rows = [*cells(), ["x", "A", "B", "5", "2024-01-15", "#REF!"]]
+    assert reasons(read(workbook({"S": rows}), settings="[input]\npayment_terms_days = 30")) == [(32, "unreadable")]
+
+
+def test_a_plain_file_that_cancels_an_invoice_says_that_it_stands():
+    ledger = read(BASE, [WIDE, row(uid="005", status="cancelled")], settings=SETTINGS)
+    assert_twin(ledger)
+    assert "--amend" in ledger.rejected["detail"].item()
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"), [("ab", [False, False]), ("abc", [False, False, True]), ("b", [False]), ("a", [True])]
+)
+def test_repeating_amendments_changes_nothing(given, wanted):
+    batches = [{"sha256": name, "amends": True, "retracted_at": None} for name in "abb"]
+    assert not_yet_loaded(batches, list(given), amend=True) == wanted
+
+
+def test_retracting_everything_leaves_an_empty_home_that_starts_afresh(home):
+    home.load(CIRCLE)
+    assert "nothing to clear" in home.cca("retract", 1).out
+    assert home.table("contributions").is_empty()
+    assert home.cca("status", "--json").json["first_origin"] is None
+    home.cca("audit")

@@ -23,6 +23,7 @@ def written_in_last_revision(place, asset):
     return sorted(key for (key,) in place.sql(query, asset))
 
 
+@pytest.mark.slow
 def test_months_fed_out_of_order_end_like_one_load(home, finished):
     invoices, november = trading(), ISSUE.is_between(date(2024, 11, 1), date(2024, 11, 30))
     home.settings(STUDY_SETTINGS).load(invoices.filter(date(2023, 4, 1) <= ISSUE, ~november), name="1.csv")

@@ -105,7 +105,7 @@ def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkey
     monkeypatch.setattr(demo, "LAST_DAY", date(2023, 2, 28))
     ran = home.cca("demo")
     assert "SYNTHETIC" in ran.out
-    assert "cca ui" in ran.out
+    assert "Try next" in ran.out
     assert "Everything is up to date" in home.cca("demo").out
     assert "holds the demo's synthetic data" in home.load(CIRCLE, code=1).err
     assert "holds real data" in study.cca("demo", code=1).err

@@ -23,14 +23,13 @@ class Daemon:
 
     def tick(self, name):
         """The run requests, or the reason for the skip."""
+        shared = {"repository_def": self.defs.get_repository_def(), "resources": self.defs.resources}
         if name in SCHEDULES:
-            context = dg.build_schedule_context(
-                self.instance, repository_def=self.defs.get_repository_def(), resources=self.defs.resources
-            )
-            result = self.defs.resolve_schedule_def(name).evaluate_tick(context)
+            trigger, build = self.defs.resolve_schedule_def(name), dg.build_schedule_context
         else:
-            context = dg.build_sensor_context(self.instance, definitions=self.defs, resources=self.defs.resources)
-            result = self.defs.resolve_sensor_def(name).evaluate_tick(context)
+            trigger, build = self.defs.resolve_sensor_def(name), dg.build_sensor_context
+        with build(self.instance, **shared) as context:
+            result = trigger.evaluate_tick(context)
         return result.run_requests or result.skip_message
 
     def execute(self, request):

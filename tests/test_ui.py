@@ -1,5 +1,6 @@
 """`cca ui` with its real web server and daemon."""
 
+import re
 import socket
 from datetime import date
 
@@ -21,11 +22,11 @@ def launch_quarters(page, address, *origins):
     if origins:
         dialog.get_by_text("Select a partition or create one").click()
         for origin in origins:
-            page.get_by_test_id(f"menu-item-{origin}").click()
+            page.get_by_text(origin, exact=True).first.click()
         dialog.get_by_text("Launch runs to materialize").click()
     else:
         dialog.get_by_role("button", name="All", exact=True).click()
-    dialog.get_by_test_id("launch-button").click()
+    dialog.get_by_role("button", name=re.compile("^Launch (backfill|1 run)")).click()
 
 
 def test_the_graph_loads_and_a_quarter_launched_from_the_ui_materialises(page, study, tmp_path):

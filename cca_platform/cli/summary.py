@@ -1,5 +1,6 @@
 """What a run prints when it ends."""
 
+import json
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +55,12 @@ def _print_intake(session: Session, since: datetime) -> None:
     )
     if batches:
         print_batches(batches)
+    for batch in batches:
+        how = json.loads(batch["reading"])
+        if not how.get("encoding", "utf").startswith("utf"):
+            print(f"Batch {batch['batch_id']} was read as {how['encoding']}.\n")
+        if kinds := how.get("types read as invoices"):
+            print(printable(f"Batch {batch['batch_id']} has these types, all read as invoices: {kinds}.") + "\n")
     scope = {"batch_id": [batch["batch_id"] for batch in batches]} if batches else {}
     print_rejections(
         session.table("rejected_rows", ["batch_id", "source_row", "reason", "detail", "amount_cents"], **scope)

@@ -35,6 +35,7 @@ def _readings(distinct: pl.DataFrame, date_system: int) -> pl.DataFrame:
     """Each text's date under each order. A form that names its own order gives the same in all three."""
     bare = pl.col("text").str.to_lowercase().str.normalize("NFKD").str.replace_all(r"\p{M}|^'", "")
     bare = bare.str.replace_all(r"\s+", " ").str.replace(TIME, "").str.replace(WEEKDAY, "")
+    bare = bare.str.replace(r"^[0-9]{4}-0[0-9]-[0-9]$", "cut short")
     distinct = distinct.with_columns(bare=bare)
 
     def groups(pattern: str) -> list[pl.Expr]:

@@ -14,6 +14,7 @@ from cca_platform.errors import InputError
 from cca_platform.intake.grid import HEADER_SEARCH_ROWS, MAX_COLUMNS, MAX_FIELD_CHARACTERS, Grid, check_width, make_grid
 from cca_platform.intake.headers import recognised_fields
 from cca_platform.settings import Rules
+from cca_platform.text import BLANKS
 
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe"}
 MAX_RECORD_LINES = 200
@@ -103,10 +104,16 @@ def delimited_grid(text: str, rules: Rules) -> Grid:
     cells = frame.select(
         pl.col("cells").list.get(index, null_on_oob=True).alias(str(index)) for index in range(max(1, sizes[widest]))
     )
+    # A file that stops without a line end, short of the fields before, may stop in the middle of an amount.
+    is_cut = len(sizes) > 2 and sizes[-1] < min(sizes[-2], sizes[-3]) and lines[-1].strip(BLANKS + delimiter) != ""
+    cut_line = frame["line"][-1] if is_cut else -1
     rows = frame.select(
         raw,
         source_row=pl.col("line") + 1,
-        fault=pl.when(pl.col("cells").is_null()).then(pl.lit("a quotation mark is stray or never closed")),
+        fault=pl.when(pl.col("cells").is_null())
+        .then(pl.lit("a quotation mark is stray or never closed"))
+        .when(pl.col("line").cast(pl.Int64) == cut_line)
+        .then(pl.lit("the file ends in the middle of this row")),
         fields=sizes,
     )
     return make_grid(rows, cells, notes={"delimiter": DELIMITERS[delimiter]})

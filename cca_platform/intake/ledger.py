@@ -90,6 +90,12 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
         return rows
     shared = rows["uid"].is_duplicated() & rows["uid"].is_not_null()
     rivals = _after_amendments(rows.filter(shared))
+    # A plain file that cancels an invoice of an earlier one leaves it standing, and must say so.
+    earlier = pl.col("batch_id") > pl.col("batch_id").filter(pl.col("ending") == "invoices").min().over("uid")
+    hint = pl.col("detail") + ", but the invoice of an earlier batch stands; `cca run --amend` withdraws it"
+    rivals = rivals.with_columns(
+        detail=pl.when(earlier & (pl.col("reason") == "status")).then(hint).otherwise("detail")
+    )
     standing = rivals.filter(ending="invoices")
     firsts = standing.unique("uid", keep="first").select("uid", pl.col(*CONTENT, *PLACE).name.prefix("first_"))
     differs = {name: pl.col(name).ne_missing(pl.col(f"first_{name}")) for name in CLEARED}

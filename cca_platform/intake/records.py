@@ -18,13 +18,13 @@ FLOAT32_EXACT_BELOW = 2**17
 
 
 def _with_header(rows: pl.DataFrame, cells: pl.DataFrame, numbers: pl.DataFrame) -> Grid:
-    header = pl.DataFrame({name: [name] for name in cells.columns})
+    header = pl.DataFrame({f"column {index}": [name] for index, name in enumerate(cells.columns)})
     header_row = pl.DataFrame({"source_row": [0]}, schema={"source_row": pl.Int64})
-    positions = {name: f"column {index}" for index, name in enumerate(cells.columns)}
+    cells.columns = numbers.columns = header.columns  # Polars would take some names for patterns
     return make_grid(
         pl.concat([header_row, rows], how="diagonal_relaxed"),
-        pl.concat([header, cells]).rename(positions),
-        pl.concat([numbers.clear(1), numbers]).fill_null(False).rename(positions),
+        pl.concat([header, cells]),
+        pl.concat([numbers.clear(1), numbers]).fill_null(False),
     )
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from cca_platform.errors import InputError
 from cca_platform.intake.amounts import currency_code, parse_amounts
 from cca_platform.intake.dates import NO_DATE, parse_dates
 from cca_platform.intake.grid import Grid, per_distinct, quoted
-from cca_platform.intake.headers import Header
+from cca_platform.intake.headers import Header, recognised_fields
 from cca_platform.intake.identifiers import parse_identifiers
 from cca_platform.intake.vocabulary import CREDIT_NOTE, NOTHING, SHARED_SIGNS, TOTAL, plain
 from cca_platform.settings import Rules
@@ -17,6 +18,7 @@ from cca_platform.text import clean_name
 
 IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
 DATES = ("issue_date", "due_date", "paid_date")
+OTHER_DELIMITERS = r"([;,|\t][^;,|\t]+){3}"  # a row that was split wrongly is no note
 VALUES = (*IDENTIFIERS, "amount_cents", *DATES, "status", "currency")
 
 
@@ -123,6 +125,32 @@ class RowReader:
             self.conventions["types read as invoices"] = ", ".join(others[:20])
         return credit
 
+    def _refuse_second_header(self, repeated_header: pl.Series) -> None:
+        """The rows below it would be read by the first, perhaps with buyer and supplier swapped."""
+        suspects = self.grid.keep(
+            self._text("issue_date").str.contains("[0-9]").not_().fill_null(True) & ~repeated_header
+        )
+        for row, cells in zip(suspects.rows["source_row"].head(1000), suspects.cells.iter_rows(), strict=False):
+            if recognised_fields(cells, self.rules) >= len(self.header.positions) - 1 >= 2:
+                raise InputError(f"row {row} starts a second table with another header; save each in a file of its own")
+
+    def _refuse_staff_column(self) -> None:
+        """In a register of one firm, a column such as Buyer or Vendedor may name its staff."""
+        own, parties = self.rules.own_firm, ("debtor", "creditor")
+        if (
+            not own
+            or not self.header.positions.keys() >= set(parties)
+            or self.rules.columns.debtor
+            or self.rules.columns.creditor
+        ):
+            return
+        labels = tuple(map(self.header.label, parties))
+        if labels != parties and not any((self._text(field) == clean_name(own)).any() for field in parties):
+            raise InputError(
+                f"own_firm is {own!r}, but it is in neither {labels[0]!r} nor {labels[1]!r}. If one of them names no"
+                ' firm, set debtor = "" or creditor = "" under [input.columns]; if both do, name them there'
+            )
+
     def read(self, today: date) -> pl.DataFrame:
         cells = self.grid.cells
         repeated_header = pl.select(
@@ -133,6 +161,8 @@ class RowReader:
         misshapen = self._misshapen()
         labelled_total = self._mentions_total() & (self._text("debtor").is_null() | self._text("creditor").is_null())
         self.faults.append(misshapen)
+        self._refuse_second_header(repeated_header)
+        self._refuse_staff_column()
         self._read_identifiers()
         # Only invoices decide the decimal mark: a total or a shifted cell may be written in any style.
         self._read_amounts(labelled_total | repeated_header | misshapen.is_not_null())
@@ -153,8 +183,13 @@ class RowReader:
         verdicts: list[tuple[pl.Series | pl.Expr, str, pl.Expr]] = [
             (is_total, "totals_row", pl.lit("a total, not an invoice")),
             (repeated_header, "note_row", pl.lit("the header again")),
-            (below_last & (pl.col("filled") == 1), "note_row", pl.lit("a note below the table")),
+            (
+                below_last & (pl.col("filled") == 1) & ~pl.col("raw").str.contains(OTHER_DELIMITERS),
+                "note_row",
+                pl.lit("a note below the table"),
+            ),
             (pl.col("kind").is_in(self._credit_note_types()), "credit_note", "the type is " + quoted(pl.col("kind"))),
+            (pl.col("kind").str.starts_with("#"), "unreadable", "the type is " + quoted(pl.col("kind"))),
             (pl.col("fault").is_not_null(), "unreadable", pl.col("fault")),
             (amount < 0, "credit_note", pl.lit("the amount has a credit note's sign")),
             (amount == 0, "zero_amount", pl.lit("the amount is zero")),

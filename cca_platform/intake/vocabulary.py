@@ -54,6 +54,7 @@ DATE = _words("date, fecha, data, datum")
 AMOUNT = _words("amount, total, importe, monto, suma, valoare, betrag, summe, montant, importo, totale, value, valor")
 TYPE = _words("type, tipo, tip, typ, art")
 STATUS = _words("status, estado, stare, statut, stato, etat")
+CURRENCY = _words("currency, ccy, curr, crcy, moneda, divisa, valuta, wahrung, waehrung, devise, monnaie")
 ISSUE = _words("issue, issued, emision, expedicion, emitere, emiterii, ausstellung, emission, emissione")
 DUE = _words(
     "due, maturity, payment due, vencimiento, scadenta, scadentei, falligkeit, faelligkeit, echeance, scadenza"
@@ -105,15 +106,14 @@ HEADERS: dict[str, list[list[str]]] = {
     ],
     "status": [STATUS, _joined(STATUS, [*INVOICE, *DOCUMENT])],
     "type": [_joined(TYPE, [*INVOICE, *DOCUMENT, "transaction"]), TYPE],
-    "currency": [
-        _words("currency, currency code, ccy, curr, moneda, divisa, valuta, wahrung, waehrung, devise, monnaie")
-    ],
+    "currency": [CURRENCY, _joined(CURRENCY, [*INVOICE, *DOCUMENT, "transaction", "code", "id", "iso"])],
 }
 
 CREDIT_NOTE = (
     r"^(c|cn|cr|crn|cm|nc|gs|av|kg|dg|381|td04|td08|credit|credito)$"
     r"|credit ?(note|memo|invoice)|not[ae] (de |di )?(credit|accredito)|factura de credit"
-    r"|abono|rectificativa|storn|gutschrift|rechnungskorrektur|\bavoir|refund"
+    r"|(vendor|supplier|customer|bill|acc(pay|rec)) ?credit|credit adjustment|^returns?$"
+    r"|^(factura )?abono$|de abono|rectificativa|storn|gutschrift|rechnungskorrektur|\bavoir|refund"
 )
 TOTAL = (
     r"(?i)^\W*((grand|sub|sous|gran)[ -]?)?"

@@ -3,7 +3,9 @@
 import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import polars as pl
 
@@ -27,6 +29,15 @@ def _date_system(data: bytes) -> int:
     return 1904 if re.search(rb"date1904=.(1|true)", book) else 1900
 
 
+def _texts(sheet: Any) -> pl.DataFrame:
+    """An error such as #REF! would otherwise pass for an empty cell, which has a meaning."""
+    batch, faults = sheet.to_arrow_with_errors()
+    cells, rows = pl.DataFrame(batch), defaultdict(list)
+    for fault in faults.errors if faults else ():
+        rows[fault.offset_position[1]].append(fault.offset_position[0])
+    return cells.with_columns(cells.to_series(column).scatter(places, "#ERROR!") for column, places in rows.items())
+
+
 def sheet_grids(data: bytes, wanted: list[str] | None) -> Iterator[tuple[str, Grid | None]]:
     """Each sheet's name and grid, which is None for one that is empty or not wanted."""
     import fastexcel
@@ -41,7 +52,7 @@ def sheet_grids(data: bytes, wanted: list[str] | None) -> Iterator[tuple[str, Gr
             if wanted is not None and name not in wanted:
                 yield name, None
                 continue
-            cells = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            cells = _texts(reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string"))
             if cells.is_empty():
                 yield name, None
                 continue
