@@ -65,9 +65,7 @@ def _monitor(step: Step) -> Built:
 
 
 def _exception_figures(_: str, tables: Tables) -> dict[str, Any]:
-    latest = tables["weekly_exceptions"].filter(
-        pl.col("week_start") == pl.col("week_start").max(), pl.col("place") <= 3
-    )
+    latest = tables["weekly_exceptions"].filter(pl.col("week_start") == pl.col("week_start").max())
     if latest.is_empty():
         return {"exceptions": "none: a week needs the 26 before it"}
     rows = [
