@@ -86,3 +86,11 @@ def test_a_home_without_an_origin(home):
     home.load(CIRCLE)
     with pytest.raises(CcaError, match="needs 9 months of history"):
         rank("A", 10, home=home.root)
+
+
+def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):
+    flagged = [
+        ["distrust" in row["why"] for row in rank("Firm A", amount, home=finished.root)["suppliers"]]
+        for amount in (100, 10**9)
+    ]
+    assert (any(flagged[0]), all(flagged[1])) == (False, True)

@@ -14,6 +14,8 @@ from cca_platform.text import counted
 from cca_platform.windows import Window
 
 THIN_HISTORY_INVOICES = 3
+# In the training data, a large order to a small firm mostly came with a matching growth of that firm.
+STRETCH = 5
 
 
 def _reasons(known: Known, row: int, amount: float) -> str:
@@ -38,6 +40,8 @@ def _reasons(known: Known, row: int, amount: float) -> str:
         parts.append("buys from nobody in the ledger, so no chain continues through it")
     if 0 < own.invoices <= THIN_HISTORY_INVOICES:
         parts.append(f"thin history ({counted(int(own.invoices), 'invoice')})")
+    if own.invoices and amount > STRETCH * max(own.volume, purchases.volume):
+        parts.append("the amount dwarfs its past trade, so distrust the forecast")
     return "; ".join(parts)
 
 

@@ -65,13 +65,18 @@ def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
         "color": [ORANGE if status in (ALERT, WARN) else BLUE for status in rows["status"]],
         "opacity": 1,
     }
+    y = axis(signal.unit, tickformat=".0%" if signal.scale == "share" else "", hoverformat=".3~f")
+    # After years of growth the upper limit is far above the values, and would flatten them.
+    extent = rows.select(low=pl.col("value").min(), high=pl.max_horizontal("value", "alert_high").max()).row(0)
+    if signal.scale == "log" and extent[0] and extent[1] > 10 * extent[0]:
+        y = axis(f"{signal.unit} (log)", type="log", dtick=1)
     return Figure(
         signal.name.replace("_", " ").capitalize(),
         f"{signal.meaning}{', for the window that closed in the month' * signal.needs_labels}.",
         "No month has enough history or relations to measure it yet.",
         [*traces, values],
         axis("", type="date", showgrid=False, tickformat="%b<br>%Y", nticks=5),
-        axis(signal.unit, tickformat=".0%" if signal.scale == "share" else "", hoverformat=".3~f"),
+        y,
         {"showlegend": False},
     )
 
