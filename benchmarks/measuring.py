@@ -50,6 +50,8 @@ def _resident_bytes(pid: int) -> int:
         _, resident, shared, *_ = map(int, Path(f"/proc/{pid}/statm").read_text().split())
         own = resident * 4096
         for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            if Path(f"/proc/{child}/cmdline").read_bytes() == Path(f"/proc/{pid}/cmdline").read_bytes():
+                continue  # forked and not yet started, so it shows its parent's memory
             _, resident, shared, *_ = map(int, Path(f"/proc/{child}/statm").read_text().split())
             children += (resident - shared) * 4096
     return own + children
