@@ -7,15 +7,15 @@ from typing import Any
 
 import dagster as dg
 
-from cca_platform.errors import CcaError
+from cca_platform.assets.metadata import table
+from cca_platform.core.errors import CcaError
+from cca_platform.core.files import replacing
+from cca_platform.core.home import Home
 from cca_platform.expectations.runner import Verdict, run_suites
 from cca_platform.expectations.suite import Suite
-from cca_platform.files import replacing
-from cca_platform.graph import Node
-from cca_platform.home import Home
+from cca_platform.pipeline.graph import Node
 from cca_platform.store.database import now
 from cca_platform.store.session import Session
-from cca_platform.text import markdown_table
 
 SCHEMA_CHECK = "schema_and_ranges"
 SCHEMA_MEANING = "Each table has its declared columns and types, a unique key, and values in range."
@@ -39,23 +39,15 @@ class Checked:
 
     def record(self, session: Session) -> None:
         results = {name: verdict.results for name, verdict in self.verdicts.items()}
-        document = {"run_id": self.run_id, "asset": self.node.key, "partition_keys": self.keys, "checks": results}
+        shared: dict[str, Any] = {"run_id": self.run_id, "asset": self.node.key, "partition_keys": self.keys}
         with replacing(self.home.root / self.file) as scratch:
-            scratch.write_text(json.dumps(document, default=str))
-        shared = {"run_id": self.run_id, "asset": self.node.key, "partition_keys": self.keys, "checked_at": now()}
-        session.append(
-            "check_results",
-            [
-                shared
-                | {
-                    "check_name": name,
-                    "passed": not verdict.failures,
-                    "expectations": len(verdict.observations),
-                    "result_file": self.file,
-                }
-                for name, verdict in self.verdicts.items()
-            ],
-        )
+            scratch.write_text(json.dumps(shared | {"checks": results}, default=str))
+        shared |= {"checked_at": now(), "result_file": self.file}
+        rows = [
+            shared | {"check_name": name, "passed": not verdict.failures, "expectations": len(verdict.observations)}
+            for name, verdict in self.verdicts.items()
+        ]
+        session.append("check_results", rows)
 
     def _metadata(self, verdict: Verdict) -> dict[str, Any]:
         ordered = sorted(verdict.observations, key=lambda each: each.passed)
@@ -63,7 +55,7 @@ class Checked:
         metadata: dict[str, Any] = {
             "expectations": len(ordered),
             "failed": len(verdict.failures),
-            "values seen": dg.MetadataValue.md(markdown_table(["Result", "Suite", "Expected", "Seen"], rows)),
+            "values seen": table(["Result", "Suite", "Expected", "Seen"], rows),
             "GX result": dg.MetadataValue.path(self.home.root / self.file),
         }
         for each in ordered:

@@ -1,21 +1,21 @@
-"""The two clearing logs, and the yearly audit of both."""
+"""Each policy's log, and their yearly audit."""
 
 from collections import defaultdict
+from decimal import Decimal
 from typing import Any
 
-import dagster as dg
-
-from cca_platform.assets.plots import plot
+from cca_platform.assets.metadata import plot, table
 from cca_platform.assets.step import Built, build_asset
-from cca_platform.audit.cohorts import bridge_comparison
-from cca_platform.audit.replay import Replay, identity_rows
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.terms import IDENTITIES
+from cca_platform.core.text import money, percent
 from cca_platform.expectations.suite import Suite, comparison_suite
-from cca_platform.graph import LOGS
-from cca_platform.stages import whole_ledger
-from cca_platform.stages.step import Step, Tables
+from cca_platform.pipeline.graph import BRIDGES
+from cca_platform.pipeline.stages import whole_ledger
+from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.replay.cohorts import bridge_comparison
+from cca_platform.replay.identities import Replay, identity_rows
 from cca_platform.store import reads
-from cca_platform.terms import IDENTITIES
-from cca_platform.text import markdown_table, money, percent
 
 
 def _clear(step: Step) -> Built:
@@ -31,24 +31,15 @@ def _clear(step: Step) -> Built:
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
         relief = int(rows["operations"]["relief_cents"].sum())
-        sides = [
-            (
-                row["identity"],
-                row["left_side"],
-                f"{row['left_total']:,}",
-                row["relation"],
-                f"{row['right_total']:,}",
-                row["right_side"],
-            )
-            for row in rows["identities"].iter_rows(named=True)
-        ]
+        shown = rows["identities"].select(
+            "identity", "left_side", "left_total", "relation", "right_total", "right_side"
+        )
+        sides = [[f"{value:,}" if isinstance(value, Decimal) else value for value in row] for row in shown.rows()]
         return {
             "operations": rows["operations"].height,
             f"relief ({method.currency})": money(relief),
             "share of face value": relief / face_cents,
-            "identities": dg.MetadataValue.md(
-                markdown_table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides)
-            ),
+            "identities": table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides),
         }
 
     return Built(tables | {"identities": identity_rows(policy, comparisons)}, figures, checks)
@@ -65,26 +56,16 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
         )
         for row in rows["cohorts"].sort("issue_year", "policy").iter_rows(named=True)
     ]
-    boundaries = [
-        (
-            row["bridge_year"],
-            row["policy"],
-            *(money(row[f"{name}_cents"]) for name in ("original", "consumed", "carried")),
-        )
-        for row in rows["boundaries"].sort("bridge_year", "policy").iter_rows(named=True)
-    ]
+    pools = rows["boundaries"].select("bridge_year", "policy", "original_cents", "consumed_cents", "carried_cents")
+    boundaries = [(year, policy, *map(money, cents)) for year, policy, *cents in sorted(pools.rows())]
     shares = {
         policy: dict(own.select("issue_year", "relief_share").rows())
         for (policy,), own in rows["cohorts"].group_by("policy", maintain_order=True)
     }
     return {
         "plot": plot("Relief as a share of each year's mass", shares),
-        "cohorts": dg.MetadataValue.md(
-            markdown_table(["Issue year", "Policy", "Mass", "PMR", "Post-year relief"], cohorts)
-        ),
-        "boundaries": dg.MetadataValue.md(
-            markdown_table(["Into", "Policy", "Original", "Consumed", "Carried"], boundaries)
-        ),
+        "cohorts": table(["Issue year", "Policy", "Mass", "PMR", "Post-year relief"], cohorts),
+        "boundaries": table(["Into", "Policy", "Original", "Consumed", "Carried"], boundaries),
     }
 
 
@@ -93,26 +74,22 @@ def _audit_bridges(step: Step) -> Built:
     return Built(tables, _bridge_figures, {"bridge": [comparison_suite(bridge_comparison(tables["boundaries"]))]})
 
 
-POLICY_RULES = (
-    "each firm in turn nets its largest receivable against its largest payable",
-    "the most valuable cycle of debts is cancelled until none is left",
-)
 CLEARING_ASSETS = [
-    *(
-        build_asset(
-            name,
-            _clear,
-            f"One row for each fragment of an invoice that this policy consumed. Each day, {rule}. An independent"
-            " replay proves the log before it is stored.",
-            IDENTITIES,
-        )
-        for name, rule in zip(LOGS, POLICY_RULES, strict=True)
-    ),
     build_asset(
-        "bridge_audit",
+        policy.asset,
+        _clear,
+        f"One row for each fragment of an invoice that this policy consumed. Each day, {policy.rule}. An independent"
+        " replay proves the log before it is stored.",
+        IDENTITIES,
+    )
+    for policy in POLICIES.values()
+] + [
+    build_asset(
+        name,
         _audit_bridges,
         "One row for each issue year under each policy, with its mass and relief; and one for each January-February"
         " pool, with what was consumed and what was carried.",
         {"bridge": IDENTITIES["bridge"]},
-    ),
+    )
+    for name in BRIDGES
 ]

@@ -4,11 +4,11 @@ from typing import Any
 
 import dagster as dg
 
+from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
 from cca_platform.expectations.identities import closed_labels_only
-from cca_platform.stages import by_origin
-from cca_platform.stages.step import Step, Tables
-from cca_platform.text import markdown_table
+from cca_platform.pipeline.stages import by_origin
+from cca_platform.pipeline.stages.step import Step, Tables
 
 
 def _figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -18,16 +18,10 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
     ]
     if not models:
         return {"models": "none: too few windows have closed"}
-    shown = {
-        "models": dg.MetadataValue.md(
-            markdown_table(["Model", "Fitted on", "Windows", "Labels through", "Relations"], models)
-        )
-    }
-    for row in tables["forecast_quality"].filter("persistent").iter_rows(named=True):
-        shown |= {
-            name: row[name]
-            for name in ("complete", "spearman", "brier_30d", "naive_brier_30d", "calibration_error_30d")
-        }
+    shown = {"models": table(["Model", "Fitted on", "Windows", "Labels through", "Relations"], models)}
+    measures = ("complete", "spearman", "brier_30d", "naive_brier_30d", "calibration_error_30d")
+    for row in tables["forecast_quality"].filter("persistent").select(measures).to_dicts():
+        shown |= row
     return shown
 
 

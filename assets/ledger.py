@@ -1,9 +1,9 @@
 """The ledger asset."""
 
-import logging
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,23 @@ import dagster as dg
 import polars as pl
 from pydantic import Field
 
+from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
-from cca_platform.assets.step import Built, Event, declaration, provenance, validate
-from cca_platform.changes import LedgerChange, current_aliases
-from cca_platform.errors import InputError
+from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, provenance, validate
+from cca_platform.core.batches import batch_counts, source_name
+from cca_platform.core.errors import InputError
+from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
-from cca_platform.graph import LEDGER, NODES
-from cca_platform.inbox import move_aside
-from cca_platform.loading import commit_load, prepare_load
-from cca_platform.plan import read_plan
-from cca_platform.sources import list_files
-from cca_platform.stages.step import Tables
+from cca_platform.intake.sources import list_files
+from cca_platform.pipeline.changes import LedgerChange, current_aliases
+from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.inbox import move_aside
+from cca_platform.pipeline.loading import commit_load, prepare_load
+from cca_platform.pipeline.plan import plan_of
+from cca_platform.pipeline.stages.step import Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
-from cca_platform.store.session import Session
-from cca_platform.text import counted, markdown_table, money, source_name
 
-log = logging.getLogger(__name__)
 NODE = NODES[LEDGER]
 
 
@@ -44,13 +44,7 @@ class LedgerConfig(dg.Config):
 def _figures(_: str, tables: Tables) -> dict[str, Any]:
     invoices, batches = tables["invoices"], tables["batches"]
     sources = [
-        (
-            batch["batch_id"],
-            source_name(batch),
-            *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
-            batch["archived_as"],
-        )
-        for batch in batches.reverse().iter_rows(named=True)
+        (row["batch_id"], source_name(row), *batch_counts(row), row["archived_as"]) for row in batches.to_dicts()
     ]
     header = ["Batch", "File", "Rows", "Invoices", "Duplicates", "Rejected", "Withdrawn", "Archived under its SHA-256"]
     return {
@@ -59,7 +53,7 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
         "face value": money(int(invoices["amount_cents"].sum())),
         "rejected rows": tables["rejected_rows"].height,
         "synthetic demo data": bool(batches["synthetic"].any()),
-        "source files": dg.MetadataValue.md(markdown_table(header, sources)),
+        "source files": table(header, reversed(sources)),
     }
 
 
@@ -86,18 +80,9 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
         accounting = rows_accounted_for(*(load.tables[name] for name in ("batches", "invoices", "rejected_rows")))
         built = Built(load.tables, _figures, {"rows_accounted_for": accounting})
         load.tables, checked = validate(context, store, NODE, [], built)
-
-        def commit(session: Session) -> None:
-            if checked.passed:
-                commit_load(session, load, store.home)
-            checked.record(session)
-
-        store.write(commit)
-        yield from checked.results(context)
-        if not checked.passed:
-            raise checked.failure()
-        with store.read() as session:
-            plan = read_plan(session)
+        write = partial(commit_load, load=load, home=store.home)
+        yield from commit_if_passed(context, store, load.stamp.revision - 1, checked, write)
+        plan = plan_of(store)
         sync_partitions(context.instance, plan)
     state = {
         "change": load.revision["cause"] or "none",
@@ -106,6 +91,4 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
         "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),
     }
     yield dg.MaterializeResult(metadata=_figures("", load.tables) | state | provenance(plan, checked))
-    log.info(
-        "%-24s %-32s %5.1f s", LEDGER, counted(load.tables["invoices"].height, "invoice"), time.perf_counter() - started
-    )
+    log_done(NODE, [counted(load.tables["invoices"].height, "invoice")], started)

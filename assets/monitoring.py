@@ -5,26 +5,18 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
+from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_alerts, signal_cells, stale_feed
+from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
-from cca_platform.monitoring import describe_month, post_alerts, stale_feed
-from cca_platform.signals import RECOMMENDATION
-from cca_platform.stages import whole_ledger
-from cca_platform.stages.step import Step, Tables
-from cca_platform.terms import ALERT
-from cca_platform.text import figure, markdown_table
+from cca_platform.core.terms import ALERT
+from cca_platform.core.text import figure
+from cca_platform.drift.signals import RECOMMENDATION
+from cca_platform.pipeline.stages import whole_ledger
+from cca_platform.pipeline.stages.step import Step, Tables
 
 
 def _signals_table(report: dict[str, Any]) -> dg.MetadataValue[Any]:
-    rows = [
-        (
-            each["signal"],
-            each["status"],
-            *(figure(each[name]) for name in ("value", "expected", "limit")),
-            each["measured_month"],
-        )
-        for each in report["signals"]
-    ]
-    return dg.MetadataValue.md(markdown_table(["Signal", "Status", "Value", "Expected", "Alert limit", "Of"], rows))
+    return table(SIGNAL_HEADER, map(signal_cells, report["signals"]))
 
 
 def _drift_figures(key: str, tables: Tables) -> dict[str, Any]:
@@ -68,15 +60,10 @@ def _exception_figures(_: str, tables: Tables) -> dict[str, Any]:
     latest = tables["weekly_exceptions"].filter(pl.col("week_start") == pl.col("week_start").max())
     if latest.is_empty():
         return {"exceptions": "none: a week needs the 26 before it"}
-    rows = [
-        (
-            *(row[name] for name in ("measure", "debtor", "creditor")),
-            *(figure(row[name], 2) for name in ("actual", "expected", "deviation")),
-        )
-        for row in latest.iter_rows(named=True)
-    ]
-    table = markdown_table(["Measure", "Buyer", "Supplier", "Actual", "Expected", "Usual gaps"], rows)
-    return {"week": str(latest["week_start"][0]), "furthest from expectation": dg.MetadataValue.md(table)}
+    shown = latest.select("measure", "debtor", "creditor", "actual", "expected", "deviation")
+    rows = [(*row[:3], *(figure(value, 2) for value in row[3:])) for row in shown.rows()]
+    furthest = table(["Measure", "Buyer", "Supplier", "Actual", "Expected", "Usual gaps"], rows)
+    return {"week": str(latest["week_start"][0]), "furthest from expectation": furthest}
 
 
 MONITORING_ASSETS = [

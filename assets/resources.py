@@ -8,16 +8,15 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from cca_platform.graph import NODES
-from cca_platform.home import Home
-from cca_platform.plan import Plan
-from cca_platform.store.locks import holding
-from cca_platform.terms import HORIZONS
+from cca_platform.core.home import Home
+from cca_platform.core.terms import HORIZONS
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import Plan
+from cca_platform.store.locks import showing_life
 
 # On the runs of `cca run`, which holds the run lock for them.
 COMMAND_TAG = "cca/command"
 WORKER_VARIABLE = "CCA_IS_WORKER"
-RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 PARTITIONS = {
     node.partitions: dg.DynamicPartitionsDefinition(
@@ -26,23 +25,6 @@ PARTITIONS = {
     for node in NODES.values()
     if node.partitions
 }
-
-
-def remove_life_sign(sign: Path) -> None:
-    for path in (sign.with_suffix(".holder"), sign):
-        path.unlink(missing_ok=True)
-
-
-@contextmanager
-def showing_life(home: Home, name: str) -> Iterator[None]:
-    """A lock that a run or a task holds while it lives. One that has started and does not hold it was killed."""
-    home.create()
-    sign = home.locks / f"{name}.lock"
-    try:
-        with holding(sign, name, 10):
-            yield
-    finally:
-        remove_life_sign(sign)
 
 
 class HomeResource(dg.ConfigurableResource["HomeResource"]):
@@ -76,7 +58,3 @@ def sync_partitions(instance: dg.DagsterInstance, plan: Plan) -> None:
                 instance.delete_dynamic_partition(name, key)
         if wanted[in_order:]:
             instance.add_dynamic_partitions(name, wanted[in_order:])
-
-
-def range_tags(keys: tuple[str, ...]) -> dict[str, str]:
-    return dict(zip(RANGE_TAGS, (keys[0], keys[-1]), strict=True)) if keys[0] else {}

@@ -6,28 +6,29 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
-from cca_platform import __version__
 from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
 from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
-from cca_platform.changes import pending_changes
-from cca_platform.errors import CcaError
+from cca_platform.core.errors import CcaError
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.text import abridged, counted
+from cca_platform.core.version import __version__
 from cca_platform.expectations.suite import Suite
 from cca_platform.expectations.tables import table_suites
-from cca_platform.graph import LEDGER, NODES, Node
-from cca_platform.plan import UNPARTITIONED, Plan, read_plan
-from cca_platform.stages.step import Step, Tables
+from cca_platform.pipeline.changes import pending_changes
+from cca_platform.pipeline.graph import LEDGER, NODES, Node
+from cca_platform.pipeline.partitions import Stamp, replace_partitions
+from cca_platform.pipeline.plan import UNPARTITIONED, Plan, read_plan
+from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
-from cca_platform.store.partitions import Stamp, replace_partitions
 from cca_platform.store.revisions import RevisionMovedError, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
-from cca_platform.terms import HORIZONS
-from cca_platform.text import abridged, counted
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 5
@@ -86,9 +87,30 @@ def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict
 def validate(
     context: dg.AssetExecutionContext, store: Store, node: Node, keys: list[str], built: Built
 ) -> tuple[Tables, Checked]:
-    tables = {name: TABLES[name].conform(built.tables[name]) for name in node.tables}
+    tables = {name: TABLES[name].conform(built.tables[name.removeprefix(node.prefix)]) for name in node.tables}
     schema = {SCHEMA_CHECK: [suite for name, frame in tables.items() for suite in table_suites(name, frame)]}
     return tables, run_checks(store.home, node, context.run.run_id, keys, (schema if tables else {}) | built.checks)
+
+
+def commit_if_passed(
+    context: dg.AssetExecutionContext, store: Store, revision: int, checked: Checked, write: Callable[[Session], None]
+) -> Iterator[Event]:
+    """Write if the checks passed and the ledger is still at `revision`. Their results are kept and shown either way."""
+
+    def commit(session: Session) -> None:
+        require_revision(session, revision)
+        if checked.passed:
+            write(session)
+        checked.record(session)
+
+    store.write(commit)
+    yield from checked.results(context)
+    if not checked.passed:
+        raise checked.failure()
+
+
+def log_done(node: Node, sizes: list[str], started: float) -> None:
+    log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
 
 
 def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
@@ -125,7 +147,7 @@ def _describe(
     for key in step.keys:
         value = date.fromisoformat(key) if node.partitions in HORIZONS else key
         rows = {
-            name: frame.filter(frame[node.partition_column] == value) if key else frame
+            name.removeprefix(node.prefix): frame.filter(frame[node.partition_column] == value) if key else frame
             for name, frame in tables.items()
         }
         metadata = {
@@ -136,7 +158,7 @@ def _describe(
         metadata |= provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
         if rows:
             count = "dagster/partition_row_count" if node.partitions else "dagster/row_count"
-            metadata[count] = rows[node.tables[0]].height
+            metadata[count] = next(iter(rows.values())).height
         if not node.partitions:
             return metadata
         context.add_asset_metadata(metadata, partition_key=key)
@@ -155,27 +177,15 @@ def _materialise(
     step = Step(node, store, _ready_plan(context, store, node, keys), keys, say)
     built = compute(step)
     tables, checked = validate(context, store, node, keys, built)
-
-    def commit(session: Session) -> None:
-        require_revision(session, step.plan.revision.number)
-        if checked.passed:
-            fingerprints = {key: step.plan.fingerprint(node, key) for key in keys}
-            replace_partitions(
-                session, node, fingerprints, tables, Stamp(context.run.run_id, step.plan.revision.number)
-            )
-        checked.record(session)
-
-    store.write(commit)
-    yield from checked.results(context)
-    if not checked.passed:
-        raise checked.failure()
+    stamp = Stamp(context.run.run_id, step.plan.revision.number)
+    fingerprints = {key: step.plan.fingerprint(node, key) for key in keys}
+    write = partial(replace_partitions, node=node, fingerprints=fingerprints, tables=tables, stamp=stamp)
+    yield from commit_if_passed(context, store, stamp.revision, checked, write)
     selected = {key.name for key in context.selected_asset_check_keys}
     yield from (result for result in built.after_commit() if result.check_name in selected)
     yield dg.MaterializeResult(metadata=_describe(context, step, built, tables, checked))
-    sizes = [counted(len(keys), "partition")] * bool(node.partitions) + [
-        counted(tables[name].height, "row") for name in node.tables[:1]
-    ]
-    log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
+    sizes = [counted(len(keys), "partition")] if node.partitions else []
+    log_done(node, sizes + [counted(tables[name].height, "row") for name in node.tables[:1]], started)
 
 
 def build_asset(

@@ -6,12 +6,13 @@ import dagster as dg
 import polars as pl
 
 from cca_platform.assets.forecasts import forecast_asset
+from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
+from cca_platform.core.text import figure, money, percent
 from cca_platform.expectations.identities import no_look_ahead, outcomes_conserved
-from cca_platform.stages import by_origin
-from cca_platform.stages.step import Step, Tables
+from cca_platform.pipeline.stages import by_origin
+from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.store import reads
-from cca_platform.text import figure, markdown_table, money, percent
 
 
 def _origin_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -58,13 +59,13 @@ def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
     rows = {
         row["score"]: row for row in tables["evaluations"].filter(environment="integrated", outcome="relief").to_dicts()
     }
-    table = [(name, figure(row["spearman"]), percent(row["best_capture"])) for name, row in rows.items()]
+    lines = [(name, figure(row["spearman"]), percent(row["best_capture"])) for name, row in rows.items()]
     return {
         "complete": rows["log_cca"]["complete"],
         "persistent relations": rows["log_cca"]["relations"],
         "Spearman of log_cca": rows["log_cca"]["spearman"],
         "Spearman of past_relief (naive baseline)": rows["past_relief"]["spearman"],
-        "against integrated relief": dg.MetadataValue.md(markdown_table(["Score", "Spearman", "Best capture"], table)),
+        "against integrated relief": table(["Score", "Spearman", "Best capture"], lines),
     }
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from cca_platform.assets.plots import plot
+from cca_platform.assets.metadata import plot, table
 from cca_platform.assets.step import Built, build_asset
-from cca_platform.reporting import write_report
-from cca_platform.stages import whole_ledger
-from cca_platform.stages.step import Step, Tables
-from cca_platform.terms import HORIZONS
-from cca_platform.text import figure, markdown_table, percent
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.text import figure, percent
+from cca_platform.pipeline.stages import whole_ledger
+from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.report.gathering import write_report
 
 
 def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
         .filter(pl.col("score").is_in(["log_cca", "forecast"]), environment="integrated", outcome="relief")
         .sort(pl.col("horizon").cast(pl.Enum(HORIZONS)), "score", descending=[False, True])
     )
-    table = [
+    cells = [
         (
             *(row[name] for name in ("horizon", "score", "complete_windows")),
             figure(row["median_spearman"]),
@@ -38,17 +38,17 @@ def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
     return {
         "plot": plot("Median Spearman with future relief", lines),
-        "summary": dg.MetadataValue.md(markdown_table(header, table)),
+        "summary": table(header, cells),
     }
 
 
 def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
-    table = [
+    cells = [
         (
             row["issue_year"],
             *(f"{row[name]:,}" for name in ("firms", "relations", "largest_component_firms")),
             percent(row["reciprocity"]),
-            f"{'at least ' * row['cycles_stopped']}{row['cycles']:,}",
+            f"{'at least ' if row['cycles_stopped'] else ''}{row['cycles']:,}",
         )
         for row in tables["network_context"].iter_rows(named=True)
     ]
@@ -56,7 +56,7 @@ def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
     reciprocity = dict(tables["network_context"].select("issue_year", "reciprocity").rows())
     return {
         "plot": plot("Share of relations whose reverse exists", {"reciprocity": reciprocity}),
-        "years": dg.MetadataValue.md(markdown_table(header, table)),
+        "years": table(header, cells),
     }
 
 

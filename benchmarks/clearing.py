@@ -12,7 +12,7 @@ from pathlib import Path
 from measuring import read_ledger
 
 from cca_platform import clear
-from cca_platform.terms import POLICIES
+from cca_platform.clearing.policies import POLICIES
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:

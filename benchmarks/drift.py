@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 from measuring import SETTINGS, load, new_home, read_ledger, table
 
-from cca_platform.terms import ALERT, NO_HISTORY
-from cca_platform.windows import month_end
+from cca_platform.core.terms import ALERT, NO_HISTORY
+from cca_platform.core.windows import month_end
 
 
 def breaks(invoices: pl.DataFrame, month: date) -> dict[str, pl.DataFrame]:

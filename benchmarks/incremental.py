@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 from measuring import load, new_home, read_ledger, show, table
 
-from cca_platform.graph import NODES
+from cca_platform.pipeline.graph import NODES
 
 RESULTS = sorted({name for node in NODES.values() for name in node.tables} - {"batches", "source_rows"})
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cca_platform.home import Home
+from cca_platform.core.home import Home
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 

@@ -1,7 +1,7 @@
 """The Dagster definitions. The home is `CCA_HOME`, else `./cca_home`."""
 
-from cca_platform.assets.assembly import build_definitions, build_jobs
-from cca_platform.home import Home
+from cca_platform.core.home import Home
+from cca_platform.runtime.assembly import build_definitions, build_jobs
 from cca_platform.sensors.schedules import build_schedules
 from cca_platform.sensors.watchers import build_sensors
 

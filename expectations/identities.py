@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from cca_platform.audit.comparison import Comparison
+from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.expectations.suite import Suite, comparison_suite
+from cca_platform.replay.comparison import Comparison
 
 
 def _suite(item: str, left_side: str, relation: str, right_side: str, sides: pl.DataFrame) -> Suite:
@@ -44,35 +45,19 @@ def no_look_ahead(scores: pl.DataFrame, history: pl.DataFrame, totals: pl.DataFr
 
     passed = (pl.col("last_issue_date") - pl.col("origin_date")).dt.total_days()
     late = history.group_by("origin_date").agg(left=passed.max().clip(lower_bound=0))
+    late = late.with_columns(right=pl.col("left") * 0)
+    volume, relief = sides("volume", "issued_cents"), sides("relief", "relief_cents")
     return [
-        _suite(
-            "origin",
-            "days by which the history's last invoice is after it",
-            "=",
-            "none",
-            late.with_columns(right=pl.col("left") * 0),
-        ),
-        _suite(
-            "origin",
-            "cents of volume in the scores",
-            "=",
-            "cents issued in the history",
-            sides("volume", "issued_cents"),
-        ),
-        _suite(
-            "origin",
-            "cents of relief in the scores",
-            "=",
-            "cents earned by the origin",
-            sides("relief", "relief_cents"),
-        ),
+        _suite("origin", "days by which the history's last invoice is after it", "=", "none", late),
+        _suite("origin", "cents of volume in the scores", "=", "cents issued in the history", volume),
+        _suite("origin", "cents of relief in the scores", "=", "cents earned by the origin", relief),
     ]
 
 
 def outcomes_conserved(outcomes: pl.DataFrame, totals: pl.DataFrame) -> list[Suite]:
     wide = pl.Decimal(38, 1)
     sums = {
-        "volume": pl.col("issued_cents").filter(pl.col("policy") == "path").sum().cast(wide),
+        "volume": pl.col("issued_cents").filter(pl.col("policy") == PAPER_POLICIES[0]).sum().cast(wide),
         "relief": pl.col("relief_cents").cast(wide).sum(),
     }
     both = _against(totals, outcomes, sums)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from cca_platform.core.text import abridged
 from cca_platform.expectations.suite import Suite
-from cca_platform.text import abridged
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _validate(suite: Suite) -> dict[str, Any]:
     definition = _batch_definition()
     import great_expectations as gx
 
-    expectations = [getattr(gx.expectations, name)(**arguments) for name, arguments in suite.expectations]
+    expectations = [{"type": kind, "kwargs": arguments} for kind, arguments in suite.expectations]
     batch = definition.get_batch({"dataframe": suite.frame.to_pandas(use_pyarrow_extension_array=True)})
     result: dict[str, Any] = batch.validate(
         gx.ExpectationSuite(suite.name, expectations), result_format="BASIC"

@@ -5,14 +5,14 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.audit.comparison import Comparison
+from cca_platform.replay.comparison import Comparison
 
 Expectation = tuple[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Suite:
-    """`expectations` are names of GX classes with their arguments."""
+    """`expectations` are GX's types of expectation with their arguments."""
 
     name: str
     frame: pl.DataFrame
@@ -22,11 +22,11 @@ class Suite:
 
 def not_above(lower: str, upper: str) -> Expectation:
     arguments = {"column_A": upper, "column_B": lower, "or_equal": True, "ignore_row_if": "either_value_is_missing"}
-    return "ExpectColumnPairValuesAToBeGreaterThanB", arguments
+    return "expect_column_pair_values_a_to_be_greater_than_b", arguments
 
 
 def equal(left: str, right: str) -> Expectation:
-    return "ExpectColumnPairValuesToBeEqual", {"column_A": left, "column_B": right, "ignore_row_if": "neither"}
+    return "expect_column_pair_values_to_be_equal", {"column_A": left, "column_B": right, "ignore_row_if": "neither"}
 
 
 def comparison_suite(comparison: Comparison) -> Suite:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.terms import DELAYS
 from cca_platform.expectations.suite import Expectation, Suite, equal, not_above
 from cca_platform.store.schema import Table
 from cca_platform.store.tables import TABLES
-from cca_platform.terms import DELAYS, POLICIES
 
 # Columns whose values must not fall from each to the next, within a row.
 RISING: dict[str, list[tuple[str, ...]]] = {
@@ -25,7 +26,7 @@ RISING: dict[str, list[tuple[str, ...]]] = {
     "horizon_summary": [("spearman_q1", "spearman_q3")],
     "forecasts": [
         tuple(f"p_within_{days}d" for days in DELAYS),
-        *(tuple(f"{name}_relief_{policy}" for name in ("low", "expected", "high")) for policy in POLICIES),
+        *(tuple(f"{name}_relief_{policy}" for name in ("low", "expected", "high")) for policy in PAPER_POLICIES),
     ],
 }
 
@@ -47,25 +48,28 @@ def _schema_suite(table: Table, frame: pl.DataFrame) -> Suite:
         }
     )
     complete = {"column": "missing_or_infinite_values", "max_value": 0}
-    expectations = [equal("declared_column", "found_column"), ("ExpectColumnMaxToBeBetween", complete)]
+    expectations = [equal("declared_column", "found_column"), ("expect_column_max_to_be_between", complete)]
     return Suite(f"{table.name}: schema", columns, expectations)
 
 
 def _ranges(table: Table, frame: pl.DataFrame) -> Iterator[Expectation]:
     if len(table.key) == 1:
-        yield "ExpectColumnValuesToBeUnique", {"column": table.key[0]}
+        yield "expect_column_values_to_be_unique", {"column": table.key[0]}
     else:
-        yield "ExpectCompoundColumnsToBeUnique", {"column_list": list(table.key)}
+        yield "expect_compound_columns_to_be_unique", {"column_list": list(table.key)}
     for column in table.columns:
         if frame[column.name].null_count() == frame.height:
             continue  # GX fails the minimum of no values
         if column.least is not None:
-            yield "ExpectColumnMinToBeBetween", {"column": column.name, "min_value": column.least}
+            yield "expect_column_min_to_be_between", {"column": column.name, "min_value": column.least}
         if column.most is not None:
-            yield "ExpectColumnMaxToBeBetween", {"column": column.name, "max_value": column.most}
+            yield "expect_column_max_to_be_between", {"column": column.name, "max_value": column.most}
         if column.allowed:
-            yield "ExpectColumnDistinctValuesToBeInSet", {"column": column.name, "value_set": list(column.allowed)}
-    for names in RISING.get(table.name, []):
+            yield (
+                "expect_column_distinct_values_to_be_in_set",
+                {"column": column.name, "value_set": list(column.allowed)},
+            )
+    for names in RISING.get(table.shape or table.name, []):
         filled = [name for name in names if frame[name].null_count() < frame.height]
         yield from map(not_above, filled, filled[1:])
 

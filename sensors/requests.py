@@ -8,12 +8,11 @@ from typing import Any, ParamSpec
 
 import dagster as dg
 
-from cca_platform.assets.instance import UNFINISHED, fail_dead_runs
-from cca_platform.assets.resources import range_tags
 from cca_platform.assets.step import asset_key
-from cca_platform.errors import CcaError
-from cca_platform.home import Home
-from cca_platform.plan import Run
+from cca_platform.core.errors import CcaError
+from cca_platform.core.home import Home
+from cca_platform.pipeline.plan import Run
+from cca_platform.runtime.instance import UNFINISHED, fail_dead_runs, range_tags
 from cca_platform.store.locks import holding, is_held
 
 WORK_TAG = "cca/work"

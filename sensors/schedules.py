@@ -4,11 +4,11 @@ from typing import Any
 
 import dagster as dg
 
+from cca_platform.answers.monitoring import stale_feed
 from cca_platform.assets.resources import HomeResource, sync_partitions
-from cca_platform.changes import pending_changes
-from cca_platform.graph import NODES
-from cca_platform.monitoring import stale_feed
-from cca_platform.plan import Run, read_plan
+from cca_platform.pipeline.changes import pending_changes
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import Run, plan_of
 from cca_platform.sensors.requests import SkipError, request, saying_why
 from cca_platform.store.database import Store
 
@@ -33,8 +33,7 @@ def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDe
     @saying_why
     def latest_partition(context: dg.ScheduleEvaluationContext, home: HomeResource) -> dg.RunRequest:
         store = Store(home.home)
-        with store.read() as session:
-            plan = read_plan(session)
+        plan = plan_of(store)
         keys = plan.keys(nodes[0])[-1:]
         if not keys:
             raise SkipError(f"The ledger is too short for {job.name}. {stale_feed(store, plan) or ''}".strip())

@@ -5,15 +5,15 @@ from typing import Any
 
 import dagster as dg
 
+from cca_platform.answers.monitoring import post_alerts
 from cca_platform.assets.resources import HomeResource, sync_partitions
-from cca_platform.changes import current_aliases, pending_changes
-from cca_platform.graph import LEDGER
-from cca_platform.inbox import arrivals
-from cca_platform.monitoring import post_alerts
-from cca_platform.plan import LOAD, read_plan
+from cca_platform.core.text import abridged, counted
+from cca_platform.pipeline.changes import current_aliases, pending_changes
+from cca_platform.pipeline.graph import LEDGER
+from cca_platform.pipeline.inbox import arrivals
+from cca_platform.pipeline.plan import LOAD, plan_of
 from cca_platform.sensors.requests import SkipError, attempt, require_idle, saying_why
 from cca_platform.store.database import Store
-from cca_platform.text import abridged, counted
 
 TICK_SECONDS = 5
 
@@ -65,8 +65,7 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
     require_idle(instance, store.home)
     if not _is_stopped(instance, "inbox") and not isinstance(_next_load(instance, store), str):
         raise SkipError("A file in the inbox is loaded first.")
-    with store.read() as session:
-        plan = read_plan(session)
+    plan = plan_of(store)
     sync_partitions(instance, plan)
     changes = pending_changes(store.home, plan.revision)
     runs = [LOAD] if changes else plan.next_runs()

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from filelock import FileLock
-from homes import Place
+from homes import STUDY_SETTINGS, Place
 from hypothesis import HealthCheck, settings
 from ledgers import trading
 
@@ -12,8 +12,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.pop("CCA_HOME", None)
-
-STUDY_SETTINGS = "first_origin = 2023-09-30\nbootstrap = 40\n"
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import csv
 import io
 import tomllib
+import zipfile
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -10,9 +11,9 @@ import openpyxl
 import polars as pl
 from ledgers import frame
 
+from cca_platform.core.settings import Settings
 from cca_platform.intake.ledger import build_ledger
 from cca_platform.intake.reader import read_file
-from cca_platform.settings import Settings
 
 TODAY = date(2025, 6, 30)
 HEADER = ["uid", "debtor", "creditor", "amount", "issue_date", "due_date"]
@@ -75,3 +76,21 @@ def assert_twin(ledger, twin=TWIN):
 
 def reasons(ledger):
     return ledger.rejected.select("source_row", "reason").rows()
+
+
+CLEAN = text(cells())
+TYPED = cells(amount=lambda cents: cents / 100, day=lambda day: day)
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def parquet(rows):
+    written = io.BytesIO()
+    rows.write_parquet(written)
+    return written.getvalue()

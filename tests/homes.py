@@ -10,12 +10,14 @@ import duckdb
 import polars as pl
 
 from cca_platform.cli import main
-from cca_platform.graph import NODES
-from cca_platform.home import Home
+from cca_platform.core.home import Home
+from cca_platform.pipeline.graph import NODES
 from cca_platform.store.connection import CONFIG
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
+ROOT = Path(__file__).parent.parent
+STUDY_SETTINGS = "first_origin = 2023-09-30\nbootstrap = 40\n"
 PROVENANCE = {"batch_id", "source_row"}
 RESULTS = sorted(
     {name for node in NODES.values() for name in node.tables} - {"batches", "source_rows", "rejected_rows"}

@@ -1,5 +1,6 @@
 """`cca ui` as a real process."""
 
+import re
 import signal
 import socket
 import subprocess
@@ -51,3 +52,17 @@ def serving(place):
             code = ui.wait(60)
     assert code == 0
     wait_for(lambda: not processes_of(place), "the last process end", 20)
+
+
+def launch_quarters(page, address, *origins):
+    page.goto(f"{address}/locations/cca_platform/jobs/backtest_quarter")
+    page.get_by_role("button", name="Materialize all").click()
+    dialog = page.get_by_role("dialog")
+    if origins:
+        dialog.get_by_text("Select a partition or create one").click()
+        for origin in origins:
+            page.get_by_text(origin, exact=True).first.click()
+        dialog.get_by_text("Launch runs to materialize").click()
+    else:
+        dialog.get_by_role("button", name="All", exact=True).click()
+    dialog.get_by_role("button", name=re.compile("^Launch (backfill|1 run)")).click()

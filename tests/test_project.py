@@ -1,18 +1,16 @@
-"""The shape of the project: its lineage, layers and generated docs."""
+"""The shape of the project: its lineage, packages and generated docs."""
 
-import ast
+import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import dagster as dg
-import pytest
+from homes import ROOT
 
 from cca_platform.definitions import defs
 from cca_platform.store.dictionary import tables_page
-
-ROOT = Path(__file__).parent.parent
-OUTSIDE_THE_DOMAIN = ("dagster", "great_expectations", "duckdb", "cca_platform.store", "cca_platform.assets")
 
 
 def lineage():
@@ -35,26 +33,12 @@ def test_the_tables_page_is_current():
     assert (ROOT / "docs/tables.md").read_text() == tables_page(), "run `make docs`"
 
 
-def imports(package):
-    for path in (ROOT / "cca_platform" / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-
-
-@pytest.mark.parametrize("package", ["intake", "clearing", "audit", "study", "forecast", "drift", "report"])
-def test_the_domain_knows_neither_the_orchestrator_nor_the_store(package):
-    names = list(imports(package))
-    assert names
-    assert [name for name in names if name.startswith(OUTSIDE_THE_DOMAIN)] == []
-
-
-def test_the_replay_shares_no_code_with_the_engine():
-    shared = {name for name in imports("audit") if name.startswith("cca_platform")} & set(imports("clearing"))
-    assert shared == set()
-    assert [name for name in imports("audit") if "clearing" in name] == []
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = [
+        Path(folder) for folder, _, files in os.walk(ROOT / "cca_platform", followlinks=True) if "__init__.py" in files
+    ]
+    assert listed == sorted(".".join(folder.relative_to(ROOT).parts) for folder in folders)
 
 
 def test_help_imports_nothing_heavy():

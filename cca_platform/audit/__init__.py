@@ -1,1 +1,1 @@
-"""The independent replay of the clearing logs. It never imports `clearing`."""
+"""`cca audit`: everything recomputed from the archived files, and the chain of digests checked."""

@@ -1,1 +1,1 @@
-"""The two clearing policies: invoices in, a log of operations and fragments out."""
+"""The clearing policies: invoices in, a log of operations and fragments out."""

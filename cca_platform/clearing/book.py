@@ -1,14 +1,11 @@
-"""The residual ledger that both policies work on, as integer arrays, and the kernels that change it."""
+"""The residual ledger that each policy works on, as integer arrays, and the kernels that change it."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cca_platform.compiled import kernel
-
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
 
 # Places in `Book.counters`. The caller reads DAY and sets STOP while a kernel runs.
 ARRIVED, EXPIRED, REPORTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, DAY, STOP = range(9)
@@ -115,7 +112,7 @@ def heap_pop(heap: Longs, new_size: int) -> None:
 def open_next_day(stream: Stream, book: Book) -> bool:
     """Move to the next day with invoices: drop what is no longer live, and add them. False when there is none.
 
-    On the days between, capacity only falls, so neither policy has a move.
+    On the days between, capacity only falls, so no policy has a move.
     """
     counters, count = book.counters, len(stream.issue)
     finished = counters[ARRIVED] == count or counters[STOP] != 0

@@ -2,16 +2,18 @@
 
 import polars as pl
 
-from cca_platform.errors import InputError
-from cca_platform.repeats import may_repeat
-from cca_platform.terms import MAX_CYCLE_CAP, MAX_LEDGER_CENTS, POLICIES
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.errors import InputError
+from cca_platform.core.repeats import may_repeat
+from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_LEDGER_CENTS
+from cca_platform.core.text import one_of
 
 REQUIRED = ("uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date")
 
 
 def check_arguments(policy: str, cycle_cap: int) -> None:
     if policy not in POLICIES:
-        raise InputError(f"policy must be 'path' or 'cycle', not {policy!r}")
+        raise InputError(f"policy must be {one_of(list(map(repr, POLICIES)))}, not {policy!r}")
     if cycle_cap not in range(2, MAX_CYCLE_CAP + 1):
         raise InputError(f"cycle_cap must be a whole number from 2 to {MAX_CYCLE_CAP}, not {cycle_cap!r}")
 
@@ -19,11 +21,8 @@ def check_arguments(policy: str, cycle_cap: int) -> None:
 def _typed(column: pl.Series) -> pl.Series:
     wanted: pl.DataType
     if column.name == "amount_cents":
-        wanted, kind, fits = (
-            column.dtype if column.dtype.is_integer() else pl.Int64(),
-            "whole cents",
-            column.dtype.is_integer(),
-        )
+        kind, fits = "whole cents", column.dtype.is_integer()
+        wanted = column.dtype if fits else pl.Int64()
     elif column.name.endswith("_date"):
         wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)
     else:

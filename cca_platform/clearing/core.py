@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cca_platform.clearing.book import FRESH, Book, Ints, Longs, Stream
-from cca_platform.compiled import kernel
+from cca_platform.clearing.book import FRESH, Book, Stream
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
 
 
 class Side(NamedTuple):

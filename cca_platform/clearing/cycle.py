@@ -1,18 +1,35 @@
-"""The cycle policy: execute the most valuable cycle until none is left.
+"""The cycle policy: execute the best cycle until none is left, without ever listing the cycles.
 
-A day ends with no cycle, so each of the next day's passes through an edge that came alive then: a seed. Within a day
-capacity only falls, so what was once a seed's best cycle bounds its later ones. Seeds meet in a tournament under
-these bounds, and only the winner's is made more exact.
+A cycle's *value* is its length x its bottleneck. The best has the greatest value, then the fewest edges, then the
+smallest sequence of firms. Four steps show that this module executes exactly that one.
+
+1. Only today's new edges matter. Yesterday ended with no cycle, and more capacity on an edge that already had some
+   closes none. So each of today's cycles has an edge that came alive today: a *seed*.
+2. Each cycle has an *owner*: the seed on it with the least capacity (on a tie, each of those). So the best cycle is the
+   best of the seeds' own best cycles. `search.py` finds one seed's.
+3. Each seed has an entry in a tournament, which ranks at least as high as every cycle that it owns. That is the
+   invariant. It holds at dawn, when the entry is `cap` x the seed's capacity. It survives an operation, because
+   capacity only falls within a day, so no cycle's rank rises. A seed can gain cycles only by shrinking below another
+   seed, and a seed that shrinks is given the dawn bound again.
+4. Only the winner's entry is worked on. A bare bound becomes the seed's true value and length; those become its whole
+   cycle. A vaguer entry beats a more exact one that it could still tie with. So when the winner is a whole cycle whose
+   edges still have its amount, it exists, and by the invariant nothing outranks it: it is executed. If an edge has
+   shrunk meanwhile, the value stays as a bare bound, and is worked out again when it next wins.
+
+The loop ends, because between two operations an entry can turn out stale only once, and each operation empties an
+edge. It ends when the winner's value is 0, so no cycle is left, which is what step 1 needs tomorrow.
+`tests/twins.py` has the same policy by brute force.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cca_platform.clearing.book import CYCLE, STOP, Book, Ints, Log, Longs, Stream, execute, open_next_day
+from cca_platform.clearing.book import CYCLE, STOP, Book, Log, Stream, execute, new_log, open_next_day
 from cca_platform.clearing.core import Core, build_core, new_core
 from cca_platform.clearing.search import Search, best_value, new_search, smallest_cycle
-from cca_platform.compiled import kernel
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
 
 
 class Tournament(NamedTuple):
@@ -27,6 +44,7 @@ class Tournament(NamedTuple):
 
 @kernel
 def _better(entries: Tournament, one: int, other: int) -> int:
+    """Length 0 and first edge -1 sort first, which is how a vaguer entry wins a tie."""
     if entries.value[one] != entries.value[other]:
         return one if entries.value[one] > entries.value[other] else other
     if entries.length[one] != entries.length[other]:
@@ -39,7 +57,8 @@ def _better(entries: Tournament, one: int, other: int) -> int:
 
 
 @kernel
-def _replay(entries: Tournament, count: int, slot: int) -> None:
+def _play_again(entries: Tournament, count: int, slot: int) -> None:
+    """Decide anew the matches from this seed up to the final. Match m is between the winners of 2m and 2m + 1."""
     match = (count + slot) // 2
     while match > 0:
         entries.winners[match] = _better(entries, entries.winners[2 * match], entries.winners[2 * match + 1])
@@ -75,9 +94,9 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
                     reduced = search.slot[edge]
                     if reduced >= 0:
                         entries.value[reduced], entries.length[reduced] = search.cap * book.capacity[edge], 0
-                        _replay(entries, count, reduced)
+                        _play_again(entries, count, reduced)
             entries.length[slot] = 0
-        _replay(entries, count, slot)
+        _play_again(entries, count, slot)
     for seed in entries.seeds[:count]:
         search.slot[seed] = -1
 
@@ -88,13 +107,14 @@ def _clear_days(stream: Stream, book: Book, log: Log, core: Core, search: Search
         _clear_day(stream, book, log, core, search, entries)
 
 
-def clear_cycles(stream: Stream, book: Book, log: Log, cap: int) -> None:
-    firms, edges = len(book.outgoing.size), len(stream.tail)
+def clear_cycles(stream: Stream, book: Book, cycle_cap: int) -> Log:
+    firms, edges, log = len(book.outgoing.size), len(stream.tail), new_log(len(stream.issue), cycle_cap)
     entries = Tournament(
         seeds=np.zeros(edges, np.int32),
         value=np.zeros(edges, np.int64),
         length=np.zeros(edges, np.int64),
-        edges=np.zeros((edges, cap), np.int32),
+        edges=np.zeros((edges, cycle_cap), np.int32),
         winners=np.zeros(2 * edges, np.int32),
     )
-    _clear_days(stream, book, log, new_core(firms, edges), new_search(firms, edges, cap), entries)
+    _clear_days(stream, book, log, new_core(firms, edges), new_search(firms, edges, cycle_cap), entries)
+    return log

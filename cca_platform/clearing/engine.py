@@ -1,6 +1,6 @@
 """From a frame of invoices to integer arrays, through a policy's kernel, and back to frames."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -17,19 +17,17 @@ from cca_platform.clearing.book import (
     OPERATIONS,
     STOP,
     Book,
-    Ints,
     Log,
     Stream,
     new_book,
-    new_log,
     new_stream,
 )
 from cca_platform.clearing.checks import check_arguments, checked_invoices
-from cca_platform.clearing.cycle import clear_cycles
-from cca_platform.clearing.path import clear_paths
-from cca_platform.firms import number_relations
-from cca_platform.money import from_half_cents
-from cca_platform.terms import OPERATION_KINDS
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.arrays import Ints
+from cca_platform.core.firms import number_relations
+from cca_platform.core.money import from_half_cents
+from cca_platform.core.terms import OPERATION_KINDS
 
 Progress = Callable[[date, int], None]
 PROGRESS_SECONDS = 5.0
@@ -135,7 +133,7 @@ def _encode(invoices: pl.DataFrame, non_participants: Collection[str]) -> tuple[
     return firms, new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]))
 
 
-def _supervise(run: Callable[[], None], book: Book, progress: Progress | None) -> None:
+def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) -> Log:
     """Run a kernel in its own thread, so that this one can report progress and be interrupted."""
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(run)
@@ -146,24 +144,22 @@ def _supervise(run: Callable[[], None], book: Book, progress: Progress | None) -
         except BaseException:
             book.counters[STOP] = 1
             raise
-        running.result()
+        return running.result()
 
 
 def run_policy(
     invoices: pl.DataFrame,
     policy: str,
-    cycle_cap: int = 8,
+    settings: Mapping[str, object],
     non_participants: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Clearing:
-    check_arguments(policy, cycle_cap)
-    ordered = checked_invoices(invoices).sort("issue_date", "uid")
+    """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers."""
+    ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
     firms, stream = _encode(ordered, non_participants)
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
-    log = new_log(ordered.height, 2 if policy == "path" else int(cycle_cap))
-    kernel = clear_paths if policy == "path" else partial(clear_cycles, cap=int(cycle_cap))
-    _supervise(partial(kernel, stream, book, log), book, progress)
-    return Clearing(policy, ordered, firms, stream, book, log)
+    run = partial(declared.load_kernel(), stream, book, **{name: settings[name] for name in declared.settings})
+    return Clearing(policy, ordered, firms, stream, book, _supervise(run, book, progress))
 
 
 def clear(invoices: pl.DataFrame, policy: str, cycle_cap: int = 8) -> pl.DataFrame:
@@ -172,4 +168,5 @@ def clear(invoices: pl.DataFrame, policy: str, cycle_cap: int = 8) -> pl.DataFra
     `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
     any row order. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
     """
-    return run_policy(invoices, policy, cycle_cap).contributions()
+    check_arguments(policy, cycle_cap)
+    return run_policy(invoices, policy, {"cycle_cap": int(cycle_cap)}).contributions()

@@ -8,16 +8,16 @@ from cca_platform.clearing.book import (
     RECIPROCAL,
     Adjacency,
     Book,
-    Ints,
     Log,
-    Longs,
     Stream,
     execute,
     heap_pop,
     heap_push,
+    new_log,
     open_next_day,
 )
-from cca_platform.compiled import kernel
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
 
 
 @kernel
@@ -69,5 +69,7 @@ def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints
             heap_pop(waiting, count)
 
 
-def clear_paths(stream: Stream, book: Book, log: Log) -> None:
+def clear_paths(stream: Stream, book: Book) -> Log:
+    log = new_log(len(stream.issue), longest=2)
     _clear_days(stream, book, log, np.empty(2 * len(stream.tail), np.int64), np.empty(2, np.int32))
+    return log

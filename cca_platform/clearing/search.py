@@ -1,16 +1,31 @@
-"""The best cycle through one fresh edge, the seed, found without listing cycles.
+"""One seed's best cycle. `cycle.py` says what a seed is, and why that is all that the policy needs.
 
-A cycle through the seed is a path from the seed's head (the source) to its tail (the goal). Each cycle belongs to
-its smallest fresh edge, so a search leaves out the fresh edges that are smaller than its seed.
+A cycle through the seed is the seed and a path back, from its head (the *source*) to its tail (the *goal*). The
+search sees capacities through `_usable`, so the cycles that it can see are exactly those that the seed owns, each with
+its true bottleneck.
+
+The widest path of a given length that repeats no firm is hard to find in general. The widest *walk*, which may repeat
+firms, is easy. Every path is a walk, so walks give a bound that is never too low, and nearly always exact:
+
+1. `measure_walks` fills `width[firm, k]`, the widest walk of exactly k edges from the firm to the goal. It is the
+   greatest, over the firm's edges, of the lesser of the edge's capacity and `width[next firm, k - 1]`.
+2. `best_value` tries each length. `_widest_cycle` goes depth first over paths, and leaves one only when `width` says
+   that no way on can beat the best so far. It skips nothing better, so its answer is exact.
+3. `smallest_cycle` breaks the tie among cycles of that length and bottleneck. A cycle is written from its smallest
+   firm, so first firms are tried in rising order, and from each, edges in rising order. The first cycle that closes is
+   therefore the smallest. `_closing_lengths` cuts off the branches from which not even a walk closes in time.
+
+Both searches can take exponential time where walks exist but paths do not. That is why they watch `STOP`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cca_platform.clearing.book import STOP, Book, Ints, Longs, Stream
+from cca_platform.clearing.book import STOP, Book, Stream
 from cca_platform.clearing.core import Core
-from cca_platform.compiled import kernel
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
 
 
 class Search(NamedTuple):
@@ -55,7 +70,7 @@ def new_search(firms: int, edges: int, cap: int) -> Search:
 
 @kernel
 def _usable(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
-    """The edge's capacity as the seed's search sees it."""
+    """No cycle through the seed is wider than it. A narrower seed owns the cycles through both, so it is left out."""
     cents: int = capacity[edge]
     if cents >= seed_cents:
         return seed_cents
@@ -78,6 +93,9 @@ def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: 
 
     It grows from whichever end is cheaper until the two could meet, and from then on only over firms that the source
     has reached. So the cost follows the seed's neighbourhood, not the size of the network.
+
+    That loses no cycle. A firm with `steps` + 1 edges left to the goal is at most `length` - 2 - `steps` edges from the
+    source. The walk is `enclosed` once the search from the source has gone that deep, or has found all that it can.
     """
     source, goal, seed_cents = stream.head[seed], stream.tail[seed], book.capacity[seed]
     outgoing, incoming = core.outgoing, core.incoming
@@ -161,7 +179,10 @@ def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: 
 
 @kernel
 def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int) -> tuple[int, int]:
-    """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros."""
+    """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros.
+
+    Lengths fall, and `floor` is the bottleneck that would equal the value so far, so a tie goes to the shorter.
+    """
     measure_walks(stream, book, core, search, seed, 1, search.cap)
     value, best_length = 0, 0
     for length in range(min(search.cap, search.clock[1]), 1, -1):
@@ -177,7 +198,11 @@ def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int
 def _closing_lengths(
     stream: Stream, book: Book, core: Core, search: Search, seed: int, first: int, length: int, floor: int
 ) -> None:
-    """Fill `lengths` for walks that end at `first`, pass the seed once, and visit no smaller firm."""
+    """Fill `lengths`, working back from `first` over edges of at least `floor` and no smaller firm.
+
+    A state is a firm, and whether the seed has been passed on the way to it. Its bit k is set if a walk of exactly k
+    more edges reaches `first` with the seed passed once in all. Only the seed may leave the goal or enter the source.
+    """
     source, goal, incoming = stream.head[seed], stream.tail[seed], core.incoming
     for firm in search.reached[: search.clock[1]]:
         search.lengths[2 * firm] = search.lengths[2 * firm + 1] = 0

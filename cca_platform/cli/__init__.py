@@ -1,15 +1,14 @@
-"""The `cca` command. Each subcommand's module is imported only when it runs."""
+"""The `cca` command. Nothing heavy is imported until the arguments have been read."""
 
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from cca_platform.cli.parser import build_parser
-from cca_platform.errors import CcaError
-from cca_platform.home import Home
-from cca_platform.progress import set_up_process
-from cca_platform.text import printable
+from cca_platform.core.errors import CcaError
+from cca_platform.core.home import Home
+from cca_platform.core.text import printable
+from cca_platform.runtime.progress import set_up_process
 
 FINE, FAILURE, FINDING, INTERRUPTED = 0, 1, 3, 130
 
@@ -19,9 +18,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     set_up_process()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    module, function = arguments.handler.split(":")
+    from cca_platform.cli.commands import HANDLERS
+
     try:
-        code: int = getattr(import_module(f"cca_platform.cli.{module}"), function)(arguments, Home.find(arguments.home))
+        code = HANDLERS[arguments.command](arguments, Home.find(arguments.home))
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

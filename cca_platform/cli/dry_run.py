@@ -4,12 +4,13 @@ import json
 
 import polars as pl
 
-from cca_platform.changes import LedgerChange
 from cca_platform.cli.summary import print_batches, print_look_alikes, print_rejections
-from cca_platform.home import Home
-from cca_platform.loading import prepare_load
+from cca_platform.core.batches import source_name
+from cca_platform.core.home import Home
+from cca_platform.core.text import money, printable, terminal_table
+from cca_platform.pipeline.changes import LedgerChange
+from cca_platform.pipeline.loading import prepare_load
 from cca_platform.store.database import Store
-from cca_platform.text import money, printable, source_name, terminal_table
 
 SHOWN_ROWS = 5
 

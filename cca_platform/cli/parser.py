@@ -5,8 +5,8 @@ import re
 from datetime import date
 from pathlib import Path
 
-from cca_platform import __version__
-from cca_platform.terms import HORIZONS
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.version import __version__
 
 
 def _port(text: str) -> int:
@@ -57,32 +57,30 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cca-platform {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(name: str, handler: str, summary: str, answers: bool = False) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, answers: bool = False) -> argparse.ArgumentParser:
         sub = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
-        sub.set_defaults(handler=handler, usage_error=sub.error)
+        sub.set_defaults(command=name, usage_error=sub.error)
         sub.add_argument("--home", metavar="FOLDER", help="the home (default: $CCA_HOME, else ./cca_home)")
         if answers:
             sub.add_argument("--json", action="store_true", help="print JSON")
         return sub
 
-    command("demo", "run:demo", "run everything on a synthetic ledger")
+    command("demo", "run everything on a synthetic ledger")
 
-    run = command("run", "run:run", "load files, and bring everything up to date")
+    run = command("run", "load files, and bring everything up to date")
     run.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a file, a zip or a folder of invoices")
     run.add_argument("--dry-run", action="store_true", help="show how the files would be read, and write nothing")
     run.add_argument("--amend", action="store_true", help="their rows replace earlier ones with the same uid")
     run.add_argument("--rebuild", action="store_true", help="also recompute what is up to date")
 
-    ui = command("ui", "ui:ui", "start the Dagster UI, sensors and schedules on loopback")
+    ui = command("ui", "start the Dagster UI, sensors and schedules on loopback")
     ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
 
-    command("status", "status:status", "show the batches, and what is complete, censored or out of date", answers=True)
+    command("status", "show the batches, and what is complete, censored or out of date", answers=True)
 
-    rank = command(
-        "rank", "rank:rank", "rank a buyer's suppliers by how much of a payable will be offset", answers=True
-    )
+    rank = command("rank", "rank a buyer's suppliers by how much of a payable will be offset", answers=True)
     rank.add_argument("--buyer", required=True)
     rank.add_argument("--amount", required=True, type=_amount, help="the payable, in currency units")
     rank.add_argument(
@@ -99,17 +97,15 @@ def build_parser() -> argparse.ArgumentParser:
     rank.add_argument("--funded-share", type=_fraction, default=1, metavar="SHARE", help="of the relief (default: 1)")
     rank.add_argument("--funding-days", type=float, default=30, metavar="DAYS", help="default: 30")
 
-    drift = command("drift", "status:drift", "show a month's drift signals; exit 3 on an alert", answers=True)
+    drift = command("drift", "show a month's drift signals; exit 3 on an alert", answers=True)
     drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest whole month")
 
-    audit = command(
-        "audit", "evidence:audit", "recompute everything from the source files; exit 3 on a finding", answers=True
-    )
+    audit = command("audit", "recompute everything from the source files; exit 3 on a finding", answers=True)
     audit.add_argument(
         "--expect", type=_digest, metavar="DIGEST", help="prove that what an earlier audit saw still stands"
     )
 
-    trace = command("trace", "evidence:trace", "follow a score down to its invoices, or an invoice up", answers=True)
+    trace = command("trace", "follow a score down to its invoices, or an invoice up", answers=True)
     trace.add_argument("--buyer")
     trace.add_argument("--supplier")
     trace.add_argument("--origin", type=_day, metavar="DATE", help="default: the latest")
@@ -117,18 +113,18 @@ def build_parser() -> argparse.ArgumentParser:
     trace.add_argument("--uid", help="an invoice, in place of the four above")
     trace.add_argument("--all", action="store_true", help="do not shorten long lists; JSON never does")
 
-    report = command("report", "evidence:report", "write the report as one HTML file")
+    report = command("report", "write the report as one HTML file")
     report.add_argument("--to", type=Path, metavar="FILE", help="default: reports/report.html in the home")
 
-    export = command("export", "evidence:export", "write a table as CSV, Parquet or xlsx")
+    export = command("export", "write a table as CSV, Parquet or xlsx")
     export.add_argument("table", metavar="TABLE")
     export.add_argument("--to", type=Path, required=True, metavar="FILE", help="its ending gives the format")
     export.add_argument("--horizon", choices=HORIZONS)
     export.add_argument("--origin", type=_day, metavar="DATE")
 
-    retract = command("retract", "run:retract", "take batches out of the ledger, and bring everything up to date")
+    retract = command("retract", "take batches out of the ledger, and bring everything up to date")
     retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")
 
-    command("worker", "cluster:worker", "take steps of a cluster's runs, until stopped")
-    command("move-to-cluster", "cluster:move", "move the home's store to the cluster that cca.toml names")
+    command("worker", "take steps of a cluster's runs, until stopped")
+    command("move-to-cluster", "move the home's store to the cluster that cca.toml names")
     return parser

@@ -5,16 +5,17 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.cli import FINE
-from cca_platform.home import Home
-from cca_platform.ranking import rank as rank_suppliers
-from cca_platform.terms import POLICIES, SYNTHETIC_LABEL
-from cca_platform.text import counted, figure, percent, printable, terminal_table
+from cca_platform.core.home import Home
+from cca_platform.core.terms import SYNTHETIC_LABEL
+from cca_platform.core.text import counted, figure, percent, printable, terminal_table
 
 
 def _heading(answer: dict[str, Any]) -> list[str]:
     horizon, coverage, backtest, drift = (answer[name] for name in ("horizon", "coverage", "backtest", "drift"))
-    lines = [SYNTHETIC_LABEL] * answer["synthetic"] + [
+    lines = [SYNTHETIC_LABEL] if answer["synthetic"] else []
+    lines += [
         f"{answer['buyer']} places {answer['amount']:,.2f} {answer['currency']} in the {horizon}"
         f" {answer['window_start']} to {answer['window_end']} (origin {answer['origin']})."
     ]
@@ -40,9 +41,9 @@ def _table(answer: dict[str, Any]) -> str:
         header += ["Path relief (80%)", "Cycle relief (80%)", "In 30 days"]
     rows = []
     for row in answer["suppliers"]:
-        cells = [row["rank"], row["supplier"] + " (new)" * row["is_new"]]
+        cells = [row["rank"], row["supplier"] + (" (new)" if row["is_new"] else "")]
         if has_model:
-            for policy in POLICIES:
+            for policy in PAPER_POLICIES:
                 expected, low, high = (row[f"{name}_relief_{policy}"] for name in ("expected", "low", "high"))
                 cells.append(f"{expected:,.0f} ({low:,.0f}-{high:,.0f})")
             cells.append(percent(min(row["p_within_30d"], 0.99), 0))
@@ -57,13 +58,19 @@ def _print_scenario(answer: dict[str, Any]) -> None:
         f" been funded at {percent(scenario['funding_rate'], 2)} a year for {scenario['funding_days']:g} days."
     )
     rows = [
-        (row["rank"], row["supplier"], *(figure(row[f"scenario_saving_{policy}"], 2) for policy in POLICIES))
+        (row["rank"], row["supplier"], *(figure(row[f"scenario_saving_{policy}"], 2) for policy in PAPER_POLICIES))
         for row in answer["suppliers"]
     ]
-    print(terminal_table(["#", "Supplier", *(f"Under {policy} ({answer['currency']})" for policy in POLICIES)], rows))
+    print(
+        terminal_table(
+            ["#", "Supplier", *(f"Under {policy} ({answer['currency']})" for policy in PAPER_POLICIES)], rows
+        )
+    )
 
 
 def rank(arguments: Namespace, home: Home) -> int:
+    from cca_platform.answers import ranking
+
     if arguments.funding_rate is None and (arguments.funded_share, arguments.funding_days) != (1, 30):
         arguments.usage_error("--funded-share and --funding-days need --funding-rate")
     listed = arguments.suppliers and [
@@ -73,17 +80,21 @@ def rank(arguments: Namespace, home: Home) -> int:
         for name in row
         if name
     ]
-    options = {
-        name: getattr(arguments, name) for name in ("horizon", "origin", "funding_rate", "funded_share", "funding_days")
-    }
-    answer = rank_suppliers(arguments.buyer, arguments.amount, listed, home=home.root, **options)
+    answer = ranking.rank(
+        arguments.buyer, arguments.amount, listed, horizon=arguments.horizon, origin=arguments.origin, home=home.root,
+        funding_rate=arguments.funding_rate, funded_share=arguments.funded_share, funding_days=arguments.funding_days,
+    )  # fmt: skip
     if arguments.json:
         print(json.dumps(answer, indent=2))
         return FINE
     print("\n".join(map(printable, _heading(answer))) + f"\n\n{_table(answer)}\n")
     for row in answer["suppliers"]:
         over = f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
-        print(printable(f"{row['rank']:>3}  {row['supplier']}: {row['why']}." + over * row["over_exposure_limit"]))
+        print(
+            printable(
+                f"{row['rank']:>3}  {row['supplier']}: {row['why']}." + (over if row["over_exposure_limit"] else "")
+            )
+        )
     if answer["funding_scenario"] and answer["ranked_by"] == "forecast":
         _print_scenario(answer)
     print("\n" + "\n".join(map(printable, answer["notes"])))

@@ -7,12 +7,12 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from cca_platform.changes import LedgerChange
 from cca_platform.cli import FINE
 from cca_platform.cli.summary import print_summary
-from cca_platform.home import Home
-from cca_platform.refresh import Refresh
-from cca_platform.sources import list_files
+from cca_platform.core.home import Home
+from cca_platform.intake.sources import list_files
+from cca_platform.pipeline.changes import LedgerChange
+from cca_platform.runtime.refresh import Refresh
 from cca_platform.store.database import now
 
 
@@ -42,7 +42,7 @@ def retract(arguments: Namespace, home: Home) -> int:
 
 
 def demo(arguments: Namespace, home: Home) -> int:
-    from cca_platform.demo import BUYER, FILE_NAME, demo_ledger
+    from cca_platform.cli.demo_ledger import BUYER, FILE_NAME, demo_ledger
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / FILE_NAME

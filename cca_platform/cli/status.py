@@ -5,18 +5,18 @@ import logging
 from argparse import Namespace
 from typing import Any
 
-from cca_platform.changes import pending_changes
+from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, month_report, signal_cells, stale_feed
 from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_batches
-from cca_platform.errors import CcaError
-from cca_platform.graph import NODES
-from cca_platform.home import Home
-from cca_platform.monitoring import describe_month, month_report, stale_feed
-from cca_platform.plan import Plan, read_plan
+from cca_platform.core.errors import CcaError
+from cca_platform.core.home import Home
+from cca_platform.core.terms import ALERT, HORIZONS, SYNTHETIC_LABEL
+from cca_platform.core.text import abridged, printable, terminal_table
+from cca_platform.pipeline.changes import pending_changes
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
-from cca_platform.terms import ALERT, HORIZONS, SYNTHETIC_LABEL
-from cca_platform.text import abridged, figure, printable, terminal_table
 
 log = logging.getLogger(__name__)
 BATCH_FIELDS = (
@@ -50,7 +50,8 @@ def _print_status(state: dict[str, Any]) -> None:
     ]
     print(terminal_table(["Horizon", "Complete", "Censored", "Out of date", "Which"], rows) + "\n")
     lines = [f"Not yet applied: {change}." for change in state["pending_changes"]]
-    lines += [f"Out of date: {abridged(state['out_of_date_assets'])}."] * bool(state["out_of_date_assets"])
+    if state["out_of_date_assets"]:
+        lines.append(f"Out of date: {abridged(state['out_of_date_assets'])}.")
     lines.append("Everything is up to date." if state["up_to_date"] else "`cca run` brings it up to date.")
     if state["drift"]:
         lines.append(f"Drift in {state['drift']['month']}: {state['drift']['status']}.")
@@ -64,10 +65,7 @@ def status(arguments: Namespace, home: Home) -> int:
         latest = None if plan.is_empty else results.latest_drift(session, plan.as_of)
     pending, stale = pending_changes(home, plan.revision), [name for name, keys in plan.stale.items() if keys]
     refused = [path.name.removesuffix(".reason.txt") for path in sorted(home.refused.glob("*.reason.txt"))]
-    warnings = [
-        stale_feed(store, plan),
-        f"Refused, in {home.refused}: {abridged(refused)}." * bool(refused),
-    ]
+    warnings = [stale_feed(store, plan), f"Refused, in {home.refused}: {abridged(refused)}." if refused else None]
     state = {
         "home": str(home.root),
         "synthetic": plan.synthetic,
@@ -91,18 +89,8 @@ def status(arguments: Namespace, home: Home) -> int:
 
 def _print_drift(report: dict[str, Any]) -> None:
     print(f"Drift in {report['month']}: {report['status']}")
-    rows = [
-        (
-            each["signal"],
-            each["status"],
-            *(figure(each[name], 0 if each["signal"] == "mass" else 3) for name in ("value", "expected", "limit")),
-            each["measured_month"],
-            each["meaning"],
-        )
-        for each in report["signals"]
-    ]
-    if rows:
-        print("\n" + terminal_table(["Signal", "Status", "Value", "Expected", "Alert limit", "Of", "Meaning"], rows))
+    if rows := [[*signal_cells(signal), signal["meaning"]] for signal in report["signals"]]:
+        print("\n" + terminal_table([*SIGNAL_HEADER, "Meaning"], rows))
     if report["recommendation"]:
         print("\n" + report["recommendation"])
 

@@ -4,25 +4,22 @@ import json
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from cca_platform.plan import Plan, read_plan
+from cca_platform.core.batches import batch_counts, source_name
+from cca_platform.core.terms import HORIZONS, SYNTHETIC_LABEL
+from cca_platform.core.text import abridged, counted, figure, money, percent, printable, terminal_table
+from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
-from cca_platform.terms import HORIZONS, SYNTHETIC_LABEL
-from cca_platform.text import abridged, counted, figure, money, percent, printable, source_name, terminal_table
 
 if TYPE_CHECKING:
     import polars as pl
 
 
 def print_batches(batches: list[dict[str, Any]]) -> None:
-    rows = [
-        (
-            batch["batch_id"],
-            source_name(batch) + (" (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""),
-            *(f"{batch[name]:,}" for name in ("data_rows", "invoices", "duplicates", "rejected", "withdrawn")),
-        )
-        for batch in batches
-    ]
+    rows = []
+    for batch in batches:
+        state = " (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""
+        rows.append((batch["batch_id"], source_name(batch) + state, *batch_counts(batch)))
     print(terminal_table(["Batch", "File", "Rows", "Invoices", "Duplicates", "Set aside", "Withdrawn"], rows) + "\n")
 
 
@@ -117,7 +114,7 @@ def print_summary(session: Session, since: datetime) -> None:
     print(
         f"{counted(totals[0]['invoices'], 'invoice')} from {plan.first_issue} to {plan.as_of}, worth"
         f" {money(totals[0]['mass_cents'])} {currency}.\n"
-        "The two policies are alternatives, so their relief does not add up.\n"
+        "The policies are alternatives, so their relief does not add up.\n"
     )
     rows = [(row["policy"], money(row["relief_cents"]), percent(row["share"])) for row in totals]
     print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")

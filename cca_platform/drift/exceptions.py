@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from cca_platform.firms import in_firm_order
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats
+from cca_platform.core.firms import in_firm_order
+from cca_platform.core.windows import DAY, monday_of
 from cca_platform.study.activity import Activity
-from cca_platform.terms import POLICIES
-from cca_platform.windows import DAY, monday_of
 
 WEEKS, REFERENCE_WEEKS, MIN_ACTIVE_WEEKS, NAMED = 8, 26, 4, 10
 
@@ -41,7 +42,7 @@ def _furthest(rows: pl.DataFrame, names: list[str], week: int) -> pl.DataFrame:
     keys = rows.select(names).unique().sort(pl.col(name).cast(pl.Enum(order)) for name in names).with_row_index("key")
     rows = rows.join(keys, on=names)
 
-    def matrix(measure: str) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+    def matrix(measure: str) -> Floats:
         own, sums = rows.filter(measure=measure), np.zeros((keys.height, REFERENCE_WEEKS + 1), np.int64)
         np.add.at(
             sums, (own["key"].to_numpy(), own["week"].to_numpy() - week + REFERENCE_WEEKS), own["half_cents"].to_numpy()
@@ -50,7 +51,7 @@ def _furthest(rows: pl.DataFrame, names: list[str], week: int) -> pl.DataFrame:
 
     issued, frames = matrix("issued"), []
     total, active = issued[:, :-1].sum(axis=1, keepdims=True), (issued[:, :-1] > 0).sum(axis=1)
-    for measure in ("issued", *(f"{policy}_relief" for policy in POLICIES)):
+    for measure in ("issued", *(f"{policy}_relief" for policy in PAPER_POLICIES)):
         actual = matrix(measure)
         past = actual[:, :-1].sum(axis=1, keepdims=True)
         expected = (

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from statistics import median
 
+from cca_platform.core.terms import ALERT, NO_HISTORY, OK, WARN
+from cca_platform.core.windows import add_months
 from cca_platform.drift.measures import Measure, Measures
-from cca_platform.signals import SIGNALS, Signal
-from cca_platform.terms import ALERT, NO_HISTORY, OK, WARN
-from cca_platform.windows import add_months
+from cca_platform.drift.signals import SIGNALS, Signal
 
 REFERENCE_MONTHS, MIN_REFERENCE_MONTHS = 24, 6
 WARN_SPREADS, ALERT_SPREADS = 3.0, 4.5
@@ -59,7 +59,7 @@ def drift_rows(month: date, measures: Mapping[date, Measures], follow_up_months:
     """A month reports the labels of the window whose follow-up closed in it, so its verdicts are final."""
     rows = []
     for signal in SIGNALS:
-        measured = add_months(month, -follow_up_months * signal.needs_labels)
+        measured = add_months(month, -follow_up_months) if signal.needs_labels else month
         series = [
             measures.get(add_months(measured, -back), {}).get(signal.name) for back in range(REFERENCE_MONTHS + 1)
         ]

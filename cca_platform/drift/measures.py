@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from cca_platform.windows import DAY, add_months, month_end
+from cca_platform.core.arrays import Floats
+from cca_platform.core.windows import DAY, add_months, month_end
 
 LOOK_BACK_MONTHS = 3
 MIN_RELATIONS = 10
@@ -60,7 +60,7 @@ def ledger_measures(monthly: pl.DataFrame, month: date, first_month: date) -> Me
     return _kept(found)
 
 
-def score_measures(scores: Mapping[date, NDArray[np.float64]], month: date) -> Measures:
+def score_measures(scores: Mapping[date, Floats], month: date) -> Measures:
     """The bins are frozen on the earlier origin's scores."""
     now, before = scores.get(month_end(month)), scores.get(add_months(month, 1 - LOOK_BACK_MONTHS) - DAY)
     if now is None or before is None or min(len(now), len(before)) < MIN_RELATIONS:
@@ -88,7 +88,7 @@ def all_measures(
     monthly: pl.DataFrame, scores: pl.DataFrame, labels: pl.DataFrame, first_issue: date, span: tuple[date, date]
 ) -> dict[date, Measures]:
     """Each month's measures. A first month that the ledger starts in the middle of has none."""
-    first_month = add_months(first_issue.replace(day=1), first_issue.day > FIRST_WORKING_DAY_AT_LATEST)
+    first_month = add_months(first_issue.replace(day=1), 1 if first_issue.day > FIRST_WORKING_DAY_AT_LATEST else 0)
     by_origin = {origin: rows["log_cca"].to_numpy() for (origin,), rows in scores.group_by("origin_date")}
     found = {row["window_start"]: label_measures(row) for row in labels.iter_rows(named=True)}
     month = max(span[0], first_month)

@@ -1,1 +1,1 @@
-"""Models that forecast relief, and the ranking of suppliers. Frames in, frames out."""
+"""Models that forecast relief. Frames in, frames out."""

@@ -6,13 +6,14 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats, Longs
+from cca_platform.core.windows import DAY, Window, quarter_start
 from cca_platform.forecast.cases import Cases
-from cca_platform.forecast.features import Floats
-from cca_platform.forecast.predict import Parameters, predict_blind, predict_forecast, predict_hurdle
+from cca_platform.forecast.predict import FORECAST_COLUMNS, Parameters, predict_blind, predict_forecast, predict_hurdle
 from cca_platform.study.activity import labelled
 from cca_platform.study.metrics import rank_correlation
-from cca_platform.terms import FORECAST_COLUMNS, MODELS, POLICIES
-from cca_platform.windows import DAY, Window, quarter_start
+from cca_platform.study.scores import MODELS
 
 CALIBRATION_BINS = 10
 
@@ -41,7 +42,7 @@ def forecast_rows(cases: Cases, models: Mapping[str, Parameters], window: Window
     return labelled(window, cases.pairs.hstack(pl.DataFrame(columns, nan_to_null=True)))
 
 
-def calibration_bins(probability: Floats) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
+def calibration_bins(probability: Floats) -> Longs:
     return np.minimum((probability * CALIBRATION_BINS).astype(np.int64), CALIBRATION_BINS - 1)
 
 
@@ -60,7 +61,7 @@ def _quality(forecasts: pl.DataFrame, cases: Cases, naive: Parameters) -> dict[s
             np.abs(np.bincount(calibration_bins(probability), probability - happened)).sum() / len(amount)
         ),
     }
-    for policy in POLICIES:
+    for policy in PAPER_POLICIES:
         low, high = (forecasts[f"{end}_relief_{policy}"].to_numpy() for end in ("low", "high"))
         relief = labels[f"{policy}.relief"]
         found[f"interval_coverage_{policy}"] = float(((low <= relief) & (relief <= high)).mean())

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cca_platform.firms import number_relations
-from cca_platform.forecast.features import Features, Floats, blind_features, hurdle_features, look_up
-from cca_platform.terms import DELAYS, POLICIES
-from cca_platform.windows import Window
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats
+from cca_platform.core.firms import number_relations
+from cca_platform.core.terms import DELAYS
+from cca_platform.core.windows import Window
+from cca_platform.forecast.features import Features, blind_features, hurdle_features, look_up
 
 LABELS = (
     "integrated.relief",
     *(f"integrated.relief_{days}d" for days in DELAYS),
-    *(f"{policy}.{name}" for policy in POLICIES for name in ("relief", "relief_rate", "relief_days")),
+    *(f"{policy}.{name}" for policy in PAPER_POLICIES for name in ("relief", "relief_rate", "relief_days")),
 )
 
 
@@ -58,8 +60,13 @@ def window_cases(history: pl.DataFrame, scores: pl.DataFrame, values: pl.DataFra
 
 
 def stack(many: list[Cases]) -> Cases:
-    def joined(part: str) -> Features:
-        return {name: np.concatenate([getattr(each, part)[name] for each in many]) for name in getattr(many[0], part)}
+    def joined(parts: list[Features]) -> Features:
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    amount = np.concatenate([each.amount for each in many])
-    return Cases(pl.concat(each.pairs for each in many), amount, joined("blind"), joined("hurdle"), joined("labels"))
+    return Cases(
+        pl.concat(each.pairs for each in many),
+        np.concatenate([each.amount for each in many]),
+        joined([each.blind for each in many]),
+        joined([each.hurdle for each in many]),
+        joined([each.labels for each in many]),
+    )

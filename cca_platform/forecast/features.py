@@ -1,16 +1,14 @@
 """Features of buyer-supplier pairs, from one origin's `relation_history` alone. A pair need never have traded."""
 
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from cca_platform.terms import POLICIES
-from cca_platform.windows import Window
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats
+from cca_platform.core.windows import Window
 
-Floats = NDArray[np.float64]
 Features = dict[str, Floats]
 
 # Short names for the history's sums. They are added up by firm exactly, and only then become floats.
@@ -40,16 +38,16 @@ class Known:
     """Arrays with one value for each pair, in currency units and days, and zero where there is no history."""
 
     window: Window
-    own: SimpleNamespace
-    reverse: SimpleNamespace
-    buyer_purchases: SimpleNamespace
-    buyer_sales: SimpleNamespace
-    supplier_purchases: SimpleNamespace
-    supplier_sales: SimpleNamespace
+    own: Features
+    reverse: Features
+    buyer_purchases: Features
+    buyer_sales: Features
+    supplier_purchases: Features
+    supplier_sales: Features
 
     @property
     def past_relief(self) -> Floats:
-        return np.asarray(self.own.path + self.own.cycle)
+        return np.asarray(self.own["path"] + self.own["cycle"])
 
 
 def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> Known:
@@ -60,10 +58,10 @@ def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> Known
         "debtor", "creditor", "invoices", **SUMS, idle=days_since("last_issue_date"), age=days_since("first_issue_date")
     )
 
-    def joined(rows: pl.DataFrame, ours: list[str], theirs: list[str]) -> SimpleNamespace:
+    def joined(rows: pl.DataFrame, ours: list[str], theirs: list[str]) -> Features:
         keys = pairs.select(pl.col(name).alias(other) for name, other in zip(ours, theirs, strict=True))
         found = keys.join(rows, on=theirs, how="left", maintain_order="left").drop(theirs).cast(pl.Float64).fill_null(0)
-        return SimpleNamespace(**{each.name: each.to_numpy() / (100 if each.name in SUMS else 1) for each in found})
+        return {each.name: each.to_numpy() / (100 if each.name in SUMS else 1) for each in found}
 
     both = ["debtor", "creditor"]
     firms = {side: relations.group_by(side).agg(pl.col(FIRM_SUMS).sum(), partners=pl.len()) for side in both}
@@ -75,19 +73,19 @@ def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> Known
     )
 
 
-def _relation(prefix: str, known: SimpleNamespace, window: Window) -> Features:
+def _relation(prefix: str, known: Features, window: Window) -> Features:
     history_days, window_days = (window.start - window.history_start).days, (window.end - window.origin).days
-    idle = np.where(known.invoices > 0, known.idle, history_days + 1)
+    idle = np.where(known["invoices"] > 0, known["idle"], history_days + 1)
     features = {
-        "volume": np.log1p(known.volume),
-        "invoices": known.invoices,
-        "path_rate": ratio(known.path, known.volume),
-        "cycle_rate": ratio(known.cycle, known.volume),
-        "recent_share": ratio(known.recent, known.volume),
+        "volume": np.log1p(known["volume"]),
+        "invoices": known["invoices"],
+        "path_rate": ratio(known["path"], known["volume"]),
+        "cycle_rate": ratio(known["cycle"], known["volume"]),
+        "recent_share": ratio(known["recent"], known["volume"]),
         "idle_days": idle,
-        "missed_invoices": ratio(idle * known.invoices, known.age),
-        "terms": ratio(known.term_days, known.volume),
-        "pace": np.log1p(known.volume * window_days / np.maximum(known.age, SHORTEST_SPAN_DAYS)),
+        "missed_invoices": ratio(idle * known["invoices"], known["age"]),
+        "terms": ratio(known["term_days"], known["volume"]),
+        "pace": np.log1p(known["volume"] * window_days / np.maximum(known["age"], SHORTEST_SPAN_DAYS)),
     }
     return {prefix + name: values for name, values in features.items()}
 
@@ -95,33 +93,37 @@ def _relation(prefix: str, known: SimpleNamespace, window: Window) -> Features:
 def blind_features(known: Known) -> Features:
     own, relief = known.own, known.past_relief
     features = _relation("", own, known.window) | _relation("reverse_", known.reverse, known.window)
-    for name in ("buyer_purchases", "buyer_sales", "supplier_purchases", "supplier_sales"):
-        side = getattr(known, name)
-        features[name] = np.log1p(side.volume)
-        features[f"{name}_partners"] = side.partners
-        features[f"{name}_rate"] = ratio(side.path + side.cycle, side.volume)
-    for policy in POLICIES:
-        features[f"recent_{policy}_rate"] = ratio(
-            getattr(own, f"recent_{policy}"), own.recent, features[f"{policy}_rate"]
-        )
+    for name, side in (
+        ("buyer_purchases", known.buyer_purchases),
+        ("buyer_sales", known.buyer_sales),
+        ("supplier_purchases", known.supplier_purchases),
+        ("supplier_sales", known.supplier_sales),
+    ):
+        features[name] = np.log1p(side["volume"])
+        features[f"{name}_partners"] = side["partners"]
+        features[f"{name}_rate"] = ratio(side["path"] + side["cycle"], side["volume"])
+    for policy in PAPER_POLICIES:
+        features[f"recent_{policy}_rate"] = ratio(own[f"recent_{policy}"], own["recent"], features[f"{policy}_rate"])
     usual_terms = ratio(
-        known.supplier_sales.term_days + known.buyer_purchases.term_days,
-        known.supplier_sales.volume + known.buyer_purchases.volume,
+        known.supplier_sales["term_days"] + known.buyer_purchases["term_days"],
+        known.supplier_sales["volume"] + known.buyer_purchases["volume"],
     )
-    likely_terms = ratio(own.term_days, own.volume, usual_terms)
+    likely_terms = ratio(own["term_days"], own["volume"], usual_terms)
     return features | {
-        "age_days": own.age,
-        "relief_pace": np.log1p(np.expm1(features["pace"]) * ratio(relief, own.volume)),
-        "share_within_7d": ratio(own.in_7d, relief),
-        "share_within_30d": ratio(own.in_30d, relief),
+        "age_days": own["age"],
+        "relief_pace": np.log1p(np.expm1(features["pace"]) * ratio(relief, own["volume"])),
+        "share_within_7d": ratio(own["in_7d"], relief),
+        "share_within_30d": ratio(own["in_30d"], relief),
         "likely_terms": likely_terms,
-        "likely_days_before_due": ratio(own.lead_days, relief, likely_terms),
+        "likely_days_before_due": ratio(own["lead_days"], relief, likely_terms),
         "reverse_balance": features["reverse_volume"] - features["volume"],
-        "reverse_overlap": np.log1p(known.reverse.invoices * (1 + features["terms"] + features["reverse_terms"])),
+        "reverse_overlap": np.log1p(known.reverse["invoices"] * (1 + features["terms"] + features["reverse_terms"])),
         "buyer_balance": features["buyer_sales"] - features["buyer_purchases"],
         "supplier_balance": features["supplier_purchases"] - features["supplier_sales"],
-        "buyer_sales_recent_share": ratio(known.buyer_sales.recent, known.buyer_sales.volume),
-        "supplier_purchases_recent_share": ratio(known.supplier_purchases.recent, known.supplier_purchases.volume),
+        "buyer_sales_recent_share": ratio(known.buyer_sales["recent"], known.buyer_sales["volume"]),
+        "supplier_purchases_recent_share": ratio(
+            known.supplier_purchases["recent"], known.supplier_purchases["volume"]
+        ),
     }
 
 
@@ -134,14 +136,14 @@ def amount_features(blind: Features, amount: Floats) -> Features:
 
 def hurdle_features(known: Known, amount: Floats, cycles: Floats, log_cca: Floats) -> Features:
     """The paper's nine, each as ln(1 + x)."""
-    reciprocal = 1.0 * (known.reverse.invoices > 0)
-    reach = known.buyer_sales.partners + known.supplier_purchases.partners - 2 * reciprocal
+    reciprocal = 1.0 * (known.reverse["invoices"] > 0)
+    reach = known.buyer_sales["partners"] + known.supplier_purchases["partners"] - 2 * reciprocal
     features = {
         "amount": amount,
-        "supplier_sales": known.supplier_sales.volume,
-        "supplier_purchases": known.supplier_purchases.volume,
-        "in_degree": known.supplier_sales.partners,
-        "out_degree": known.supplier_purchases.partners,
+        "supplier_sales": known.supplier_sales["volume"],
+        "supplier_purchases": known.supplier_purchases["volume"],
+        "in_degree": known.supplier_sales["partners"],
+        "out_degree": known.supplier_purchases["partners"],
         "reciprocity": reciprocal,
         "path_reach": reach,
         "cycles": cycles,

@@ -8,7 +8,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.linear_model import LogisticRegression, Ridge
 from threadpoolctl import ThreadpoolController
 
-from cca_platform.forecast.features import Features, Floats
+from cca_platform.core.arrays import Floats
+from cca_platform.forecast.features import Features
 from cca_platform.forecast.parameters import Linear, Trees
 
 SEED = 0
@@ -33,22 +34,16 @@ def _edges(ordered: Floats) -> Floats:
     return np.unique(ordered[places[(places >= above_least) & (places < len(ordered))]])
 
 
-class _AlreadyBinned:
-    """scikit-learn would sort every feature again for each target, which takes a third of a fit."""
-
-    _bin_mapper: Any
-
-    def _bin_data(self, bins: Floats, sample_weight: Floats | None, is_training_data: bool) -> Any:
-        self._bin_mapper.fit(np.minimum(np.arange(BINS + 1.0)[:, None], bins.max(axis=0)))
-        return np.asfortranarray(bins, np.uint8)
-
-
-class _Regressor(_AlreadyBinned, HistGradientBoostingRegressor):  # type: ignore[misc]
-    pass
-
-
-class _Classifier(_AlreadyBinned, HistGradientBoostingClassifier):  # type: ignore[misc]
-    pass
+def _append(trees: Trees, nodes: Any, edges: list[Floats]) -> None:
+    root, leaf = len(trees["value"]), nodes["is_leaf"].astype(bool)
+    trees["roots"].append(root)
+    trees["depth"] = max(trees["depth"], int(nodes["depth"].max()))
+    trees["feature"] += nodes["feature_idx"].tolist()
+    trees["value"] += nodes["value"].tolist()
+    trees["left"] += (root + np.where(leaf, np.arange(len(nodes)), nodes["left"])).tolist()
+    trees["right"] += (root + np.where(leaf, np.arange(len(nodes)), nodes["right"])).tolist()
+    splits = zip(leaf, nodes["feature_idx"], nodes["bin_threshold"], strict=True)
+    trees["threshold"] += [0.0 if is_leaf else float(edges[feature][last_bin]) for is_leaf, feature, last_bin in splits]
 
 
 class Binned:
@@ -72,27 +67,17 @@ class Binned:
             links = {"squared_error": level, "poisson": float(np.log(max(level, 1e-12))), "log_loss": _log_odds(target)}
             trees["base"] = links[loss]
             return trees
-        kind = _Classifier if loss == "log_loss" else _Regressor
+        kind = HistGradientBoostingClassifier if loss == "log_loss" else HistGradientBoostingRegressor
         model = kind(loss=loss, early_stopping=False, l2_regularization=1.0, random_state=SEED, **BOOSTING)
         _use_one_thread()
         model.fit(np.array([self.bins[name][rows] for name in names], float).T, target, sample_weight=weights)
+        # scikit-learn numbers only the bins that it meets, so the edge after its bin n is that after the nth of those.
+        edges = [np.append(self.edges[name], np.inf)[np.unique(self.bins[name][rows])] for name in names]
+        # It has no public way to read its trees, and a pickle would tie each stored model to one of its versions.
         trees["base"] = float(model._baseline_prediction.item())
         for (tree,) in model._predictors:
-            self._append(trees, tree.nodes)
+            _append(trees, tree.nodes, edges)
         return trees
-
-    def _append(self, trees: Trees, nodes: Any) -> None:
-        root, leaf = len(trees["value"]), nodes["is_leaf"].astype(bool)
-        trees["roots"].append(root)
-        trees["depth"] = max(trees["depth"], int(nodes["depth"].max()))
-        trees["feature"] += nodes["feature_idx"].tolist()
-        trees["value"] += nodes["value"].tolist()
-        trees["left"] += (root + np.where(leaf, np.arange(len(nodes)), nodes["left"])).tolist()
-        trees["right"] += (root + np.where(leaf, np.arange(len(nodes)), nodes["right"])).tolist()
-        trees["threshold"] += [
-            0.0 if is_leaf else float(self.edges[trees["features"][feature]][int(last_bin)])
-            for is_leaf, feature, last_bin in zip(leaf, nodes["feature_idx"], nodes["num_threshold"], strict=True)
-        ]
 
 
 def _fit_linear(model: Any, features: Features, target: Floats, weights: Floats | None = None) -> Linear:

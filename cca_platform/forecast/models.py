@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cca_platform.core.terms import MIN_TRAINING_RELATIONS
+from cca_platform.core.windows import Window
 from cca_platform.forecast.backtest import fitting_day, training_windows
 from cca_platform.forecast.cases import Cases, stack
-from cca_platform.terms import MIN_TRAINING_RELATIONS
-from cca_platform.windows import Window
 
 
 @dataclass
@@ -42,9 +42,8 @@ class ModelShelf:
 
     def rows(self, window: Window) -> Iterator[dict[str, Any]]:
         for name, windows in training_windows(window, self.fingerprints).items():
-            fingerprint = hashlib.sha256(
-                " ".join([name, *map(self.fingerprints.__getitem__, windows)]).encode()
-            ).hexdigest()
+            inputs = " ".join([name, *(self.fingerprints[each] for each in windows)])
+            fingerprint = hashlib.sha256(inputs.encode()).hexdigest()
             if model := self.fitted.get(fingerprint) or self._fit(name, windows):
                 self.fitted[fingerprint] = model
                 yield model | {

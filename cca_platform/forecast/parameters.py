@@ -4,7 +4,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from cca_platform.forecast.features import Features, Floats
+from cca_platform.core.arrays import Floats
+from cca_platform.forecast.features import Features
 
 
 class Trees(TypedDict):

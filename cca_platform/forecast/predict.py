@@ -4,14 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from cca_platform.forecast.features import Features, Floats, amount_features
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats
+from cca_platform.core.terms import DELAYS, MAX_LEAD_DAYS
+from cca_platform.forecast.features import Features, amount_features
 from cca_platform.forecast.parameters import logistic, sum_linear, sum_trees
-from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
 
 Parameters = dict[str, Any]
 # Added to a past relief rate, so that a relation which earned nothing can still be forecast to.
 RATE_FLOOR = 0.02
 LARGEST_LOG = 60
+_MEASURES = ("expected_relief", "low_relief", "high_relief", "expected_relief_days")
+FORECAST_COLUMNS = (
+    *(f"{name}_{policy}" for policy in PAPER_POLICIES for name in _MEASURES),
+    *(f"p_within_{days}d" for days in DELAYS),
+)
 
 
 def is_new(features: Features) -> Any:
@@ -49,7 +56,7 @@ def timing_features(features: Features, log_odds_30d: Floats) -> Features:
 def predict_forecast(parameters: Parameters, blind: Features, amount: Floats) -> Features:
     features = blind | amount_features(blind, amount)
     found: Features = {}
-    for policy in POLICIES:
+    for policy in PAPER_POLICIES:
         model = parameters[policy]
         rate = expected_rate(model, features, policy)
         low, high = _interval(model, rate, is_new(features))

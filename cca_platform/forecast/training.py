@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.arrays import Floats
 from cca_platform.forecast.cases import Cases, take
-from cca_platform.forecast.features import Features, Floats, amount_features
+from cca_platform.forecast.features import Features, amount_features
 from cca_platform.forecast.learners import SEED, Binned, fit_logistic, fit_ridge
 from cca_platform.forecast.parameters import Linear, sum_trees
 from cca_platform.forecast.predict import Parameters, expected_rate, is_new, starting_rate, timing_features
-from cca_platform.terms import POLICIES
 
 MAX_ROWS = 16_000
 # One case in five is kept from the trees, to measure their errors honestly; with fewer cases, none can be spared.
@@ -62,7 +63,7 @@ def _fit_policy(policy: str, cases: Cases, features: Features, binned: Binned, l
 
 def _naive(cases: Cases) -> Parameters:
     """What one would say without any feature. The back-test measures the model against this."""
-    rates = {policy: np.quantile(cases.labels[f"{policy}.relief_rate"], INTERVAL).tolist() for policy in POLICIES}
+    rates = {policy: np.quantile(cases.labels[f"{policy}.relief_rate"], INTERVAL).tolist() for policy in PAPER_POLICIES}
     return rates | {"within_30d": float((cases.labels["integrated.relief_30d"] > 0).mean())}
 
 
@@ -74,7 +75,9 @@ def fit_forecast(all_cases: Cases) -> tuple[Parameters, list[str]]:
         judge = np.arange(len(judge)) % HELD_OUT_EVERY == 0
         learn = ~judge
     binned = Binned(features)
-    parameters: Parameters = {policy: _fit_policy(policy, cases, features, binned, learn, judge) for policy in POLICIES}
+    parameters: Parameters = {
+        policy: _fit_policy(policy, cases, features, binned, learn, judge) for policy in PAPER_POLICIES
+    }
     within = {days: cases.labels[f"integrated.relief_{days}d"] > 0 for days in (7, 30, 60, 90)}
     parameters["trees_30d"] = binned.boost(list(features), within[30].astype(float), "log_loss", rows=learn)
     timing = timing_features(features, sum_trees(parameters["trees_30d"], features))

@@ -4,11 +4,11 @@ from decimal import Decimal
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.settings import Rules
 from cca_platform.intake.conventions import UndecidedError, decide
 from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, quoted
 from cca_platform.intake.vocabulary import CURRENCY_SIGNS
-from cca_platform.settings import Rules
 
 CURRENCY = r"(?i:(?:us|[rca])?\$|[€£¥₹]|euros?|eur|usd|gbp|ron|lei|chf|kr\.?|zł|kč)|Ft|[A-Z]{3}"
 SCIENTIFIC = r"^-?[0-9](?:[.,][0-9]+)?[Ee][-+]?[0-9]{1,2}$"
@@ -94,7 +94,9 @@ def parse_amounts(column: pl.DataFrame, label: str, in_cents: bool, rules: Rules
     exact = (
         rest.str.contains("^(0*$|0000|9999)") | (is_long & rest.str.contains("^(00|99|[09].?$)")) | rules.round_amounts
     )
-    cents = (("0" + digits).cast(pl.Int64) + rest.str.contains("^[5-9]")) * (sign - 2 * sign * pl.col("negative"))
+    cents = (("0" + digits).cast(pl.Int64) + rest.str.contains("^[5-9]")) * pl.when("negative").then(-sign).otherwise(
+        sign
+    )
     shown = pl.lit(f"{label} ") + quoted(pl.col("text"))
     fault = (
         pl.when(digits.is_null())

@@ -1,4 +1,4 @@
-"""What a file is, by its first bytes, and what is packed inside it."""
+"""What is packed inside a gzip or a zip."""
 
 import gzip
 import io
@@ -9,36 +9,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from cca_platform.errors import InputError
-from cca_platform.intake.grid import MAX_UNPACKED_BYTES
-from cca_platform.sources import is_hidden, looks_like_a_table
-
-# Ledgers pack about 10 to 1. This stops a file that would only fill the memory long before the size limit does.
-MAX_PACKING_RATIO, RATIO_FREE_BYTES = 200, 64 * 1024**2
-OTHER_FORMATS = {
-    rb"%PDF-": "a PDF",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "an archive other than zip or gzip",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML",
-    rb"\{\\rtf": "a rich-text document",
-}
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
+from cca_platform.core.errors import InputError
+from cca_platform.intake.format import DAMAGE
+from cca_platform.intake.formats import binary_format
+from cca_platform.intake.grid import check_size
+from cca_platform.intake.sources import is_hidden, looks_like_a_table
 
 
 @dataclass(frozen=True)
 class Member:
-    """`kind` is `text`, `workbook` or `parquet`; or `skipped`, for a zip's member that is no table."""
+    """`data` is None for a zip's member that is no table."""
 
     name: str | None
-    kind: str
-    data: bytes
-
-
-def check_size(unpacked: int, packed: int) -> None:
-    if unpacked > MAX_UNPACKED_BYTES:
-        raise InputError(f"it holds more than the limit of {MAX_UNPACKED_BYTES // 1024**3} GiB; split it")
-    if unpacked > max(RATIO_FREE_BYTES, MAX_PACKING_RATIO * packed):
-        raise InputError(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
+    data: bytes | None
 
 
 def _gunzip(data: bytes, packed: int) -> bytes:
@@ -60,11 +43,10 @@ def _unzip(data: bytes, name: str | None, packed: int) -> Iterator[Member]:
     except DAMAGE:
         raise InputError("the workbook or zip is truncated or damaged") from None
     check_size(sum(entry.file_size for entry in archive.infolist()), packed)
-    names = set(archive.namelist())
-    if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
-        yield Member(name, "workbook", data)
+    if binary_format(data):
+        yield Member(name, data)
         return
-    if "[Content_Types].xml" in names:
+    if "[Content_Types].xml" in archive.namelist():
         raise InputError("it is an office document, but no workbook")
     if name is not None:
         raise InputError("it is a zip inside a zip; unpack the outer one")
@@ -73,7 +55,7 @@ def _unzip(data: bytes, name: str | None, packed: int) -> Iterator[Member]:
         if entry.is_dir() or is_hidden(path):
             continue
         if not looks_like_a_table(path):
-            yield Member(entry.filename, "skipped", b"")
+            yield Member(entry.filename, None)
             continue
         try:
             yield from _members(_extract(archive, entry), entry.filename, packed)
@@ -91,20 +73,15 @@ def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
 def _members(data: bytes, name: str | None, packed: int) -> Iterator[Member]:
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data, packed)
-    for signature, what in OTHER_FORMATS.items():
-        if re.match(signature, data[:1024]):
-            raise InputError(f"it is {what}, not a table; export CSV, xlsx, Parquet or JSON Lines")
     if re.match(rb"PK[\x03\x05\x07]", data):
         yield from _unzip(data, name, packed)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        yield Member(name, "workbook", data)
     else:
-        yield Member(name, "parquet" if data.startswith(b"PAR1") else "text", data)
+        yield Member(name, data)
 
 
 def members(data: bytes) -> Iterator[Member]:
     total = 0
     for member in _members(data, None, len(data)):
-        total += len(member.data)
+        total += len(member.data or b"")
         check_size(total, len(data))
         yield member

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
 
 # A few values against the rest are typing errors, and are set aside. More are a second convention.
 STRAY_SHARE = 0.05

@@ -5,11 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.settings import Rules
 from cca_platform.intake.conventions import UndecidedError, decide
 from cca_platform.intake.grid import per_distinct
 from cca_platform.intake.vocabulary import MONTHS
-from cca_platform.settings import Rules
 
 FIRST_YEAR = 1950
 TIME = r"(?:t|,? +(?:at +)?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.? ?m\.?)? ?(?:z|utc|gmt|[a-z]{1,2}[sd]?t)? ?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?$"  # noqa: E501

@@ -8,7 +8,9 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from cca_platform.errors import InputError
+import polars as pl
+
+from cca_platform.core.errors import InputError
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -76,7 +78,7 @@ def _code_page(data: bytes, first_fault: int) -> Decoded:
     pages = [page for page in ALPHABETS if misfits[page] <= 2 * fewest and "\ufffd" not in letters[page]]
     if not pages or fewest > len(tokens) / 5:
         raise InputError(f"line {_line_of(data, first_fault)} is not UTF-8, and no common code page fits. {HINT}")
-    best, *others = sorted(pages, key=misfits.__getitem__)
+    best, *others = sorted(pages, key=lambda page: misfits[page])
     rivals = {page: {a: b for a, b in zip(letters[best], letters[page], strict=True) if a != b} for page in others}
     return Decoded(data.decode(best), best, {page: changes for page, changes in rivals.items() if changes})
 
@@ -113,3 +115,9 @@ def decode(data: bytes, setting: str | None = None) -> Decoded:
         except UnicodeDecodeError as error:
             fault = error
     raise InputError(f"line {_line_of(data, fault.start)} is not valid {encoding}; the file may be cut short. {HINT}")
+
+
+def split_lines(text: str) -> pl.Series:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return pl.Series("raw", [text]).str.split("\n").explode()

@@ -7,11 +7,11 @@ from functools import cache
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.settings import Rules
+from cca_platform.core.text import abridged
 from cca_platform.intake.grid import HEADER_SEARCH_ROWS, Grid
 from cca_platform.intake.vocabulary import CURRENCY_IN_HEADER, HEADERS, key, plain
-from cca_platform.settings import Rules
-from cca_platform.text import abridged
 
 LONGEST_HEADER = 200
 

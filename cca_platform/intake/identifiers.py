@@ -5,11 +5,11 @@ import io
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.text import BLANKS, clean_name
 from cca_platform.intake.decoding import decode
 from cca_platform.intake.grid import MAX_IDENTIFIER_CHARACTERS, quoted
 from cca_platform.intake.vocabulary import NOTHING
-from cca_platform.text import BLANKS, clean_name
 
 RUINED = r"^(?:[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2,3}|[0-9][.,][0-9]+E[0-9]{2}|#(?:N/A|NV|[A-Z/0]+[!?])|#{3,}|.* \(a 32-bit float\))$"  # noqa: E501
 SPREADSHEET_DIGITS = 15

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.repeats import may_repeat
+from cca_platform.core.settings import Method
+from cca_platform.core.terms import ENDINGS, MAX_LEDGER_CENTS
 from cca_platform.intake.grid import quoted
 from cca_platform.intake.vocabulary import SHARED_SIGNS
-from cca_platform.repeats import may_repeat
-from cca_platform.settings import Method
-from cca_platform.terms import MAX_LEDGER_CENTS
 
 CLEARED = ("debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
 CONTENT = (*CLEARED, "invoice_number", "status")
@@ -136,16 +136,15 @@ def build_ledger(rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str
         raise InputError(
             f"the ledger would hold {total:,} cents, and sums past {MAX_LEDGER_CENTS:,} could overflow 64 bits"
         )
-    endings = ("invoices", "duplicates", "rejected", "withdrawn")
     counts = (
         batches.select("batch_id", "data_rows", "retracted_at")
         .join(
-            ended.group_by("batch_id").agg((pl.col("ending") == name).sum().alias(name) for name in endings),
+            ended.group_by("batch_id").agg((pl.col("ending") == name).sum().alias(name) for name in ENDINGS),
             on="batch_id",
             how="left",
         )
         .with_columns(withdrawn=pl.when(pl.col("retracted_at").is_null()).then("withdrawn").otherwise("data_rows"))
-        .select("batch_id", pl.col(endings).fill_null(0).cast(pl.Int64))
+        .select("batch_id", pl.col(ENDINGS).fill_null(0).cast(pl.Int64))
     )
     rejected = ended.filter(ending="rejected").select(*PLACE, "reason", "detail", "amount_cents").sort(PLACE)
     return Ledger(invoices, rejected, counts)

@@ -10,17 +10,16 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.errors import InputError
-from cca_platform.intake.containers import Member, members
-from cca_platform.intake.decoding import Decoded, decode
-from cca_platform.intake.delimited import delimited_grid
+from cca_platform.core.errors import InputError
+from cca_platform.core.settings import Input, Rules
+from cca_platform.core.text import counted
+from cca_platform.intake.containers import members
+from cca_platform.intake.decoding import Decoded
+from cca_platform.intake.format import Source
+from cca_platform.intake.formats import LABELS, format_of
 from cca_platform.intake.grid import Grid
 from cca_platform.intake.headers import NoHeaderError, find_header
-from cca_platform.intake.records import json_lines_grid, parquet_grid
 from cca_platform.intake.rows import IDENTIFIERS, RowReader
-from cca_platform.intake.workbooks import sheet_grids
-from cca_platform.settings import Input, Rules
-from cca_platform.text import BLANKS, counted
 
 MAX_UNREADABLE_SHARE = 0.05
 
@@ -53,15 +52,14 @@ def naming(place: str | None) -> Iterator[None]:
         raise (type(error)(f"{place}: {error}") if place else error) from None
 
 
-def _read_grid(grid: Grid, rules: Rules, today: date, form: str) -> tuple[pl.DataFrame, dict[str, Any]]:
+def _read_grid(grid: Grid, rules: Rules, today: date) -> tuple[pl.DataFrame, dict[str, Any]]:
     header = find_header(grid, rules)
     if grid.rows["source_row"][-1] == header.source_row:
         raise NoHeaderError("it has a header but no rows")
-    reader = RowReader(grid, header, rules, from_sheet=form == "workbook")
+    reader = RowReader(grid, header, rules)
     rows = reader.read(today)
     used = set(header.positions.values())
     how = {
-        "format": form,
         **grid.notes,
         **({"header row": header.source_row} if header.source_row else {}),
         "columns": {name: header.label(name) for name in header.positions},
@@ -98,65 +96,47 @@ def _refuse_rival_page(rows: pl.DataFrame, decoded: Decoded) -> None:
                 )
 
 
-def _read_text(member: Member, rules: Rules, today: date) -> Reading:
-    decoded = decode(member.data, rules.encoding)
-    start = decoded.text[:4096].lstrip(BLANKS)
-    if not start and not decoded.text.strip(BLANKS):
-        raise InputError("it is empty")
-    if re.match(r"\[\s*[{\]]", start):
-        raise InputError("it is a JSON array; save it as JSON Lines, with one object on each line")
-    if start.startswith("{"):
-        rows, how = _read_grid(json_lines_grid(decoded.text), rules, today, "JSON Lines")
-    else:
-        rows, how = _read_grid(delimited_grid(decoded.text, rules), rules, today, "delimited text")
-    _refuse_rival_page(rows, decoded)
-    return Reading(member.name, None, rows, {"format": how["format"], "encoding": decoded.encoding} | how)
-
-
-def _read_workbook(member: Member, names: list[str], settings: Input, today: date, found: FileReading) -> list[Reading]:
-    tables, widths = [], set()
-    headless: list[tuple[str, Grid, NoHeaderError]] = []
-    wanted = settings.rules_for(*names).sheets
-    for sheet, grid in sheet_grids(member.data, wanted):
-        if grid is None:
-            continue
+def _read_tables(member: str | None, data: bytes, names: list[str], settings: Input, today: date) -> FileReading:
+    """A sheet without a header is passed over, unless it looks like more rows of the others."""
+    source, found, widths = Source(data, settings.rules_for(*names)), FileReading(), set()
+    form = format_of(source)
+    headless: list[tuple[Grid, NoHeaderError]] = []
+    for grid in form.read(source):
         try:
-            with naming(f"sheet {sheet}"):
-                rows, how = _read_grid(grid, settings.rules_for(*names, sheet), today, "workbook")
+            with naming(grid.sheet and f"sheet {grid.sheet}"):
+                rows, how = _read_grid(grid, settings.rules_for(*names, grid.sheet), today)
         except NoHeaderError as error:
-            headless.append((sheet, grid, error))
-        else:
-            tables.append(Reading(member.name, sheet, rows, how))
-            widths.add(grid.cells.width)
-    if not tables:
-        raise max(headless, key=lambda entry: entry[1].rows.height)[2] if headless else InputError("it is empty")
-    for sheet, grid, doubt in headless:
+            headless.append((grid, error))
+            continue
+        if not form.signature:
+            _refuse_rival_page(rows, source.decoded)
+            how = {"encoding": source.decoded.encoding} | how
+        found.tables.append(Reading(member, grid.sheet, rows, {"format": form.name} | how))
+        widths.add(grid.cells.width)
+    if not found.tables:
+        raise max(headless, key=lambda entry: entry[0].rows.height)[1] if headless else InputError("it is empty")
+    for grid, doubt in headless:
         dated = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"^\d+[-/.]\d+[-/.]\d+")).sum()).item()
-        if wanted or (dated > grid.rows.height / 2 and grid.cells.width >= min(widths)):
+        if source.rules.sheets or (dated > grid.rows.height / 2 and grid.cells.width >= min(widths)):
             raise InputError(f"{doubt}. To leave that sheet out, list the others in sheets under [input]")
-        found.passed_over.append(f"sheet {sheet} ({counted(grid.rows.height, 'row')}), which has no invoices")
-    return tables
+        found.passed_over.append(f"sheet {grid.sheet} ({counted(grid.rows.height, 'row')}), which has no invoices")
+    _refuse_unreadable(found.tables)
+    return found
 
 
 def read_file(name: str, data: bytes, settings: Input, today: date) -> FileReading:
     found = FileReading()
     with naming(name):
         for member in members(data):
+            if member.data is None:
+                found.passed_over.append(f"member {member.name}, which is no table")
+                continue
             names = [name, PurePosixPath(member.name or name).name]
             names += [re.sub(r"(?i)\.gz$", "", each) for each in names]
             with naming(member.name):
-                if member.kind == "skipped":
-                    found.passed_over.append(f"member {member.name}, which is no table")
-                    continue
-                if member.kind == "workbook":
-                    tables = _read_workbook(member, names, settings, today, found)
-                elif member.kind == "parquet":
-                    rows, how = _read_grid(parquet_grid(member.data), settings.rules_for(*names), today, "Parquet")
-                    tables = [Reading(member.name, None, rows, how)]
-                else:
-                    tables = [_read_text(member, settings.rules_for(*names), today)]
-                _refuse_unreadable(tables)
-            found.tables += tables
+                part = _read_tables(member.name, member.data, names, settings, today)
+            found.tables += part.tables
+            found.passed_over += part.passed_over
         if not found.tables:
-            raise InputError("the zip holds no CSV, xlsx, Parquet or JSON Lines file")
+            raise InputError(f"the zip holds no {LABELS} file")
     return found

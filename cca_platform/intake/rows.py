@@ -6,15 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.errors import InputError
+from cca_platform.core.errors import InputError
+from cca_platform.core.settings import Rules
+from cca_platform.core.text import clean_name
 from cca_platform.intake.amounts import currency_code, parse_amounts
 from cca_platform.intake.dates import NO_DATE, parse_dates
 from cca_platform.intake.grid import Grid, per_distinct, quoted
 from cca_platform.intake.headers import Header, recognised_fields
 from cca_platform.intake.identifiers import parse_identifiers
 from cca_platform.intake.vocabulary import CREDIT_NOTE, NOTHING, SHARED_SIGNS, TOTAL, plain
-from cca_platform.settings import Rules
-from cca_platform.text import clean_name
 
 IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
 DATES = ("issue_date", "due_date", "paid_date")
@@ -25,9 +25,9 @@ VALUES = (*IDENTIFIERS, "amount_cents", *DATES, "status", "currency")
 class RowReader:
     """Each step adds typed columns to `values`, and to `faults` why a row cannot be read."""
 
-    def __init__(self, grid: Grid, header: Header, rules: Rules, from_sheet: bool) -> None:
+    def __init__(self, grid: Grid, header: Header, rules: Rules) -> None:
         self.grid = grid.keep(grid.rows["source_row"] > header.source_row)
-        self.header, self.rules, self.from_sheet = header, rules, from_sheet
+        self.header, self.rules, self.from_sheet = header, rules, grid.sheet is not None
         self.values: dict[str, pl.Series | pl.Expr] = {}
         self.faults: list[pl.Series | pl.Expr] = []
         self.conventions: dict[str, Any] = {}

@@ -1,1 +1,1 @@
-"""The report: stored tables in, one HTML page out."""
+"""The report: a home's stored results as one HTML page."""

@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from cca_platform.core.terms import ALERT, WARN
+from cca_platform.drift.signals import SIGNALS, Signal
 from cca_platform.forecast.backtest import calibration_bins
 from cca_platform.report.charts import BLUE, GREY, ORANGE, Figure, axis, categories, guide, line, percent_axis
-from cca_platform.report.evidence_figures import HOLLOW, RHO, Tables, over_time
-from cca_platform.signals import SIGNALS, Signal
-from cca_platform.terms import ALERT, WARN
+from cca_platform.report.study_figures import HOLLOW, RHO, Tables, over_time
 
 MIN_BIN_RELATIONS = 10
 NO_FORECAST = "A forecast needs one closed quarter to learn from and a later one to be tested on."
@@ -72,7 +72,7 @@ def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
         y = axis(f"{signal.unit} (log)", type="log", dtick=1)
     return Figure(
         signal.name.replace("_", " ").capitalize(),
-        f"{signal.meaning}{', for the window that closed in the month' * signal.needs_labels}.",
+        f"{signal.meaning}{', for the window that closed in the month' if signal.needs_labels else ''}.",
         "No month has enough history or relations to measure it yet.",
         [*traces, values],
         axis("", type="date", showgrid=False, tickformat="%b<br>%Y", nticks=5),

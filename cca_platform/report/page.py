@@ -8,9 +8,11 @@ import jinja2
 import polars as pl
 from markupsafe import Markup
 
-from cca_platform.report.evidence_figures import Tables, cycles_figure, prediction_figures, timing_figures
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.batches import source_name
+from cca_platform.core.text import counted, figure, money, percent, printable
 from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
-from cca_platform.text import counted, figure, money, percent, printable, source_name
+from cca_platform.report.study_figures import Tables, cycles_figure, prediction_figures, timing_figures
 
 
 def _rounded_money(cents: Any) -> str:
@@ -60,6 +62,7 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
     )
     return environment.get_template("report.html").render(
         **facts,
+        policies=POLICIES,
         summary=summary,
         prediction_figures=prediction_figures(tables),
         timing_figures=timing_figures(tables),

@@ -18,7 +18,12 @@ CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "temp_directory": "",
 }
 
-_idle = threading.local()
+
+class _Idle(threading.local):
+    connection: duckdb.DuckDBPyConnection | None = None
+
+
+_idle = _Idle()
 
 
 def literal(text: object) -> str:
@@ -29,7 +34,7 @@ def literal(text: object) -> str:
 @contextmanager
 def engine() -> Iterator[duckdb.DuckDBPyConnection]:
     """After any error the engine is closed, which rolls back and frees the file."""
-    connection = vars(_idle).pop("connection", None)
+    connection, _idle.connection = _idle.connection, None
     if connection is None:
         connection = duckdb.connect(config=CONFIG)
         connection.execute("SET enable_progress_bar = false")

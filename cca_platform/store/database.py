@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import duckdb
 
-from cca_platform.errors import StoreError
-from cca_platform.home import Home
-from cca_platform.settings import load_settings
+from cca_platform.core.errors import NoLedgerError, StoreError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import load_settings
 from cca_platform.store import migrations
 from cca_platform.store.connection import engine, literal
 from cca_platform.store.embedded import EmbeddedStore
@@ -83,7 +83,7 @@ class Store:
     def read(self) -> Iterator[Session]:
         """All queries in the block see the same state."""
         if not self.exists():
-            raise StoreError(f"{self.home.root} holds no ledger yet. Load one with `cca run FILE`, or try `cca demo`.")
+            raise NoLedgerError(self.home.root)
         self._require_current()
         with _explained("read", self.name), self.backend.open(read_only=True) as session:
             yield session

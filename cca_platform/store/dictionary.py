@@ -1,7 +1,7 @@
 """docs/tables.md, from the registry: `make docs`."""
 
 from cca_platform.store.schema import Column
-from cca_platform.store.tables import SECTIONS, declared_in
+from cca_platform.store.tables import SECTIONS
 
 INTRODUCTION = """\
 # Tables
@@ -19,16 +19,16 @@ relief can be a half cent. A type with `?` can be NULL. `make docs` writes this 
 
 def _row(column: Column) -> str:
     values = f" One of {', '.join(f'`{value}`' for value in column.allowed)}." if column.allowed else ""
-    return f"| `{column.name}` | {column.type}{'?' * column.nullable} | {column.meaning}{values} |"
+    return f"| `{column.name}` | {column.type}{'?' if column.nullable else ''} | {column.meaning}{values} |"
 
 
 def tables_page() -> str:
     lines = [INTRODUCTION, "| Section | Tables |", "|---|---|"]
-    for title, module in SECTIONS.items():
-        lines.append(f"| {title} | {', '.join(f'[{table.name}](#{table.name})' for table in declared_in(module))} |")
-    for title, module in SECTIONS.items():
+    for title, tables in SECTIONS.items():
+        lines.append(f"| {title} | {', '.join(f'[{table.name}](#{table.name})' for table in tables)} |")
+    for title, tables in SECTIONS.items():
         lines += ["", f"## {title}"]
-        for table in declared_in(module):
+        for table in tables:
             lines += ["", f"### {table.name}", "", f"{table.description} Key: `{', '.join(table.key)}`.", ""]
             lines += ["| Column | Type | Meaning |", "|---|---|---|", *map(_row, table.columns)]
     return "\n".join(lines) + "\n"

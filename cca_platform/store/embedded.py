@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 import duckdb
 
-from cca_platform.errors import StoreError
-from cca_platform.files import replacing
-from cca_platform.home import Home
+from cca_platform.core.errors import StoreError
+from cca_platform.core.files import replacing
+from cca_platform.core.home import Home
 from cca_platform.store.connection import engine, literal, using
 from cca_platform.store.locks import holding
 from cca_platform.store.session import Session

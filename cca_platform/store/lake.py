@@ -6,26 +6,28 @@ No password passes through here. libpq reads it from PGPASSWORD or ~/.pgpass.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from importlib.resources import files
+from importlib.util import find_spec
 
 import duckdb
 
-from cca_platform.errors import StoreError
-from cca_platform.home import Home
-from cca_platform.settings import Cluster
+from cca_platform.core.errors import StoreError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import Cluster
 from cca_platform.store.connection import engine, literal, using
 from cca_platform.store.embedded import store_turn
 from cca_platform.store.migrations import has_schema
 from cca_platform.store.session import Session
 
-NEEDS_EXTRA = "[cluster] in cca.toml needs the cluster extra: in the checkout, `pip install '.[cluster]'`."
+
+def require_cluster_extra(module: str) -> None:
+    if find_spec(module) is None:
+        raise StoreError("[cluster] in cca.toml needs the cluster extra: in the checkout, `pip install '.[cluster]'`.")
 
 
 def _load_extensions(connection: duckdb.DuckDBPyConnection) -> None:
     for name in ("postgres_scanner", "ducklake"):
-        try:
-            folder = files(f"duckdb_extension_{name}") / "extensions" / f"v{duckdb.__version__}"
-        except ModuleNotFoundError:
-            raise StoreError(NEEDS_EXTRA) from None
+        require_cluster_extra(f"duckdb_extension_{name}")
+        folder = files(f"duckdb_extension_{name}") / "extensions" / f"v{duckdb.__version__}"
         connection.execute(f"LOAD {literal(folder / f'{name}.duckdb_extension')}")
 
 
@@ -51,7 +53,7 @@ class LakeStore:
         options = f"DATA_PATH {data}, METADATA_SCHEMA 'cca_lake', DATA_INLINING_ROW_LIMIT 0"
         with turn, engine() as connection:
             _load_extensions(connection)
-            connection.execute(f"ATTACH {catalogue} AS store ({options}{', READ_ONLY' * read_only})")
+            connection.execute(f"ATTACH {catalogue} AS store ({options}{', READ_ONLY' if read_only else ''})")
             with using(connection) as session:
                 if read_only:
                     connection.begin()

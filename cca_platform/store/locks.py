@@ -9,8 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from cca_platform.errors import StoreError
-from cca_platform.home import Home
+from cca_platform.core.errors import StoreError
+from cca_platform.core.home import Home
 
 log = logging.getLogger(__name__)
 QUIET_SECONDS = 2.0
@@ -64,3 +64,20 @@ def is_held(path: Path) -> bool:
 def run_lock(home: Home) -> AbstractContextManager[None]:
     """Held for a whole `cca run`, and for any change to the ledger. Runs queue here, so the wait is long."""
     return holding(home.run_lock, "the turn to run", RUN_WAIT_SECONDS)
+
+
+def remove_life_sign(sign: Path) -> None:
+    for path in (sign.with_suffix(".holder"), sign):
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def showing_life(home: Home, name: str) -> Iterator[None]:
+    """A lock that a run or a task holds while it lives. One that has started and does not hold it was killed."""
+    home.create()
+    sign = home.locks / f"{name}.lock"
+    try:
+        with holding(sign, name, 10):
+            yield
+    finally:
+        remove_life_sign(sign)

@@ -2,9 +2,24 @@
 
 from collections.abc import Callable
 
-from cca_platform.errors import StoreError
+from cca_platform.core.errors import StoreError
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
+
+
+def add_what_is_declared(session: Session) -> None:
+    """Add the tables and columns that the store lacks. This is the whole step for a new policy or score."""
+    found = session.rows(
+        "SELECT table_name, column_name FROM duckdb_columns() WHERE database_name = current_database()"
+    )
+    for name, table in TABLES.items():
+        if not any(name == other for other, _ in found):
+            session.rows(table.ddl)
+            continue
+        for column in table.columns:
+            if (name, column.name) not in found:
+                session.rows(f'ALTER TABLE {name} ADD COLUMN "{column.name}" {column.type}')
+
 
 # MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
 MIGRATIONS: list[Callable[[Session], None]] = []
@@ -15,8 +30,7 @@ def current_version() -> int:
 
 
 def create_schema(session: Session) -> None:
-    for table in TABLES.values():
-        session.rows(table.ddl)
+    add_what_is_declared(session)
     session.rows("INSERT INTO store_version VALUES (?)", current_version())
 
 

@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import Any
-
-import polars as pl
+from typing import TYPE_CHECKING, Any
 
 from cca_platform.store.session import Session
+from cca_platform.store.tables.study import SCORES
+
+if TYPE_CHECKING:
+    import polars as pl
 
 BATCH_FIELDS = (
     "batch_id", "file_name", "member", "sheet", "sha256", "archived_as", "amends", "synthetic", "input_settings",
@@ -22,6 +24,7 @@ SCORE_FIELDS = (
     "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
     "capped_cca", "loo_cca", "past_relief", "past_volume",
 )  # fmt: skip
+LATER_SCORE_FIELDS = tuple(sorted(set(SCORES.names) - {*SCORES.key, *SCORE_FIELDS}))
 
 
 def digest_of(*values: object) -> str:
@@ -32,11 +35,15 @@ def record_digest(kind: str, record: Mapping[str, Any]) -> str:
     return digest_of(*(record[name] for name in FIELDS[kind]))
 
 
-def scores_digest(scores: pl.DataFrame) -> str:
+def scores_digest(scores: "pl.DataFrame") -> str:
+    """A later column is NULL in the rows from before it, whose digest therefore stays what it was."""
     ordered = scores.sort("debtor", "creditor")
     digest = hashlib.sha256(json.dumps([ordered["debtor"].to_list(), ordered["creditor"].to_list()]).encode())
     for name in SCORE_FIELDS:
         digest.update(ordered[name].to_numpy().astype("<f8").tobytes())
+    for name in LATER_SCORE_FIELDS:
+        if ordered[name].count():
+            digest.update(name.encode() + ordered[name].to_numpy().astype("<f8").tobytes())
     return digest.hexdigest()
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import polars as pl
 
+from cca_platform.core.terms import MAX_LEAD_DAYS
+from cca_platform.core.windows import Window
 from cca_platform.store.session import Session
-from cca_platform.terms import FROZEN_SCORES, MAX_LEAD_DAYS, MODEL_SCORES
-from cca_platform.windows import Window
+from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
 
 def invoices(session: Session, first: date | None, last: date) -> pl.DataFrame:
@@ -25,17 +26,17 @@ def contributions(session: Session, first: date) -> pl.DataFrame:
     )
 
 
-def daily_totals(session: Session) -> tuple[pl.DataFrame, pl.DataFrame]:
+def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     """What was issued on each day, and what those invoices earned on each day, under each policy."""
     issued = session.frame(
-        """SELECT policy, issue_date, count(*) AS invoices, sum(amount_cents)::BIGINT AS amount_cents,
+        f"""SELECT policy, issue_date, count(*) AS invoices, sum(amount_cents)::BIGINT AS amount_cents,
                   sum(carried_cents)::BIGINT AS carried_cents
-           FROM invoices JOIN residuals USING (uid) GROUP BY ALL"""
+           FROM invoices JOIN {prefix}residuals USING (uid) GROUP BY ALL"""
     )
     earned = session.frame(
-        """SELECT policy, issue_date, operation_date, sum(relief_cents) AS relief_cents,
+        f"""SELECT policy, issue_date, operation_date, sum(relief_cents) AS relief_cents,
                   sum(consumed_cents)::BIGINT AS consumed_cents
-           FROM invoices JOIN contributions USING (uid) GROUP BY ALL"""
+           FROM invoices JOIN {prefix}contributions USING (uid) GROUP BY ALL"""
     )
     return issued, earned
 

@@ -5,16 +5,20 @@ from collections import defaultdict
 from datetime import date, datetime
 from typing import Any
 
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.terms import worst_status
+from cca_platform.core.windows import DAY, Window
 from cca_platform.store.session import Session
-from cca_platform.terms import BASELINES, worst_status
-from cca_platform.windows import DAY, Window
+from cca_platform.store.tables.clearing import of_every_policy
+from cca_platform.study.scores import BASELINES
 
 
 def policy_totals(session: Session) -> list[dict[str, Any]]:
     return session.records(
-        """SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents,
+        f"""SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents,
                   sum(relief_cents) / sum(mass_cents) AS share
-           FROM cohorts GROUP BY policy ORDER BY policy DESC"""
+           FROM {of_every_policy("cohorts")} GROUP BY policy ORDER BY list_position(?, policy)""",
+        list(POLICIES),
     )
 
 

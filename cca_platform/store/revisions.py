@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 from datetime import date
 
-from cca_platform.settings import Method
+from cca_platform.core.settings import Method
+from cca_platform.core.text import clean_name
 from cca_platform.store.session import Session
-from cca_platform.text import clean_name
 
 
 class RevisionMovedError(Exception):

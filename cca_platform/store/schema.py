@@ -3,14 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from cca_platform.store.types import BIGINT, DOUBLE, polars_types
+
 if TYPE_CHECKING:
     import polars as pl
-
-TEXT, INTEGER, BIGINT, DOUBLE, BOOLEAN, DATE, TIMESTAMP = (
-    "VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP",
-)  # fmt: skip
-HALF_CENTS, WIDE_HALF_CENTS, WIDE_INTEGER = "DECIMAL(18,1)", "DECIMAL(38,1)", "DECIMAL(38,0)"
-TEXTS, DATES = "VARCHAR[]", "DATE[]"
 
 
 @dataclass(frozen=True)
@@ -52,6 +48,7 @@ class Table:
     description: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    shape: str | None = None  # the table of the paper's policies that this one repeats for another
 
     @property
     def names(self) -> list[str]:
@@ -65,22 +62,7 @@ class Table:
 
     @property
     def schema(self) -> "dict[str, pl.DataType]":
-        import polars as pl
-
-        types: dict[str, pl.DataType] = {
-            TEXT: pl.String(),
-            INTEGER: pl.Int32(),
-            BIGINT: pl.Int64(),
-            DOUBLE: pl.Float64(),
-            BOOLEAN: pl.Boolean(),
-            DATE: pl.Date(),
-            TIMESTAMP: pl.Datetime("us"),
-            HALF_CENTS: pl.Decimal(18, 1),
-            WIDE_HALF_CENTS: pl.Decimal(38, 1),
-            WIDE_INTEGER: pl.Decimal(38, 0),
-            TEXTS: pl.List(pl.String),
-            DATES: pl.List(pl.Date),
-        }
+        types = polars_types()
         return {column.name: types[column.type] for column in self.columns}
 
     def conform(self, frame: "pl.DataFrame") -> "pl.DataFrame":
@@ -98,3 +80,7 @@ class Table:
         known = [name for name in schema if name in frame.columns]
         widened = frame.cast({name: schema[name] for name in known if fits(name)})
         return widened.select(*known, pl.exclude(known))
+
+
+def table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> Table:
+    return Table(name, description, key, columns)

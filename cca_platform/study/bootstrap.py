@@ -1,14 +1,12 @@
 """Intervals for Spearman's correlation, from resampling buyers with all their relations."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cca_platform.compiled import kernel
-from cca_platform.study.metrics import MIN_RELATIONS, Floats
-from cca_platform.terms import HORIZONS
-from cca_platform.windows import Window
-
-Longs = NDArray[np.int64]
+from cca_platform.core.arrays import Floats, Longs
+from cca_platform.core.compiled import kernel
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.windows import Window
+from cca_platform.study.metrics import MIN_RELATIONS
 
 
 @kernel

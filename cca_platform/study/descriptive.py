@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from cca_platform.clearing.policies import ENVIRONMENTS
+from cca_platform.core.windows import Window
 from cca_platform.study.activity import labelled
 from cca_platform.study.metrics import spearman
-from cca_platform.terms import BASELINES, ENVIRONMENTS
-from cca_platform.windows import Window
+from cca_platform.study.scores import BASELINES
 
 
 def coverage_row(outcomes: pl.DataFrame, window: Window, as_of: date) -> dict[str, object]:

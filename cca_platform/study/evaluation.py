@@ -7,21 +7,24 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from cca_platform.firms import number_relations
+from cca_platform.clearing.policies import ENVIRONMENTS
+from cca_platform.core.arrays import Floats
+from cca_platform.core.firms import number_relations
+from cca_platform.core.terms import OUTCOMES
+from cca_platform.core.windows import Window
 from cca_platform.study import metrics
 from cca_platform.study.activity import labelled
 from cca_platform.study.bootstrap import spearman_intervals
 from cca_platform.study.descriptive import quartile_rows, waiting_time_rows
 from cca_platform.study.outcomes import outcome_values
-from cca_platform.terms import ENVIRONMENTS, FROZEN_SCORES, MODEL_SCORES, MODELS, OUTCOMES
-from cca_platform.windows import Window
+from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES, MODELS
 
 TARGETS = list(product(ENVIRONMENTS, OUTCOMES))
 HEADLINE = TARGETS.index(("integrated", "relief"))
 BOOTSTRAPPED = ("quarter", "semester", "year")
 
 
-def _matrix(relations: pl.DataFrame, columns: Sequence[str]) -> metrics.Floats:
+def _matrix(relations: pl.DataFrame, columns: Sequence[str]) -> Floats:
     return np.array([relations[column].to_numpy() for column in columns], dtype=float)
 
 

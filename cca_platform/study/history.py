@@ -2,10 +2,11 @@
 
 import polars as pl
 
-from cca_platform.money import from_half_cents
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.money import from_half_cents
+from cca_platform.core.terms import MAX_LEAD_DAYS
+from cca_platform.core.windows import Window, add_months
 from cca_platform.study.activity import Activity, labelled
-from cca_platform.terms import MAX_LEAD_DAYS, POLICIES
-from cca_platform.windows import Window, add_months
 
 RECENT_MONTHS = 3
 
@@ -26,7 +27,7 @@ def history_rows(history: Activity, window: Window, cycle_cap: int) -> pl.DataFr
         )
     )
     sums = {f"relief_{days}d_cents": half_cents * (pl.col("delay_days") <= days) for days in (7, 30)}
-    for policy in POLICIES:
+    for policy in PAPER_POLICIES:
         sums[f"{policy}_relief_cents"] = half_cents * (pl.col("policy") == policy)
         sums[f"recent_{policy}_relief_cents"] = sums[f"{policy}_relief_cents"] * recent
     lead = half_cents.cast(pl.Int128) * pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS)

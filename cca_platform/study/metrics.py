@@ -2,9 +2,9 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from cca_platform.core.arrays import Floats, Longs
+
 MIN_RELATIONS = 3
 SELECTION_METRICS = ("best_capture", "uplift", "exact_best", "positive_selected")
 
@@ -61,7 +61,7 @@ def top_decile_capture(scores: Floats, outcomes: Floats) -> Floats:
     return np.asarray(_ratio(_products(weights, outcomes), outcomes.sum(axis=1)).clip(0, 1))
 
 
-def buyer_selection(scores: Floats, outcomes: Floats, buyer: NDArray[np.int64]) -> dict[str, Floats]:
+def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str, Floats]:
     """How each buyer's top-scored supplier fared. `buyer` numbers the buyers from 0, in rising order."""
     shape = (len(scores), len(outcomes))
     if not len(buyer):

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from cca_platform.compiled import kernel
-from cca_platform.firms import number_relations
-from cca_platform.terms import MAX_CYCLES_OF_A_RELATION, MAX_CYCLES_OF_A_YEAR
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import kernel
+from cca_platform.core.firms import number_relations
+from cca_platform.core.terms import MAX_CYCLES_OF_A_RELATION, MAX_CYCLES_OF_A_YEAR
 
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
 STEPS_FOR_EACH_CYCLE = 200
 
 

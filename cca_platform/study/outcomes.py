@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
-from cca_platform.money import from_half_cents, to_half_cents
+from cca_platform.clearing.policies import ENVIRONMENTS, PAPER_POLICIES
+from cca_platform.core.money import from_half_cents, to_half_cents
+from cca_platform.core.terms import DELAYS, MAX_LEAD_DAYS
+from cca_platform.core.windows import Window
 from cca_platform.study.activity import Activity, labelled
-from cca_platform.terms import DELAYS, ENVIRONMENTS, MAX_LEAD_DAYS, POLICIES
-from cca_platform.windows import Window
 
 RELIEF_COLUMNS = {"relief": "relief_cents"} | {f"relief_{days}d": f"relief_{days}d_cents" for days in DELAYS}
 DAY_COLUMNS = {"relief_days": "relief_cent_days", "delay_days": "delay_cent_days"}
@@ -28,7 +29,7 @@ def outcome_rows(activity: Activity, window: Window) -> pl.DataFrame:
         seen.invoices.group_by("relation")
         .agg(invoices=pl.len(), issued_cents=pl.col("amount_cents").sum())
         .join(activity.relations.select("relation", "debtor", "creditor"), on="relation")
-        .join(pl.DataFrame({"policy": POLICIES}, schema={"policy": earned["policy"].dtype}), how="cross")
+        .join(pl.DataFrame({"policy": PAPER_POLICIES}, schema={"policy": earned["policy"].dtype}), how="cross")
         .join(earned.group_by("relation", "policy").sum(), on=["relation", "policy"], how="left")
         .sort("relation", "policy")
         .with_columns(
@@ -54,7 +55,7 @@ def outcome_values(outcomes: pl.DataFrame) -> pl.DataFrame:
             "issued_cents",
             *(to_half_cents(pl.col(column), pl.Int128).alias(f"{policy}.{name}") for name, column in sources.items()),
         )
-        for policy in POLICIES
+        for policy in PAPER_POLICIES
     )
     both = path.join(cycle.drop("persistent", "issued_cents"), on=keys, maintain_order="left").with_columns(
         (pl.col(f"path.{name}") + pl.col(f"cycle.{name}")).alias(f"integrated.{name}") for name in sources

@@ -1,95 +1,92 @@
-"""The six CCA scores and two naive baselines of each relation at one origin."""
+"""Each score, declared once. Its columns, checks, digest, back-tests and place in the report follow from this."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
-from cca_platform.study.activity import Activity, labelled
-from cca_platform.terms import POLICIES
-from cca_platform.windows import Window
-
-Floats = NDArray[np.float64]
-Longs = NDArray[np.int64]
+from cca_platform.core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Slices:
-    """One row for each relation with a history, in firm order, and one column for each month, oldest first."""
+class Past:
+    """All that a formula may see at an origin. Each array has one value for each relation with a history."""
 
-    relations: pl.DataFrame
-    issued_cents: Longs
-    relief_half_cents: dict[str, Longs]
+    multiple: Floats  # K = Σ P λ over the paper's policies
+    capacity: Floats  # z
+    capacity_without_own: Floats
+    relief: Floats
+    volume: Floats
 
+    @property
+    def cpm(self) -> Floats:
+        # Rounding lets relations that are equal on paper tie in floating point.
+        return np.asarray(100 * (1 - np.exp(-np.round(self.multiple, 9))))
 
-def slice_history(history: Activity, window: Window) -> Slices:
-    present = np.unique(history.invoices["relation"].to_numpy())
-    row_of = np.zeros(history.relations.height, np.int64)
-    row_of[present] = np.arange(len(present))
-    starts = pl.Series(window.slice_starts).to_physical().to_numpy()
-
-    def add_up(rows: pl.DataFrame, column: str) -> Longs:
-        month = np.searchsorted(starts, rows["issue_date"].to_physical().to_numpy(), "right") - 1
-        sums = np.zeros(len(present) * len(starts), np.int64)
-        np.add.at(sums, row_of[rows["relation"].to_numpy()] * len(starts) + month, rows[column].to_numpy())
-        return sums.reshape(len(present), len(starts))
-
-    relief = {policy: add_up(history.fragments.filter(policy=policy), "half_cents") for policy in POLICIES}
-    return Slices(history.relations[present], add_up(history.invoices, "amount_cents"), relief)
+    @property
+    def capacity_ceiling(self) -> float:
+        return float(np.percentile(self.capacity, 95)) if len(self.capacity) else 0.0
 
 
-def chance_and_multiple(issued_cents: Longs, relief_half_cents: Longs, reference_cents: float) -> tuple[Floats, Floats]:
-    """P and λ under one policy."""
-    traded, relieved = (issued_cents > 0).sum(axis=1), (relief_half_cents > 0).sum(axis=1)
-    multiples = relief_half_cents / (2 * np.maximum(issued_cents, reference_cents))
-    return relieved / (traded + 1), multiples.sum(axis=1) / np.maximum(relieved, 1)
+@dataclass(frozen=True)
+class Score:
+    """One with a `formula` is frozen at the origin. The others need the window's trade, and `forecast` computes them.
+
+    `baseline` is the naive score to hold it against. A fair one is given the amount if the score is.
+    """
+
+    name: str
+    title: str
+    description: str
+    baseline: str | None
+    formula: Callable[[Past], Floats] | None = None
+    least: float = 0
+    most: float | None = None
 
 
-def cca_variants(multiple: Floats, capacity: Floats, capacity_without_own: Floats) -> dict[str, Floats]:
-    # Rounding lets relations that are equal on paper tie in floating point.
-    cpm = 100 * (1 - np.exp(-np.round(multiple, 9)))
-    ceiling = np.percentile(capacity, 95) if len(capacity) else 0.0
-    return {
-        "cpm": cpm,
-        "raw_cca": cpm * capacity,
-        "log_cca": cpm * np.log1p(capacity),
-        "sqrt_cca": cpm * np.sqrt(capacity),
-        "capped_cca": cpm * np.minimum(capacity, ceiling),
-        "loo_cca": cpm * np.log1p(capacity_without_own),
-    }
-
-
-def score_rows(slices: Slices, window: Window, reference_amount: float) -> pl.DataFrame:
-    reference_cents = 100 * reference_amount
-    buyer, supplier = slices.relations["tail"].to_numpy(), slices.relations["head"].to_numpy()
-    volume = slices.issued_cents.sum(axis=1)
-    sales, purchases = np.zeros((2, max(buyer.max(initial=0), supplier.max(initial=0)) + 1), np.int64)
-    np.add.at(sales, supplier, volume)
-    np.add.at(purchases, buyer, volume)
-
-    def capacity(sold: Longs) -> Floats:
-        return np.asarray(np.sqrt(sold.astype(float) * purchases[supplier]) / reference_cents)
-
-    columns, multiple = {"capacity": capacity(sales[supplier])}, np.zeros(len(volume))
-    for policy, relief in slices.relief_half_cents.items():
-        chance, size = chance_and_multiple(slices.issued_cents, relief, reference_cents)
-        columns |= {f"p_{policy}": chance, f"lambda_{policy}": size}
-        multiple += chance * size
-    columns |= cca_variants(multiple, columns["capacity"], capacity(sales[supplier] - volume))
-    columns["past_relief"] = np.sum(list(slices.relief_half_cents.values()), axis=(0, 2)) / 200
-    columns["past_volume"] = volume / 100
-    return labelled(window, slices.relations.select("debtor", "creditor").hstack(pl.DataFrame(columns)))
-
-
-def origin_row(window: Window, history_invoices: int) -> dict[str, object]:
-    return {
-        "horizon": window.horizon,
-        "origin_date": window.origin,
-        "history_start": window.history_start,
-        "window_start": window.start,
-        "window_end": window.end,
-        "follow_up_end": window.follow_up_end,
-        "sampled": window.sampled,
-        "history_invoices": history_invoices,
-    }
+_DECLARED = (
+    Score("cpm", "CPM", "100 (1 − exp(−K)), where K = Σ P λ.", "past_relief", lambda past: past.cpm, most=100),
+    Score("raw_cca", "Raw CCA", "CPM × z.", "past_relief", lambda past: past.cpm * past.capacity),
+    Score(
+        "log_cca", "Log-CCA", "CPM × ln(1 + z): the paper's preferred score.",
+        "past_relief", lambda past: past.cpm * np.log1p(past.capacity),
+    ),
+    Score("sqrt_cca", "Square-root CCA", "CPM × √z.", "past_relief", lambda past: past.cpm * np.sqrt(past.capacity)),
+    Score(
+        "capped_cca", "Capped CCA", "CPM × z, with z capped at the origin's 95th percentile.",
+        "past_relief", lambda past: past.cpm * np.minimum(past.capacity, past.capacity_ceiling),
+    ),
+    Score(
+        "loo_cca", "Leave-one-out CCA", "`log_cca` without the relation's own volume in the supplier's sales.",
+        "past_relief", lambda past: past.cpm * np.log1p(past.capacity_without_own),
+    ),
+    Score(
+        "past_relief", "Past relief (naive)", "Baseline: both policies' relief in the history, in currency units.",
+        None, lambda past: past.relief,
+    ),
+    Score(
+        "past_volume", "Past volume (naive)", "Baseline: the amount issued in the history, in currency units.",
+        None, lambda past: past.volume, least=0.01,
+    ),
+    Score(
+        "amount_x_past_rate", "Amount × past rate (naive)", "Baseline: amount × `past_relief` / `past_volume`.", None
+    ),
+    Score(
+        "hurdle_paper", "Hurdle, as in the paper",
+        "The paper's hurdle model. It has seen past the origin. Quarters only.", "amount_x_past_rate",
+    ),
+    Score("hurdle_strict", "Hurdle, strict", "The same, on closed windows only.", "amount_x_past_rate"),
+    Score(
+        "forecast", "Forecast",
+        "Both policies' expected relief together: a score to rank by, not money.", "amount_x_past_rate",
+    ),
+    Score(
+        "forecast_blind", "Forecast without the amount",
+        "Typical integrated relief if the relation trades, without knowing the amount.", "past_relief",
+    ),
+)  # fmt: skip
+SCORES = {score.name: score for score in _DECLARED}
+FROZEN_SCORES = tuple(score.name for score in _DECLARED if score.formula)
+MODEL_SCORES = tuple(score.name for score in _DECLARED if not score.formula)
+BASELINES = {score.name: score.baseline for score in _DECLARED if score.baseline}
+MODELS = tuple(name for name in MODEL_SCORES if name in BASELINES)

@@ -5,9 +5,10 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
+from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES
+from cca_platform.core.terms import DELAYS, MAX_LEAD_DAYS
+from cca_platform.core.windows import Window
 from cca_platform.study.activity import Activity, labelled
-from cca_platform.terms import DELAYS, MAX_LEAD_DAYS, POLICIES
-from cca_platform.windows import Window
 
 
 def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
@@ -62,7 +63,7 @@ def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
 def timing_rows(seen: Activity, parts: pl.DataFrame, window: Window, complete: bool) -> pl.DataFrame:
     """`seen` is the window's outcome."""
     rows = []
-    for policy in POLICIES:
+    for policy in PAPER_POLICIES:
         fragments = seen.fragments.filter(policy=policy)
         half_cents = int(fragments["half_cents"].sum())
         row: dict[str, object] = {"policy": policy, "complete": complete, "relief_cents": Decimal(half_cents) / 2}
@@ -72,5 +73,5 @@ def timing_rows(seen: Activity, parts: pl.DataFrame, window: Window, complete: b
         for limit in DELAYS:
             soon = int(fragments["half_cents"].filter(fragments["delay_days"] <= limit).sum())
             row[f"share_within_{limit}d"] = soon / half_cents if half_cents else None
-        rows.append(row | _acceleration(parts if policy == "path" else parts.clear(), window))
+        rows.append(row | _acceleration(parts if "open_path" in POLICIES[policy].kinds else parts.clear(), window))
     return labelled(window, pl.DataFrame(rows).cast({"relief_cents": pl.Decimal(18, 1)}))

@@ -1,8 +1,9 @@
 """Tables that keep what was published, and what later took its place."""
 
-from cca_platform.store.schema import BOOLEAN, TEXT, TIMESTAMP, Column, Table, count
+from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables import ledger, study
 from cca_platform.store.tables.common import REVISION, RUN
+from cca_platform.store.types import BOOLEAN, TEXT, TIMESTAMP
 
 PUBLICATION = count("publication", "The place in the order of publication, from 1.", least=1)
 SUPERSEDED = (
@@ -12,41 +13,42 @@ SUPERSEDED = (
     Column("superseded_because", TEXT, "What had changed since it was written."),
 )
 
-SUPERSEDED_INVOICES = Table(
+SUPERSEDED_INVOICES = table(
     "superseded_invoices",
     "One row for each earlier version of an invoice that was amended, renamed or withdrawn.",
     ("uid", "superseded_in_revision"),
-    (*ledger.INVOICES.columns, *SUPERSEDED),
+    *ledger.INVOICES.columns,
+    *SUPERSEDED,
 )
 
-SUPERSEDED_SCORES = Table(
+SUPERSEDED_SCORES = table(
     "superseded_scores",
     "One row for each score row of each earlier version of an origin. A restated origin is kept whole.",
     ("publication", "debtor", "creditor"),
-    (*study.SCORES.columns, PUBLICATION.called("publication", "The publication that it was part of."), *SUPERSEDED),
+    *study.SCORES.columns,
+    PUBLICATION.called("publication", "The publication that it was part of."),
+    *SUPERSEDED,
 )
 
-SUPERSEDED_EVALUATIONS = Table(
+SUPERSEDED_EVALUATIONS = table(
     "superseded_evaluations",
     "One row for each earlier version of an evaluation row.",
     (*study.EVALUATIONS.key, "superseded_at"),
-    (
-        *study.EVALUATIONS.columns,
-        Column("restated", BOOLEAN, "False where a censored window was only evaluated again."),
-        *SUPERSEDED,
-    ),
+    *study.EVALUATIONS.columns,
+    Column("restated", BOOLEAN, "False where a censored window was only evaluated again."),
+    *SUPERSEDED,
 )
 
-PUBLICATIONS = Table(
+PUBLICATIONS = table(
     "publications",
     "One row for each batch, retraction, revision and version of an origin's scores. Rows are only ever added.",
     ("publication",),
-    (
-        PUBLICATION,
-        Column("published_at", TIMESTAMP, "When it was committed, in UTC."),
-        Column("kind", TEXT, "What it is.", allowed=("batch", "retraction", "revision", "scores", "withdrawal")),
-        Column("subject", TEXT, "The batch, the revision, or `horizon/origin_date`."),
-        Column("content_digest", TEXT, "The SHA-256 of what was published."),
-        Column("digest", TEXT, "The SHA-256 of the previous `digest` and this row."),
-    ),
+    PUBLICATION,
+    Column("published_at", TIMESTAMP, "When it was committed, in UTC."),
+    Column("kind", TEXT, "What it is.", allowed=("batch", "retraction", "revision", "scores", "withdrawal")),
+    Column("subject", TEXT, "The batch, the revision, or `horizon/origin_date`."),
+    Column("content_digest", TEXT, "The SHA-256 of what was published."),
+    Column("digest", TEXT, "The SHA-256 of the previous `digest` and this row."),
 )
+
+TABLES = (SUPERSEDED_INVOICES, SUPERSEDED_SCORES, SUPERSEDED_EVALUATIONS, PUBLICATIONS)

@@ -1,9 +1,11 @@
 """Tables of source files and the invoices read from them."""
 
-from cca_platform.store.schema import BIGINT, BOOLEAN, DATE, TEXT, TIMESTAMP, Column, Table, count
+from cca_platform.core.terms import REJECTION_REASONS
+from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import CREDITOR, DEBTOR, REVISION, RUN, UID
-from cca_platform.terms import REJECTION_REASONS
+from cca_platform.store.types import BIGINT, BOOLEAN, DATE, TEXT, TIMESTAMP
 
+PLACE = ("batch_id", "source_row")
 BATCH = count("batch_id", "The batch, numbered from 1 in the order of loading.", least=1)
 SOURCE_ROW = count("source_row", "The line of the text file, the row of the sheet, or the record of Parquet.", least=1)
 AMOUNT = count("amount_cents", "Face value.", least=1)
@@ -17,94 +19,80 @@ DETAIL = Column("detail", TEXT, "The cause in words, with the value at fault.")
 SIGNED_AMOUNT = Column("amount_cents", BIGINT, "The amount with its sign, if it could be read.", nullable=True)
 RAW = Column("raw", TEXT, "The row's text as it was in the source.")
 
-BATCHES = Table(
+BATCHES = table(
     "batches",
     "One row for each table loaded: a file, a sheet of a workbook, or a member of a zip.",
     ("batch_id",),
-    (
-        BATCH,
-        Column("file_name", TEXT, "The file's name when it was loaded."),
-        Column("member", TEXT, "The member, if the file is a zip.", nullable=True),
-        Column("sheet", TEXT, "The sheet, if it is a workbook.", nullable=True),
-        Column("sha256", TEXT, "The SHA-256 of the file."),
-        Column("archived_as", TEXT, "The path of its copy, from the home."),
-        Column("amends", BOOLEAN, "Whether its rows replace earlier ones with the same uid."),
-        Column("synthetic", BOOLEAN, "Whether it is the demo's made-up data."),
-        Column("input_settings", TEXT, "The `[input]` settings when it was loaded, as JSON."),
-        Column("reading", TEXT, "The encoding, columns and conventions with which it was read, as JSON."),
-        Column("loaded_at", TIMESTAMP, "When it was loaded, in UTC."),
-        Column("loaded_on", DATE, "The local date then. A later issue date was set aside."),
-        RUN.called("run_id", "The Dagster run that loaded it."),
-        Column("retracted_at", TIMESTAMP, "When it was retracted, in UTC.", nullable=True),
-        count("data_rows", "The rows below the header that are not empty."),
-        count("invoices", "Of those, the rows that are invoices of the ledger."),
-        count("duplicates", "The rows that repeat an invoice exactly."),
-        count("rejected", "The rows in `rejected_rows`."),
-        count("withdrawn", "The rows that an amendment replaced, or all of them if the batch is retracted."),
-    ),
+    BATCH,
+    Column("file_name", TEXT, "The file's name when it was loaded."),
+    Column("member", TEXT, "The member, if the file is a zip.", nullable=True),
+    Column("sheet", TEXT, "The sheet, if it is a workbook.", nullable=True),
+    Column("sha256", TEXT, "The SHA-256 of the file."),
+    Column("archived_as", TEXT, "The path of its copy, from the home."),
+    Column("amends", BOOLEAN, "Whether its rows replace earlier ones with the same uid."),
+    Column("synthetic", BOOLEAN, "Whether it is the demo's made-up data."),
+    Column("input_settings", TEXT, "The `[input]` settings when it was loaded, as JSON."),
+    Column("reading", TEXT, "The encoding, columns and conventions with which it was read, as JSON."),
+    Column("loaded_at", TIMESTAMP, "When it was loaded, in UTC."),
+    Column("loaded_on", DATE, "The local date then. A later issue date was set aside."),
+    RUN.called("run_id", "The Dagster run that loaded it."),
+    Column("retracted_at", TIMESTAMP, "When it was retracted, in UTC.", nullable=True),
+    count("data_rows", "The rows below the header that are not empty."),
+    count("invoices", "Of those, the rows that are invoices of the ledger."),
+    count("duplicates", "The rows that repeat an invoice exactly."),
+    count("rejected", "The rows in `rejected_rows`."),
+    count("withdrawn", "The rows that an amendment replaced, or all of them if the batch is retracted."),
 )
 
-SOURCE_ROWS = Table(
+SOURCE_ROWS = table(
     "source_rows",
     "One row for each data row of each batch, as read and before aliases. Rows are only ever added.",
-    ("batch_id", "source_row"),
-    (
-        BATCH,
-        SOURCE_ROW,
-        UID.optional("The source's own uid, if it has one."),
-        NUMBER,
-        DEBTOR.optional(),
-        CREDITOR.optional(),
-        SIGNED_AMOUNT,
-        ISSUE.optional(),
-        DUE.optional(),
-        PAID,
-        STATUS,
-        Column("currency", TEXT, "The currency that the row names.", nullable=True),
-        REASON.optional("Why the row was set aside on reading, if it was."),
-        DETAIL.optional(),
-        RAW,
-    ),
+    PLACE,
+    BATCH,
+    SOURCE_ROW,
+    UID.optional("The source's own uid, if it has one."),
+    NUMBER,
+    DEBTOR.optional(),
+    CREDITOR.optional(),
+    SIGNED_AMOUNT,
+    ISSUE.optional(),
+    DUE.optional(),
+    PAID,
+    STATUS,
+    Column("currency", TEXT, "The currency that the row names.", nullable=True),
+    REASON.optional("Why the row was set aside on reading, if it was."),
+    DETAIL.optional(),
+    RAW,
 )
 
-INVOICES = Table(
-    "invoices",
-    "One row for each invoice of the ledger.",
-    ("uid",),
-    (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW),
-)
+INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
+INVOICES = table("invoices", "One row for each invoice of the ledger.", ("uid",), *INVOICE)
 
-REJECTED_ROWS = Table(
-    "rejected_rows",
-    "One row for each source row that is set aside.",
-    ("batch_id", "source_row"),
-    (BATCH, SOURCE_ROW, REASON, DETAIL, SIGNED_AMOUNT, RAW),
-)
+REJECTION = (BATCH, SOURCE_ROW, REASON, DETAIL, SIGNED_AMOUNT, RAW)
+REJECTED_ROWS = table("rejected_rows", "One row for each source row that is set aside.", PLACE, *REJECTION)
 
-LEDGER_DAYS = Table(
+LEDGER_DAYS = table(
     "ledger_days",
     "One row for each day with an invoice. Fingerprints are built on these digests.",
     ("issue_date",),
-    (
-        ISSUE.called("issue_date", "The day."),
-        count("invoices", "The invoices issued that day.", least=1),
-        Column("digest", TEXT, "A SHA-256 chained over all invoices issued through that day."),
-    ),
+    ISSUE.called("issue_date", "The day."),
+    count("invoices", "The invoices issued that day.", least=1),
+    Column("digest", TEXT, "A SHA-256 chained over all invoices issued through that day."),
 )
 
-LEDGER_REVISIONS = Table(
+LEDGER_REVISIONS = table(
     "ledger_revisions",
     "One row for each change to the batches, the aliases or the settings that results depend on.",
     ("revision",),
-    (
-        REVISION,
-        Column("created_at", TIMESTAMP, "When it was made, in UTC."),
-        RUN,
-        Column("cause", TEXT, "What changed."),
-        Column("as_of", DATE, "The last observed day. NULL while the ledger is empty.", nullable=True),
-        Column("first_origin", DATE, "The earliest origin, as set or as first recorded.", nullable=True),
-        Column("settings", TEXT, "The settings, as JSON."),
-        Column("aliases", TEXT, "The aliases, as JSON."),
-        Column("platform_version", TEXT, "The version of cca-platform."),
-    ),
+    REVISION,
+    Column("created_at", TIMESTAMP, "When it was made, in UTC."),
+    RUN,
+    Column("cause", TEXT, "What changed."),
+    Column("as_of", DATE, "The last observed day. NULL while the ledger is empty.", nullable=True),
+    Column("first_origin", DATE, "The earliest origin, as set or as first recorded.", nullable=True),
+    Column("settings", TEXT, "The settings, as JSON."),
+    Column("aliases", TEXT, "The aliases, as JSON."),
+    Column("platform_version", TEXT, "The version of cca-platform."),
 )
+
+TABLES = (BATCHES, SOURCE_ROWS, INVOICES, REJECTED_ROWS, LEDGER_DAYS, LEDGER_REVISIONS)

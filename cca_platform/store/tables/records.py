@@ -1,44 +1,43 @@
 """Tables that record what was computed, checked, published and replaced."""
 
-from cca_platform.store.schema import BOOLEAN, INTEGER, TEXT, TEXTS, TIMESTAMP, Column, Table, count
+from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import REVISION, RUN
+from cca_platform.store.types import BOOLEAN, INTEGER, TEXT, TEXTS, TIMESTAMP
 
 ASSET = Column("asset", TEXT, "The Dagster asset key.")
 
-STORE_VERSION = Table(
+STORE_VERSION = table(
     "store_version",
     "One row, with the version of this schema.",
     ("version",),
-    (Column("version", INTEGER, "A store with a higher one than the program knows is refused."),),
+    Column("version", INTEGER, "A store with a higher one than the program knows is refused."),
 )
 
-PARTITIONS = Table(
+PARTITIONS = table(
     "partitions",
     "One row for each partition of each asset that is in the store.",
     ("asset", "partition_key"),
-    (
-        ASSET,
-        Column("partition_key", TEXT, "The origin date or month. Empty for an asset without partitions."),
-        Column("fingerprint", TEXT, "A digest of the invoices, settings and method version that it depends on."),
-        REVISION.called("revision", "The ledger revision from which it was computed."),
-        RUN,
-        Column("written_at", TIMESTAMP, "When it was committed, in UTC."),
-        Column("platform_version", TEXT, "The version of cca-platform that computed it."),
-    ),
+    ASSET,
+    Column("partition_key", TEXT, "The origin date or month. Empty for an asset without partitions."),
+    Column("fingerprint", TEXT, "A digest of the invoices, settings and method version that it depends on."),
+    REVISION.called("revision", "The ledger revision from which it was computed."),
+    RUN,
+    Column("written_at", TIMESTAMP, "When it was committed, in UTC."),
+    Column("platform_version", TEXT, "The version of cca-platform that computed it."),
 )
 
-CHECK_RESULTS = Table(
+CHECK_RESULTS = table(
     "check_results",
     "One row for each Great Expectations check in each run, passed or failed.",
     ("run_id", "asset", "check_name"),
-    (
-        RUN,
-        ASSET,
-        Column("check_name", TEXT, "The asset check."),
-        Column("partition_keys", TEXTS, "The partitions that it covered."),
-        Column("checked_at", TIMESTAMP, "When it ran, in UTC."),
-        Column("passed", BOOLEAN, "If false, nothing of that step was written."),
-        count("expectations", "How many expectations it held."),
-        Column("result_file", TEXT, "The path of the full GX result, from the home."),
-    ),
+    RUN,
+    ASSET,
+    Column("check_name", TEXT, "The asset check."),
+    Column("partition_keys", TEXTS, "The partitions that it covered."),
+    Column("checked_at", TIMESTAMP, "When it ran, in UTC."),
+    Column("passed", BOOLEAN, "If false, nothing of that step was written."),
+    count("expectations", "How many expectations it held."),
+    Column("result_file", TEXT, "The path of the full GX result, from the home."),
 )
+
+TABLES = (STORE_VERSION, PARTITIONS, CHECK_RESULTS)

@@ -1,0 +1,1 @@
+"""What a user asks of a home: a ranking, a trace, an export, or a month's drift."""

@@ -1,0 +1,39 @@
+"""The origin or firm that a user names, or a message with the nearest ones."""
+
+from collections.abc import Collection
+from datetime import date
+
+from cca_platform.core.errors import CcaError, InputError
+from cca_platform.core.text import abridged
+from cca_platform.core.windows import Window
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import Plan
+from cca_platform.store import results
+from cca_platform.store.session import Session
+
+
+def find_window(plan: Plan, asset: str, origin: date | str | None) -> Window:
+    """The window at that origin, by default the latest that the asset has in the store."""
+    horizon = NODES[asset].scope["horizon"]
+    keys = [key for key in plan.windows[horizon] if (asset, key) in plan.stored]
+    if not keys:
+        why = (
+            "run `cca run`"
+            if plan.windows[horizon]
+            else f"one needs {plan.revision.method.history_months} months of history"
+        )
+        raise CcaError(f"No {horizon} origin has been scored yet: {why}.")
+    if origin is not None and str(origin) not in keys:
+        near = [key for key in keys if key < str(origin)][-2:] + [key for key in keys if key > str(origin)][:2]
+        raise InputError(f"{origin} is not a scored {horizon} origin. The nearest are {', '.join(near)}.")
+    return plan.windows[horizon][keys[-1] if origin is None else str(origin)]
+
+
+def find_firm(session: Session, plan: Plan, name: str, known: Collection[str] = ()) -> str:
+    firm = plan.revision.firm(name)
+    if firm in known or session.rows("SELECT 1 FROM invoices WHERE debtor = $1 OR creditor = $1 LIMIT 1", firm):
+        return firm
+    close = results.similar_firms(session, firm)
+    raise InputError(
+        f"No firm {name!r} in the ledger." + (f" Close matches: {abridged(list(map(repr, close)))}." if close else "")
+    )

@@ -1,0 +1,238 @@
+"""From a score or an outcome down to the source rows, and from an invoice up to what it fed."""
+
+import json
+import math
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from cca_platform.answers.lookup import find_firm, find_window
+from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.errors import InputError
+from cca_platform.core.windows import DAY, Window
+from cca_platform.pipeline.graph import LEDGER, LOGS
+from cca_platform.pipeline.plan import UNPARTITIONED, Plan, read_plan
+from cca_platform.store.publications import LATER_SCORE_FIELDS
+from cca_platform.store.session import Session
+from cca_platform.store.tables.clearing import of_every_policy
+from cca_platform.study.scores import FROZEN_SCORES
+
+Record = dict[str, Any]
+SOURCED = """SELECT invoice.*, file_name, member, sheet, sha256, archived_as, raw FROM {} AS invoice
+    LEFT JOIN batches USING (batch_id) LEFT JOIN source_rows USING (batch_id, source_row)"""
+CONTRIBUTIONS = of_every_policy("contributions")
+FRAGMENTS = f"""SELECT policy, operation_id, fragment.operation_date, kind, firms, uid, issue_date, consumed_cents,
+        fragment.relief_cents
+    FROM {CONTRIBUTIONS} AS fragment JOIN invoices USING (uid)
+    LEFT JOIN {of_every_policy("operations")} AS operation USING (policy, operation_id)"""
+
+
+def _activity(session: Session, pair: tuple[str, str], first: date, last: date, through: date) -> Record:
+    own = "WHERE {0}debtor = ? AND {0}creditor = ? AND {0}issue_date BETWEEN ? AND ?"
+    invoices = f"{SOURCED.format('invoices')} {own.format('invoice.')} ORDER BY invoice.issue_date, invoice.uid"
+    fragments = f"{FRAGMENTS} {own.format('')} AND fragment.operation_date <= ? ORDER BY policy DESC, operation_id, uid"
+    return {
+        "invoices": session.records(invoices, *pair, first, last),
+        "fragments": session.records(fragments, *pair, first, last, through),
+    }
+
+
+def _slices(history: Record, window: Window) -> list[Record]:
+    def total(rows: list[Record], column: str, first: date, last: date) -> Any:
+        return sum(row[column] for row in rows if first <= row["issue_date"] <= last)
+
+    slices = []
+    for first, following in zip(window.slice_starts, [*window.slice_starts[1:], window.start], strict=True):
+        span = first, following - DAY
+        row = {
+            "first_day": span[0],
+            "last_day": span[1],
+            "issued_cents": total(history["invoices"], "amount_cents", *span),
+        }
+        for policy in PAPER_POLICIES:
+            own = [fragment for fragment in history["fragments"] if fragment["policy"] == policy]
+            row[f"{policy}_relief_cents"] = Decimal(total(own, "relief_cents", *span))
+        slices.append(row)
+    return slices
+
+
+def _arithmetic(
+    session: Session, slices: list[Record], score: Record, window: Window, reference: float
+) -> list[Record]:
+    """The score again, one step at a time, from the traced rows and not by the code that stored it."""
+    steps: list[Record] = []
+
+    def step(name: str, formula: str, value: float) -> float:
+        agrees = math.isclose(value, score[name], rel_tol=1e-6, abs_tol=1e-6) if name in score else None
+        steps.append({"name": name, "formula": formula, "value": value, "stored": score.get(name), "agrees": agrees})
+        return value
+
+    traded, products = sum(row["issued_cents"] > 0 for row in slices), []
+    for policy in PAPER_POLICIES:
+        hits = [
+            (float(row[f"{policy}_relief_cents"]) / 100, max(row["issued_cents"] / 100, reference))
+            for row in slices
+            if row[f"{policy}_relief_cents"]
+        ]
+        chance = step(
+            f"p_{policy}", f"{len(hits)} months with relief / ({traded} months of trade + 1)", len(hits) / (traded + 1)
+        )
+        formula = (
+            f"mean of {', '.join(f'{relief:.3f}/{base:.2f}' for relief, base in hits)}"
+            if hits
+            else "no month with relief"
+        )
+        products.append(
+            (chance, step(f"lambda_{policy}", formula, sum(relief / base for relief, base in hits) / max(1, len(hits))))
+        )
+    multiple = step(
+        "K", " + ".join(f"{p:.6f} x {size:.6f}" for p, size in products), round(sum(map(math.prod, products)), 9)
+    )
+    cpm = step("cpm", f"100 x (1 - exp(-{multiple:.9f}))", 100 * (1 - math.exp(-multiple)))
+    [(sales, purchases)] = session.rows(
+        """SELECT coalesce(sum(amount_cents) FILTER (creditor = $1), 0) / 100,
+                  coalesce(sum(amount_cents) FILTER (debtor = $1), 0) / 100
+           FROM invoices WHERE issue_date BETWEEN $2 AND $3""",
+        score["creditor"], window.history_start, window.origin,
+    )  # fmt: skip
+    [(ceiling,)] = session.rows(
+        "SELECT quantile_cont(capacity, 0.95) FROM scores WHERE horizon = ? AND origin_date = ?",
+        window.horizon,
+        window.origin,
+    )
+    z = step(
+        "capacity",
+        f"sqrt(sales {sales:.2f} x purchases {purchases:.2f}) / {reference:.2f}",
+        math.sqrt(sales * purchases) / reference,
+    )
+    volume = step("past_volume", "the sum of the slices", sum(row["issued_cents"] for row in slices) / 100)
+    relief = sum(row[f"{policy}_relief_cents"] for row in slices for policy in PAPER_POLICIES)
+    step("past_relief", "the sum of the slices, under both policies", float(relief) / 100)
+    step("raw_cca", f"{cpm:.6f} x {z:.6f}", cpm * z)
+    step("log_cca", f"{cpm:.6f} x ln(1 + {z:.6f})", cpm * math.log1p(z))
+    step("sqrt_cca", f"{cpm:.6f} x sqrt({z:.6f})", cpm * math.sqrt(z))
+    step("capped_cca", f"{cpm:.6f} x min({z:.6f}, 95th percentile {ceiling:.6f})", cpm * min(z, ceiling))
+    others = max(0.0, sales - volume)
+    formula = f"{cpm:.6f} x ln(1 + sqrt({others:.2f} x {purchases:.2f}) / {reference:.2f})"
+    step("loo_cca", formula, cpm * math.log1p(math.sqrt(others * purchases) / reference))
+    for name in LATER_SCORE_FIELDS:
+        steps.append({"name": name, "formula": "as stored", "value": score[name], "stored": None, "agrees": None})
+    return steps
+
+
+def _provenance(session: Session, plan: Plan, partitions: list[tuple[str, str]]) -> list[Record]:
+    found = []
+    for asset, key in partitions:
+        for row in session.records(
+            """SELECT asset, partition_key, part.run_id, written_at, part.platform_version, fingerprint, revision,
+                      settings
+               FROM partitions AS part JOIN ledger_revisions USING (revision) WHERE asset = ? AND partition_key = ?""",
+            asset,
+            key,
+        ):
+            found.append(row | {"settings": json.loads(row["settings"]), "up_to_date": key not in plan.stale[asset]})
+    return found
+
+
+def trace_relation(session: Session, buyer: str, supplier: str, origin: date | None, horizon: str | None) -> Record:
+    plan = read_plan(session)
+    having = [name for name in ("quarter", *plan.windows) if str(origin) in plan.windows[name]]
+    horizon = horizon or next(iter(having), "quarter")
+    window = find_window(plan, f"{horizon}/scores", origin)
+    pair = find_firm(session, plan, buyer), find_firm(session, plan, supplier)
+    key = "horizon = ? AND origin_date = ? AND debtor = ? AND creditor = ?", horizon, window.origin, *pair
+    scores = session.records(f"FROM scores WHERE {key[0]}", *key[1:])
+    history = _activity(session, pair, window.history_start, window.origin, window.origin)
+    outcome = _activity(session, pair, window.start, min(window.end, plan.as_of), window.follow_up_end)
+    if not scores and not outcome["invoices"]:
+        raise InputError(f"{pair[0]!r} owed {pair[1]!r} nothing from {window.history_start} to {window.end}.")
+    slices = _slices(history, window)
+    evaluations = session.records(
+        """SELECT score, relations, spearman, best_capture FROM evaluations
+           WHERE horizon = ? AND origin_date = ? AND environment = 'integrated' AND outcome = 'relief'
+           ORDER BY score""",
+        horizon,
+        window.origin,
+    )
+    assets = [(name, UNPARTITIONED) for name in LOGS] + [
+        (f"{horizon}/{name}", window.key) for name in ("scores", "outcomes", "evaluations")
+    ]
+    return {
+        "buyer": pair[0],
+        "supplier": pair[1],
+        "horizon": horizon,
+        "origin": window.origin,
+        "history_start": window.history_start,
+        "window_start": window.start,
+        "window_end": window.end,
+        "follow_up_end": window.follow_up_end,
+        "complete": window.is_complete(plan.as_of),
+        "scores": {name: scores[0][name] for name in FROZEN_SCORES} if scores else None,
+        "arithmetic": _arithmetic(session, slices, scores[0], window, plan.revision.method.reference_amount)
+        if scores
+        else [],
+        "slices": slices,
+        "history": history,
+        "outcome": outcome
+        | {"totals": session.records(f"FROM outcomes WHERE {key[0]} ORDER BY policy DESC", *key[1:])},
+        "evaluations": evaluations if scores and outcome["invoices"] else [],
+        "provenance": _provenance(session, plan, assets),
+    }
+
+
+def _windows_fed(plan: Plan, invoice: Record) -> list[Record]:
+    issue = invoice["issue_date"]
+    return [
+        {"horizon": window.horizon, "origin": window.origin, "as": "history" if issue <= window.origin else "outcome"}
+        for windows in plan.windows.values()
+        for window in windows.values()
+        if window.history_start <= issue <= min(window.end, plan.as_of)
+    ]
+
+
+def trace_invoice(session: Session, uid: str) -> Record:
+    plan = read_plan(session)
+    current = session.records(f"{SOURCED.format('invoices')} WHERE invoice.uid = ?", uid)
+    earlier = session.records(
+        f"{SOURCED.format('superseded_invoices')} WHERE invoice.uid = ? ORDER BY superseded_at", uid
+    )
+    rejected = session.records(f"{SOURCED.format('(SELECT * EXCLUDE (raw) FROM rejected_rows)')} WHERE uid = ?", uid)
+    if not current and not earlier and not rejected:
+        close = session.rows(
+            "SELECT uid FROM invoices WHERE invoice_number = $1 OR contains(uid, $1) ORDER BY uid LIMIT 5", uid
+        )
+        raise InputError(
+            f"No invoice has the uid {uid!r}."
+            + (f" Close matches: {', '.join(repr(row[0]) for row in close)}." if close else "")
+        )
+    fragments = session.records(f"{FRAGMENTS} WHERE uid = ? ORDER BY policy DESC, operation_id", uid)
+    others = session.records(
+        f"""SELECT policy, operation_id, uid, debtor, creditor, consumed_cents
+           FROM {CONTRIBUTIONS} AS fragment JOIN invoices USING (uid)
+           SEMI JOIN (FROM {CONTRIBUTIONS} WHERE uid = $1) AS own USING (policy, operation_id)
+           WHERE uid <> $1 ORDER BY ALL""",
+        uid,
+    )
+    for fragment in fragments:
+        fragment["with"] = [
+            row for row in others if all(row[name] == fragment[name] for name in ("policy", "operation_id"))
+        ]
+    loaded = session.records(
+        f"""SELECT '{LEDGER}' AS asset, run_id, loaded_at AS written_at FROM batches
+            WHERE batch_id IN (SELECT batch_id FROM invoices WHERE uid = ?)""",
+        uid,
+    )
+    return {
+        "uid": uid,
+        "invoice": current[0] if current else None,
+        "fragments": fragments,
+        "residual_cents": dict(
+            session.rows(
+                f"SELECT policy, residual_cents FROM {of_every_policy('residuals')} WHERE uid = ? ORDER BY 1 DESC", uid
+            )
+        ),
+        "windows": _windows_fed(plan, current[0]) if current else [],
+        "earlier_versions": earlier,
+        "rejected_rows": rejected,
+        "provenance": loaded + _provenance(session, plan, [(name, UNPARTITIONED) for name in LOGS]),
+    }

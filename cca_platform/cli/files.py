@@ -1,0 +1,27 @@
+"""`cca report` and `cca export`."""
+
+from argparse import Namespace
+
+from cca_platform.cli import FINE
+from cca_platform.core.home import Home
+from cca_platform.core.text import counted, printable
+from cca_platform.pipeline.plan import plan_of
+from cca_platform.store.database import Store
+
+
+def report(arguments: Namespace, home: Home) -> int:
+    from cca_platform.report.gathering import write_report
+
+    if arguments.to and arguments.to.suffix.lower() not in (".html", ".htm"):
+        arguments.usage_error("--to must end in .html")
+    store = Store(home)
+    print(printable(write_report(store, plan_of(store), arguments.to or home.report_file)))
+    return FINE
+
+
+def export(arguments: Namespace, home: Home) -> int:
+    from cca_platform.answers.export import export_table
+
+    rows = export_table(Store(home), arguments.table, arguments.to, arguments.horizon, arguments.origin)
+    print(printable(f"Wrote {counted(rows, 'row')} of {arguments.table} to {arguments.to}"))
+    return FINE

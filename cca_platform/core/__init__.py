@@ -1,0 +1,1 @@
+"""Words, money, the calendar, settings and the home. Every other package may import these."""

@@ -1,0 +1,157 @@
+"""The settings in `cca.toml`."""
+
+import difflib
+import tomllib
+from datetime import date
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from cca_platform.core.errors import InputError
+from cca_platform.core.home import Home
+from cca_platform.core.terms import MAX_CYCLE_CAP
+
+
+def _day(value: Any) -> Any:
+    return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+Day = Annotated[date, BeforeValidator(_day), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Method(Strict):
+    """The settings that stored results depend on. Each ledger revision records them."""
+
+    first_origin: Day | None = None
+    as_of: Day | None = None
+    currency: str = Field(default="EUR", pattern="^[A-Z]{3}$")
+    reference_amount: float = Field(default=50_000.0, ge=0.01, le=1e15)
+    history_months: int = Field(default=9, ge=1, le=120)
+    follow_up_months: int = Field(default=2, ge=0, le=60)
+    cycle_cap: int = Field(default=8, ge=2, le=MAX_CYCLE_CAP)
+    weeks: Literal["sampled", "all"] = "sampled"
+    bootstrap: int = Field(default=500, ge=0, le=100_000)
+    non_participants: list[str] = []
+    set_aside_statuses: list[str] = []
+
+
+class Columns(Strict):
+    """The file's own header for each field. An empty one says that the file has no such column."""
+
+    uid: str | None = None
+    invoice_number: str | None = None
+    debtor: str | None = None
+    creditor: str | None = None
+    amount_cents: str | None = None
+    amount: str | None = None
+    issue_date: str | None = None
+    due_date: str | None = None
+    paid_date: str | None = None
+    status: str | None = None
+    type: str | None = None
+    currency: str | None = None
+
+
+def _codec(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError("no such text encoding") from None
+    return name
+
+
+class Rules(Strict):
+    """How to read a file where its own content cannot say."""
+
+    columns: Columns = Columns()
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    date_system: Literal[1900, 1904] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    payment_terms_days: int | None = Field(default=None, ge=0, le=36_500)
+    own_firm: str | None = Field(default=None, pattern=r"\S")
+    sheets: list[str] | None = None
+    credit_note_types: list[str] = []
+    invoice_sign: Literal["positive", "negative"] = "positive"
+    round_amounts: bool = False
+
+
+class Input(Rules):
+    files: dict[str, Rules] = {}
+
+    def rules_for(self, *names: str | None) -> Rules:
+        """The general rules, then those of each pattern that matches one of the names, in their order."""
+        merged = self.model_dump(exclude={"files"})
+        for pattern, rules in self.files.items():
+            if any(name and fnmatchcase(name.casefold(), pattern.casefold()) for name in names):
+                given = rules.model_dump(exclude_unset=True)
+                merged |= given | {"columns": merged["columns"] | given.get("columns", {})}
+        return Rules.model_validate(merged)
+
+
+class Cluster(Strict):
+    """The PostgreSQL of a cluster. Its password is never a setting: libpq takes it from PGPASSWORD or ~/.pgpass."""
+
+    host: str = Field(pattern=r"^[\w.-]+$")
+    port: int = Field(default=5432, ge=1, le=65535)
+    database: str = Field(default="cca", pattern=r"^[\w-]+$")
+    user: str = Field(default="cca", pattern=r"^[\w.-]+$")
+
+    def url(self, scheme: str = "postgresql") -> str:
+        return f"{scheme}://{self.user}@{self.host}:{self.port}/{self.database}"
+
+
+class Settings(Method):
+    cluster: Cluster | None = None
+    input: Input = Input()
+    max_supplier_share: float | None = Field(default=None, gt=0, le=1)
+    alert_webhook: str | None = Field(default=None, pattern="^https?://[^/ ]")
+    stale_after_days: int = Field(default=45, ge=1)
+    lock_wait_seconds: float = Field(default=60.0, ge=0)
+
+    @property
+    def method(self) -> Method:
+        return Method(**self.model_dump(include=set(Method.model_fields)))
+
+
+def _suggestion(place: tuple[int | str, ...]) -> str:
+    name = str(place[-1])
+    if name == "password":
+        return " (put it in the environment, as PGPASSWORD)"
+    tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
+    model = Settings if len(place) == 1 else tables.get(place[-2], Input)
+    for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
+        if name in other.model_fields:
+            return f" (it belongs {where})"
+    close = difflib.get_close_matches(name, model.model_fields, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def _explain(error: ValidationError) -> str:
+    faults = []
+    for fault in error.errors():
+        key = ".".join(map(str, fault["loc"]))
+        if fault["type"] == "extra_forbidden":
+            faults.append(f"unknown setting {key}{_suggestion(fault['loc'])}")
+        else:
+            may_be_secret = key.startswith(("alert_webhook", "cluster"))
+            given = key if may_be_secret else f"{key} = {fault['input']!r}"
+            faults.append(f"{given}: {fault['msg'].removeprefix('Value error, ')}")
+    return "; ".join(faults)
+
+
+def load_settings(home: Home) -> Settings:
+    path = home.settings_file
+    try:
+        return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except FileNotFoundError:
+        return Settings()
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error)}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None

@@ -1,0 +1,50 @@
+"""The method's vocabulary and limits, free of heavy imports so that every layer can use them."""
+
+from typing import Final
+
+HORIZONS: Final = ("week", "month", "quarter", "semester", "year")
+OPERATION_KINDS: Final = ("cycle", "reciprocal", "open_path")
+
+DELAYS: Final = (7, 30, 60, 90)
+OUTCOMES: Final = ("relief", *(f"relief_{days}d" for days in DELAYS), "relief_days", "relief_rate")
+MAX_LEAD_DAYS: Final = 365
+
+MIN_TRAINING_RELATIONS: Final = 30
+MAX_CYCLES_OF_A_RELATION: Final = 100
+MAX_CYCLES_OF_A_YEAR: Final = 1_000_000
+
+MAX_CYCLE_CAP: Final = 16
+# Below this, a cycle's length x bottleneck and any sum of half cents fit in 64 bits, and relief in DECIMAL(18, 1).
+MAX_LEDGER_CENTS: Final = 10**17 - 1
+
+IDENTITIES: Final = {
+    "introduced_once": "Each uid is in the ledger once, and each fragment names an invoice on its operation's edge.",
+    "common_day": "Each fragment's invoice is live on its operation's date.",
+    "fragment_sums": "Each leg's fragments add up to the operation's amount.",
+    "non_reuse": "An invoice's consumption never passes its face value, and the rest is its residual.",
+    "pmr": "Face value less residual less instructions equals the relief of the operations and of the fragments.",
+    "net_positions": "Each firm's receivables less payables is the same before and after, instructions included.",
+    "bridge": "Each January-February pool's face value is what was consumed by February's end plus what was carried.",
+}
+# Where a data row can end. Each batch counts its rows by these.
+ENDINGS: Final = ("invoices", "duplicates", "rejected", "withdrawn")
+REJECTION_REASONS: Final = (
+    "unreadable",
+    "totals_row",
+    "note_row",
+    "credit_note",
+    "zero_amount",
+    "due_before_issue",
+    "future_issue",
+    "other_currency",
+    "status",
+    "self_invoice",
+    "uid_conflict",
+)
+
+OK, WARN, ALERT, NO_HISTORY = DRIFT_STATUSES = ("ok", "warn", "alert", "not enough history")
+SYNTHETIC_LABEL: Final = "SYNTHETIC DEMO DATA: no firm or invoice here is real."
+
+
+def worst_status(statuses: list[str]) -> str:
+    return next((status for status in (ALERT, WARN, OK) if status in statuses), NO_HISTORY)

@@ -1,1 +1,0 @@
-"""For the auditor: tracing, the full audit, and exports."""

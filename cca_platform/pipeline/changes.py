@@ -1,0 +1,66 @@
+"""What the ledger has yet to take in. This stays light, so that a run with nothing to do is quick."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from cca_platform.core.errors import InputError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import Method, load_settings
+from cca_platform.store.revisions import Revision
+
+
+@dataclass(frozen=True)
+class LedgerChange:
+    files: tuple[Path, ...] = ()
+    amend: bool = False
+    retract: tuple[int, ...] = ()
+    synthetic: bool = False
+
+
+def current_aliases(home: Home) -> dict[str, str]:
+    if not home.aliases_file.exists():
+        return {}
+    from cca_platform.intake.identifiers import read_aliases
+
+    try:
+        return read_aliases(home.aliases_file.read_bytes())
+    except InputError as error:
+        raise InputError(f"{home.aliases_file}: {error}") from None
+
+
+def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str], amend: bool) -> list[bool]:
+    """For each file's SHA-256, whether to load it.
+
+    Amendments depend on their order, so only those are skipped that repeat the latest ones in the same order.
+    """
+    standing = [batch for batch in batches if batch["retracted_at"] is None and (batch["amends"] or not amend)]
+    loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in standing)]
+    if not amend:
+        return [sha256 not in loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
+    repeated = max(size for size in range(len(digests) + 1) if not size or loaded[-size:] == list(digests[:size]))
+    return [place >= repeated and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
+
+
+def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str]) -> list[str]:
+    if previous is None:
+        return []
+    before, after = previous.method.model_dump(mode="json"), method.model_dump(mode="json")
+
+    def shown(value: object) -> str:
+        return "unset" if value is None else json.dumps(value, ensure_ascii=False)
+
+    changes = [
+        f"{name} changed from {shown(before[name])} to {shown(after[name])}"
+        for name in after
+        if before[name] != after[name]
+    ]
+    return changes if aliases == previous.aliases else [*changes, "aliases.csv changed"]
+
+
+def pending_changes(home: Home, revision: Revision) -> list[str]:
+    """How cca.toml and aliases.csv differ from what the ledger was last built with."""
+    return setting_changes(revision, load_settings(home).method, current_aliases(home))

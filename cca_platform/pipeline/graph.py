@@ -1,0 +1,129 @@
+"""The asset graph as plain data: what each asset writes, needs and can see. It loads without Dagster."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal
+
+from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES, PREFIXES
+from cca_platform.core.terms import HORIZONS
+from cca_platform.store.publications import LATER_SCORE_FIELDS
+from cca_platform.store.tables.clearing import LOG_TABLES
+
+LEDGER = "atomic_ledger"
+LOGS = tuple(policy.asset for policy in POLICIES.values())
+PAPER_LOGS = tuple(POLICIES[name].asset for name in PAPER_POLICIES)
+BRIDGES = tuple(f"{prefix}bridge_audit" for prefix in PREFIXES)
+
+
+@dataclass(frozen=True)
+class Node:
+    """One asset.
+
+    `sees` is the last day whose invoices can change a partition. `settings` are the ones that it reads itself; those
+    of its inputs count too. Raising `version` recomputes it, and all that follows it, in every home; so does
+    a change in `additions`, the names of what was declared for it after the first release. `prefix` is that of its
+    policies' tables.
+    """
+
+    key: str
+    group: str
+    job: str
+    tables: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    sees: Literal["invoices", "as_of", "origin", "follow_up", "month", "revision"] = "invoices"
+    settings: tuple[str, ...] = ()
+    partitions: str | None = None
+    scope: dict[str, str] = field(default_factory=dict)
+    looks_back: bool = False
+    version: int = 1
+    additions: tuple[str, ...] = ()
+    prefix: str = ""
+
+    @property
+    def stage(self) -> str:
+        """What it computes, whatever the horizon or policy."""
+        return "contributions" if "policy" in self.scope else self.key.split("/")[-1].removeprefix(self.prefix)
+
+    @property
+    def partition_column(self) -> str:
+        return "origin_date" if self.partitions in HORIZONS else "month"
+
+
+def _clearing() -> Iterator[Node]:
+    yield Node(LEDGER, "ledger", "load_ledger", ("invoices", "rejected_rows", "batches", "source_rows"))
+    node = partial(Node, group="clearing", job="clear_ledger")
+    for policy in POLICIES.values():
+        yield node(
+            policy.asset,
+            tables=tuple(policy.prefix + table.name for table in LOG_TABLES),
+            inputs=(LEDGER,),
+            settings=("non_participants", *policy.settings),
+            scope={"policy": policy.name},
+            prefix=policy.prefix,
+        )
+    for prefix, key in zip(PREFIXES, BRIDGES, strict=True):
+        logs = tuple(policy.asset for policy in POLICIES.values() if policy.prefix == prefix)
+        yield node(key, tables=(f"{prefix}cohorts", f"{prefix}boundaries"), inputs=logs, sees="as_of", prefix=prefix)
+
+
+def _horizon(horizon: str) -> list[Node]:
+    origins, scores, outcomes, forecasts, evaluations = (
+        f"{horizon}/{name}" for name in ("frozen_origins", "scores", "outcomes", "forecasts", "evaluations")
+    )
+    node = partial(Node, group=horizon, job=f"backtest_{horizon}", partitions=horizon, scope={"horizon": horizon})
+    frozen, followed = partial(node, sees="origin"), partial(node, sees="follow_up")
+    return [
+        frozen(origins, tables=("origins",), inputs=(LEDGER,), settings=("history_months", "follow_up_months")),
+        frozen(
+            scores,
+            tables=("scores", "relation_history"),
+            inputs=(origins, *PAPER_LOGS),
+            settings=("reference_amount",),
+            additions=LATER_SCORE_FIELDS,
+        ),
+        followed(outcomes, tables=("outcomes", "coverage", "timing"), inputs=(origins, *PAPER_LOGS)),
+        followed(
+            forecasts,
+            tables=("forecasts", "models", "forecast_quality"),
+            inputs=(scores, outcomes),
+            settings=("first_origin", *(["weeks"] if horizon == "week" else [])),
+            looks_back=True,
+        ),
+        followed(
+            evaluations,
+            tables=("evaluations", "waiting_times", "score_quartiles"),
+            inputs=(scores, outcomes, forecasts),
+            settings=("bootstrap",),
+        ),
+    ]
+
+
+def _monitoring() -> list[Node]:
+    return [
+        Node(
+            "drift",
+            "monitoring",
+            "monitor_drift",
+            ("drift",),
+            ("month/evaluations",),
+            "month",
+            partitions="drift_months",
+        ),
+        Node("weekly_exceptions", "monitoring", "find_exceptions", ("weekly_exceptions",), PAPER_LOGS, "as_of"),
+    ]
+
+
+def _summaries() -> list[Node]:
+    evaluations = tuple(f"{horizon}/evaluations" for horizon in HORIZONS)
+    shown = ("horizon_summary", "network_context", *BRIDGES, "drift", "weekly_exceptions")
+    return [
+        Node("network_context", "summary", "publish_report", ("network_context",), (LEDGER,), settings=("cycle_cap",)),
+        Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
+        Node("report", "summary", "publish_report", (), shown, "revision"),
+    ]
+
+
+# Inputs come first.
+_ALL = (*_clearing(), *(node for horizon in HORIZONS for node in _horizon(horizon)), *_monitoring(), *_summaries())
+NODES = {node.key: node for node in _ALL}

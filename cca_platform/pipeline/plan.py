@@ -1,0 +1,191 @@
+"""Which partitions should exist, which are out of date, and which runs come next.
+
+A fingerprint depends only on the ledger and the settings, so all are known before any asset has run.
+"""
+
+import hashlib
+import json
+from bisect import bisect_right
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from functools import cache, cached_property
+from itertools import groupby
+
+from cca_platform.core.errors import CcaError, NoLedgerError
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.windows import DAY, Window, add_months, list_windows, month_end
+from cca_platform.pipeline.graph import LEDGER, NODES, Node
+from cca_platform.store.database import Store
+from cca_platform.store.revisions import Revision, current_revision
+from cca_platform.store.session import Session
+
+UNPARTITIONED = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """Assets of one job, over a range of partitions."""
+
+    job: str
+    assets: tuple[str, ...]
+    keys: tuple[str, ...]
+
+
+LOAD = Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))
+
+
+@cache
+def _ancestry(key: str) -> tuple[Node, ...]:
+    found = {key: NODES[key]} | {node.key: node for parent in NODES[key].inputs for node in _ancestry(parent)}
+    return tuple(found[name] for name in sorted(found))
+
+
+def month_of(key: str) -> date:
+    return date.fromisoformat(f"{key}-01")
+
+
+@dataclass(frozen=True)
+class Plan:
+    revision: Revision
+    days: list[tuple[date, str, int]]
+    stored: dict[tuple[str, str], str]
+    synthetic: bool
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.days or self.revision.as_of is None or self.revision.as_of < self.days[0][0]
+
+    @property
+    def as_of(self) -> date:
+        if self.is_empty or self.revision.as_of is None:
+            raise CcaError("The ledger has no invoice through as_of. Load some with `cca run FILE`.")
+        return self.revision.as_of
+
+    @property
+    def invoices(self) -> int:
+        return sum(day[2] for day in self.days)
+
+    @property
+    def first_issue(self) -> date:
+        return self.days[0][0]
+
+    @cached_property
+    def windows(self) -> dict[str, dict[str, Window]]:
+        """For each horizon, its windows by partition key, oldest first."""
+        first_origin, method = self.revision.first_origin, self.revision.method
+        if self.is_empty or first_origin is None:
+            return {horizon: {} for horizon in HORIZONS}
+        return {
+            horizon: {
+                each.key: each for each in list_windows(horizon, self.first_issue, first_origin, self.as_of, method)
+            }
+            for horizon in HORIZONS
+        }
+
+    @cached_property
+    def months(self) -> list[str]:
+        """The months from the first origin on that `as_of` has seen whole."""
+        if self.is_empty or self.revision.first_origin is None:
+            return []
+        month, keys = max(self.revision.first_origin + DAY, self.first_issue).replace(day=1), []
+        while month_end(month) <= self.as_of:
+            keys.append(f"{month:%Y-%m}")
+            month = add_months(month, 1)
+        return keys
+
+    def keys(self, node: Node) -> list[str]:
+        if node.partitions is None:
+            return [] if self.is_empty else [UNPARTITIONED]
+        return list(self.windows[node.partitions]) if node.partitions in HORIZONS else self.months
+
+    def _last_day_seen(self, node: Node, key: str) -> date:
+        if node.sees == "origin":
+            return date.fromisoformat(key)
+        if node.sees == "follow_up":
+            return min(self.as_of, self.windows[node.scope["horizon"]][key].follow_up_end)
+        return month_end(month_of(key)) if node.sees == "month" else self.as_of
+
+    @cached_property
+    def _settings(self) -> dict[str, object]:
+        effective = {"first_origin": self.revision.first_origin, "non_participants": self.revision.non_participants}
+        return self.revision.method.model_dump() | effective
+
+    def fingerprint(self, node: Node, key: str) -> str:
+        through = self._last_day_seen(node, key)
+        seen = bisect_right(self.days, through, key=lambda day: day[0])
+        parts = [
+            key,
+            self.days[seen - 1][1] if seen else None,
+            None if node.sees == "invoices" else through,
+            self.revision.number if node.sees == "revision" else None,
+            [
+                (each.key, each.version, [*(self._settings[name] for name in each.settings), *each.additions])
+                for each in _ancestry(node.key)
+            ],
+        ]
+        return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+
+    @cached_property
+    def stale(self) -> dict[str, list[str]]:
+        """For each asset after the ledger, the partitions that are missing or out of date."""
+        return {
+            name: [key for key in self.keys(node) if self.stored.get((name, key)) != self.fingerprint(node, key)]
+            for name, node in NODES.items()
+            if name != LEDGER
+        }
+
+    def obsolete(self, node: Node) -> list[str]:
+        """The stored partitions that should no longer exist."""
+        return sorted({key for asset, key in self.stored if asset == node.key} - set(self.keys(node)))
+
+    def stale_inputs(self, node: Node, keys: Collection[str]) -> dict[str, list[str]]:
+        found = {}
+        for parent in node.inputs:
+            stale = self.stale.get(parent, [])
+            if node.partitions and NODES[parent].partitions == node.partitions:
+                stale = [key for key in stale if key in keys or (node.looks_back and key < max(keys))]
+            if stale:
+                found[parent] = stale
+        return found
+
+    def _first_stale_range(self, node: Node) -> list[str]:
+        stale = set(self.stale.get(node.key, ()))
+        return next(
+            (list(keys) for is_stale, keys in groupby(self.keys(node), lambda key: key in stale) if is_stale), []
+        )
+
+    def next_runs(self) -> list[Run]:
+        """The next run of each job that waits for no other job."""
+        runs: dict[str, Run] = {}
+        stale_nodes = [node for node in NODES.values() if self.stale.get(node.key)]
+        blocked = {
+            node.job
+            for node in stale_nodes
+            for parent in stale_nodes
+            if parent.key in node.inputs and parent.job != node.job
+        }
+        for node in stale_nodes:
+            keys = tuple(self._first_stale_range(node))
+            run = runs.get(node.job, Run(node.job, (), keys))
+            if node.job in blocked or keys != run.keys:
+                continue
+            waiting = self.stale_inputs(node, keys)
+            if all(parent in run.assets and set(stale) <= set(keys) for parent, stale in waiting.items()):
+                runs[node.job] = Run(node.job, (*run.assets, node.key), keys)
+        return list(runs.values())
+
+
+def read_plan(session: Session) -> Plan:
+    revision = current_revision(session)
+    if revision is None:
+        raise NoLedgerError
+    days = session.rows("SELECT issue_date, digest, invoices FROM ledger_days ORDER BY issue_date")
+    stored = session.rows("SELECT asset, partition_key, fingerprint FROM partitions")
+    synthetic = bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
+    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic)
+
+
+def plan_of(store: Store) -> Plan:
+    with store.read() as session:
+        return read_plan(session)

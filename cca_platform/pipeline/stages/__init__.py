@@ -1,0 +1,17 @@
+"""Each asset's tables from its stored inputs. The assets write what these give, and `cca audit` compares it."""
+
+from cca_platform.pipeline.stages import by_origin, whole_ledger
+
+# A stage names its tables without their policy's prefix.
+STAGES = {
+    "bridge_audit": whole_ledger.bridge_audit,
+    "frozen_origins": by_origin.frozen_origins,
+    "scores": by_origin.scores,
+    "outcomes": by_origin.outcomes,
+    "forecasts": by_origin.forecasts,
+    "evaluations": by_origin.evaluations,
+    "drift": whole_ledger.drift,
+    "weekly_exceptions": whole_ledger.weekly_exceptions,
+    "network_context": whole_ledger.network_context,
+    "horizon_summary": whole_ledger.horizon_summary,
+}

@@ -1,0 +1,89 @@
+"""The stages of one horizon, over a range of origins."""
+
+import json
+from functools import cache
+
+import polars as pl
+
+from cca_platform.core.windows import Window
+from cca_platform.forecast.backtest import forecast_rows, quality_rows
+from cca_platform.forecast.cases import Cases, window_cases
+from cca_platform.forecast.models import ModelShelf
+from cca_platform.pipeline.stages.activity import read_activity, read_instruction_parts
+from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.store import reads
+from cca_platform.store.tables import TABLES
+from cca_platform.study.descriptive import coverage_row
+from cca_platform.study.history import history_rows
+from cca_platform.study.outcomes import outcome_rows, outcome_values
+from cca_platform.study.scoring import origin_row, score_rows, slice_history
+from cca_platform.study.timing import timing_rows
+
+
+def frozen_origins(step: Step) -> Tables:
+    rows = [
+        origin_row(
+            window, sum(count for day, _, count in step.plan.days if window.history_start <= day <= window.origin)
+        )
+        for window in step.windows
+    ]
+    return {"origins": pl.DataFrame(rows)}
+
+
+def scores(step: Step) -> Tables:
+    activity, scored, summed = read_activity(step, step.windows[0].history_start), [], []
+    for window in step.windows:
+        history = activity.history(window)
+        scored.append(score_rows(slice_history(history, window), window, step.method.reference_amount))
+        summed.append(history_rows(history, window, step.method.cycle_cap))
+    return {"scores": pl.concat(scored), "relation_history": pl.concat(summed)}
+
+
+def outcomes(step: Step) -> Tables:
+    activity, as_of = read_activity(step, step.windows[0].history_start), step.plan.as_of
+    parts = read_instruction_parts(step, step.windows[0].start)
+    frames = {window: outcome_rows(activity, window) for window in step.windows}
+    coverage = [coverage_row(rows, window, as_of) for window, rows in frames.items()]
+    timing = [timing_rows(activity.outcome(window), parts, window, window.is_complete(as_of)) for window in frames]
+    return {
+        "outcomes": pl.concat(frames.values()),
+        "coverage": pl.DataFrame(coverage, schema=TABLES["coverage"].schema),
+        "timing": pl.concat(timing, how="vertical_relaxed"),
+    }
+
+
+def forecasts(step: Step) -> Tables:
+    so_far = {key: window for key, window in step.plan.windows[step.horizon].items() if key <= step.keys[-1]}
+    with step.store.read() as session:
+        fitted = reads.fitted_models(session, step.node.key, step.horizon)
+        inputs = reads.forecast_inputs(session, step.horizon, list(so_far))
+    inputs["outcomes"] = outcome_values(inputs["outcomes"])
+
+    @cache
+    def cases(window: Window) -> Cases:
+        history, scored, values = (rows.filter(origin_date=window.origin) for rows in inputs.values())
+        return window_cases(history, scored, values, window)
+
+    shelf = ModelShelf({window: step.plan.fingerprint(step.node, key) for key, window in so_far.items()}, cases, fitted)
+    models, predicted, quality = [], [], []
+    for window in step.windows:
+        rows = list(shelf.rows(window))
+        parameters = {row["model"]: json.loads(row["parameters"]) for row in rows}
+        models += rows
+        predicted.append(forecast_rows(cases(window), parameters, window))
+        if "forecast" in parameters:
+            complete = window.is_complete(step.plan.as_of)
+            quality += quality_rows(predicted[-1], cases(window), parameters["forecast"], window, complete)
+    return {
+        "forecasts": pl.concat(predicted),
+        "models": pl.DataFrame(models, schema=TABLES["models"].schema),
+        "forecast_quality": pl.DataFrame(quality, schema=TABLES["forecast_quality"].schema),
+    }
+
+
+def evaluations(step: Step) -> Tables:
+    from cca_platform.study.evaluation import evaluate
+
+    with step.store.read() as session:
+        inputs = reads.evaluation_inputs(session, step.horizon, step.keys)
+    return evaluate(inputs, step.windows, step.plan.as_of, step.method.bootstrap)

@@ -1,0 +1,35 @@
+"""What a stage is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from cca_platform.core.settings import Method
+from cca_platform.core.windows import Window
+from cca_platform.pipeline.graph import Node
+from cca_platform.pipeline.plan import Plan
+from cca_platform.store.database import Store
+
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Step:
+    node: Node
+    store: Store
+    plan: Plan
+    keys: list[str]
+    say: Callable[[str], None]
+
+    @property
+    def method(self) -> Method:
+        return self.plan.revision.method
+
+    @property
+    def horizon(self) -> str:
+        return self.node.scope["horizon"]
+
+    @property
+    def windows(self) -> list[Window]:
+        return [self.plan.windows[self.horizon][key] for key in self.keys]

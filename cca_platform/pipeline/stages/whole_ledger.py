@@ -1,0 +1,64 @@
+"""The stages without origins: clearing, the yearly audit, monitoring and the summaries."""
+
+import polars as pl
+
+from cca_platform.core.windows import add_months, month_end
+from cca_platform.drift.exceptions import exception_rows, first_day_needed
+from cca_platform.drift.limits import REFERENCE_MONTHS, drift_rows
+from cca_platform.drift.measures import LOOK_BACK_MONTHS, all_measures
+from cca_platform.pipeline.plan import month_of
+from cca_platform.pipeline.stages.activity import read_activity
+from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.replay.cohorts import boundary_rows, cohort_rows
+from cca_platform.store import reads
+from cca_platform.store.tables import TABLES
+from cca_platform.study.descriptive import horizon_summary_rows
+
+
+def clear_ledger(step: Step, invoices: pl.DataFrame) -> Tables:
+    from cca_platform.clearing.engine import run_policy
+
+    return run_policy(
+        invoices,
+        step.node.scope["policy"],
+        step.method.model_dump(),
+        step.plan.revision.non_participants,
+        lambda day, operations: step.say(f"at {day} of {step.plan.as_of}, after {operations:,} operations"),
+    ).tables()
+
+
+def bridge_audit(step: Step) -> Tables:
+    with step.store.read() as session:
+        totals = reads.daily_totals(session, step.node.prefix)
+    return {"cohorts": cohort_rows(*totals, step.plan.as_of), "boundaries": boundary_rows(*totals, step.plan.as_of)}
+
+
+def network_context(step: Step) -> Tables:
+    from cca_platform.study.network import network_rows
+
+    with step.store.read() as session:
+        relations = reads.relations_by_year(session, step.plan.as_of)
+    return {"network_context": network_rows(relations, step.method.cycle_cap)}
+
+
+def horizon_summary(step: Step) -> Tables:
+    with step.store.read() as session:
+        inputs = [session.table(name) for name in ("evaluations", "coverage", "origins")]
+    return {"horizon_summary": horizon_summary_rows(*inputs)}
+
+
+def drift(step: Step) -> Tables:
+    months = list(map(month_of, step.keys))
+    earliest = add_months(months[0], -REFERENCE_MONTHS)
+    first, last = add_months(earliest, -LOOK_BACK_MONTHS), month_end(months[-1])
+    with step.store.read() as session:
+        monthly, scores = reads.monthly_relations(session, first, last), reads.monthly_scores(session, first, last)
+        labels = reads.closed_months(session, last)
+    measures = all_measures(monthly, scores, labels, step.plan.first_issue, (earliest, months[-1]))
+    rows = [row for month in months for row in drift_rows(month, measures, step.method.follow_up_months)]
+    return {"drift": pl.DataFrame(rows, schema=TABLES["drift"].schema)}
+
+
+def weekly_exceptions(step: Step) -> Tables:
+    activity = read_activity(step, first_day_needed(step.plan.as_of))
+    return {"weekly_exceptions": exception_rows(activity, step.plan.first_issue, step.plan.as_of)}

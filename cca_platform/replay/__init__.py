@@ -1,0 +1,1 @@
+"""The independent replay of the clearing logs. It never imports `clearing`."""

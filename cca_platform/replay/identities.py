@@ -1,0 +1,187 @@
+"""Prove the identities of one policy's log from the ledger and the log alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import polars as pl
+
+from cca_platform.replay.comparison import Comparison
+
+# Four bytes for each name in place of sixteen, in frames that have a row for each fragment.
+FIRM = pl.Categorical(pl.Categories("firms"))
+
+
+def february_end(year: pl.Expr) -> pl.Expr:
+    return pl.date(year, 3, 1) - pl.duration(days=1)
+
+
+def _total(column: pl.Series) -> Decimal:
+    return Decimal(column.cast(pl.Decimal(38, 1)).sum())
+
+
+def _sides(frame: pl.DataFrame, keys: list[str], left: pl.Expr, right: pl.Expr) -> pl.DataFrame:
+    return frame.select(*keys, left=left.cast(pl.Int64).fill_null(0), right=right.cast(pl.Int64).fill_null(0))
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`invoices` are those issued through `as_of`; the other frames are one policy's rows of the tables so named."""
+
+    invoices: pl.DataFrame
+    operations: pl.DataFrame
+    contributions: pl.DataFrame
+    instructions: pl.DataFrame
+    residuals: pl.DataFrame
+
+    @cached_property
+    def _ledger(self) -> pl.DataFrame:
+        year = pl.col("issue_date").dt.year()
+        return self.invoices.select(
+            "uid",
+            pl.col("debtor", "creditor").cast(FIRM),
+            "issue_date",
+            face="amount_cents",
+            last_day=pl.min_horizontal("due_date", "paid_date", february_end(year + 1)),
+            pool_end=february_end(year),
+        ).with_row_index("invoice")
+
+    @cached_property
+    def fragments(self) -> pl.DataFrame:
+        """Each fragment beside its invoice, which is null if the ledger has none."""
+        return self.contributions.drop("policy", "relief_cents").join(self._ledger.drop("face"), on="uid", how="left")
+
+    @cached_property
+    def accounts(self) -> pl.DataFrame:
+        """Each invoice with what the log consumed of it, and what the engine says is left."""
+        consumed = pl.col("consumed_cents")
+        used = self.fragments.group_by("invoice").agg(
+            consumed=consumed.sum(), pool_consumed=(consumed * (pl.col("operation_date") <= pl.col("pool_end"))).sum()
+        )
+        return (
+            self._ledger.join(used, on="invoice", how="left")
+            .with_columns(pl.col("consumed", "pool_consumed").fill_null(0))
+            .join(self.residuals.drop("policy"), on="uid", how="full", coalesce=True)
+        )
+
+    @cached_property
+    def _legs(self) -> pl.DataFrame:
+        """Each leg that an operation claims or a fragment implies, with what the fragments consumed on it."""
+        firms = pl.col("firms").cast(pl.List(FIRM))
+        is_last = pl.col("operation_id").ne_missing(pl.col("operation_id").shift(-1))
+        claimed = (
+            self.operations.select(
+                "operation_id",
+                "amount_cents",
+                is_open=pl.col("kind") == "open_path",
+                debtor=firms,
+                first=firms.list.first(),
+            )
+            .explode("debtor")
+            .with_columns(creditor=pl.when(is_last).then("first").otherwise(pl.col("debtor").shift(-1)))
+            .filter(~is_last | ~pl.col("is_open"))
+            .drop("first", "is_open")
+        )
+        leg = ["operation_id", "debtor", "creditor"]
+        found = self.fragments.group_by(leg).agg(pl.col("consumed_cents").sum(), fragments=pl.len())
+        return claimed.join(found, on=leg, how="full", coalesce=True)
+
+    def introduced_once(self) -> Iterator[Comparison]:
+        entries = _sides(self.accounts, ["uid"], pl.col("uid").is_unique() & pl.col("face").is_not_null(), pl.lit(1))
+        yield Comparison("introduced_once", "uid", "uids in the ledger exactly once", "=", "uids", entries)
+        on_edge = pl.col("fragments") * pl.col("amount_cents").is_not_null()
+        sides = _sides(self._legs, ["operation_id", "debtor", "creditor"], on_edge, pl.col("fragments"))
+        yield Comparison(
+            "introduced_once", "leg", "fragments of a ledger invoice on the operation's edge", "=", "fragments", sides
+        )
+
+    def common_day(self) -> Iterator[Comparison]:
+        dated = self.fragments.select("operation_id", "uid", "operation_date", "issue_date", "last_day").join(
+            self.operations.select("operation_id", day="operation_date"), on="operation_id", how="left"
+        )
+        live = pl.col("day").is_between("issue_date", "last_day") & (pl.col("day") == pl.col("operation_date"))
+        sides = _sides(dated, ["operation_id", "uid"], live, pl.lit(1))
+        yield Comparison("common_day", "fragment", "fragments live on the operation's date", "=", "fragments", sides)
+
+    def fragment_sums(self) -> Iterator[Comparison]:
+        keys = ["operation_id", "debtor", "creditor"]
+        sides = _sides(self._legs, keys, pl.col("consumed_cents"), pl.col("amount_cents"))
+        yield Comparison("fragment_sums", "leg", "cents of the fragments", "=", "cents of the operation", sides)
+
+    def non_reuse(self) -> Iterator[Comparison]:
+        consumed, face = pl.col("consumed"), pl.col("face")
+        sides = _sides(self.accounts, ["uid"], consumed, face)
+        yield Comparison("non_reuse", "invoice", "cents consumed", "<=", "cents of face value", sides)
+        sides = _sides(self.accounts, ["uid"], consumed + pl.col("residual_cents"), face)
+        yield Comparison("non_reuse", "invoice", "cents consumed + residual", "=", "cents of face value", sides)
+
+    def pmr(self) -> Iterator[Comparison]:
+        left_over = _total(self.residuals["residual_cents"]) + _total(self.instructions["amount_cents"])
+        reduction = _total(self.invoices["amount_cents"]) - left_over
+        sides = pl.DataFrame({"left": [reduction], "right": [_total(self.operations["relief_cents"])]})
+        yield Comparison(
+            "pmr", "log", "cents of face value - residual - instructions", "=", "cents of the operations' relief", sides
+        )
+        earned = self.contributions.group_by("operation_id").agg(right=pl.col("relief_cents").sum())
+        sides = (
+            self.operations.select("operation_id", left="relief_cents")
+            .join(earned, on="operation_id", how="full", coalesce=True)
+            .with_columns(pl.col("left", "right").cast(pl.Decimal(38, 1)).fill_null(0))
+        )
+        yield Comparison(
+            "pmr", "operation", "cents of the operation's relief", "=", "cents of its fragments' relief", sides
+        )
+
+    def net_positions(self) -> Iterator[Comparison]:
+        debts = pl.concat(
+            [
+                self.accounts.group_by("debtor", "creditor").agg(
+                    left=pl.col("face").sum(), right=pl.col("residual_cents").sum()
+                ),
+                self.instructions.select(
+                    debtor=pl.col("payer").cast(FIRM),
+                    creditor=pl.col("payee").cast(FIRM),
+                    left=pl.lit(0, pl.Int64),
+                    right="amount_cents",
+                ),
+            ]
+        )
+        owed = debts.select("left", "right", firm="creditor")
+        owing = debts.select(-pl.col("left", "right"), firm="debtor")
+        sides = pl.concat([owed, owing]).group_by("firm").sum()
+        yield Comparison("net_positions", "firm", "net cents before", "=", "net cents after", sides)
+
+    def bridge(self) -> Iterator[Comparison]:
+        pool = self.accounts.filter(pl.col("issue_date") <= pl.col("pool_end"))
+        sides = _sides(pool, ["uid"], pl.col("face"), pl.col("pool_consumed") + pl.col("carried_cents"))
+        yield Comparison(
+            "bridge", "pool invoice", "cents of face value", "=", "cents consumed by February's end + carried", sides
+        )
+
+    def comparisons(self) -> Iterator[Comparison]:
+        yield from self.introduced_once()
+        yield from self.common_day()
+        yield from self.fragment_sums()
+        yield from self.non_reuse()
+        yield from self.pmr()
+        yield from self.net_positions()
+        yield from self.bridge()
+
+
+def identity_rows(policy: str, comparisons: list[Comparison]) -> pl.DataFrame:
+    rows = [
+        {
+            "policy": policy,
+            "identity": comparison.identity,
+            "item": comparison.item,
+            "items": comparison.sides.height,
+            "left_side": comparison.left_side,
+            "left_total": comparison.total("left"),
+            "relation": comparison.relation,
+            "right_side": comparison.right_side,
+            "right_total": comparison.total("right"),
+        }
+        for comparison in comparisons
+    ]
+    return pl.DataFrame(rows).cast({"left_total": pl.Decimal(38, 1), "right_total": pl.Decimal(38, 1)})

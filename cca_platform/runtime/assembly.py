@@ -1,0 +1,70 @@
+"""All assets and jobs, put together for one home."""
+
+from contextlib import suppress
+from typing import Any
+
+import dagster as dg
+
+from cca_platform.assets.clearing import CLEARING_ASSETS
+from cca_platform.assets.ledger import atomic_ledger
+from cca_platform.assets.monitoring import MONITORING_ASSETS
+from cca_platform.assets.resources import HomeResource
+from cca_platform.assets.step import asset_key
+from cca_platform.assets.study import study_assets
+from cca_platform.assets.summaries import SUMMARY_ASSETS
+from cca_platform.core.errors import InputError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import load_settings
+from cca_platform.core.terms import HORIZONS
+from cca_platform.pipeline.graph import NODES
+from cca_platform.store.lake import require_cluster_extra
+
+JOBS = {
+    "load_ledger": "Load files, retract batches, or take in changed settings and aliases.",
+    "clear_ledger": "Clear the whole ledger under each policy, and audit the logs.",
+    **{
+        f"backtest_{horizon}": f"Freeze scores at {horizon} origins, forecast, and test both on what followed."
+        for horizon in HORIZONS
+    },
+    "monitor_drift": "Judge whole months against the months before them.",
+    "find_exceptions": "Name the relations and buyers furthest from their expectation.",
+    "publish_report": "Summarise all horizons, and write the report.",
+}
+ASSETS = [
+    atomic_ledger,
+    *CLEARING_ASSETS,
+    *(asset for horizon in HORIZONS for asset in study_assets(horizon)),
+    *MONITORING_ASSETS,
+    *SUMMARY_ASSETS,
+]
+
+
+def _executor(home: Home) -> dg.ExecutorDefinition:
+    with suppress(InputError):  # the UI still loads, and each run and sensor names the mistake
+        if cluster := load_settings(home).cluster:
+            require_cluster_extra("dagster_celery")
+            from cca_platform.runtime.cluster import cluster_executor
+
+            return cluster_executor(home, cluster)
+    # A process for each step would spend longer on imports than on its work.
+    return dg.in_process_executor
+
+
+def build_jobs() -> dict[str, Any]:
+    return {
+        name: dg.define_asset_job(
+            name, [asset_key(node.key) for node in NODES.values() if node.job == name], description=description
+        )
+        for name, description in JOBS.items()
+    }
+
+
+def build_definitions(home: Home, jobs: dict[str, Any] | None = None, **triggers: Any) -> dg.Definitions:
+    """`triggers` are the `sensors` and `schedules` of those jobs."""
+    return dg.Definitions(
+        assets=ASSETS,
+        jobs=(jobs or build_jobs()).values(),
+        resources={"home": HomeResource(root=str(home.root))},
+        executor=_executor(home),
+        **triggers,
+    )

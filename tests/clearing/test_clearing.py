@@ -1,0 +1,160 @@
+import os
+import random
+import subprocess
+import sys
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from itertools import permutations, product
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ledgers import CIRCLE, frame, ledger, trading
+from twins import Twin
+
+from cca_platform import CcaError, clear
+from cca_platform.clearing import engine
+from cca_platform.clearing.engine import run_policy
+from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.firms import in_firm_order
+from cca_platform.replay.identities import Replay
+
+SETTINGS = {"cycle_cap": 8}
+NAMES = ["company:10", "company:9", "B", "a", "É", "x:009", "x:9", "company:0"]
+# Around the end of a year and of a leap February, where cohorts close.
+DAYS = [date(2023, 12, 30), date(2023, 12, 31), date(2024, 1, 1), date(2024, 1, 2), date(2024, 2, 29), date(2024, 3, 1)]
+
+
+def fragments(invoices, policy, cap=8):
+    return sorted((*row[1:5], Fraction(row[5])) for row in clear(invoices, policy, cap).rows())
+
+
+@st.composite
+def tied_ledgers(draw):
+    rng = random.Random(draw(st.integers(0, 2**32)))
+    firms, days = NAMES[: draw(st.integers(2, 8))], rng.sample(DAYS, draw(st.integers(1, 6)))
+    amounts = draw(st.sampled_from([[1], [1, 2, 3, 4, 6, 12], range(1, 1000)]))
+    rows = []
+    for number in rng.sample(range(200), draw(st.integers(1, 60))):
+        issue = rng.choice(days)
+        paid = issue + timedelta(rng.randint(-1, 3)) if rng.random() < 0.15 else None
+        due = issue + timedelta(rng.choice([0, 1, 2, 60, 500]))
+        rows.append((str(number), *rng.sample(firms, 2), rng.choice(amounts), issue, due, paid))
+    return frame(rows)
+
+
+@settings(max_examples=300)
+@given(tied_ledgers())
+def test_path_kernel_equals_its_twin(invoices):
+    assert fragments(invoices, "path") == Twin(invoices).clear("path")
+
+
+@settings(max_examples=300)
+@given(tied_ledgers(), st.integers(2, 9))
+def test_cycle_kernel_equals_its_twin(invoices, cap):
+    assert fragments(invoices, "cycle", cap) == Twin(invoices).clear("cycle", cap)
+
+
+@settings(max_examples=40)
+@given(tied_ledgers(), st.sampled_from(list(POLICIES)))
+def test_every_log_passes_the_replay(invoices, policy):
+    tables = run_policy(invoices, policy, SETTINGS).tables()
+    assert set(tables["operations"]["kind"]) <= set(POLICIES[policy].kinds)
+    comparisons = list(Replay(invoices, **tables).comparisons())
+    assert [each.identity for each in comparisons if each.violations().height] == []
+
+
+def test_the_circle_under_both_policies():
+    path, cycle = run_policy(CIRCLE, "path", SETTINGS), run_policy(CIRCLE, "cycle", SETTINGS)
+    shown = ["operation_date", "kind", "firms", "amount_cents", "relief_cents"]
+    assert path.operations().select(shown).rows() == [
+        (date(2025, 1, 5), "open_path", ["A", "B", "C"], 7001, 7001),
+        (date(2025, 1, 10), "open_path", ["C", "A", "B"], 3000, 3000),
+    ]
+    assert path.contributions()["relief_cents"].to_list() == [Decimal("3500.5"), Decimal("3500.5"), 1500, 1500]
+    assert path.instructions().select("payer", "payee", "amount_cents").rows() == [("A", "C", 7001), ("C", "B", 3000)]
+    assert cycle.operations().select(shown).rows() == [
+        (date(2025, 1, 10), "cycle", ["A", "B", "C"], 4000, 12000),
+        (date(2025, 1, 25), "cycle", ["A", "B"], 1000, 2000),
+    ]
+
+
+@pytest.mark.parametrize(("second_issue", "cleared"), [("2024-02-29", True), ("2024-03-01", False)])
+def test_a_cohort_closes_with_the_next_february(second_issue, cleared):
+    invoices = ledger(f"A B 5 2023-06-01 2025-01-01\nB A 5 {second_issue} 2025-01-01")
+    assert bool(clear(invoices, "cycle").height) == cleared
+
+
+def test_non_participants_take_no_part():
+    assert run_policy(CIRCLE, "cycle", SETTINGS, non_participants=["C"]).operations()["firms"].to_list() == [["A", "B"]]
+
+
+def test_firm_order():
+    ordered = ["B", "a:b:7", "company:", "company:0", "company:9", "x:009", "company:10", "a:" + "9" * 30]
+    assert in_firm_order(pl.Series(ordered[::-1])).to_list() == ordered
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_row_order_changes_nothing(policy):
+    invoices = trading(last=date(2023, 4, 1))
+    assert clear(invoices.sample(fraction=1, shuffle=True, seed=3), policy).equals(clear(invoices, policy))
+
+
+def test_a_complete_network_finishes():
+    day, rng = date(2024, 1, 1), random.Random(1)
+    pairs = permutations(map(str, range(40)), 2)
+    invoices = frame((f"{a}-{b}", a, b, rng.randint(1, 10**6), day, day) for a, b in pairs)
+    assert clear(invoices, "cycle")["consumed_cents"].sum() > 0.8 * invoices["amount_cents"].sum()
+
+
+def test_an_empty_ledger_has_no_fragments():
+    assert clear(CIRCLE.clear(), "cycle").schema == clear(CIRCLE, "path").schema
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (pl.col("amount_cents") * 0 + 2**62, "could overflow 64-bit sums"),
+        (pl.col("amount_cents") * 0 + 9 * 10**16, "in all could overflow"),
+        (pl.col("amount_cents") - 4000, "row 2 .* amount_cents is not positive"),
+        (pl.col("amount_cents") / 100, "must hold whole cents"),
+        (pl.col("uid").replace("4", "1"), "row 3 .* uid is repeated"),
+        (pl.col("debtor").replace("C", None), "row 2 .* debtor is missing"),
+        (pl.col("creditor").alias("debtor"), "the same firm"),
+        (pl.col("due_date").dt.offset_by("-1y"), "due_date is before issue_date"),
+    ],
+)
+def test_bad_frames_are_refused(change, message):
+    with pytest.raises(CcaError, match=message):
+        clear(CIRCLE.with_columns(change), "cycle")
+
+
+@pytest.mark.parametrize(("policy", "cap"), [("both", 8), ("cycle", 1), ("cycle", 17)])
+def test_bad_arguments_are_refused(policy, cap):
+    with pytest.raises(CcaError, match="must be"):
+        clear(CIRCLE, policy, cap)
+
+
+def test_a_runaway_search_reports_progress_and_can_be_interrupted(monkeypatch):
+    # Seven hubs allow walks of 16 edges but cycles of only 14, which no bound can rule out.
+    day, hubs, spokes = date(2024, 1, 1), [f"h{n}" for n in range(7)], [f"s{n}" for n in range(60)]
+    pairs = [*product(hubs, spokes), *product(spokes, hubs)]
+    invoices, seen = frame((a + b, a, b, 100, day, day) for a, b in pairs), []
+
+    def interrupt(at, operations):
+        seen.append(at)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(engine, "PROGRESS_SECONDS", 0.05)
+    with pytest.raises(KeyboardInterrupt):
+        run_policy(invoices, "cycle", {"cycle_cap": 16}, progress=interrupt)
+    assert seen == [day]
+
+
+def test_kernels_import_without_a_writable_cache(tmp_path):
+    (tmp_path / "a file").touch()
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "a file"), "NUMBA_CACHE_DIR": ""}
+    code = "from cca_platform.clearing.book import heap_pop; print(type(heap_pop._cache).__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "NullCache\n"

@@ -1,0 +1,127 @@
+"""`cca run` and `cca demo`, end to end."""
+
+import gzip
+import subprocess
+import sys
+from datetime import date
+from itertools import product
+
+import polars as pl
+import pytest
+from homes import STUDY_SETTINGS, assert_same_results
+from ledgers import CIRCLE, trading
+
+from cca_platform import clear
+from cca_platform.clearing.policies import ENVIRONMENTS
+from cca_platform.cli import demo_ledger
+from cca_platform.core.terms import OUTCOMES
+from cca_platform.study.scores import FROZEN_SCORES
+
+
+def test_a_small_ledger_is_cleared_and_says_why_it_has_no_scores(home):
+    ran = home.load(CIRCLE)
+    assert "100.01" in ran.out
+    assert "140.00" in ran.out
+    assert "No window can be scored yet" in ran.out
+    assert "path_contributions" in ran.err
+    assert home.table("boundaries").select("policy", "original_cents", "consumed_cents", "carried_cents").rows() == [
+        ("cycle", 22002, 14000, 8002),
+        ("path", 22002, 20002, 2000),
+    ]
+
+
+def test_the_stored_logs_are_those_of_clear(finished):
+    expected = pl.concat(clear(trading(), policy) for policy in ("cycle", "path")).sort("policy", "operation_id", "uid")
+    assert finished.table("contributions").equals(expected)
+
+
+def test_cohorts_add_up_the_logs(finished):
+    [(relief, after)] = finished.sql(
+        """SELECT sum(relief_cents), sum(relief_cents) FILTER (operation_date >= '2024-01-01')
+           FROM contributions JOIN invoices USING (uid) WHERE policy = 'path' AND year(issue_date) = 2023"""
+    )
+    rows = finished.table("cohorts").filter(policy="path")
+    assert rows.select("relief_cents", "post_year_relief_cents").row(0) == (relief, after)
+    assert rows.select("follow_up_days", "complete").rows() == [(60, True), (0, False)]
+
+
+def test_every_window_has_every_evaluation(finished):
+    evaluations = finished.table("evaluations").filter(pl.col("score").is_in(FROZEN_SCORES))
+    windows = finished.table("origins").select("horizon", "origin_date").rows()
+    expected = {(*window, *rest) for window in windows for rest in product(FROZEN_SCORES, ENVIRONMENTS, OUTCOMES)}
+    assert {row[:5] for row in evaluations.rows()} == expected
+    empty = evaluations.filter(origin_date=date(2024, 12, 31))
+    assert empty.select("complete", "relations", "spearman").unique().rows() == [(False, 0, None)]
+
+
+def test_loading_a_file_again_changes_nothing(study):
+    before = (study.root / "cca.duckdb").read_bytes()
+    assert "Everything is up to date" in study.load(trading(), name="another name.csv").out
+    assert (study.root / "cca.duckdb").read_bytes() == before
+
+
+def test_row_order_and_splitting_over_files_change_nothing(home, finished):
+    shuffled = trading().sample(fraction=1, shuffle=True, seed=5)
+    home.file("in/a.csv", shuffled[:1500])
+    home.file("in/deeper/b.csv.gz", gzip.compress(shuffled[1000:].write_csv().encode()))
+    home.file("in/notes.md", "not a ledger")
+    ran = home.settings(STUDY_SETTINGS).cca("run", home.root.parent / "in")
+    assert "passed over notes.md" in ran.err
+    assert home.table("batches")["duplicates"].to_list() == [0, 500]
+    assert_same_results(home, finished)
+
+
+def test_first_origin_is_recorded_by_the_first_run(home):
+    home.load(CIRCLE)
+    home.settings("as_of = 2025-01-07")
+    home.cca("run")
+    assert home.sql("SELECT as_of, first_origin FROM ledger_revisions ORDER BY revision") == [
+        (date(2025, 1, 25), date(2022, 12, 31)),
+        (date(2025, 1, 7), date(2022, 12, 31)),
+    ]
+    assert home.sql("SELECT policy, count(*) FROM operations GROUP BY 1") == [("path", 1)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("cycle_capp = 4", "unknown setting cycle_capp (did you mean cycle_cap?)"),
+        ("cycle_cap = 99", "cycle_cap = 99: Input should be less than or equal to 16"),
+        ("[input]\ncurrency = 'RON'", "unknown setting input.currency (it belongs above the first [table])"),
+        ("first_origin = '31/12/2021'", "first_origin = '31/12/2021'"),
+        ("weeks = all", "is not valid TOML"),
+    ],
+)
+def test_bad_settings_are_named(home, settings, message):
+    assert message in home.settings(settings).load(CIRCLE, code=1).err
+
+
+def test_usage_errors_and_missing_things(home):
+    assert "no such file" in home.cca("run", "nowhere.csv", code=1).err
+    assert "holds no ledger yet" in home.cca("run", code=1).err
+    assert "need a FILE" in home.cca("run", "--amend", code=2).err
+    assert not home.root.exists()
+
+
+def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkeypatch):
+    monkeypatch.setattr(demo_ledger, "LAST_DAY", date(2023, 2, 28))
+    ran = home.cca("demo")
+    assert "SYNTHETIC" in ran.out
+    assert "Try next" in ran.out
+    assert "Everything is up to date" in home.cca("demo").out
+    assert "holds the demo's synthetic data" in home.load(CIRCLE, code=1).err
+    assert "holds real data" in study.cca("demo", code=1).err
+
+
+def test_a_run_opens_no_network_connection(home):
+    code = f"""
+import sys
+tried = []
+network = ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto")
+sys.addaudithook(lambda event, _: event in network and tried.append(event))
+from cca_platform.cli import main
+sys.exit(main(["run", {str(home.file("circle.csv", CIRCLE))!r}, "--home", {str(home.root)!r}]) or tried or 0)
+"""
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    assert "Warning" not in ran.stderr

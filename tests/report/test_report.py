@@ -1,0 +1,61 @@
+from decimal import Decimal
+
+import pytest
+from ledgers import CIRCLE, HOSTILE
+
+from cca_platform import rank
+from cca_platform.core.text import markdown_table, money, terminal_table
+
+
+def open_report(page, place, tmp_path):
+    target = place.cca("report", "--to", tmp_path / "report.html").out.strip()
+    page.goto(f"file://{target}")
+    assert page.locator(".plot").count() == page.locator(".plot.js-plotly-plot").count()
+
+
+def test_the_report_works_offline_and_a_hostile_name_stays_text(page, finished, tmp_path):
+    open_report(page, finished, tmp_path)
+    assert page.locator(".plot").count() >= 20
+    page.select_option("#buyer", label=HOSTILE)
+    expected = rank(HOSTILE, 50_000, home=finished.root)["suppliers"]
+    names = page.locator("#ranking td.name").evaluate_all("cells => cells.map(cell => cell.firstChild.data)")
+    assert names == [row["supplier"] for row in expected]
+    assert f"{expected[0]['expected_relief_path']:,.0f}" in page.locator("#ranking tbody tr").first.inner_text()
+    page.select_option(
+        "#buyer", label=finished.table("scores").filter(creditor=HOSTILE).sort("origin_date")["debtor"][-1]
+    )
+    assert HOSTILE in page.inner_text("#ranking")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+    assert (page.locator("img").count(), page.errors_seen, len(page.requests_seen)) == (0, [], 1)
+
+
+def test_with_little_data_each_section_says_what_is_missing(page, home, tmp_path):
+    home.load(CIRCLE)
+    open_report(page, home, tmp_path)
+    assert "Not known yet" in page.inner_text("#answer")
+    for section in ("buyers", "prediction", "timing", "forecast", "drift"):
+        assert page.locator(f"#{section} .missing").count()
+    assert "2025 (censored)" in page.inner_text("#audit")
+    assert page.errors_seen == []
+
+
+def test_the_run_writes_the_report_too(finished):
+    assert "How much of this debt" in (finished.root / "reports/report.html").read_text()
+
+
+def test_markdown_and_terminals_get_text_as_text():
+    rows = [["a|b `c` ![x](y)\n# z"], ["\x1b[2J\u202e"], ["_slanted_"]]
+    assert markdown_table(["Firm"], rows).splitlines()[2:] == [
+        "| `` a\\|b `c` ![x](y)\\n# z `` |",
+        "| ` \\x1b[2J\\u202e ` |",
+        "| ` _slanted_ ` |",
+    ]
+    assert terminal_table(["Firm"], rows).replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    ("cents", "shown"), [(Decimal("3500.5"), "35.005"), (10**17 - 1, "999,999,999,999,999.99"), (-5, "-0.05")]
+)
+def test_money_is_shown_exactly(cents, shown):
+    assert money(cents) == shown

@@ -1,0 +1,127 @@
+"""Crashes, a full disk, concurrency and installs: `make test-slow`."""
+
+import random
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from datetime import date
+
+import dagster as dg
+import polars as pl
+import pytest
+from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
+from ledgers import trading
+from servers import CCA, launch_quarters, serving, wait_for
+
+from cca_platform.core.home import Home
+from cca_platform.runtime.instance import UNFINISHED, open_instance
+
+pytestmark = pytest.mark.slow
+LATE = pl.col("issue_date") >= date(2024, 10, 15)
+
+
+def start(place, *arguments, **options):
+    command = [CCA, *map(str, arguments), "--home", place.root]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+
+
+def unfinished_runs(place):
+    with open_instance(Home(place.root)) as instance:
+        return instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
+
+
+@pytest.fixture(scope="module")
+def earlier(tmp_path_factory):
+    """A home that lacks the ledger's last weeks, the file with them, and how long loading that takes."""
+    place = Place(tmp_path_factory.mktemp("earlier") / "home").settings(STUDY_SETTINGS)
+    place.load(trading().filter(~LATE))
+    rest, timed = place.file("rest.csv", trading().filter(LATE)), Place(place.root.with_name("timed"))
+    shutil.copytree(place.root, timed.root)
+    started = time.monotonic()
+    start(timed, "run", rest).communicate()
+    return place, rest, time.monotonic() - started
+
+
+def assert_whole_partitions(place, *versions):
+    """Each partition is exactly as before the run, or exactly as after it."""
+    tables = [
+        {name: each.table(name) for name in ("contributions", "scores", "evaluations", "invoices")}
+        for each in (place, *versions)
+    ]
+    for name, columns in (
+        ("contributions", ["policy"]),
+        ("scores", ["horizon", "origin_date"]),
+        ("evaluations", ["horizon", "origin_date"]),
+    ):
+        ours, *theirs = (each[name].partition_by(columns, as_dict=True) for each in tables)
+        assert theirs[0].keys() <= ours.keys()
+        assert all(any(key in other and rows.equals(other[key]) for other in theirs) for key, rows in ours.items())
+    assert tables[0]["invoices"].height in [each["invoices"].height for each in tables[1:]]
+
+
+def assert_recovers(place, before, rest, finished):
+    assert_whole_partitions(place, before, finished)
+    place.cca("run", rest)
+    assert_same_results(place, finished)
+    assert unfinished_runs(place) == []
+
+
+@pytest.mark.parametrize("moment", range(20))
+def test_a_killed_run_leaves_whole_partitions_and_the_next_one_finishes(moment, earlier, finished, home):
+    before, rest, seconds = earlier
+    shutil.copytree(before.root, home.root)
+    with start(home, "run", rest) as run:
+        time.sleep(seconds * (moment + random.Random(moment).random()) / 21)
+        run.kill()
+    assert_recovers(home, before, rest, finished)
+
+
+@pytest.mark.parametrize("limit", [400_000, 3_000_000])
+def test_a_failed_write_leaves_whole_partitions_and_the_next_run_finishes(limit, earlier, finished, home):
+    """Past the limit on a file's size, writes fail as they do on a full disk."""
+    before, rest, _ = earlier
+    shutil.copytree(before.root, home.root)
+    run = start(home, "run", rest, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    shown = run.communicate()[0]
+    assert run.returncode == 1
+    assert shown.splitlines()[-1].startswith("cca: ")
+    assert_recovers(home, before, rest, finished)
+
+
+def test_two_runs_beside_a_backfill_and_a_loop_of_rank(page, earlier, finished, home):
+    shutil.copytree(earlier[0].root, home.root)
+    late = trading().filter(LATE)
+    files = home.file("a.csv", late[::2]), home.file("b.csv", late[1::2])
+    with serving(home) as address:
+        launch_quarters(page, address)
+        wait_for(lambda: unfinished_runs(home), "the backfill start")
+        runs, ranked = [start(home, "run", file) for file in files], 0
+        while any(run.poll() is None for run in runs):
+            ranked += bool(home.cca("rank", "--buyer", "Firm A", "--amount", "900", "--json").json["suppliers"])
+        shown = [run.communicate()[0] for run in runs]
+        assert [run.returncode for run in runs] == [0, 0], shown
+        wait_for(lambda: not unfinished_runs(home), "the backfill end")
+    assert ranked > 1
+    assert_same_results(home, finished)
+    with open_instance(Home(home.root)) as instance:
+        assert [run.job_name for run in instance.get_runs() if not run.is_success] == []
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_an_install_runs_the_demo_beside_a_users_own_assets_py(kind, tmp_path):
+    def call(*command):
+        return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+
+    call(sys.executable, "-m", "venv", "venv")
+    source = f"git+file://{ROOT}"
+    if kind == "wheel":
+        call("venv/bin/pip", "wheel", "--no-deps", source)
+        [source] = tmp_path.glob("*.whl")
+    call("venv/bin/pip", "install", "--constraint", ROOT / "constraints.txt", source)
+    for name in ("assets", "sensors", "expectations"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('a module of the user was imported')")
+    assert "Try next" in call("venv/bin/cca", "demo")
+    call("venv/bin/python", "-c", "import cca_platform.definitions")
+    assert (tmp_path / "cca_home/reports/report.html").exists()

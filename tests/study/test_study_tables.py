@@ -1,0 +1,132 @@
+"""The paper's descriptive tables, against SQL or brute force."""
+
+import random
+from collections import Counter
+from datetime import date
+from itertools import permutations
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from ledgers import ledger
+from scipy import stats
+
+from cca_platform.clearing.engine import run_policy
+from cca_platform.study import network
+from cca_platform.study.timing import instruction_parts
+
+ORIGIN = date(2024, 3, 31)
+QUARTER = {"horizon": "quarter", "origin_date": ORIGIN}
+FRAGMENTS = """FROM contributions JOIN invoices USING (uid)
+    WHERE issue_date BETWEEN '2024-04-01' AND '2024-06-30' AND operation_date <= '2024-08-30'"""
+
+
+def persistent(place):
+    """Each persistent relation's log-CCA, relief, 30-day relief and mean delay."""
+    return place.sql(
+        f"""SELECT log_cca, coalesce(relief, 0), coalesce(soon, 0), delay FROM scores
+            SEMI JOIN (FROM invoices WHERE issue_date BETWEEN '2024-04-01' AND '2024-06-30') USING (debtor, creditor)
+            LEFT JOIN (
+                SELECT debtor, creditor, sum(relief_cents)::DOUBLE AS relief,
+                       sum(relief_cents) FILTER (operation_date - issue_date <= 30) AS soon,
+                       sum(relief_cents * (operation_date - issue_date)) / sum(relief_cents) AS delay
+                {FRAGMENTS} GROUP BY ALL
+            ) USING (debtor, creditor)
+            WHERE horizon = 'quarter' AND origin_date = ? ORDER BY log_cca, debtor, creditor""",
+        ORIGIN,
+    )
+
+
+def test_evaluation_coverage_and_waiting_time(finished):
+    rows = persistent(finished)
+    scores, relief, _, _ = zip(*rows, strict=True)
+    own = {**QUARTER, "score": "log_cca", "environment": "integrated"}
+    [evaluation] = finished.table("evaluations").filter(**own, outcome="relief").to_dicts()
+    assert evaluation["spearman"] == pytest.approx(stats.spearmanr(scores, relief).statistic)
+    assert evaluation["log_pearson"] == pytest.approx(
+        stats.pearsonr(np.log1p(scores), np.log1p(np.array(relief) / 100))[0]
+    )
+    assert evaluation["spearman_low"] < evaluation["spearman"] < evaluation["spearman_high"]
+    [coverage] = finished.table("coverage").filter(**QUARTER).to_dicts()
+    [(all_relief,)] = finished.sql(f"SELECT sum(relief_cents)::DOUBLE {FRAGMENTS}")
+    assert (coverage["invoices"], coverage["persistent_relations"], coverage["follow_up_days"]) == (
+        91 * 6,
+        len(rows),
+        61,
+    )
+    assert coverage["relief_share"] == pytest.approx(sum(relief) / all_relief)
+    waits = [(score, -delay) for score, _, _, delay in rows if delay is not None]
+    expected = stats.spearmanr(*zip(*waits, strict=True)).statistic
+    assert finished.table("waiting_times").filter(**own)["spearman"].item() == pytest.approx(expected, abs=1e-3)
+
+
+def test_quartiles(finished):
+    rows = persistent(finished)
+    groups = [[row for place, row in enumerate(rows) if 4 * place // len(rows) == number] for number in range(4)]
+    found = finished.table("score_quartiles").filter(**QUARTER, score="log_cca")
+    assert found["positive_30d_share"].to_list() == pytest.approx([np.mean([row[2] > 0 for row in g]) for g in groups])
+    assert found["mean_delay_days"].to_list() == pytest.approx([np.mean([r[3] for r in g if r[1]]) for g in groups])
+
+
+def test_timing(finished):
+    rows = finished.sql(f"SELECT operation_date - issue_date, relief_cents::DOUBLE {FRAGMENTS} AND policy = 'cycle'")
+    delays, weights = map(np.array, zip(*rows, strict=True))
+    [found] = finished.table("timing").filter(**QUARTER, policy="cycle").to_dicts()
+    assert found["mean_delay_days"] == pytest.approx(np.average(delays, weights=weights))
+    assert found["median_delay_days"] == np.quantile(delays, 0.5, weights=weights, method="inverted_cdf")
+    assert found["share_within_7d"] == pytest.approx(weights[delays <= 7].sum() / weights.sum())
+    assert found["instruction_cents"] == 0
+
+
+def test_a_payer_is_asked_to_pay_as_early_as_the_payee_was_due():
+    invoices = ledger("""
+        A B 100 2025-01-01 2025-01-31
+        B C  30 2025-01-01 2025-01-11
+        B C  70 2025-01-01 2025-03-01
+    """)
+    fragments = run_policy(invoices, "path", {}).contributions().join(invoices, on="uid")
+    parts = instruction_parts(fragments.with_columns(is_payer=pl.col("debtor") == "A"))
+    assert parts.select("cents", "days_earlier").rows() == [(3000, 20), (7000, 0)]
+
+
+def test_the_horizon_summary_leaves_out_censored_windows_and_pairs_each_model_with_its_baseline(finished):
+    target = {"horizon": "quarter", "environment": "integrated", "outcome": "relief"}
+    rho = (
+        finished.table("evaluations")
+        .filter("complete", **target)
+        .pivot("score", index="origin_date", values="spearman")
+    )
+    summary = {row["score"]: row for row in finished.table("horizon_summary").filter(**target).to_dicts()}
+    assert (summary["log_cca"]["complete_windows"], summary["forecast"]["complete_windows"]) == (4, 2)
+    assert summary["log_cca"]["median_spearman"] == rho["log_cca"].median()
+    with_model = rho.drop_nulls("forecast")
+    assert summary["forecast"]["median_baseline_spearman"] == with_model["amount_x_past_rate"].median()
+
+
+@given(st.integers(0, 2**32), st.integers(2, 6))
+def test_cycle_counts_equal_brute_force(seed, cap):
+    rng = random.Random(seed)
+    edges = sorted(rng.sample(list(permutations(range(6), 2)), rng.randint(1, 16)))
+    orders = (
+        order for length in range(2, cap + 1) for order in permutations(range(6), length) if order[0] == min(order)
+    )
+    cycles = [
+        legs for order in orders if set(legs := list(zip(order, order[1:] + order[:1], strict=True))) <= set(edges)
+    ]
+    through = Counter(leg for legs in cycles for leg in legs)
+    tail, head = np.array(edges, np.int32).T
+    assert network.count_cycles(tail, head, cap) == (len(cycles), False)
+    assert network.cycles_through_each(tail, head, cap).tolist() == [through[edge] for edge in edges]
+
+
+def test_a_stopped_cycle_count_says_so():
+    pairs = pl.DataFrame(list(permutations("ABCDEFGHIJKLMN", 2)), ["debtor", "creditor"], orient="row")
+    [row] = network.network_rows(pairs.with_columns(issue_year=2024), 8).to_dicts()
+    assert (row["cycles"], row["cycles_stopped"], row["reciprocity"], row["largest_component_firms"]) == (
+        10**6,
+        True,
+        1,
+        14,
+    )
