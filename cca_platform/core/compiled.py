@@ -31,11 +31,14 @@ def _cache_folder(package: Path) -> str | None:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that fills arrays which its caller allocated."""
+    """Compile a function that fills arrays which its caller allocated.
+
+    Inlining lets the compiler drop the reference counting that passing a tuple of arrays would cost at each call.
+    """
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True)(function))
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True, forceinline=True)(function))
     finally:
         numba.config.CACHE_DIR = previous
