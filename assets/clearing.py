@@ -23,7 +23,7 @@ def _clear(step: Step) -> Built:
     with step.store.read() as session:
         invoices = reads.invoices(session, None, step.plan.as_of)
     tables = whole_ledger.clear_ledger(step, invoices)
-    comparisons = list(Replay(invoices, **tables).comparisons())
+    comparisons = list(Replay(invoices, **tables, non_participants=step.plan.revision.non_participants).comparisons())
     checks: dict[str, list[Suite]] = defaultdict(list)
     for comparison in comparisons:
         checks[comparison.identity].append(comparison_suite(comparison))

@@ -6,9 +6,11 @@ import dagster as dg
 
 from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
-from cca_platform.expectations.identities import closed_labels_only
+from cca_platform.expectations.suite import comparison_suite
 from cca_platform.pipeline.stages import by_origin
 from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.replay.training import training_comparisons
+from cca_platform.store import reads
 
 
 def _figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -27,7 +29,9 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
 
 def _forecast(step: Step) -> Built:
     tables = by_origin.forecasts(step)
-    return Built(tables, _figures, {"closed_labels_only": closed_labels_only(tables["models"])})
+    with step.store.read() as session:
+        comparisons = training_comparisons(tables["models"], reads.window_sizes(session))
+    return Built(tables, _figures, {"closed_labels_only": list(map(comparison_suite, comparisons))})
 
 
 def forecast_asset(horizon: str) -> dg.AssetsDefinition:
@@ -36,5 +40,5 @@ def forecast_asset(horizon: str) -> dg.AssetsDefinition:
         _forecast,
         f"One row for each relation that traded in the {horizon}: expected relief, its interval and its timing, from"
         " models that are refitted at each quarter origin and recorded in `models`.",
-        {"closed_labels_only": "No model but `hurdle_paper` learnt from anything after its origin."},
+        {"closed_labels_only": "Each model learnt from just the windows that the calendar allows it."},
     )

@@ -37,6 +37,8 @@ class LedgerConfig(dg.Config):
     files: list[str] = Field(default=[], description="Files or folders to load.")
     amend: bool = Field(default=False, description="Their rows replace earlier ones with the same uid.")
     retract: list[int] = Field(default=[], description="Batches to take out of the ledger.")
+    reread: list[int] = Field(default=[], description="Batches whose archived file is read again, in their place.")
+    new_settings: bool = Field(default=False, description="Read those under today's [input], not their own.")
     from_inbox: bool = Field(default=False, description="Set by the inbox sensor: a refused file is moved aside.")
     synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
 
@@ -69,7 +71,9 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
     store, started = Store(home.home), time.perf_counter()
     files = list_files(map(Path, config.files), store.home)
     current_aliases(store.home)  # so that a fault in them is never blamed on a file
-    change = LedgerChange(files, config.amend, tuple(config.retract), config.synthetic)
+    change = LedgerChange(
+        files, config.amend, tuple(config.retract), config.synthetic, tuple(config.reread), config.new_settings
+    )
     with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
         try:
             load = prepare_load(store, change, context.run.run_id)
@@ -86,6 +90,7 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
         sync_partitions(context.instance, plan)
     state = {
         "change": load.revision["cause"] or "none",
+        "covered_from": str(plan.revision.covered_from),
         "as_of": str(plan.revision.as_of),
         "first_origin": str(plan.revision.first_origin),
         "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),

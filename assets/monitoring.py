@@ -5,7 +5,8 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_alerts, signal_cells, stale_feed
+from cca_platform.answers.cautions import latest_invoice, stale_feed
+from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_alerts, signal_cells
 from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
 from cca_platform.core.terms import ALERT
@@ -28,7 +29,7 @@ def _warnings(step: Step, rows: pl.DataFrame) -> list[dg.AssetCheckResult]:
     """Dagster keeps one result for a range of partitions, so it names every month that alerts."""
     post_alerts(step.store)
     alerting = rows.filter(status=ALERT)["month"].unique().sort().to_list()
-    month, stale = (alerting or step.keys)[-1], stale_feed(step.store, step.plan)
+    month, stale = (alerting or step.keys)[-1], stale_feed(step.store.home, step.plan)
     warn = dg.AssetCheckSeverity.WARN
     return [
         dg.AssetCheckResult(
@@ -46,7 +47,7 @@ def _warnings(step: Step, rows: pl.DataFrame) -> list[dg.AssetCheckResult]:
             passed=stale is None,
             severity=warn,
             description=stale,
-            metadata={"latest invoice": str(step.plan.days[-1][0])},
+            metadata={"latest invoice": str(latest_invoice(step.plan))},
         ),
     ]
 
@@ -70,7 +71,7 @@ MONITORING_ASSETS = [
     build_asset(
         "drift",
         _monitor,
-        "One row for each signal in each whole month, with its value, its limits from earlier months, and its status.",
+        "One row for each signal in each judged month, with its value, its limits from earlier months, and its status.",
         {
             "no_alert": "No signal of the run's months is past its alert limit.",
             "feed_is_fresh": "The latest invoice is at most `stale_after_days` old.",

@@ -119,7 +119,7 @@ def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
 
 
 def _obstacle(store: Store, plan: Plan, node: Node, keys: list[str]) -> str | None:
-    if changes := pending_changes(store.home, plan.revision):
+    if changes := pending_changes(store.home, plan):
         return f"{LEDGER} is out of date ({'; '.join(changes)})"
     if not keys:
         return "the range holds no partition"

@@ -1,10 +1,11 @@
-"""False alerts on steady ledgers, and whether three kinds of break alert in their first month."""
+"""False alerts on steady ledgers; and whether breaks, slow declines and a collapse among strays alert, and when."""
 
 import argparse
 import random
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 from measuring import SETTINGS, load, new_home, read_ledger, table
 
@@ -37,6 +38,33 @@ def breaks(invoices: pl.DataFrame, month: date) -> dict[str, pl.DataFrame]:
     }
 
 
+def declining(invoices: pl.DataFrame, month: date, loss: float) -> pl.DataFrame:
+    """From that month on, each month keeps less of its invoices than the one before."""
+    issue = pl.col("issue_date")
+    elapsed = (12 * (issue.dt.year() - month.year) + issue.dt.month() - month.month + 1).clip(lower_bound=0)
+    return invoices.filter(pl.Series(np.random.default_rng(0).random(invoices.height)) < (1 - loss) ** elapsed)
+
+
+def with_strays(invoices: pl.DataFrame, count: int) -> pl.DataFrame:
+    """As many in the twenty years before the ledger as in the year after it."""
+    rng, first, last = random.Random(0), invoices["issue_date"].min(), invoices["issue_date"].max()
+    days = [first - timedelta(rng.randint(1, 7300)) for _ in range(count)]
+    days += [last + timedelta(rng.randint(1, 365)) for _ in range(count)]
+    strays = invoices.head(2 * count).with_columns(pl.col("uid") + " stray", issue_date=pl.Series(days))
+    return pl.concat([invoices, strays.with_columns(due_date="issue_date")])
+
+
+def alerts(rows: pl.DataFrame) -> str:
+    found = rows.filter(status=ALERT)
+    if found.is_empty():
+        return "NO ALERT"
+    first = found.filter(pl.col("month") == pl.col("month").min())
+    months = found["month"].n_unique()
+    return (
+        f"{months} of {rows['month'].n_unique()} months alert, first {first['month'][0]}: {', '.join(first['signal'])}"
+    )
+
+
 def drift_of(invoices: pl.DataFrame) -> pl.DataFrame:
     with new_home(SETTINGS + "bootstrap = 0") as home:
         load(home, invoices)
@@ -54,9 +82,17 @@ def main() -> None:
         judged += rows.filter(pl.col("status") != NO_HISTORY)["month"].n_unique()
         alerting += rows.filter(status=ALERT)["month"].n_unique()
     print(f"steady: {alerting} of {judged} judged months alert", flush=True)
-    for name, invoices in breaks(read_ledger(arguments.ledgers[0]), arguments.month).items():
-        signals = drift_of(invoices).filter(month=f"{arguments.month:%Y-%m}", status=ALERT)["signal"]
-        print(f"{name}: {', '.join(signals) or 'NO ALERT'}", flush=True)
+    steady, month = read_ledger(arguments.ledgers[0]), arguments.month
+    collapsed = declining(steady.filter(pl.col("issue_date") <= month_end(month)), month, 0.9)
+    cases = breaks(steady, month) | {
+        f"{loss:.0%} less each month": declining(steady, month, loss) for loss in (0.07, 0.03)
+    }
+    cases |= {
+        "steady, with 96 strays": with_strays(steady, 48),
+        "a 90% collapse, with 96 strays": with_strays(collapsed, 48),
+    }
+    for name, invoices in cases.items():
+        print(f"{name}: {alerts(drift_of(invoices))}", flush=True)
 
 
 if __name__ == "__main__":

@@ -67,12 +67,3 @@ def outcomes_conserved(outcomes: pl.DataFrame, totals: pl.DataFrame) -> list[Sui
         _suite("window", "cents issued in the outcomes", "=", "cents issued in the ledger", volume),
         _suite("window", "cents of relief in the outcomes", "=", "cents of relief in the logs", relief),
     ]
-
-
-def closed_labels_only(models: pl.DataFrame) -> list[Suite]:
-    strict = models.filter(pl.col("model") != "hurdle_paper")
-    late = (
-        (pl.col("labels_through") - pl.min_horizontal("fitted_on", "origin_date")).dt.total_days().clip(lower_bound=0)
-    )
-    sides = strict.select("origin_date", "model", left=late).with_columns(right=pl.col("left") * 0)
-    return [_suite("strict model", "days by which its labels pass its origin", "=", "none", sides)]

@@ -26,7 +26,7 @@ RISING: dict[str, list[tuple[str, ...]]] = {
     "horizon_summary": [("spearman_q1", "spearman_q3")],
     "forecasts": [
         tuple(f"p_within_{days}d" for days in DELAYS),
-        *(tuple(f"{name}_relief_{policy}" for name in ("low", "expected", "high")) for policy in PAPER_POLICIES),
+        *((f"expected_relief_{policy}", f"high_relief_{policy}") for policy in PAPER_POLICIES),
     ],
 }
 

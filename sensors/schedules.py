@@ -4,7 +4,7 @@ from typing import Any
 
 import dagster as dg
 
-from cca_platform.answers.monitoring import stale_feed
+from cca_platform.answers.cautions import stale_feed
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
@@ -36,8 +36,8 @@ def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDe
         plan = plan_of(store)
         keys = plan.keys(nodes[0])[-1:]
         if not keys:
-            raise SkipError(f"The ledger is too short for {job.name}. {stale_feed(store, plan) or ''}".strip())
-        if pending_changes(store.home, plan.revision) or any(plan.stale_inputs(node, keys) for node in nodes):
+            raise SkipError(f"The ledger is too short for {job.name}. {stale_feed(store.home, plan) or ''}".strip())
+        if pending_changes(store.home, plan) or any(plan.stale_inputs(node, keys) for node in nodes):
             raise SkipError(f"The inputs of {job.name} are out of date. The keep_up_to_date sensor runs it after them.")
         sync_partitions(context.instance, plan)
         return request(Run(job.name, tuple(node.key for node in nodes), tuple(keys)))

@@ -67,7 +67,7 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
         raise SkipError("A file in the inbox is loaded first.")
     plan = plan_of(store)
     sync_partitions(instance, plan)
-    changes = pending_changes(store.home, plan.revision)
+    changes = pending_changes(store.home, plan)
     runs = [LOAD] if changes else plan.next_runs()
     found = [attempt(instance, run, _work(run, plan.revision.number, changes)) for run in runs]
     if requests := [each for each in found if not isinstance(each, str)]:

@@ -64,9 +64,11 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=()):
     for number, content in enumerate(contents):
         data = text(content) if isinstance(content, list) else content
         for table in read_file(name, data.encode() if isinstance(data, str) else data, parsed.input, TODAY).tables:
-            batches.append((len(batches) + 1, str(number), table.member, number in amends, None, table.rows.height))
+            batches.append(
+                (len(batches) + 1, str(number), table.member, number in amends, None, table.rows.height, None)
+            )
             rows.append(table.rows.with_columns(batch_id=pl.lit(len(batches), pl.Int64)))
-    columns = ["batch_id", "sha256", "member", "amends", "retracted_at", "data_rows"]
+    columns = ["batch_id", "sha256", "member", "amends", "retracted_at", "data_rows", "rereads"]
     return build_ledger(pl.concat(rows), pl.DataFrame(batches, columns, orient="row"), aliases or {}, parsed.method)
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from cca_platform.core.terms import DELAYS
 from cca_platform.core.text import counted
 from cca_platform.core.windows import Window
-from cca_platform.forecast.features import Known, blind_features, look_up
+from cca_platform.forecast.features import Features, Known, blind_features, look_up, ratio
 from cca_platform.forecast.predict import FORECAST_COLUMNS, Parameters, predict_forecast
 
 THIN_HISTORY_INVOICES = 3
@@ -16,7 +18,28 @@ THIN_HISTORY_INVOICES = 3
 STRETCH = 5
 
 
-def _reasons(known: Known, row: int, amount: float) -> str:
+def _within_reach(predicted: Features, known: Known) -> tuple[Features, NDArray[np.bool_]]:
+    """The forecast, held to what the two firms' trade in the whole history could offset; and where that lowered it.
+
+    The models forecast a rate, which they would apply to any amount. But a circle needs both a receivable of the buyer
+    and a payable of the supplier, and a chain needs one of them and earns half.
+    """
+    sales, purchases = known.buyer_sales["volume"], known.supplier_purchases["volume"]
+    found, held = dict(predicted), np.zeros(len(sales), bool)
+    for policy, most in (("path", (sales + purchases) / 2), ("cycle", np.minimum(sales, purchases))):
+        expected = predicted[f"expected_relief_{policy}"]
+        held |= (expected > most) & (most > 0)
+        for name in ("expected", "low", "high"):
+            found[f"{name}_relief_{policy}"] = np.minimum(predicted[f"{name}_relief_{policy}"], most)
+        found[f"expected_relief_days_{policy}"] = found[f"expected_relief_days_{policy}"] * ratio(
+            found[f"expected_relief_{policy}"], expected
+        )
+    for days in DELAYS:
+        found[f"p_within_{days}d"] = np.where(sales + purchases > 0, predicted[f"p_within_{days}d"], 0)
+    return found | {"forecast": found["expected_relief_path"] + found["expected_relief_cycle"]}, held
+
+
+def _reasons(known: Known, row: int, amount: float, is_held: bool) -> str:
     own, reverse, sales, purchases = (
         {name: values[row] for name, values in side.items()}
         for side in (known.own, known.reverse, known.supplier_sales, known.supplier_purchases)
@@ -42,8 +65,10 @@ def _reasons(known: Known, row: int, amount: float) -> str:
         parts.append("buys from nobody in the ledger, so no chain continues through it")
     if 0 < own["invoices"] <= THIN_HISTORY_INVOICES:
         parts.append(f"thin history ({counted(int(own['invoices']), 'invoice')})")
-    if own["invoices"] and amount > STRETCH * max(own["volume"], purchases["volume"]):
+    if amount > STRETCH * max(own["volume"], purchases["volume"]):
         parts.append("the amount dwarfs its past trade, so distrust the forecast")
+    if is_held:
+        parts.append("relief is held to what the two firms' past trade could offset")
     return "; ".join(parts)
 
 
@@ -65,9 +90,10 @@ def advise(
         .to_series()
         .to_numpy()
     )
-    found, merit = {}, pairs["log_cca"].fill_null(-1).to_numpy()
+    found, merit, held = {}, pairs["log_cca"].fill_null(-1).to_numpy(), np.zeros(pairs.height, bool)
     if parameters:
         predicted = predict_forecast(parameters, blind_features(known), np.full(pairs.height, amount))
+        predicted, held = _within_reach(predicted, known)
         found = {name: np.where(absent, 0, values) for name, values in predicted.items()}
         merit = found["forecast"]
     share = (known.own["volume"] + amount) / (known.buyer_purchases["volume"] + amount)
@@ -84,7 +110,9 @@ def advise(
                 for name in FORECAST_COLUMNS
             },
             "spend_share": round(float(share[row]), 4),
-            "why": "takes no part in clearing" if supplier in non_participants else _reasons(known, row, amount),
+            "why": "takes no part in clearing"
+            if supplier in non_participants
+            else _reasons(known, row, amount, held[row]),
         }
         for row, (buyer, supplier, cpm, log_cca) in enumerate(
             pairs.select("debtor", "creditor", "cpm", "log_cca").rows()

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
+from cca_platform.answers.lookup import nearest_origins
 from cca_platform.core.errors import InputError
 from cca_platform.core.files import replacing
+from cca_platform.pipeline.plan import read_plan
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
@@ -75,6 +77,14 @@ def export_table(store: Store, name: str, target: Path, horizon: str | None = No
         raise InputError(f"{name} has no {unknown[0]} to filter by")
     with store.read() as session:
         rows = session.table(name, None, **filters).sort(TABLES[name].key)
+        windows = read_plan(session).windows if filters and rows.is_empty() else None
+    if windows is not None:
+        keys = {key for each in ([horizon] if horizon else windows) for key in windows[each]}
+        kind = f"{horizon} origin" if horizon else "origin"
+        if origin and str(origin) not in keys:
+            raise InputError(f"{origin} is no {kind}. {nearest_origins(keys, origin)}")
+        if not keys:
+            raise InputError(f"The ledger has no {kind} yet.")
     with replacing(target) as scratch:
         WRITERS[target.suffix.lower()](rows, scratch, name)
     return rows.height

@@ -12,6 +12,11 @@ from cca_platform.store import results
 from cca_platform.store.session import Session
 
 
+def nearest_origins(keys: Collection[str], origin: date | str) -> str:
+    earlier, later = sorted(key for key in keys if key < str(origin)), sorted(key for key in keys if key > str(origin))
+    return f"The nearest are {', '.join(earlier[-2:] + later[:2])}." if keys else "The ledger has none yet."
+
+
 def find_window(plan: Plan, asset: str, origin: date | str | None) -> Window:
     """The window at that origin, by default the latest that the asset has in the store."""
     horizon = NODES[asset].scope["horizon"]
@@ -24,8 +29,7 @@ def find_window(plan: Plan, asset: str, origin: date | str | None) -> Window:
         )
         raise CcaError(f"No {horizon} origin has been scored yet: {why}.")
     if origin is not None and str(origin) not in keys:
-        near = [key for key in keys if key < str(origin)][-2:] + [key for key in keys if key > str(origin)][:2]
-        raise InputError(f"{origin} is not a scored {horizon} origin. The nearest are {', '.join(near)}.")
+        raise InputError(f"{origin} is not a scored {horizon} origin. {nearest_origins(keys, origin)}")
     return plan.windows[horizon][keys[-1] if origin is None else str(origin)]
 
 

@@ -2,7 +2,6 @@
 
 import json
 import logging
-from datetime import date
 from typing import Any
 
 from cca_platform.core.errors import CcaError
@@ -10,7 +9,6 @@ from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import ALERT, worst_status
 from cca_platform.core.text import figure
 from cca_platform.drift.signals import MEANINGS, RECOMMENDATION
-from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store, now
 from cca_platform.store.locks import holding
 from cca_platform.store.session import Session
@@ -24,8 +22,9 @@ def _nearest_limit(signal: dict[str, Any]) -> float | None:
     """The alert limit on the side to which the value moved, or the only one."""
     if signal["expected"] is None:
         return None
-    sides = ("alert_low", "alert_high") if signal["value"] < signal["expected"] else ("alert_high", "alert_low")
-    return next((signal[side] for side in sides if signal[side] is not None), None)
+    kind, centre = ("frozen", "frozen_expected") if signal["change"] == "lasting" else ("alert", "expected")
+    sides = ("low", "high") if signal["value"] < signal[centre] else ("high", "low")
+    return next((signal[f"{kind}_{side}"] for side in sides if signal[f"{kind}_{side}"] is not None), None)
 
 
 def describe_month(month: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -47,22 +46,17 @@ def describe_month(month: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def signal_cells(signal: dict[str, Any]) -> list[str]:
-    figures = [figure(signal[name], 0 if signal["signal"] == "mass" else 3) for name in ("value", "expected", "limit")]
-    return [signal["signal"], signal["status"], *figures, signal["measured_month"]]
+    status, centre = signal["status"], "expected"
+    if signal["change"] == "lasting":
+        status, centre = f"{status} (lasting)", "frozen_expected"
+    elif signal["value"] is None:
+        status = "not measured"
+    figures = [figure(signal[name], 0 if signal["signal"] == "mass" else 3) for name in ("value", centre, "limit")]
+    return [signal["signal"], status, *figures, signal["measured_month"]]
 
 
 def month_report(session: Session, month: str) -> dict[str, Any]:
     return describe_month(month, session.records("SELECT * FROM drift WHERE month = ?", month))
-
-
-def stale_feed(store: Store, plan: Plan) -> str | None:
-    """The one place where the clock counts."""
-    if plan.is_empty or plan.synthetic:
-        return None
-    latest = plan.days[-1][0]
-    if (days := (date.today() - latest).days) <= load_settings(store.home).stale_after_days:
-        return None
-    return f"The feed may have gone stale: the latest invoice was issued on {latest}, {days:,} days ago."
 
 
 def _post(address: str, report: dict[str, Any]) -> None:

@@ -9,10 +9,11 @@ from typing import Any
 
 import polars as pl
 
+from cca_platform.answers import cautions
 from cca_platform.answers.advice import advise
 from cca_platform.answers.lookup import find_firm, find_window
 from cca_platform.clearing.policies import PAPER_POLICIES
-from cca_platform.core.errors import InputError
+from cca_platform.core.errors import CcaError, InputError
 from cca_platform.core.firms import in_firm_order
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
@@ -65,7 +66,7 @@ def _notes(
     home: Home, plan: Plan, window: Window, buyer: str, has_model: bool, rows: list[dict[str, Any]]
 ) -> list[str]:
     node, notes = NODES[f"{window.horizon}/forecasts"], []
-    if plan.stored[node.key, window.key] != plan.fingerprint(node, window.key) or pending_changes(home, plan.revision):
+    if plan.stored[node.key, window.key] != plan.fingerprint(node, window.key) or pending_changes(home, plan):
         notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
     if not has_model:
         notes.append(
@@ -76,7 +77,7 @@ def _notes(
         notes.append("The buyer takes no part in clearing (non_participants), so nothing that it owes can be offset.")
     if absent := [row["supplier"] for row in rows if not row["participates"]]:
         notes.append(f"Taking no part in clearing (non_participants): {abridged(absent, 20)}.")
-    return [*notes, CAUTION]
+    return notes
 
 
 def rank(
@@ -109,6 +110,9 @@ def rank(
     store = Store(Home.find(home))
     with store.read() as session:
         plan = read_plan(session)
+        chains = None if plan.is_empty else cautions.few_chains(session, plan)
+        if chains and not plan.windows[horizon]:
+            raise CcaError(f"{chains} No {horizon} origin has been scored either.")
         window = find_window(plan, f"{horizon}/forecasts", origin)
         history = session.table("relation_history", horizon=horizon, origin_date=window.origin)
         known = {*history["debtor"], *history["creditor"]}
@@ -122,9 +126,11 @@ def rank(
             "coverage": results.recent_coverage(session, horizon, seen_by),
             "backtest": results.recent_backtest(session, horizon, score, seen_by)
             or results.recent_backtest(session, horizon, "log_cca", seen_by),
-            "drift": results.latest_drift(session, seen_by),
+            "drift": results.latest_drift(session, None if origin is None else window.origin),
         }
     rows = advise(pairs, amount, window, history, model, plan.revision.non_participants)
+    # At an origin that the caller chose, nothing later is shown, and so not the feed's age either.
+    stale = cautions.stale_feed(store.home, plan) if origin is None else None
     limit = load_settings(store.home).max_supplier_share
     for place, row in enumerate(rows, start=1):
         del row["buyer"]
@@ -146,5 +152,6 @@ def rank(
         "max_supplier_share": limit,
         "funding_scenario": scenario,
         "suppliers": rows,
-        "notes": _notes(store.home, plan, window, buyer, bool(model), rows),
+        "feed_is_stale": stale is not None,
+        "notes": [*_notes(store.home, plan, window, buyer, bool(model), rows), *filter(None, [chains, stale]), CAUTION],
     }

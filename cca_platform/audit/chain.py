@@ -6,9 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.audit.compare import Finding, findings_in
-from cca_platform.store import publications
+from cca_platform.audit.compare import Finding, Limit, Outcome, findings_in
+from cca_platform.store import publications, seals
 from cca_platform.store.session import Session
+
+TABLE_OF = {"batch": "batches", "retraction": "batches", "revision": "ledger_revisions", "rows": "source_rows"}
+UNSEALED = (
+    "That the source rows, models and superseded rows are unchanged since they were written: the first release kept"
+    " no digest of them. The next `cca run` adds one."
+)
 
 
 @dataclass(frozen=True)
@@ -16,7 +22,8 @@ class Chain:
     """Each row's `digest` is recomputed from the content itself, so it vouches for nothing that has changed."""
 
     rows: list[dict[str, Any]]
-    findings: list[Finding]
+    outcomes: list[Outcome]
+    tables: list[str]
 
     @property
     def digest(self) -> str | None:
@@ -26,12 +33,13 @@ class Chain:
         place = next((n for n, row in enumerate(self.rows, start=1) if row["digest"] == digest), None)
         if place is None:
             return None
-        before = {row["subject"] for row in self.rows[:place] if row["kind"] == "scores"}
+        before = {row["subject"] for row in self.rows[:place] if row["kind"] in ("scores", "models")}
         later = self.rows[place:]
         return {
             "published_at": self.rows[place - 1]["published_at"],
             "publications_added": len(later),
             "restated": sorted({row["subject"] for row in later if row["kind"] in ("scores", "withdrawal")} & before),
+            "refitted": sorted({row["subject"] for row in later if row["kind"] == "models"} & before),
             "retracted_batches": [row["subject"] for row in later if row["kind"] == "retraction"],
         }
 
@@ -43,6 +51,8 @@ def _records(session: Session) -> dict[tuple[str, str], str]:
             found[kind, str(batch["batch_id"])] = publications.record_digest(kind, batch)
     for revision in session.records("SELECT * FROM ledger_revisions"):
         found["revision", str(revision["revision"])] = publications.record_digest("revision", revision)
+    if seals.is_sealed(session):
+        found |= {(kind, subject): digest for kind, subject, digest in seals.all_entries(session)}
     return found
 
 
@@ -76,23 +86,34 @@ def _unpublished_scores(session: Session) -> Iterator[Finding]:
     yield from findings_in("scores", rows, rows.columns, "these scores were never published")
 
 
+def _table_of(kind: str, subject: str) -> str:
+    return TABLE_OF.get(kind) or subject.partition("/")[0]
+
+
 def check_chain(session: Session) -> Chain:
     published, records = session.records("SELECT * FROM publications ORDER BY publication"), _records(session)
     scores = {number: (table, digest) for number, table, digest in _score_versions(session, published)}
-    rows, findings = [], list(_unpublished_scores(session))
+    latest = {row["subject"]: row["publication"] for row in published if row["kind"] == "models"}
+    rows, outcomes = [], list[Outcome](_unpublished_scores(session))
     stored_digest = digest = ""
     for row in published:
-        kind, subject = row["kind"], row["subject"]
+        kind, subject, number = row["kind"], row["subject"], row["publication"]
         if publications.link(stored_digest, row) != row["digest"]:
-            findings.append(
-                Finding("publications", {"publication": row["publication"]}, "the chain of digests breaks here")
-            )
-        table = "ledger_revisions" if kind == "revision" else "batches"
-        table, content = scores.get(row["publication"]) or (table, records.pop((kind, subject), ""))
+            outcomes.append(Finding("publications", {"publication": number}, "the chain of digests breaks here"))
+        if kind == "models" and latest[subject] != number:
+            table, content = "models", row["content_digest"]
+            outcomes.append(Limit("The models that later ones replaced. Only their digests are kept."))
+        else:
+            table, content = scores.get(number) or (_table_of(kind, subject), records.pop((kind, subject), ""))
         if content != row["content_digest"]:
-            problem = f"it is not what was published at {row['published_at']} (publication {row['publication']})"
-            findings.append(Finding(table, {kind: subject}, problem))
+            problem = f"it is not what was published at {row['published_at']} (publication {number})"
+            outcomes.append(Finding(table, {kind: subject}, problem))
         stored_digest, digest = row["digest"], publications.link(digest, row | {"content_digest": content})
         rows.append(row | {"digest": digest})
-    findings += [Finding("publications", {kind: subject}, "it was never published") for kind, subject in records]
-    return Chain(rows, findings)
+    outcomes += [Finding(_table_of(*entry), dict([entry]), "it was never published") for entry in records]
+    tables = ["batches", "ledger_revisions", "scores"]
+    if seals.is_sealed(session):
+        tables += ["source_rows", "models", *seals.SUPERSEDED]
+    else:
+        outcomes.append(Limit(UNSEALED))
+    return Chain(rows, outcomes, tables)

@@ -1,12 +1,13 @@
 """Stored rows against recomputed ones, as findings that name the table and the key."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from cca_platform.replay.comparison import Comparison
 from cca_platform.store.tables import TABLES
 
 SHOWN = 10
@@ -19,6 +20,17 @@ class Finding:
     table: str
     key: dict[str, Any]
     problem: str
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Something that the audit did not check, and the table that it therefore does not vouch for whole."""
+
+    what: str
+    table: str | None = None
+
+
+Outcome = Finding | Limit
 
 
 def findings_in(table: str, rows: pl.DataFrame, key: list[str], problem: str | pl.Expr) -> Iterator[Finding]:
@@ -71,3 +83,11 @@ def compare(table: str, stored: pl.DataFrame, expected: pl.DataFrame) -> Iterato
     both = stored.join(expected, on=key, suffix=" expected", nulls_equal=True)
     changed_rows = both.filter(pl.any_horizontal(_differs(name, dtype) for name, dtype in others.items()))
     yield from findings_in(table, changed_rows, key, problem)
+
+
+def violations(table: str, comparisons: Iterable[Comparison], **scope: str) -> Iterator[Finding]:
+    for each in comparisons:
+        broken = each.violations().with_columns(**{name: pl.lit(value) for name, value in scope.items()})
+        key = [name for name in broken.columns if name not in ("left", "right")]
+        words = f"{each.identity} fails: {each.left_side} is {{}}, and {each.right_side} is {{}}"
+        yield from findings_in(table, broken, key, pl.format(words, "left", "right"))

@@ -1,8 +1,6 @@
 """`cca audit`. Each table is recomputed from inputs that were themselves just checked, starting at the source files."""
 
-import hashlib
 import logging
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -15,95 +13,66 @@ import duckdb
 import polars as pl
 
 from cca_platform.audit.chain import check_chain
-from cca_platform.audit.compare import Finding, compare, findings_in
+from cca_platform.audit.compare import Finding, Limit, Outcome, compare, findings_in, violations
+from cca_platform.audit.sources import check_ledger
 from cca_platform.clearing.policies import POLICIES
-from cca_platform.core.errors import CcaError, InputError, StoreError
-from cca_platform.core.settings import Input
+from cca_platform.core.errors import CcaError, StoreError
 from cca_platform.core.text import abridged
-from cca_platform.intake.ledger import PLACE, build_ledger, day_digests
-from cca_platform.intake.reader import read_file
+from cca_platform.forecast.models import library
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.pipeline.stages import STAGES, whole_ledger
 from cca_platform.pipeline.stages.step import Step
 from cca_platform.replay.identities import Replay, identity_rows
+from cca_platform.replay.training import training_comparisons
 from cca_platform.store import reads
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
-Check = Callable[[], Iterator[Finding]]
+Check = Callable[[], Iterator[Outcome]]
+NEVER_CHECKED = (
+    "The report, the records of runs (partitions, check_results, alert_posts), and the wording of the ledger's own"
+    " messages in rejected_rows."
+)
+# The replay proves these too for a log of that release, which has no row for them in `identities`.
+UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions")}
 # What damaged inputs make a stage raise.
 DAMAGE = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exceptions.PolarsError, duckdb.Error)
 
 
-def _read_again(store: Store, batches: pl.DataFrame, findings: list[Finding]) -> Iterator[pl.DataFrame]:
-    for _, parts in batches.group_by("archived_as", "loaded_at", maintain_order=True):
-        first, numbers = parts.row(0, named=True), parts["batch_id"].to_list()
-        path, problem = store.home.root / first["archived_as"], None
-        if not path.is_file():
-            problem = "is missing"
-        elif hashlib.sha256(data := path.read_bytes()).hexdigest() != first["sha256"]:
-            problem = "no longer has its SHA-256"
-        else:
-            try:
-                tables = read_file(
-                    first["file_name"], data, Input.model_validate_json(first["input_settings"]), first["loaded_on"]
-                ).tables
-                rows = [table.rows.with_columns(batch_id=number) for table, number in zip(tables, numbers, strict=True)]
-            except (InputError, ValueError) as error:
-                problem = f"cannot be read as it was ({error})"
-        if problem:
-            findings.append(
-                Finding("batches", {"batch_id": numbers[0]}, f"the archived file {first['archived_as']} {problem}")
-            )
-            with store.read() as session:
-                rows = [session.table("source_rows", batch_id=numbers).sort(PLACE)]
-        yield from map(TABLES["source_rows"].conform, rows)
-
-
-def _check_ledger(store: Store, plan: Plan) -> Iterator[Finding]:
-    with store.read() as session:
-        batches = session.table("batches").sort("batch_id")
-    findings: list[Finding] = []
-    rows = pl.concat(_read_again(store, batches, findings))
-    yield from findings
-    ledger = build_ledger(rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method)
-    expected = {
-        "source_rows": rows,
-        "invoices": ledger.invoices,
-        "rejected_rows": ledger.rejected.join(rows.select(*PLACE, "raw"), on=PLACE),
-        "batches": batches.update(ledger.counts, on="batch_id"),
-        "ledger_days": day_digests(ledger.invoices),
-    }
-    for name, frame in expected.items():
-        with store.read() as session:
-            stored = session.table(name)
-        yield from compare(name, stored, frame)
-
-
-def _check_log(step: Step) -> Iterator[Finding]:
+def _check_log(step: Step) -> Iterator[Outcome]:
     policy, prefix = step.node.scope["policy"], step.node.prefix
     with step.store.read() as session:
         invoices = reads.invoices(session, None, step.plan.as_of)
         stored = {name.removeprefix(prefix): session.table(name, None, policy=policy) for name in step.node.tables}
+        written_by = session.table("partitions", asset=step.node.key)["platform_version"][0]
     identities = stored.pop("identities")
     for name, frame in whole_ledger.clear_ledger(step, invoices).items():
         yield from compare(prefix + name, stored[name], frame)
-    comparisons = list(Replay(invoices, **stored).comparisons())
-    for each in comparisons:
-        broken = each.violations().with_columns(policy=pl.lit(policy))
-        key = [name for name in broken.columns if name not in ("left", "right")]
-        problem = pl.format(
-            f"{each.identity} fails: {each.left_side} is {{}}, and {each.right_side} is {{}}", "left", "right"
+    comparisons = list(Replay(invoices, **stored, non_participants=step.plan.revision.non_participants).comparisons())
+    yield from violations(f"{prefix}contributions", comparisons, policy=policy)
+    recorded = [each for each in comparisons if each.identity not in UNRECORDED_IDENTITIES.get(written_by, ())]
+    yield from compare(f"{prefix}identities", identities, identity_rows(policy, recorded))
+
+
+def _check_models(step: Step) -> Iterator[Outcome]:
+    with step.store.read() as session:
+        models, windows = session.table("models", horizon=step.horizon), reads.window_sizes(session)
+    yield from violations("models", training_comparisons(models, windows))
+    if models.height and not step.refits:
+        yield Limit(
+            "That the models' parameters follow from their training windows. `--refit` fits them again.", "models"
         )
-        yield from findings_in(f"{prefix}contributions", broken, key, problem)
-    yield from compare(f"{prefix}identities", identities, identity_rows(policy, comparisons))
+    elif others := sorted(set(models["library"]) - {library()}):
+        yield Limit(f"The parameters that {abridged(others)} fitted, because this is {library()}.", "models")
 
 
-def _check_stage(step: Step) -> Iterator[Finding]:
+def _check_stage(step: Step) -> Iterator[Outcome]:
     node = step.node
+    if node.stage == "forecasts":
+        yield from _check_models(step)
     expected = STAGES[node.stage](step) if step.keys else {}
     for name in node.tables:
         with step.store.read() as session:
@@ -124,29 +93,33 @@ def _check_strays(store: Store) -> Iterator[Finding]:
             yield from findings_in(name, rows, list(TABLES[name].key), "the row should not exist")
 
 
-def _check_node(store: Store, plan: Plan, node: Node) -> Iterator[Finding]:
+def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[Outcome]:
     if node.key == LEDGER:
-        yield from _check_ledger(store, plan)
-    elif stale := plan.stale[node.key]:
-        key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
-        yield Finding("partitions", key, "it is missing or out of date, and so was not audited; `cca run` computes it")
-    else:
-        step = Step(node, store, plan, plan.keys(node), partial(log.info, "%s: %s", node.key))
+        yield from check_ledger(store, plan)
+    elif not (stale := plan.stale[node.key]):
+        step = Step(node, store, plan, plan.keys(node), partial(log.info, "%s: %s", node.key), refit)
         yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
+    else:
+        why = "an earlier release computed it by another method"
+        if not plan.is_of_an_earlier_method(node):
+            why = "it is missing or out of date"
+            key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
+            yield Finding("partitions", key, f"{why}, and so was not audited; `cca run` computes it")
+        yield from (Limit(f"The asset {node.key}: {why}. `cca run` computes it.", name) for name in node.tables)
 
 
-def _collect(name: str, table: str, check: Check) -> list[Finding]:
-    findings: list[Finding] = []
+def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[Outcome]:
+    outcomes: list[Outcome] = []
     try:
-        findings.extend(check())
+        outcomes.extend(check())
     except DAMAGE as error:
         if isinstance(error, StoreError) and error.__cause__ is None:
             raise  # a lock says nothing about the data
-        findings.append(
-            Finding(table, {}, f"{name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}")
-        )
-    log.info("%-24s %s", name, "FINDINGS" if findings else "ok")
-    return findings
+        problem = f"{name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}"
+        outcomes += [Finding(tables[0], {}, problem), *(Limit(f"The rest of {name}.", table) for table in tables)]
+    verdict = "ok, in part" if outcomes else "ok"
+    log.info("%-24s %s", name, "FINDINGS" if any(isinstance(each, Finding) for each in outcomes) else verdict)
+    return outcomes
 
 
 def _load_libraries() -> None:
@@ -157,27 +130,35 @@ def _load_libraries() -> None:
         policy.load_kernel()
 
 
-def audit(store: Store, expected_digest: str | None = None) -> dict[str, Any]:
-    with run_lock(store.home) if os.access(store.home.root, os.W_OK) else nullcontext():
+def audit(store: Store, expected_digest: str | None = None, refit: bool = False) -> dict[str, Any]:
+    with run_lock(store.home) if store.home.is_writable else nullcontext():
         with store.read() as session:
             plan, chain = read_plan(session), check_chain(session)
-        checks = [
-            (key, node.tables[0], partial(_check_node, store, plan, node)) for key, node in NODES.items() if node.tables
-        ]
+        nodes = [node for node in NODES.values() if node.tables]
+        checks = [(node.key, node.tables, partial(_check_node, store, plan, node, refit)) for node in nodes]
         _load_libraries()
         with ThreadPoolExecutor(2) as pool:
             found = pool.map(
-                lambda check: _collect(*check), [*checks, ("stray rows", "", partial(_check_strays, store))]
+                lambda check: _collect(*check), [*checks, ("stray rows", ("",), partial(_check_strays, store))]
             )
-            findings = [finding for each in found for finding in each] + chain.findings
+            outcomes = [outcome for each in found for outcome in each] + chain.outcomes
     since = chain.added_since(expected_digest) if expected_digest else None
     if expected_digest and since is None:
         problem = "the expected digest is not in this home's chain: what was published then has been changed or removed"
-        findings.append(Finding("publications", {"digest": expected_digest}, problem))
+        outcomes.append(Finding("publications", {"digest": expected_digest}, problem))
+    if not expected_digest:
+        outcomes.append(
+            Limit("That nobody rewrote the home and its chain together. `--expect` a kept digest for that.")
+        )
+    findings = [each for each in outcomes if isinstance(each, Finding)]
+    limits = [each for each in outcomes if isinstance(each, Limit)]
+    recomputed = {"ledger_days", *(name for node in nodes for name in node.tables)} - {each.table for each in limits}
     return {
         "passed": not findings,
         "findings": list(map(asdict, findings)),
-        "tables_checked": sorted({name for node in NODES.values() for name in node.tables}),
+        "tables_checked": sorted(recomputed),
+        "tables_chained": chain.tables,
+        "not_checked": [*dict.fromkeys(each.what for each in limits), NEVER_CHECKED],
         "revision": plan.revision.number,
         "publications": len(chain.rows),
         "digest": chain.digest,

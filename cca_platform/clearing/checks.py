@@ -26,7 +26,8 @@ def _typed(column: pl.Series) -> pl.Series:
     elif column.name.endswith("_date"):
         wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)
     else:
-        wanted, kind, fits = pl.String(), "text", column.dtype in (pl.String, pl.Categorical, pl.Enum)
+        wanted, kind = pl.String(), "text or whole numbers"
+        fits = column.dtype in (pl.String, pl.Categorical, pl.Enum) or column.dtype.is_integer()
     if not fits and column.null_count() < len(column):
         raise InputError(f"invoices: {column.name} must hold {kind}, not {column.dtype}")
     return column.cast(wanted)

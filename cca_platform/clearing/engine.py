@@ -166,7 +166,8 @@ def clear(invoices: pl.DataFrame, policy: str, cycle_cap: int = 8) -> pl.DataFra
     """Clear invoices day by day under the `"path"` or `"cycle"` policy, and return one row for each fragment.
 
     `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
-    any row order. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
+    any row order. Whole-number identifiers count as their digits. The result has the columns of the `contributions`
+    table. Bad input raises `CcaError`.
     """
     check_arguments(policy, cycle_cap)
     return run_policy(invoices, policy, {"cycle_cap": int(cycle_cap)}).contributions()

@@ -18,12 +18,16 @@ def _print_audit(result: dict[str, Any]) -> None:
             f"\nThe audit FAILED with {counted(len(result['findings']), 'finding')}. The first is nearest the source."
         )
         return
-    print(f"The audit passed: {len(result['tables_checked'])} tables follow from the archived source files.")
+    source = "archived source files" if "source_rows" in result["tables_checked"] else "stored source rows"
+    print(f"The audit passed: {len(result['tables_checked'])} tables follow from the {source}.")
+    print(f"These match their published digests: {', '.join(result['tables_chained'])}.")
+    print("Not checked:", *(printable(f"  - {what}") for what in result["not_checked"]), sep="\n")
     if since := result["since_expected"]:
         added = counted(since["publications_added"], "publication")
         print(f"What was published by {since['published_at']:%Y-%m-%d %H:%M} UTC still stands, with {added} added.")
         for what, items in (
             ("Restated since, earlier values kept", since["restated"]),
+            ("Fitted again since", since["refitted"]),
             ("Batches retracted since", since["retracted_batches"]),
         ):
             if items:
@@ -35,7 +39,7 @@ def _print_audit(result: dict[str, Any]) -> None:
 def audit(arguments: Namespace, home: Home) -> int:
     from cca_platform.audit import recompute
 
-    result = recompute.audit(Store(home), arguments.expect)
+    result = recompute.audit(Store(home), arguments.expect, arguments.refit)
     if arguments.json:
         print(json_text(result))
     else:

@@ -5,7 +5,7 @@ import re
 from datetime import date
 from pathlib import Path
 
-from cca_platform.core.terms import HORIZONS
+from cca_platform.core.terms import HORIZONS, MONTH_PATTERN
 from cca_platform.core.version import __version__
 
 
@@ -23,7 +23,7 @@ def _day(text: str) -> date:
 
 
 def _month(text: str) -> str:
-    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
+    if not re.fullmatch(MONTH_PATTERN, text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a month such as 2025-03")
     return text
 
@@ -51,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cca",
         description="Clear an invoice ledger, score how much of each payable can be offset, and back-test the scores.",
-        epilog="Exit codes: 0 fine, 1 failure or refused input, 2 usage, 3 a drift alert or an audit finding.",
+        epilog="Exit codes: 0 fine, 1 failure or refused input, 2 usage, 3 an alert, a stale feed or an audit finding.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"cca-platform {__version__}")
@@ -78,7 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
     ui = command("ui", "start the Dagster UI, sensors and schedules on loopback")
     ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
 
-    command("status", "show the batches, and what is complete, censored or out of date", answers=True)
+    status = command("status", "show the batches, and what is complete, censored or out of date", answers=True)
 
     rank = command("rank", "rank a buyer's suppliers by how much of a payable will be offset", answers=True)
     rank.add_argument("--buyer", required=True)
@@ -98,12 +98,16 @@ def build_parser() -> argparse.ArgumentParser:
     rank.add_argument("--funding-days", type=float, default=30, metavar="DAYS", help="default: 30")
 
     drift = command("drift", "show a month's drift signals; exit 3 on an alert", answers=True)
-    drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest whole month")
+    drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest judged month")
+    for each in (run, status, drift):
+        each.add_argument("--fail-if-stale", action="store_true", help="exit 3 if the feed is past stale_after_days")
 
     audit = command("audit", "recompute everything from the source files; exit 3 on a finding", answers=True)
     audit.add_argument(
         "--expect", type=_digest, metavar="DIGEST", help="prove that what an earlier audit saw still stands"
     )
+
+    audit.add_argument("--refit", action="store_true", help="also fit every model again, and compare")
 
     trace = command("trace", "follow a score down to its invoices, or an invoice up", answers=True)
     trace.add_argument("--buyer")
@@ -124,6 +128,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     retract = command("retract", "take batches out of the ledger, and bring everything up to date")
     retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")
+
+    reread = command("reread", "read archived files again with today's reader, as a recorded restatement")
+    reread.add_argument("batches", nargs="*", type=int, metavar="BATCH", help="default: those that `cca status` names")
+    reread.add_argument("--new-settings", action="store_true", help="use today's [input], not that of their loading")
+    reread.add_argument("--dry-run", action="store_true", help="show the new reading, and write nothing")
 
     command("worker", "take steps of a cluster's runs, until stopped")
     command("move-to-cluster", "move the home's store to the cluster that cca.toml names")

@@ -20,18 +20,20 @@ def _heading(answer: dict[str, Any]) -> list[str]:
         f" {answer['window_start']} to {answer['window_end']} (origin {answer['origin']})."
     ]
     if coverage:
-        lines.append(
-            f"Coverage:  in the last closed {horizon}, known relations were {percent(coverage['relation_share'], 0)} of"
-            f" all and earned {percent(coverage['relief_share'], 0)} of the relief."
+        share = coverage["relief_share"]
+        earned = (
+            "; no relation earned any relief" if share is None else f" and earned {percent(share, 0)} of the relief"
         )
-    quality = f"no {horizon} has closed with enough relations."
+        known = percent(coverage["relation_share"], 0)
+        lines.append(f"Coverage:  in the last closed {horizon}, known relations were {known} of all{earned}.")
+    quality = f"no {horizon} has closed with enough relations that earned relief."
     if backtest:
         quality = (
             f"median Spearman {figure(backtest['spearman'])} for {backtest['score']},"
             f" {figure(backtest['baseline_spearman'])} for the naive {backtest['baseline']}"
             f" ({counted(backtest['windows'], f'closed {horizon}')})."
         )
-    status = f"{drift['status']} in {drift['month']}" if drift else "no whole month yet"
+    status = f"{drift['status']} in {drift['month']}" if drift else "no judged month yet"
     return [*lines, f"Back-test: {quality}", f"Drift:     {status}."]
 
 

@@ -1,4 +1,4 @@
-"""`cca run`, `cca demo` and `cca retract`."""
+"""`cca run`, `demo`, `retract` and `reread`."""
 
 import shlex
 import shutil
@@ -7,13 +7,15 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from cca_platform.cli import FINE
+from cca_platform.answers.cautions import stale_feed
+from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
 from cca_platform.intake.sources import list_files
 from cca_platform.pipeline.changes import LedgerChange
+from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
-from cca_platform.store.database import now
+from cca_platform.store.database import Store, now
 
 
 def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False) -> int:
@@ -21,7 +23,7 @@ def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = Fal
     if not refresh.run(change, rebuild):
         print("Everything is up to date.\n")
     with refresh.store.read() as session:
-        print_summary(session, started)
+        print_summary(session, home, started)
     return FINE
 
 
@@ -34,7 +36,28 @@ def run(arguments: Namespace, home: Home) -> int:
 
         print_dry_run(home, change)
         return FINE
-    return _refresh(home, "run", change, arguments.rebuild)
+    _refresh(home, "run", change, arguments.rebuild)
+    return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
+
+
+def reread(arguments: Namespace, home: Home) -> int:
+    from cca_platform.cli.dry_run import print_dry_run
+    from cca_platform.pipeline.archive import read_differently
+
+    if arguments.new_settings and not arguments.batches:
+        arguments.usage_error("--new-settings needs a BATCH, because today's settings may be meant for other files")
+    store = Store(home)
+    with store.read() as session:
+        batches = session.records("FROM batches")
+    numbers = tuple(arguments.batches or read_differently(store, batches))
+    change = LedgerChange(reread=numbers, new_settings=arguments.new_settings)
+    if not numbers:
+        print("Today's reader reads every batch as it was read.")
+    elif arguments.dry_run:
+        print_dry_run(home, change)
+    else:
+        _refresh(home, "reread", change)
+    return FINE
 
 
 def retract(arguments: Namespace, home: Home) -> int:

@@ -5,24 +5,26 @@ import logging
 from argparse import Namespace
 from typing import Any
 
-from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, month_report, signal_cells, stale_feed
+from cca_platform.answers import cautions
+from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, month_report, signal_cells
 from cca_platform.cli import FINDING, FINE
-from cca_platform.cli.summary import print_batches
+from cca_platform.cli.summary import drift_line, print_batches
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
-from cca_platform.core.terms import ALERT, HORIZONS, SYNTHETIC_LABEL
+from cca_platform.core.terms import ALERT, ENDINGS, HORIZONS, READER_VERSION, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, printable, terminal_table
+from cca_platform.core.windows import month_end
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.plan import Plan, read_plan
+from cca_platform.pipeline.plan import Plan, month_of, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
 BATCH_FIELDS = (
-    "batch_id, file_name, member, sheet, sha256, amends, loaded_at, retracted_at, data_rows, invoices, duplicates,"
-    " rejected, withdrawn"
-)
+    "batch_id", "file_name", "member", "sheet", "sha256", "amends", "loaded_at", "retracted_at", "data_rows", *ENDINGS,
+    "rereads",
+)  # fmt: skip
 
 
 def _horizons(plan: Plan) -> dict[str, dict[str, list[str]]]:
@@ -42,7 +44,8 @@ def _print_status(state: dict[str, Any]) -> None:
     if state["synthetic"]:
         print(SYNTHETIC_LABEL)
     dates = ", ".join(f"{name} {state[name]}" for name in ("as_of", "first_origin", "revision"))
-    print(printable(f"{state['home']}: {dates}") + "\n")
+    print(printable(f"{state['home']}: {dates}"))
+    print(f"The ledger covers {state['covered_from']} to {state['as_of']}.\n" if state["covered_from"] else "")
     print_batches(state["batches"])
     rows = [
         (horizon, *map(len, groups.values()), abridged(groups["out_of_date"], 3) or None)
@@ -54,41 +57,70 @@ def _print_status(state: dict[str, Any]) -> None:
         lines.append(f"Out of date: {abridged(state['out_of_date_assets'])}.")
     lines.append("Everything is up to date." if state["up_to_date"] else "`cca run` brings it up to date.")
     if state["drift"]:
-        lines.append(f"Drift in {state['drift']['month']}: {state['drift']['status']}.")
+        lines.append(drift_line(state["drift"]))
     print("\n".join(map(printable, lines + state["warnings"])))
+
+
+def _read_differently(store: Store, batches: list[dict[str, Any]]) -> dict[int, str]:
+    if all(batch["reader_version"] == READER_VERSION or batch["retracted_at"] for batch in batches):
+        return {}
+    from cca_platform.pipeline.archive import read_differently
+
+    return read_differently(store, batches)
 
 
 def status(arguments: Namespace, home: Home) -> int:
     store = Store(home)
     with store.read() as session:
-        plan, batches = read_plan(session), session.records(f"SELECT {BATCH_FIELDS} FROM batches ORDER BY batch_id")
-        latest = None if plan.is_empty else results.latest_drift(session, plan.as_of)
-    pending, stale = pending_changes(home, plan.revision), [name for name, keys in plan.stale.items() if keys]
+        plan, batches = read_plan(session), session.records("FROM batches ORDER BY batch_id")
+        latest = results.latest_drift(session)
+        chains = None if plan.is_empty else cautions.few_chains(session, plan)
+    pending, stale = pending_changes(home, plan), [name for name, keys in plan.stale.items() if keys]
     refused = [path.name.removesuffix(".reason.txt") for path in sorted(home.refused.glob("*.reason.txt"))]
-    warnings = [stale_feed(store, plan), f"Refused, in {home.refused}: {abridged(refused)}." if refused else None]
+    differing, stale_feed = _read_differently(store, batches), cautions.stale_feed(home, plan)
+    warnings = [
+        stale_feed,
+        cautions.unjudged_month(plan),
+        cautions.early_strays(plan),
+        cautions.late_strays(plan),
+        chains,
+        f"Refused, in {home.refused}: {abridged(refused)}." if refused else None,
+        *(f"Batch {number} was loaded by an earlier reader. Today {how}." for number, how in differing.items()),
+        "`cca reread --dry-run` shows the new reading, and `cca reread` adopts it." if differing else None,
+    ]
     state = {
         "home": str(home.root),
         "synthetic": plan.synthetic,
+        "covered_from": None if plan.is_empty else plan.covered_from,
         "as_of": plan.revision.as_of,
+        "outside_the_span": cautions.stray_counts(plan),
         "first_origin": plan.revision.first_origin,
         "revision": plan.revision.number,
         "up_to_date": not pending and not stale,
         "pending_changes": pending,
         "out_of_date_assets": stale,
-        "batches": batches,
+        "batches": [
+            {name: batch[name] for name in BATCH_FIELDS} | {"reader_version": batch["reader_version"] or 1}
+            for batch in batches
+        ],
+        "read_differently": list(differing),
         "horizons": _horizons(plan),
         "drift": latest,
+        "unjudged_months": plan.unjudged_months,
+        "feed_is_stale": stale_feed is not None,
         "warnings": list(filter(None, warnings)),
     }
     if arguments.json:
         print(json.dumps(state, indent=2, default=str))
     else:
         _print_status(state)
-    return FINE
+    return FINDING if arguments.fail_if_stale and stale_feed else FINE
 
 
 def _print_drift(report: dict[str, Any]) -> None:
     print(f"Drift in {report['month']}: {report['status']}")
+    if report["unjudged_months"]:
+        print(f"Not judged yet: {', '.join(report['unjudged_months'])}")
     if rows := [[*signal_cells(signal), signal["meaning"]] for signal in report["signals"]]:
         print("\n" + terminal_table([*SIGNAL_HEADER, "Meaning"], rows))
     if report["recommendation"]:
@@ -101,15 +133,20 @@ def drift(arguments: Namespace, home: Home) -> int:
         plan = read_plan(session)
         month = arguments.month or (plan.months[-1] if plan.months else f"{plan.as_of:%Y-%m}")
         report = month_report(session, month)
-    warnings = [stale_feed(store, plan)]
+    stale_feed = cautions.stale_feed(home, plan)
+    warnings = [stale_feed, cautions.unjudged_month(plan), cautions.late_strays(plan)]
     if month not in plan.months:
         if month != f"{plan.as_of:%Y-%m}":
             judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"
             raise CcaError(f"{month} is not a monitored month. Those are: {judged}.")
         report = describe_month(month, [])
-        warnings.append(f"{month} is observed only through {plan.as_of}, so it is not judged.")
-    elif month in plan.stale["drift"] or pending_changes(home, plan.revision):
+    elif month in plan.stale["drift"] or pending_changes(home, plan):
         raise CcaError(f"The drift of {month} is missing or out of date. `cca run` brings it up to date.")
+    elif plan.as_of < month_end(month_of(month)):
+        warnings.append(
+            f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day follow."
+        )
+    report |= {"unjudged_months": plan.unjudged_months, "feed_is_stale": stale_feed is not None}
     report["warnings"] = list(filter(None, warnings))
     for warning in report["warnings"]:
         log.warning("%s", warning)
@@ -117,4 +154,4 @@ def drift(arguments: Namespace, home: Home) -> int:
         print(json.dumps(report, indent=2))
     else:
         _print_drift(report)
-    return FINDING if report["status"] == ALERT else FINE
+    return FINDING if report["status"] == ALERT or (arguments.fail_if_stale and stale_feed) else FINE

@@ -4,7 +4,9 @@ import json
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+from cca_platform.answers import cautions
 from cca_platform.core.batches import batch_counts, source_name
+from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, counted, figure, money, percent, printable, terminal_table
 from cca_platform.pipeline.plan import Plan, read_plan
@@ -19,6 +21,8 @@ def print_batches(batches: list[dict[str, Any]]) -> None:
     rows = []
     for batch in batches:
         state = " (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""
+        if batch["rereads"]:
+            state += f" (batch {batch['rereads']} read again)"
         rows.append((batch["batch_id"], source_name(batch) + state, *batch_counts(batch)))
     print(terminal_table(["Batch", "File", "Rows", "Invoices", "Duplicates", "Set aside", "Withdrawn"], rows) + "\n")
 
@@ -82,6 +86,10 @@ def _print_restatements(session: Session, since: datetime) -> None:
         print()
 
 
+def drift_line(latest: dict[str, Any]) -> str:
+    return f"Drift in {latest['month']}: {latest['status']}."
+
+
 def _print_backtests(session: Session, plan: Plan) -> None:
     medians = results.median_spearman(session)
     rows = []
@@ -101,7 +109,7 @@ def _print_backtests(session: Session, plan: Plan) -> None:
         )
 
 
-def print_summary(session: Session, since: datetime) -> None:
+def print_summary(session: Session, home: Home, since: datetime) -> None:
     plan = read_plan(session)
     if plan.synthetic:
         print(SYNTHETIC_LABEL + "\n")
@@ -118,6 +126,12 @@ def print_summary(session: Session, since: datetime) -> None:
     )
     rows = [(row["policy"], money(row["relief_cents"]), percent(row["share"])) for row in totals]
     print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")
-    _print_backtests(session, plan)
-    if drift := results.latest_drift(session, plan.as_of):
-        print(f"\nDrift in {drift['month']}: {drift['status']}.")
+    if chains := cautions.few_chains(session, plan):
+        print(printable(chains))
+    if not chains or any(row["relief_cents"] for row in totals):
+        _print_backtests(session, plan)
+    drift = results.latest_drift(session)
+    lines = [drift and drift_line(drift), drift and cautions.unjudged_month(plan), cautions.early_strays(plan)]
+    lines += [cautions.late_strays(plan), cautions.stale_feed(home, plan)]
+    if any(lines):
+        print("", *filter(None, lines), sep="\n")

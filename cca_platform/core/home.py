@@ -1,8 +1,11 @@
 """The one folder that holds a user's settings, store, source files, reports and Dagster instance."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
+
+from cca_platform.core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,18 @@ class Home:
     @property
     def dagster(self) -> Path:
         return self.root / "dagster"
+
+    @property
+    def is_writable(self) -> bool:
+        """False for an auditor's read-only copy. DuckDB would put the log of a path with `?` somewhere else."""
+        return os.access(self.root, os.W_OK) and "?" not in str(self.root)
+
+    def require_plain_path(self) -> None:
+        """Dagster reads the path as a URL, and would write outside the home."""
+        if found := re.search(r"\?|%[0-9A-Fa-f]{2}", str(self.root)):
+            raise InputError(
+                f"{self.root}: a home's path cannot hold {found[0]!r}. Rename that folder, or choose another"
+            )
 
     def create(self) -> None:
         for folder in (self.inbox, self.locks, self.dagster):

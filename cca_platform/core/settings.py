@@ -1,6 +1,7 @@
 """The settings in `cca.toml`."""
 
 import difflib
+import re
 import tomllib
 from datetime import date
 from fnmatch import fnmatchcase
@@ -10,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.terms import MAX_CYCLE_CAP
+from cca_platform.core.terms import MAX_CYCLE_CAP, MONTH_PATTERN
 
 
 def _day(value: Any) -> Any:
@@ -18,6 +19,16 @@ def _day(value: Any) -> Any:
 
 
 Day = Annotated[date, BeforeValidator(_day), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
+
+
+def _month(value: Any) -> Any:
+    text = f"{value:%Y-%m}" if isinstance(value, date) else value
+    if not isinstance(text, str) or not re.fullmatch(MONTH_PATTERN, text):
+        raise ValueError('write a month such as "2025-03"')
+    return text
+
+
+Month = Annotated[str, BeforeValidator(_month)]
 
 
 class Strict(BaseModel):
@@ -28,6 +39,7 @@ class Method(Strict):
     """The settings that stored results depend on. Each ledger revision records them."""
 
     first_origin: Day | None = None
+    covered_from: Day | None = None
     as_of: Day | None = None
     currency: str = Field(default="EUR", pattern="^[A-Z]{3}$")
     reference_amount: float = Field(default=50_000.0, ge=0.01, le=1e15)
@@ -38,6 +50,7 @@ class Method(Strict):
     bootstrap: int = Field(default=500, ge=0, le=100_000)
     non_participants: list[str] = []
     set_aside_statuses: list[str] = []
+    new_normals: list[Month] = []
 
 
 class Columns(Strict):

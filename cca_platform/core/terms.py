@@ -13,6 +13,7 @@ MIN_TRAINING_RELATIONS: Final = 30
 MAX_CYCLES_OF_A_RELATION: Final = 100
 MAX_CYCLES_OF_A_YEAR: Final = 1_000_000
 
+MONTH_PATTERN: Final = r"[12][0-9]{3}-(0[1-9]|1[0-2])"
 MAX_CYCLE_CAP: Final = 16
 # Below this, a cycle's length x bottleneck and any sum of half cents fit in 64 bits, and relief in DECIMAL(18, 1).
 MAX_LEDGER_CENTS: Final = 10**17 - 1
@@ -23,9 +24,13 @@ IDENTITIES: Final = {
     "fragment_sums": "Each leg's fragments add up to the operation's amount.",
     "non_reuse": "An invoice's consumption never passes its face value, and the rest is its residual.",
     "pmr": "Face value less residual less instructions equals the relief of the operations and of the fragments.",
+    "relief_split": "Each fragment earns what it consumed, or half of that in an open path.",
+    "instructions": "Each operation has its kind's shape, and each open path one instruction: its amount, end to end.",
     "net_positions": "Each firm's receivables less payables is the same before and after, instructions included.",
     "bridge": "Each January-February pool's face value is what was consumed by February's end plus what was carried.",
 }
+# Raise this when any file would give other rows, wording aside. Each batch records it, and so stays auditable.
+READER_VERSION: Final = 1
 # Where a data row can end. Each batch counts its rows by these.
 ENDINGS: Final = ("invoices", "duplicates", "rejected", "withdrawn")
 REJECTION_REASONS: Final = (

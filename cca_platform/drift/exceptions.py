@@ -73,13 +73,13 @@ def _furthest(rows: pl.DataFrame, names: list[str], week: int) -> pl.DataFrame:
     return pl.concat(frames)
 
 
-def exception_rows(activity: Activity, first_issue: date, as_of: date) -> pl.DataFrame:
+def exception_rows(activity: Activity, covered_from: date, as_of: date) -> pl.DataFrame:
     first = first_day_needed(as_of)
     weekly = _weekly(activity, first).group_by("debtor", "creditor", "week", "measure").agg(pl.col("half_cents").sum())
     frames = []
     for week in range(REFERENCE_WEEKS, REFERENCE_WEEKS + WEEKS):
         rows = weekly.filter(pl.col("week").is_between(week - REFERENCE_WEEKS, week))
-        if first + 7 * (week - REFERENCE_WEEKS) * DAY >= monday_of(first_issue) and rows.height:
+        if first + 7 * (week - REFERENCE_WEEKS) * DAY >= monday_of(covered_from) and rows.height:
             for level, names in (("relation", ["debtor", "creditor"]), ("buyer", ["debtor"])):
                 labels = {"week_start": pl.lit(first + 7 * week * DAY), "level": pl.lit(level)}
                 frames.append(_furthest(rows, names, week).with_columns(**labels))

@@ -12,6 +12,7 @@ from cca_platform.core.windows import DAY, add_months, month_end
 
 LOOK_BACK_MONTHS = 3
 MIN_RELATIONS = 10
+SILENT_MONTHS = 6
 FIRST_WORKING_DAY_AT_LATEST = 4
 
 
@@ -85,10 +86,10 @@ def label_measures(window: Mapping[str, float | None]) -> Measures:
 
 
 def all_measures(
-    monthly: pl.DataFrame, scores: pl.DataFrame, labels: pl.DataFrame, first_issue: date, span: tuple[date, date]
+    monthly: pl.DataFrame, scores: pl.DataFrame, labels: pl.DataFrame, covered_from: date, span: tuple[date, date]
 ) -> dict[date, Measures]:
     """Each month's measures. A first month that the ledger starts in the middle of has none."""
-    first_month = add_months(first_issue.replace(day=1), 1 if first_issue.day > FIRST_WORKING_DAY_AT_LATEST else 0)
+    first_month = add_months(covered_from.replace(day=1), 1 if covered_from.day > FIRST_WORKING_DAY_AT_LATEST else 0)
     by_origin = {origin: rows["log_cca"].to_numpy() for (origin,), rows in scores.group_by("origin_date")}
     found = {row["window_start"]: label_measures(row) for row in labels.iter_rows(named=True)}
     month = max(span[0], first_month)
@@ -98,3 +99,12 @@ def all_measures(
         )
         month = add_months(month, 1)
     return found
+
+
+def long_silences(measures: Mapping[date, Measures], through: date) -> set[date]:
+    """The months in any half year without an invoice. They are judged, but are no history to judge others by."""
+    empty = {
+        day for day, found in measures.items() if day <= through and "volume" in found and not found["volume"].value
+    }
+    runs = ({add_months(day, step) for step in range(SILENT_MONTHS)} for day in empty)
+    return {day for run in runs if run <= empty for day in run}

@@ -1,5 +1,6 @@
 """The drift signals: what each measures, and the least change in it that could matter."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -16,12 +17,29 @@ class Signal:
     floor: float
     bad: Literal["either", "low", "high"] = "either"
     needs_labels: bool = False
+    offset: float = 1.0  # added before a logarithm, so that an empty month has one
+
+    @property
+    def sides(self) -> list[tuple[str, int]]:
+        """The sides on which a move is harm, each with its sign."""
+        return [(side, sign) for side, sign in (("low", -1), ("high", 1)) if self.bad in (side, "either")]
+
+    def level(self, value: float) -> float:
+        """The value on the scale where its noise is about even."""
+        if self.scale == "log":
+            return math.log(value + self.offset)
+        return math.asin(math.sqrt(value)) if self.scale == "share" else value
+
+    def value(self, level: float) -> float:
+        if self.scale == "log":
+            return max(0.0, math.exp(level) - self.offset)
+        return math.sin(min(max(level, 0), math.pi / 2)) ** 2 if self.scale == "share" else level
 
 
 _labelled = partial(Signal, needs_labels=True)
 SIGNALS = (
     Signal("score_shift", "Shift of log-CCA over its deciles of three months before", "PSI", "plain", 0.02, "high"),
-    Signal("volume", "Invoices a day", "Invoices", "log", 0.04),
+    Signal("volume", "Invoices a day", "Invoices", "log", 0.04, offset=0.02),
     Signal("mass", "Face value a day", "Currency units", "log", 0.10),
     Signal("active_buyers", "Firms that were invoiced", "Firms", "log", 0.03),
     Signal("concentration", "Face value on the largest tenth of relations", "Share", "share", 0.025),
@@ -37,6 +55,6 @@ SIGNALS = (
 )
 MEANINGS = {signal.name: signal.meaning for signal in SIGNALS}
 RECOMMENDATION = (
-    "Check that the feed is whole. If the change is real, recalibrate early: distrust the quarter's ranking, rank on"
-    " the latest month's origin (--horizon month), and move first_origin past the change once enough windows follow it."
+    "Check that the feed is whole. If the change is real, recalibrate early: distrust the quarter's ranking, and rank"
+    " on the latest month's origin (--horizon month). To accept it, add the month to new_normals in cca.toml."
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -31,15 +32,16 @@ def training_windows(window: Window, windows: Iterable[Window]) -> dict[str, lis
 
 
 def forecast_rows(cases: Cases, models: Mapping[str, Parameters], window: Window) -> pl.DataFrame:
-    columns = {name: np.full(len(cases.amount), np.nan) for name in (*MODELS, *FORECAST_COLUMNS)}
+    """NULL means that there is no model. A NaN from one stays a NaN, which fails the table's check."""
+    columns: dict[str, Any] = dict.fromkeys((*MODELS, *FORECAST_COLUMNS), pl.lit(None, pl.Float64))
     for name, parameters in models.items():
         if name == "forecast":
             columns |= predict_forecast(parameters, cases.blind, cases.amount)
         else:
             blind = name == "forecast_blind"
             predicted = predict_blind(parameters, cases.blind) if blind else predict_hurdle(parameters, cases.hurdle)
-            columns[name] = np.where(cases.persistent, predicted, np.nan)
-    return labelled(window, cases.pairs.hstack(pl.DataFrame(columns, nan_to_null=True)))
+            columns[name] = pl.when("persistent").then(pl.Series(predicted))
+    return labelled(window, cases.pairs.with_columns(**columns))
 
 
 def calibration_bins(probability: Floats) -> Longs:

@@ -46,7 +46,7 @@ def _with_uids(rows: pl.DataFrame) -> pl.DataFrame:
         "file",
         "facts",
         pl.col("uid").is_null(),
-        order_by=[pl.col("reason").is_not_null(), "paid_date", "status", *PLACE],
+        order_by=[pl.col("reason").is_not_null(), "paid_date", "status", "turn", "source_row"],
     )
     return rows.with_columns(uid=pl.coalesce("uid", pl.concat_str("facts", occurrence, separator="|"))).drop("facts")
 
@@ -68,11 +68,12 @@ def _out_of_scope(rows: pl.DataFrame, method: Method) -> pl.DataFrame:
 
 def _after_amendments(rows: pl.DataFrame) -> pl.DataFrame:
     """An amendment that cancels an invoice withdraws it, against later plain files too. A faulty one does nothing."""
-    valid, batch = pl.col("reason").is_null(), pl.col("batch_id")
+    valid, batch = pl.col("reason").is_null(), pl.col("turn")
     binding = pl.col("amends") & (valid | pl.col("reason").is_in(WITHDRAWING))
     rows = rows.with_columns(amended_in=batch.filter(binding).max().over("uid"))
     revived = valid & (batch > pl.col("amended_in")) & ~(valid & (batch == pl.col("amended_in"))).any().over("uid")
-    detail = pl.format("batch {} withdrew this uid; `cca run --amend` restores it", pl.col("amended_in"))
+    withdrawer = pl.col("batch_id").filter(batch == pl.col("amended_in")).first().over("uid")
+    detail = pl.format("batch {} withdrew this uid; `cca run --amend` restores it", withdrawer)
     ending = pl.when(batch < pl.col("amended_in")).then(pl.lit("withdrawn")).when(revived).then(pl.lit("rejected"))
     return rows.with_columns(
         ending=ending.otherwise("ending"),
@@ -91,7 +92,7 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     shared = rows["uid"].is_duplicated() & rows["uid"].is_not_null()
     rivals = _after_amendments(rows.filter(shared))
     # A plain file that cancels an invoice of an earlier one leaves it standing, and must say so.
-    earlier = pl.col("batch_id") > pl.col("batch_id").filter(pl.col("ending") == "invoices").min().over("uid")
+    earlier = pl.col("turn") > pl.col("turn").filter(pl.col("ending") == "invoices").min().over("uid")
     hint = pl.col("detail") + ", but the invoice of an earlier batch stands; `cca run --amend` withdraws it"
     rivals = rivals.with_columns(
         detail=pl.when(earlier & (pl.col("reason") == "status")).then(hint).otherwise("detail")
@@ -122,11 +123,16 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def build_ledger(rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str, str], method: Method) -> Ledger:
-    """`rows` are the source rows of all batches, in the order of loading."""
-    standing = batches.filter(pl.col("retracted_at").is_null()).select(
-        "batch_id", "amends", file=pl.col("batch_id").min().over("sha256", "member")
+    """`rows` are the source rows of all batches, in the order of loading. A file that was read again keeps its turn."""
+    standing = (
+        batches.filter(pl.col("retracted_at").is_null())
+        .sort(pl.coalesce("rereads", "batch_id"), "batch_id")
+        .select("batch_id", "amends", file=pl.col("batch_id").min().over("sha256", "member"))
+        .with_row_index("turn")
     )
     live = rows.join(standing, on="batch_id", maintain_order="left")
+    if not live["turn"].is_sorted():
+        live = live.sort("turn", maintain_order=True)
     if aliases:
         live = live.with_columns(pl.col("debtor", "creditor").replace(dict(aliases)))
     ended = _with_endings(_with_uids(_out_of_scope(live, method)))

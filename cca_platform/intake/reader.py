@@ -33,6 +33,10 @@ class Reading:
     rows: pl.DataFrame
     how: dict[str, Any]
 
+    @property
+    def key(self) -> tuple[str | None, str | None]:
+        return self.member, self.sheet
+
     def place(self, row: int) -> str:
         unit = "line" if "encoding" in self.how else "row"
         return f"sheet {self.sheet}, {unit} {row}" if self.sheet else f"{unit} {row}"

@@ -10,6 +10,9 @@ from typing import Any
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Method, load_settings
+from cca_platform.core.span import covered_span
+from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.plan import Plan
 from cca_platform.store.revisions import Revision
 
 
@@ -19,6 +22,8 @@ class LedgerChange:
     amend: bool = False
     retract: tuple[int, ...] = ()
     synthetic: bool = False
+    reread: tuple[int, ...] = ()
+    new_settings: bool = False
 
 
 def current_aliases(home: Home) -> dict[str, str]:
@@ -37,7 +42,8 @@ def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str],
 
     Amendments depend on their order, so only those are skipped that repeat the latest ones in the same order.
     """
-    standing = [batch for batch in batches if batch["retracted_at"] is None and (batch["amends"] or not amend)]
+    in_turn = sorted(batches, key=lambda batch: (batch["rereads"] or batch["batch_id"], batch["batch_id"]))
+    standing = [batch for batch in in_turn if batch["retracted_at"] is None and (batch["amends"] or not amend)]
     loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in standing)]
     if not amend:
         return [sha256 not in loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
@@ -58,9 +64,21 @@ def setting_changes(previous: Revision | None, method: Method, aliases: dict[str
         for name in after
         if before[name] != after[name]
     ]
-    return changes if aliases == previous.aliases else [*changes, "aliases.csv changed"]
+    if aliases != previous.aliases:
+        changes.append("aliases.csv changed")
+    if previous.ledger_version != (version := NODES[LEDGER].version):
+        changes.append(f"the ledger's rules changed from version {previous.ledger_version} to {version}")
+    return changes
 
 
-def pending_changes(home: Home, revision: Revision) -> list[str]:
-    """How cca.toml and aliases.csv differ from what the ledger was last built with."""
-    return setting_changes(revision, load_settings(home).method, current_aliases(home))
+def span_changes(plan: Plan) -> list[str]:
+    """An earlier release, or earlier rules, may have recorded another span for the same invoices."""
+    span = covered_span(plan.daily_counts, plan.revision.method)
+    if span is None or (span.first, span.last) == (plan.covered_from, plan.revision.as_of):
+        return []
+    return [f"the ledger covers {span.first} to {span.last}, not {plan.covered_from} to {plan.revision.as_of}"]
+
+
+def pending_changes(home: Home, plan: Plan) -> list[str]:
+    """How cca.toml, aliases.csv and this release's rules differ from what the ledger was last built with."""
+    return setting_changes(plan.revision, load_settings(home).method, current_aliases(home)) or span_changes(plan)

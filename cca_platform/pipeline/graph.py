@@ -87,7 +87,7 @@ def _horizon(horizon: str) -> list[Node]:
             forecasts,
             tables=("forecasts", "models", "forecast_quality"),
             inputs=(scores, outcomes),
-            settings=("first_origin", *(["weeks"] if horizon == "week" else [])),
+            settings=("first_origin", "covered_from", *(["weeks"] if horizon == "week" else [])),
             looks_back=True,
         ),
         followed(
@@ -108,9 +108,19 @@ def _monitoring() -> list[Node]:
             ("drift",),
             ("month/evaluations",),
             "month",
+            settings=("new_normals",),
             partitions="drift_months",
+            version=2,
         ),
-        Node("weekly_exceptions", "monitoring", "find_exceptions", ("weekly_exceptions",), PAPER_LOGS, "as_of"),
+        Node(
+            "weekly_exceptions",
+            "monitoring",
+            "find_exceptions",
+            ("weekly_exceptions",),
+            PAPER_LOGS,
+            "as_of",
+            ("covered_from",),
+        ),
     ]
 
 

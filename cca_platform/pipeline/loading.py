@@ -1,4 +1,4 @@
-"""One change to the ledger: new files, amendments, retractions, aliases or settings, prepared and then committed."""
+"""One change to the ledger, prepared and then committed: files, retractions, rereadings, aliases or settings."""
 
 import hashlib
 import json
@@ -14,21 +14,23 @@ from cca_platform.core.batches import source_name
 from cca_platform.core.errors import InputError, NoLedgerError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
-from cca_platform.core.settings import Settings, load_settings
-from cca_platform.core.terms import ENDINGS
+from cca_platform.core.settings import Input, Settings, load_settings
+from cca_platform.core.span import covered_span
+from cca_platform.core.terms import ENDINGS, READER_VERSION
 from cca_platform.core.text import abridged
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.grid import check_size
 from cca_platform.intake.ledger import CONTENT, PLACE, build_ledger, day_digests
-from cca_platform.intake.reader import naming, read_file
-from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes
-from cca_platform.pipeline.graph import NODES
+from cca_platform.intake.reader import FileReading, naming, read_file
+from cca_platform.pipeline.archive import Batch, difference, loaded_files
+from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
+from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.partitions import Stamp, remove_partitions
 from cca_platform.pipeline.plan import read_plan
-from cca_platform.store import publications
+from cca_platform.store import publications, seals
 from cca_platform.store.database import Store
-from cca_platform.store.revisions import Revision, current_revision
+from cca_platform.store.revisions import Revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
@@ -46,6 +48,9 @@ class Load:
 
     stamp: Stamp
     previous: Revision | None
+    today: date = field(default_factory=date.today)
+    new_rows: list[pl.DataFrame] = field(default_factory=list)
+    days: pl.DataFrame = field(default_factory=pl.DataFrame)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     sources: dict[str, bytes] = field(default_factory=dict)
     causes: list[str] = field(default_factory=list)
@@ -53,7 +58,7 @@ class Load:
     revision: dict[str, Any] = field(default_factory=dict)
 
 
-def _new_files(batches: list[dict[str, Any]], change: LedgerChange) -> Iterator[tuple[str, str, bytes]]:
+def _new_files(batches: list[Batch], change: LedgerChange) -> Iterator[tuple[str, str, bytes]]:
     """The name, SHA-256 and content of each file to load. The bytes that were hashed are the ones that are read."""
     digests, contents = [], {}
     for path in change.files:
@@ -77,53 +82,84 @@ def _refuse_mixing(batches: pl.DataFrame, change: LedgerChange, home: Home) -> N
         raise InputError(f"{home.root} holds {held} data. Choose another folder for {given} with --home")
 
 
-def _retract(load: Load, batches: list[dict[str, Any]], numbers: Sequence[int]) -> None:
-    for number in numbers:
-        batch = next((batch for batch in batches if batch["batch_id"] == number), None)
-        if batch is None:
-            raise InputError(f"there is no batch {number}; `cca status` lists them")
+def _numbered(batches: list[Batch], number: int) -> Batch:
+    if batch := next((batch for batch in batches if batch["batch_id"] == number), None):
+        return batch
+    raise InputError(f"there is no batch {number}; `cca status` lists them")
+
+
+def _withdraw(load: Load, batch: Batch) -> None:
+    batch["retracted_at"] = load.stamp.at
+    load.published.append(("retraction", str(batch["batch_id"]), publications.record_digest("retraction", batch)))
+
+
+def _retract(load: Load, batches: list[Batch], numbers: Sequence[int]) -> None:
+    for batch in [_numbered(batches, number) for number in numbers]:
         if batch["retracted_at"] is None:
-            batch["retracted_at"] = load.stamp.at
-            load.published.append(("retraction", str(number), publications.record_digest("retraction", batch)))
-            load.causes.append(f"retracted batch {number} ({batch['file_name']})")
+            _withdraw(load, batch)
+            load.causes.append(f"retracted batch {batch['batch_id']} ({batch['file_name']})")
 
 
-def _read_files(
-    load: Load, batches: list[dict[str, Any]], change: LedgerChange, settings: Settings
-) -> Iterator[pl.DataFrame]:
-    names, today = [], date.today()
+def _add_batches(load: Load, batches: list[Batch], file: Batch, reading: FileReading) -> list[str]:
+    """One batch for each table, with the fields in `file`. Returns their names."""
+    names = []
+    for note in reading.passed_over:
+        log.warning("%s: passed over %s", file["file_name"], note)
+    for table in reading.tables:
+        batch = file | {
+            "batch_id": len(batches) + 1,
+            "member": table.member,
+            "sheet": table.sheet,
+            "reading": json.dumps(table.how | ({"passed over": reading.passed_over} if reading.passed_over else {})),
+            "loaded_at": load.stamp.at,
+            "loaded_on": load.today,
+            "run_id": load.stamp.run_id,
+            "retracted_at": None,
+            "data_rows": table.rows.height,
+            "reader_version": READER_VERSION,
+        }
+        batches.append(batch)
+        load.new_rows.append(TABLES["source_rows"].conform(table.rows.with_columns(batch_id=batch["batch_id"])))
+        load.published.append(("batch", str(batch["batch_id"]), publications.record_digest("batch", batch)))
+        load.published += seals.row_entries(load.new_rows[-1])
+        names.append(f"batch {batch['batch_id']} ({source_name(batch)})")
+    return names
+
+
+def _read_files(load: Load, batches: list[Batch], change: LedgerChange, settings: Input) -> None:
+    names = []
     for name, sha256, data in _new_files(batches, change):
-        reading = read_file(name, data, settings.input, today)
-        for note in reading.passed_over:
-            log.warning("%s: passed over %s", name, note)
-        archived_as = f"sources/{sha256}/{name}"
-        load.sources[archived_as] = data
-        for table in reading.tables:
-            batch: dict[str, Any] = {
-                "batch_id": len(batches) + 1,
-                "file_name": name,
-                "member": table.member,
-                "sheet": table.sheet,
-                "sha256": sha256,
-                "archived_as": archived_as,
-                "amends": change.amend,
-                "synthetic": change.synthetic,
-                "input_settings": settings.input.model_dump_json(exclude_unset=True),
-                "reading": json.dumps(
-                    table.how | ({"passed over": reading.passed_over} if reading.passed_over else {})
-                ),
-                "loaded_at": load.stamp.at,
-                "loaded_on": today,
-                "run_id": load.stamp.run_id,
-                "retracted_at": None,
-                "data_rows": table.rows.height,
-            }
-            batches.append(batch)
-            load.published.append(("batch", str(batch["batch_id"]), publications.record_digest("batch", batch)))
-            names.append(f"batch {batch['batch_id']} ({source_name(batch)})")
-            yield TABLES["source_rows"].conform(table.rows.with_columns(batch_id=batch["batch_id"]))
+        file: Batch = {"file_name": name, "sha256": sha256, "archived_as": f"sources/{sha256}/{name}", "rereads": None}
+        file |= {"amends": change.amend, "synthetic": change.synthetic}
+        file["input_settings"] = settings.model_dump_json(exclude_unset=True)
+        names += _add_batches(load, batches, file, read_file(name, data, settings, load.today))
+        load.sources[file["archived_as"]] = data
     if names:
         load.causes.append(f"{'amended by' if change.amend else 'loaded'} {abridged(names)}")
+
+
+def _read_again(load: Load, store: Store, batches: list[Batch], numbers: Sequence[int], settings: Input | None) -> None:
+    """New batches take the turn of the old ones, which are retracted. A file that reads as before is left alone."""
+    for number in numbers:
+        if _numbered(batches, number)["retracted_at"]:
+            raise InputError(f"batch {number} is retracted, or has been read again; `cca status` lists the others")
+    for file in loaded_files(batches):
+        old = [batch["batch_id"] for batch in file.standing]
+        if not set(old) & set(numbers):
+            continue
+        reading = file.read(store.home, settings, load.today)
+        if not difference(file.stored_rows(store), file.source_rows(reading)):
+            log.info("%s reads as before, and stays as it is.", file.first["file_name"])
+            continue
+        reading.tables = [table for table in reading.tables if table.key not in file.left_out]
+        fields = file.first | {"rereads": file.first["rereads"] or file.first["batch_id"]}
+        if settings:
+            fields["input_settings"] = settings.model_dump_json(exclude_unset=True)
+        for batch in file.standing:
+            _withdraw(load, batch)
+        load.causes.append(
+            f"read batch {abridged(old)} again as {abridged(_add_batches(load, batches, fields, reading))}"
+        )
 
 
 def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame) -> pl.DataFrame:
@@ -135,22 +171,46 @@ def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame)
     return rejected.join(pl.concat(texts), on=PLACE, how="left", maintain_order="left")
 
 
+def _revision(load: Load, settings: Settings, aliases: dict[str, str]) -> dict[str, Any]:
+    span = covered_span(load.days.select("issue_date", "invoices").rows(), settings)
+    recorded = load.previous.first_origin if load.previous else None
+    return {
+        "revision": load.stamp.revision,
+        "created_at": load.stamp.at,
+        "run_id": load.stamp.run_id,
+        "cause": "; ".join(load.causes),
+        "covered_from": span.first if span else None,
+        "as_of": span.last if span else settings.as_of,
+        "first_origin": settings.first_origin or (span and (recorded or default_first_origin(span.last))),
+        "settings": settings.method.model_dump_json(),
+        "aliases": json.dumps(aliases),
+        "platform_version": __version__,
+        "ledger_version": NODES[LEDGER].version,
+    }
+
+
 def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     """Read the files and work out the new ledger. Nothing is written."""
     settings, aliases = load_settings(store.home), current_aliases(store.home)
-    previous, stored, rows = None, _empty("batches"), _empty("source_rows").drop("raw")
+    plan, stored, rows = None, _empty("batches"), _empty("source_rows").drop("raw")
     if store.exists():
         with store.read() as session:
-            previous, stored = current_revision(session), session.table("batches").sort("batch_id")
-            rows = session.table("source_rows", ROW_COLUMNS).sort(PLACE)
+            stored, rows = (
+                session.table("batches").sort("batch_id"),
+                session.table("source_rows", ROW_COLUMNS).sort(PLACE),
+            )
+            plan = read_plan(session) if stored.height else None
     _refuse_mixing(stored, change, store.home)
-    load, records = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous), stored.to_dicts()
+    previous, records = plan.revision if plan else None, stored.to_dicts()
+    load = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous)
     _retract(load, records, change.retract)
-    new_rows = pl.concat([_empty("source_rows"), *_read_files(load, records, change, settings)])
+    _read_again(load, store, records, change.reread, settings.input if change.new_settings else None)
+    _read_files(load, records, change, settings.input)
     if not records:
         raise NoLedgerError(store.home.root)
-    load.causes += setting_changes(previous, settings.method, aliases)
+    load.causes += setting_changes(previous, settings.method, aliases) or (span_changes(plan) if plan else [])
     batches = pl.DataFrame(records, schema=TABLES["batches"].schema).drop(ENDINGS)
+    new_rows = pl.concat([_empty("source_rows"), *load.new_rows])
     ledger = build_ledger(pl.concat([rows, new_rows.drop("raw")]), batches, aliases, settings.method)
     load.tables = {
         "invoices": ledger.invoices,
@@ -158,29 +218,17 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
         "batches": batches.join(ledger.counts, on="batch_id", maintain_order="left"),
         "source_rows": new_rows,
     }
-    as_of = settings.as_of or (ledger.invoices["issue_date"][-1] if ledger.invoices.height else None)
-    recorded = previous.first_origin if previous and ledger.invoices.height else None
-    load.revision = {
-        "revision": load.stamp.revision,
-        "created_at": load.stamp.at,
-        "run_id": run_id,
-        "cause": "; ".join(load.causes),
-        "as_of": as_of,
-        "first_origin": settings.first_origin
-        or recorded
-        or (default_first_origin(as_of) if as_of and ledger.invoices.height else None),
-        "settings": settings.method.model_dump_json(),
-        "aliases": json.dumps(aliases),
-        "platform_version": __version__,
-    }
+    load.days = day_digests(ledger.invoices)
+    load.revision = _revision(load, settings, aliases)
     return load
 
 
-def _write(session: Session, load: Load, days: pl.DataFrame) -> None:
+def _write(session: Session, load: Load) -> None:
+    seals.seal_earlier_rows(session, load.stamp.at)
     superseded = session.unmatched("invoices", load.tables["invoices"].select("uid", *CONTENT))
     cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
     session.insert("superseded_invoices", load.stamp.supersede(superseded, cause))
-    for name, frame in (load.tables | {"ledger_days": days}).items():
+    for name, frame in (load.tables | {"ledger_days": load.days}).items():
         if name != "source_rows":
             session.delete(name)
         session.insert(name, frame)
@@ -192,6 +240,7 @@ def _write(session: Session, load: Load, days: pl.DataFrame) -> None:
     plan = read_plan(session)
     for node in NODES.values():
         remove_partitions(session, node, plan.obsolete(node), load.stamp)
+    publications.publish(session, seals.superseded_entries(session, superseded_at=load.stamp.at), load.stamp.at)
 
 
 def commit_load(session: Session, load: Load, home: Home) -> None:
@@ -201,4 +250,4 @@ def commit_load(session: Session, load: Load, home: Home) -> None:
         with replacing(home.root / name) as scratch:
             scratch.write_bytes(data)
         del data
-    _write(session, load, day_digests(load.tables["invoices"]))
+    _write(session, load)

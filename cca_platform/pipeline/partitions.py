@@ -8,7 +8,7 @@ import polars as pl
 
 from cca_platform.core.version import __version__
 from cca_platform.pipeline.graph import Node
-from cca_platform.store import publications
+from cca_platform.store import publications, seals
 from cca_platform.store.database import now
 from cca_platform.store.revisions import causes_since
 from cca_platform.store.session import Session
@@ -78,7 +78,19 @@ def _keep_evaluations(session: Session, node: Node, keys: list[str], new: pl.Dat
         session.insert("superseded_evaluations", stamp.supersede(rows, reasons[str(origin)]))
 
 
-KEEPERS = {"scores": _keep_scores, "evaluations": _keep_evaluations}
+def _publish_models(session: Session, node: Node, keys: list[str], new: pl.DataFrame | None, stamp: Stamp) -> None:
+    """An earlier model is large and can be fitted again, so only its digest is kept."""
+    query = "SELECT subject, content_digest FROM publications WHERE kind = 'models' ORDER BY publication"
+    latest, entries = dict(session.rows(query)), []
+    for key in keys:
+        subject = seals.models_subject(node.scope["horizon"], key)
+        digest = "" if new is None else seals.rows_digest("models", new.filter(origin_date=date.fromisoformat(key)))
+        if digest != latest.get(subject, ""):
+            entries.append(("models", subject, digest))
+    publications.publish(session, entries, stamp.at)
+
+
+KEEPERS = {"scores": _keep_scores, "evaluations": _keep_evaluations, "models": _publish_models}
 
 
 def _delete(session: Session, node: Node, keys: list[str], tables: Mapping[str, pl.DataFrame], stamp: Stamp) -> None:
@@ -97,7 +109,9 @@ def remove_partitions(session: Session, node: Node, keys: list[str], stamp: Stam
 def replace_partitions(
     session: Session, node: Node, fingerprints: Mapping[str, str], tables: Mapping[str, pl.DataFrame], stamp: Stamp
 ) -> None:
+    seals.seal_earlier_rows(session, stamp.at)
     _delete(session, node, list(fingerprints), tables, stamp)
+    publications.publish(session, seals.superseded_entries(session, superseded_at=stamp.at), stamp.at)
     for name in node.tables:
         session.insert(name, tables[name])
     record = {

@@ -6,13 +6,14 @@ A fingerprint depends only on the ledger and the settings, so all are known befo
 import hashlib
 import json
 from bisect import bisect_right
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
-from itertools import groupby
+from itertools import groupby, product
 
 from cca_platform.core.errors import CcaError, NoLedgerError
+from cca_platform.core.span import month_is_in
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.windows import DAY, Window, add_months, list_windows, month_end
 from cca_platform.pipeline.graph import LEDGER, NODES, Node
@@ -21,6 +22,8 @@ from cca_platform.store.revisions import Revision, current_revision
 from cca_platform.store.session import Session
 
 UNPARTITIONED = ""
+# These came after the first release. While unset they stay out of fingerprints, so that an upgrade recomputes nothing.
+LATER_SETTINGS = ("covered_from", "new_normals")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,14 @@ class Plan:
     def first_issue(self) -> date:
         return self.days[0][0]
 
+    @property
+    def covered_from(self) -> date:
+        return self.revision.covered_from or self.first_issue
+
+    @property
+    def daily_counts(self) -> list[tuple[date, int]]:
+        return [(day, invoices) for day, _, invoices in self.days]
+
     @cached_property
     def windows(self) -> dict[str, dict[str, Window]]:
         """For each horizon, its windows by partition key, oldest first."""
@@ -78,21 +89,27 @@ class Plan:
             return {horizon: {} for horizon in HORIZONS}
         return {
             horizon: {
-                each.key: each for each in list_windows(horizon, self.first_issue, first_origin, self.as_of, method)
+                each.key: each for each in list_windows(horizon, self.covered_from, first_origin, self.as_of, method)
             }
             for horizon in HORIZONS
         }
 
     @cached_property
     def months(self) -> list[str]:
-        """The months from the first origin on that `as_of` has seen whole."""
+        """The months from the first origin on whose data is in."""
         if self.is_empty or self.revision.first_origin is None:
             return []
-        month, keys = max(self.revision.first_origin + DAY, self.first_issue).replace(day=1), []
-        while month_end(month) <= self.as_of:
+        month, keys = max(self.revision.first_origin + DAY, self.covered_from).replace(day=1), []
+        through = month_end(self.as_of) if month_is_in(self.daily_counts, self.as_of) else self.as_of
+        while month_end(month) <= through:
             keys.append(f"{month:%Y-%m}")
             month = add_months(month, 1)
         return keys
+
+    @property
+    def unjudged_months(self) -> list[str]:
+        """The month of `as_of`, if its data is not plainly in yet."""
+        return [] if self.is_empty or f"{self.as_of:%Y-%m}" in self.months else [f"{self.as_of:%Y-%m}"]
 
     def keys(self, node: Node) -> list[str]:
         if node.partitions is None:
@@ -104,14 +121,19 @@ class Plan:
             return date.fromisoformat(key)
         if node.sees == "follow_up":
             return min(self.as_of, self.windows[node.scope["horizon"]][key].follow_up_end)
-        return month_end(month_of(key)) if node.sees == "month" else self.as_of
+        return min(self.as_of, month_end(month_of(key))) if node.sees == "month" else self.as_of
 
     @cached_property
     def _settings(self) -> dict[str, object]:
         effective = {"first_origin": self.revision.first_origin, "non_participants": self.revision.non_participants}
-        return self.revision.method.model_dump() | effective
+        after_strays = None if self.covered_from == self.first_issue else self.covered_from
+        return self.revision.method.model_dump() | effective | {"covered_from": after_strays}
 
-    def fingerprint(self, node: Node, key: str) -> str:
+    def _depends_on(self, node: Node) -> list[object]:
+        names = [name for name in node.settings if name not in LATER_SETTINGS or self._settings[name]]
+        return [*(self._settings[name] for name in names), *node.additions]
+
+    def fingerprint(self, node: Node, key: str, versions: Mapping[str, int] | None = None) -> str:
         through = self._last_day_seen(node, key)
         seen = bisect_right(self.days, through, key=lambda day: day[0])
         parts = [
@@ -120,7 +142,7 @@ class Plan:
             None if node.sees == "invoices" else through,
             self.revision.number if node.sees == "revision" else None,
             [
-                (each.key, each.version, [*(self._settings[name] for name in each.settings), *each.additions])
+                (each.key, versions[each.key] if versions else each.version, self._depends_on(each))
                 for each in _ancestry(node.key)
             ],
         ]
@@ -134,6 +156,17 @@ class Plan:
             for name, node in NODES.items()
             if name != LEDGER
         }
+
+    def is_of_an_earlier_method(self, node: Node) -> bool:
+        """Whether its stored partitions were up to date until an upgrade raised a `version`."""
+        stored = [key for key in self.keys(node) if (node.key, key) in self.stored]
+        newest = {each.key: each.version for each in _ancestry(node.key)}
+        for numbers in product(*(range(1, version + 1) for version in newest.values())):
+            versions = dict(zip(newest, numbers, strict=True))
+            matches = [self.stored[node.key, key] == self.fingerprint(node, key, versions) for key in stored]
+            if versions != newest and matches and all(matches):
+                return True
+        return False
 
     def obsolete(self, node: Node) -> list[str]:
         """The stored partitions that should no longer exist."""

@@ -1,6 +1,6 @@
 """Prove the identities of one policy's log from the ledger and the log alone."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -11,6 +11,7 @@ from cca_platform.replay.comparison import Comparison
 
 # Four bytes for each name in place of sixteen, in frames that have a row for each fragment.
 FIRM = pl.Categorical(pl.Categories("firms"))
+FIRMS_OF = {"reciprocal": 2, "open_path": 3}
 
 
 def february_end(year: pl.Expr) -> pl.Expr:
@@ -34,16 +35,18 @@ class Replay:
     contributions: pl.DataFrame
     instructions: pl.DataFrame
     residuals: pl.DataFrame
+    non_participants: Collection[str] = ()
 
     @cached_property
     def _ledger(self) -> pl.DataFrame:
         year = pl.col("issue_date").dt.year()
+        absent = pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(self.non_participants)))
         return self.invoices.select(
             "uid",
             pl.col("debtor", "creditor").cast(FIRM),
             "issue_date",
             face="amount_cents",
-            last_day=pl.min_horizontal("due_date", "paid_date", february_end(year + 1)),
+            last_day=pl.when(~absent).then(pl.min_horizontal("due_date", "paid_date", february_end(year + 1))),
             pool_end=february_end(year),
         ).with_row_index("invoice")
 
@@ -133,6 +136,32 @@ class Replay:
             "pmr", "operation", "cents of the operation's relief", "=", "cents of its fragments' relief", sides
         )
 
+    def relief_split(self) -> Iterator[Comparison]:
+        """An operation's total could be right while one leg is credited with the other's relief."""
+        kinds = self.operations.select(
+            "operation_id", halves=pl.when(pl.col("kind") == "open_path").then(1).otherwise(2)
+        )
+        earned = (pl.col("relief_cents").cast(pl.Decimal(38, 1)) * 2).cast(pl.Int64)
+        fragments = self.contributions.join(kinds, on="operation_id", how="left")
+        sides = _sides(fragments, ["operation_id", "uid"], earned, pl.col("consumed_cents") * pl.col("halves"))
+        yield Comparison("relief_split", "fragment", "half cents earned", "=", "half cents due by its kind", sides)
+
+    def instructions_match(self) -> Iterator[Comparison]:
+        """Net positions could hold while two instructions have swapped their payees or their days."""
+        firms, kind = pl.col("firms").list, pl.col("kind")
+        size = (
+            pl.when(kind == "cycle")
+            .then(firms.len() >= 2)
+            .otherwise(firms.len() == kind.replace_strict(FIRMS_OF, default=0))
+        )
+        sides = _sides(self.operations, ["operation_id"], size & (firms.n_unique() == firms.len()), pl.lit(1))
+        yield Comparison("instructions", "operation", "operations with their kind's firms", "=", "operations", sides)
+        terms = ["operation_id", "operation_date", "payer", "payee", "amount_cents"]
+        paths = self.operations.filter(kind="open_path").with_columns(payer=firms.first(), payee=firms.last())
+        logged, due = (rows.group_by(terms).len(side) for rows, side in ((self.instructions, "left"), (paths, "right")))
+        sides = _sides(logged.join(due, on=terms, how="full", coalesce=True), terms, pl.col("left"), pl.col("right"))
+        yield Comparison("instructions", "open path", "instructions on its terms", "=", "open paths", sides)
+
     def net_positions(self) -> Iterator[Comparison]:
         debts = pl.concat(
             [
@@ -165,6 +194,8 @@ class Replay:
         yield from self.fragment_sums()
         yield from self.non_reuse()
         yield from self.pmr()
+        yield from self.relief_split()
+        yield from self.instructions_match()
         yield from self.net_positions()
         yield from self.bridge()
 

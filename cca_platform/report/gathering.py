@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from cca_platform.answers import cautions
 from cca_platform.answers.advice import advise
 from cca_platform.answers.monitoring import month_report
 from cca_platform.answers.ranking import CAUTION
@@ -84,10 +85,12 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
     with store.read() as session:
         if not (totals := results.policy_totals(session)):
             raise CcaError("The ledger has not been cleared yet. `cca run` does that.")
-        latest, tables = results.latest_drift(session, as_of), _tables(session)
+        latest, tables = results.latest_drift(session), _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
         facts = _rankings(session, plan) | {
             "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
+            "unjudged": cautions.unjudged_month(plan),
+            "warnings": [cautions.few_chains(session, plan), cautions.early_strays(plan), cautions.late_strays(plan)],
             "drift": latest and month_report(session, latest["month"]),
         }
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")
@@ -95,7 +98,7 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
         "totals": totals,
         "first_issue": plan.first_issue,
         "as_of": as_of,
-        "out_of_date": is_stale or bool(pending_changes(store.home, plan.revision)),
+        "out_of_date": is_stale or bool(pending_changes(store.home, plan)),
         "look_alikes": look_alikes(firms),
         "caution": CAUTION,
         "revision": plan.revision.number,

@@ -53,10 +53,9 @@ def forecast_figures(tables: Tables) -> list[Figure]:
 
 def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
     months, traces = [f"{month}-01" for month in rows["month"]], []
-    for side in ("alert_low", "alert_high"):
-        traces.append(
-            guide(months, rows[side].to_list(), line={"color": ORANGE, "width": 1, "dash": "dot", "shape": "hvh"})
-        )
+    for limit, dash in (("alert_low", "dot"), ("alert_high", "dot"), ("frozen_low", "dash"), ("frozen_high", "dash")):
+        style = {"color": ORANGE if dash == "dot" else GREY, "width": 1, "dash": dash, "shape": "hvh"}
+        traces.append(guide(months, rows[limit].to_list(), line=style))
     values = line("Value", months, rows["value"].to_list(), BLUE)
     values["hovertext"] = rows["status"].to_list()
     values["marker"] = {

@@ -47,6 +47,7 @@ START_SECONDS = 300
 
 def instance_folder(home: Home) -> Path:
     """A cluster's runs are in PostgreSQL. Those from before the move stay readable in the other folder."""
+    home.require_plain_path()
     home.create()
     cluster, folder = load_settings(home).cluster, home.dagster
     settings = "# Written once; you may add to it.\n" + INSTANCE_SETTINGS.format(runs=2)

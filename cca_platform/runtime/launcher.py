@@ -9,6 +9,7 @@ from typing import Any
 
 import dagster as dg
 import sqlalchemy
+from tqdm import tqdm
 
 from cca_platform.assets.resources import COMMAND_TAG, sync_partitions
 from cca_platform.assets.step import asset_key
@@ -132,6 +133,8 @@ def _help(home: Home, command: str, runs: list[Run], taken: Any) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     set_up_process()
+    # GX's progress bars would make a lock between processes, which `os._exit` leaves behind with a warning.
+    tqdm.set_lock(threading.RLock())
     try:
         launcher = Launcher(home, command)
         launcher.take_turns(runs, taken)

@@ -11,11 +11,10 @@ from cca_platform.core.home import Home
 from cca_platform.core.text import abridged
 from cca_platform.pipeline.changes import LedgerChange, not_yet_loaded, pending_changes
 from cca_platform.pipeline.graph import LEDGER
-from cca_platform.pipeline.plan import LOAD, plan_of
+from cca_platform.pipeline.plan import LOAD, plan_of, read_plan
 from cca_platform.store.database import Store
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
-from cca_platform.store.revisions import current_revision
 
 if TYPE_CHECKING:
     from cca_platform.runtime.launcher import Launcher
@@ -42,27 +41,30 @@ class Refresh:
         return self._launcher
 
     def _still_to_do(self, change: LedgerChange) -> LedgerChange | None:
-        revision, batches = None, []
+        plan, batches = None, []
         if self.store.exists():
             with self.store.read() as session:
-                revision = current_revision(session)
-                batches = session.records("SELECT sha256, amends, retracted_at FROM batches ORDER BY batch_id")
+                batches = session.records("SELECT batch_id, rereads, sha256, amends, retracted_at FROM batches")
+                plan = read_plan(session) if batches else None
         if batches:
             wanted = not_yet_loaded(batches, list(map(sha256_of, change.files)), change.amend)
             if known := [path.name for path, is_new in zip(change.files, wanted, strict=True) if not is_new]:
-                log.info("Already loaded: %s. To read a file anew, first retract all its batches.", abridged(known))
+                log.info("Already loaded: %s. `cca reread BATCH` reads a file anew.", abridged(known))
             # The whole list is kept, because which amendments to skip depends on it.
             change = change if any(wanted) else replace(change, files=())
-        if revision is None and not change.files:
+        if plan is None and not change.files:
             raise NoLedgerError(self.home.root)
-        return change if change.files or change.retract or (revision and pending_changes(self.home, revision)) else None
+        is_asked = change.files or change.retract or change.reread
+        return change if is_asked or (plan and pending_changes(self.home, plan)) else None
 
     def _change_ledger(self, change: LedgerChange) -> None:
-        config = asdict(change) | {"files": list(map(str, change.files)), "retract": list(change.retract)}
+        lists = {"files": list(map(str, change.files)), "retract": list(change.retract), "reread": list(change.reread)}
+        config = asdict(change) | lists
         self.launcher.execute(LOAD, {LEDGER: {"config": config}})
 
     def run(self, change: LedgerChange, rebuild: bool = False) -> bool:
         """Returns whether there was anything to do."""
+        self.home.require_plain_path()
         if change.files:
             self.home.create()
         elif not self.store.exists():

@@ -98,6 +98,7 @@ def serve_ui(home: Home, port: int) -> None:
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, lambda *_: stopping.set())
     _require_free(port)
+    home.require_plain_path()
     home.create()
     if is_held(home.locks / "ui.lock"):
         raise CcaError(f"`cca ui` is already running on {home.root}.")

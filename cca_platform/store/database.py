@@ -76,6 +76,8 @@ class Store:
         with _explained("read", self.name), self.backend.open(read_only=True) as session:
             version = migrations.stored_version(session, self.name)
         if version < migrations.current_version():
+            if not self.home.is_writable and isinstance(self.backend, EmbeddedStore):
+                self.backend.use_private_copy()
             self._commit(lambda session: migrations.migrate(session, self.name))
         self._is_current = True
 
@@ -91,9 +93,12 @@ class Store:
     def write(self, work: Callable[[Session], Result]) -> Result:
         """Run `work` in one transaction, and again if its commit conflicts with another client's."""
         if not self.exists():
+            self.home.require_plain_path()
             self.home.create()
             with _explained("create", self.name):
                 self.backend.create(migrations.create_schema)
+        if not self.home.is_writable:
+            raise StoreError(f"{self.home.root} cannot be written to.")
         self._require_current()
         return self._commit(work)
 

@@ -7,9 +7,10 @@ INTRODUCTION = """\
 # Tables
 
 `cca.duckdb` opens in any DuckDB client from 1.5 on. Open it read-only, and close it again: while it is open, runs wait.
+The Python client is installed with cca-platform:
 
 ```sh
-duckdb -readonly cca_home/cca.duckdb "FROM evaluations WHERE horizon = 'quarter' AND score = 'log_cca' LIMIT 5"
+python -c "import duckdb; duckdb.connect('cca_home/cca.duckdb', read_only=True).sql('FROM horizon_summary').show()"
 ```
 
 Later releases keep these tables and columns, and may add more. Money is in cents unless a column says otherwise, and

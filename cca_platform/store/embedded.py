@@ -1,12 +1,14 @@
 """The store as one DuckDB file. One writer shuts out all others, so nothing keeps it open."""
 
 import logging
-import os
 import re
+import shutil
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import duckdb
 
@@ -24,7 +26,7 @@ _among_threads = threading.Lock()
 @contextmanager
 def store_turn(home: Home, name: str, seconds: float) -> Iterator[None]:
     with _among_threads:
-        if os.access(home.root, os.W_OK):
+        if home.is_writable:
             with holding(home.locks / "store.lock", name, seconds):
                 yield
         else:
@@ -34,16 +36,24 @@ def store_turn(home: Home, name: str, seconds: float) -> Iterator[None]:
 class EmbeddedStore:
     def __init__(self, home: Home, wait_seconds: float) -> None:
         self.home, self.name, self.wait_seconds = home, str(home.store_file), wait_seconds
+        self._path = home.store_file
 
     def exists(self) -> bool:
         return self.home.store_file.exists()
+
+    def use_private_copy(self) -> None:
+        """Work on a copy from now on, so that a read-only home of an older version can be migrated and read."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="cca-")
+        for file in self.home.root.glob(f"{self.home.store_file.name}*"):  # with its log, if it has one
+            shutil.copyfile(file, Path(self._scratch.name, file.name))
+        self._path = Path(self._scratch.name, self.home.store_file.name)
 
     def _attach(self, connection: duckdb.DuckDBPyConnection, mode: str) -> None:
         """Our own processes queue at the lock file, so a conflict here is with some other DuckDB client."""
         deadline, announced = time.monotonic() + self.wait_seconds, False
         while True:
             try:
-                connection.execute(f"ATTACH {literal(self.name)} AS store (TYPE duckdb, {mode})")
+                connection.execute(f"ATTACH {literal(self._path)} AS store (TYPE duckdb, {mode})")
                 return
             except duckdb.OperationalError as error:
                 if not re.search("set lock|another process|different configuration", str(error)):

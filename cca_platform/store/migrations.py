@@ -22,7 +22,7 @@ def add_what_is_declared(session: Session) -> None:
 
 
 # MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
-MIGRATIONS: list[Callable[[Session], None]] = []
+MIGRATIONS: list[Callable[[Session], None]] = [add_what_is_declared]
 
 
 def current_version() -> int:

@@ -20,6 +20,8 @@ REVISION_FIELDS = (
     "revision", "created_at", "run_id", "cause", "as_of", "first_origin", "settings", "aliases", "platform_version",
 )  # fmt: skip
 FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
+# These are NULL in the records from before them, and enter a digest only where they are not.
+LATER_FIELDS = {"batch": ("reader_version", "rereads"), "revision": ("covered_from", "ledger_version")}
 SCORE_FIELDS = (
     "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
     "capped_cca", "loo_cca", "past_relief", "past_volume",
@@ -32,7 +34,8 @@ def digest_of(*values: object) -> str:
 
 
 def record_digest(kind: str, record: Mapping[str, Any]) -> str:
-    return digest_of(*(record[name] for name in FIELDS[kind]))
+    later = [(name, record[name]) for name in LATER_FIELDS.get(kind, ()) if record[name] is not None]
+    return digest_of(*(record[name] for name in FIELDS[kind]), *later)
 
 
 def scores_digest(scores: "pl.DataFrame") -> str:
@@ -55,6 +58,8 @@ def link(previous: str, row: Mapping[str, Any]) -> str:
 
 def publish(session: Session, entries: Iterable[tuple[str, str, str]], at: datetime) -> None:
     """Append entries of kind, subject and content digest."""
+    if not (entries := list(entries)):
+        return
     last = session.rows("SELECT publication, digest FROM publications ORDER BY publication DESC LIMIT 1")
     number, digest = last[0] if last else (0, "")
     rows = []

@@ -146,3 +146,10 @@ def forecast_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str
     scores = ["origin_date", "debtor", "creditor", "log_cca", "past_relief", "past_volume"]
     columns = {"relation_history": None, "scores": scores, "outcomes": None}
     return {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}
+
+
+def window_sizes(session: Session) -> pl.DataFrame:
+    return session.frame(
+        """SELECT horizon, origin_date, follow_up_end, persistent_relations
+           FROM origins JOIN coverage USING (horizon, origin_date)"""
+    )

@@ -92,10 +92,25 @@ def recent_backtest(session: Session, horizon: str, score: str, closed_by: date)
     return {"score": score, "baseline": BASELINES[score], **found} if found["windows"] else None
 
 
-def latest_drift(session: Session, whole_by: date) -> dict[str, Any] | None:
-    """The status of the last month that had ended."""
+def latest_drift(session: Session, whole_by: date | None = None) -> dict[str, Any] | None:
+    """The status of the last judged month, or of the last that had ended by that day."""
     rows = session.rows(
         "SELECT month, list(status) FROM drift WHERE month < ? GROUP BY month ORDER BY month DESC LIMIT 1",
-        f"{whole_by + DAY:%Y-%m}",
+        f"{whole_by + DAY if whole_by else date.max:%Y-%m}",
     )
     return {"month": rows[0][0], "status": worst_status(rows[0][1])} if rows else None
+
+
+def chain_shape(session: Session, as_of: date) -> tuple[int, str | None]:
+    """How many firms both owe and are owed, and a firm that is a party to every invoice, if there is one."""
+    [(middlemen, hub)] = session.rows(
+        """WITH relations AS (SELECT DISTINCT debtor, creditor FROM invoices WHERE issue_date <= ?), firms AS (
+               SELECT firm, count(*) AS relations, count(DISTINCT owes) AS roles FROM (
+                   SELECT debtor AS firm, true AS owes FROM relations UNION ALL SELECT creditor, false FROM relations
+               ) GROUP BY firm
+           )
+           SELECT count(*) FILTER (roles = 2), min(firm) FILTER (relations = (SELECT count(*) FROM relations) AND
+               (SELECT count(*) FROM firms) > 2) FROM firms""",
+        as_of,
+    )
+    return middlemen, hub

@@ -20,6 +20,8 @@ class Revision:
     first_origin: date | None
     method: Method
     aliases: dict[str, str]
+    covered_from: date | None
+    ledger_version: int
 
     def firm(self, name: str) -> str:
         """A name from the settings or the command line, as the ledger spells it."""
@@ -31,13 +33,13 @@ class Revision:
 
 
 def current_revision(session: Session) -> Revision | None:
-    rows = session.rows(
-        "SELECT revision, as_of, first_origin, settings, aliases FROM ledger_revisions ORDER BY revision DESC LIMIT 1"
-    )
-    if not rows:
-        return None
-    number, as_of, first_origin, settings, aliases = rows[0]
-    return Revision(number, as_of, first_origin, Method.model_validate(json.loads(settings)), json.loads(aliases))
+    for row in session.records("FROM ledger_revisions ORDER BY revision DESC LIMIT 1"):
+        method, aliases = Method.model_validate(json.loads(row["settings"])), json.loads(row["aliases"])
+        version = row["ledger_version"] or 1
+        return Revision(
+            row["revision"], row["as_of"], row["first_origin"], method, aliases, row["covered_from"], version
+        )
+    return None
 
 
 def require_revision(session: Session, number: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cca_platform.core.arrays import Floats, Longs
+from cca_platform.core.arrays import Floats, Longs, without_rounding_error
 from cca_platform.core.compiled import kernel
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.windows import Window
@@ -51,5 +51,5 @@ def spearman_intervals(scores: Floats, outcome: Floats, buyer: Longs, window: Wi
         _resampled_spearman(groups, drawn[buyer], ranks, resample)
     for score, values in enumerate(found.T):
         if len(defined := values[~np.isnan(values)]):
-            intervals[score] = np.percentile(defined, [2.5, 97.5]).clip(-1, 1)
+            intervals[score] = without_rounding_error(np.percentile(defined, [2.5, 97.5]), -1, 1)
     return intervals

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cca_platform.core.arrays import Floats, Longs
+from cca_platform.core.arrays import Floats, Longs, without_rounding_error
 
 MIN_RELATIONS = 3
 SELECTION_METRICS = ("best_capture", "uplift", "exact_best", "positive_selected")
@@ -16,6 +16,10 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return without_rounding_error(_ratio(part, whole), 0, 1)
 
 
 def average_ranks(values: Floats) -> Floats:
@@ -31,7 +35,7 @@ def pearson(scores: Floats, outcomes: Floats) -> Floats:
         varies = np.ptp(values, axis=1, keepdims=True) > 0
         return _ratio(centred, np.sqrt((centred**2).sum(axis=1, keepdims=True)) * varies)
 
-    return np.asarray(_products(standardised(scores), standardised(outcomes)).clip(-1, 1))
+    return without_rounding_error(_products(standardised(scores), standardised(outcomes)), -1, 1)
 
 
 def spearman(scores: Floats, outcomes: Floats) -> Floats:
@@ -58,7 +62,7 @@ def top_decile_capture(scores: Floats, outcomes: Floats) -> Floats:
     cut = np.partition(scores, size - places, axis=1)[:, size - places, None]
     above, tied = scores > cut, scores == cut
     weights = above + tied * (places - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)
-    return np.asarray(_ratio(_products(weights, outcomes), outcomes.sum(axis=1)).clip(0, 1))
+    return _share(_products(weights, outcomes), outcomes.sum(axis=1))
 
 
 def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str, Floats]:
@@ -76,8 +80,8 @@ def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str,
     chosen, buyers = _products(choice, outcomes * kept), counted.sum(axis=1).astype(float)
     return {
         "buyers": np.broadcast_to(buyers, shape),
-        "best_capture": _ratio(chosen, (best * counted).sum(axis=1)).clip(0, 1),
+        "best_capture": _share(chosen, (best * counted).sum(axis=1)),
         "uplift": _ratio(chosen, (outcomes * kept / sizes[buyer]).sum(axis=1)) - 1,
-        "exact_best": _ratio(_products(choice, 1.0 * kept * (outcomes == best[:, buyer])), buyers).clip(0, 1),
-        "positive_selected": _ratio(_products(choice, 1.0 * kept * (outcomes > 0)), buyers).clip(0, 1),
+        "exact_best": _share(_products(choice, 1.0 * kept * (outcomes == best[:, buyer])), buyers),
+        "positive_selected": _share(_products(choice, 1.0 * kept * (outcomes > 0)), buyers),
     }

@@ -40,7 +40,7 @@ class Score:
     description: str
     baseline: str | None
     formula: Callable[[Past], Floats] | None = None
-    least: float = 0
+    least: float | None = 0  # None where the score is cut off at 0, so that a check could not fail
     most: float | None = None
 
 
@@ -73,16 +73,16 @@ _DECLARED = (
     ),
     Score(
         "hurdle_paper", "Hurdle, as in the paper",
-        "The paper's hurdle model. It has seen past the origin. Quarters only.", "amount_x_past_rate",
+        "The paper's hurdle model. It has seen past the origin. Quarters only.", "amount_x_past_rate", least=None,
     ),
-    Score("hurdle_strict", "Hurdle, strict", "The same, on closed windows only.", "amount_x_past_rate"),
+    Score("hurdle_strict", "Hurdle, strict", "The same, on closed windows only.", "amount_x_past_rate", least=None),
     Score(
         "forecast", "Forecast",
         "Both policies' expected relief together: a score to rank by, not money.", "amount_x_past_rate",
     ),
     Score(
         "forecast_blind", "Forecast without the amount",
-        "Typical integrated relief if the relation trades, without knowing the amount.", "past_relief",
+        "Typical integrated relief if the relation trades, without knowing the amount.", "past_relief", least=None,
     ),
 )  # fmt: skip
 SCORES = {score.name: score for score in _DECLARED}

@@ -38,6 +38,8 @@ def test_a_formula_stays_text_in_csv(finished, tmp_path):
         (("scores; DROP TABLE scores", "--to", "s.csv"), "There is no table"),
         (("scores", "--to", "s.pdf"), "must end in .csv"),
         (("invoices", "--to", "s.csv", "--horizon", "year"), "has no horizon"),
+        (("scores", "--to", "s.csv", "--origin", "2024-04-01"), "2024-04-01 is no origin. The nearest are"),
+        (("scores", "--to", "s.csv", "--origin", "2024-04-30", "--horizon", "quarter"), "is no quarter origin"),
     ],
 )
 def test_mistakes_are_explained(finished, arguments, message):

@@ -1,6 +1,8 @@
+from datetime import date
+
 import polars as pl
 import pytest
-from ledgers import CIRCLE, FIRMS, HOSTILE
+from ledgers import CIRCLE, FIRMS, HOSTILE, trading
 
 from cca_platform import CcaError, rank
 
@@ -94,3 +96,27 @@ def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):
         for amount in (100, 10**9)
     ]
     assert (any(flagged[0]), all(flagged[1])) == (False, True)
+
+
+def test_no_order_is_promised_more_than_the_two_firms_trade_could_offset(finished):
+    history = finished.table("relation_history").filter(horizon="quarter", origin_date=date(2024, 12, 31))
+    sales = history.filter(creditor="Firm A")["issued_cents"].sum() / 100
+    rows = rank("Firm A", 10**12, FIRMS[1:], home=finished.root)["suppliers"]
+    assert any(row["is_new"] for row in rows)
+    for row in rows:
+        purchases = history.filter(debtor=row["supplier"])["issued_cents"].sum() / 100
+        assert row["high_relief_cycle"] == pytest.approx(min(sales, purchases))
+        assert row["expected_relief_path"] == pytest.approx((sales + purchases) / 2)
+        assert "distrust" in row["why"]
+
+
+@pytest.mark.parametrize("last", [date(2023, 2, 1), date(2024, 3, 31)])
+def test_one_firms_own_register_is_told_that_it_has_no_chains(home, last):
+    payables = trading(last=last, per_day=1).with_columns(debtor=pl.lit("Us"))
+    shown = home.settings("bootstrap = 0").load(payables).out
+    ranked = home.cca("rank", "--buyer", "Us", "--amount", "5", code=None)
+    for text in (shown, ranked.out + ranked.err, home.cca("status").out):
+        assert "no chains: no firm both owes and is owed" in text
+        assert "to or from Us" in text
+        assert "needs 9 months" not in text
+        assert "earned -" not in text

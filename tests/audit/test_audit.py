@@ -2,9 +2,10 @@ import re
 import shlex
 from pathlib import Path
 
+import polars as pl
 import pytest
 from homes import ROOT, assert_same_results
-from ledgers import CIRCLE, FIRMS
+from ledgers import CIRCLE, FIRMS, trading
 
 from cca_platform.store.tables import TABLES
 
@@ -123,3 +124,43 @@ def test_the_auditors_walk_through_runs(study, monkeypatch):
         if command == "audit":
             names["DIGEST"] = shown.split()[-1]
     assert Path("scores.xlsx").exists()
+
+
+def test_models_are_held_against_the_calendar_and_the_chain(study):
+    last = "horizon = 'quarter' AND origin_date = '2024-12-31' AND model = 'forecast'"
+    study.sql(f"UPDATE models SET training_origins = training_origins[2:] WHERE {last}", write=True)
+    study.sql("UPDATE models SET seed = 7 WHERE horizon = 'month'", write=True)
+    shown = study.cca("audit", code=3).out
+    assert "[horizon=quarter, origin_date=2024-12-31, model=forecast]: closed_labels_only fails" in shown
+    assert "[models=models/month/2024-12-31]: it is not what was published" in shown
+
+
+def test_only_a_refit_vouches_for_parameters_and_the_audit_says_so(study):
+    plain = study.cca("audit", "--json").json
+    assert "models" not in plain["tables_checked"]
+    assert any("--refit" in what for what in plain["not_checked"])
+    changed = "replace(parameters, '\"ceiling\":1.0', '\"ceiling\":0.9')"
+    study.sql(
+        f"UPDATE models SET parameters = {changed} WHERE horizon = 'quarter' AND origin_date = '2024-12-31'", write=True
+    )
+    refitted = study.cca("audit", "--refit", "--json", code=3).json
+    assert "models" in refitted["tables_checked"]
+    key = {"horizon": "quarter", "origin_date": "2024-12-31", "model": "forecast"}
+    assert [each["key"] for each in refitted["findings"] if each["problem"].startswith("parameters is")] == [key]
+
+
+def test_superseded_rows_cannot_be_changed_removed_or_added(study):
+    study.load(trading()[-1].with_columns(pl.col("amount_cents") + 1), "--amend", name="fix.csv")
+    study.cca("audit")
+    study.sql(
+        """UPDATE superseded_invoices SET amount_cents = 1;
+           DELETE FROM superseded_evaluations WHERE rowid = (SELECT min(rowid) FROM superseded_evaluations);
+           UPDATE superseded_scores SET superseded_because = 'no reason';
+           INSERT INTO superseded_invoices SELECT * REPLACE ('2020-01-01' AS superseded_at) FROM superseded_invoices""",
+        write=True,
+    )
+    findings = study.cca("audit", "--json", code=3).json["findings"]
+    assert {each["table"] for each in findings} == {
+        f"superseded_{name}" for name in ("invoices", "evaluations", "scores")
+    }
+    assert "it was never published" in [each["problem"] for each in findings]

@@ -158,3 +158,10 @@ def test_kernels_import_without_a_writable_cache(tmp_path):
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "a file"), "NUMBA_CACHE_DIR": ""}
     code = "from cca_platform.clearing.book import heap_pop; print(type(heap_pop._cache).__name__)"
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "NullCache\n"
+
+
+def test_whole_number_identifiers_count_as_their_digits():
+    numbered = CIRCLE.with_columns(pl.col("debtor", "creditor").replace({"A": "10", "B": "9", "C": "200"}))
+    as_read = pl.read_csv(numbered.write_csv().encode(), try_parse_dates=True)
+    assert as_read["debtor"].dtype == as_read["uid"].dtype == pl.Int64
+    assert clear(as_read, "path").equals(clear(numbered, "path"))

@@ -1,15 +1,18 @@
 """`cca run` and `cca demo`, end to end."""
 
 import gzip
+import re
 import subprocess
 import sys
 from datetime import date
 from itertools import product
+from pathlib import Path
 
 import polars as pl
 import pytest
-from homes import STUDY_SETTINGS, assert_same_results
+from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
 from ledgers import CIRCLE, trading
+from servers import free_port
 
 from cca_platform import clear
 from cca_platform.clearing.policies import ENVIRONMENTS
@@ -125,3 +128,43 @@ sys.exit(main(["run", {str(home.file("circle.csv", CIRCLE))!r}, "--home", {str(h
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
     assert "Warning" not in ran.stderr
+
+
+@pytest.mark.parametrize("name", ["what?", "my%20home"])
+def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(tmp_path, name):
+    place = Place(tmp_path / name)
+    assert "a home's path cannot hold" in place.load(CIRCLE, code=1).err
+    assert "a home's path cannot hold" in place.cca("ui", "--port", free_port(), code=1).err
+    assert [path.name for path in tmp_path.iterdir()] == ["ledger.csv"]
+
+
+def test_a_run_with_a_helper_process_leaks_no_semaphore(study):
+    code = (
+        "import sys; from cca_platform.runtime import launcher; from cca_platform.cli import main\n"
+        "launcher.WORTH_A_HELPER_INVOICES = launcher.WORTH_A_HELPER_PARTITIONS = 0; sys.exit(main())"
+    )
+    study.settings(STUDY_SETTINGS.replace("40", "20"))
+    ran = subprocess.run([sys.executable, "-c", code, "run", "--home", study.root], capture_output=True, text=True)
+    assert (ran.returncode, "Warning" in ran.stderr) == (0, False), ran.stderr
+
+
+def test_the_documented_cron_lines_and_query_run(study):
+    def shell(line, path):
+        return subprocess.run(
+            ["/bin/sh", "-c", line], env={"PATH": path}, cwd=study.root.parent, capture_output=True, text=True
+        )
+
+    programs = Path(sys.executable).parent
+    exports = study.add_settings("stale_after_days = 100000").file("exports/ledger.csv", trading()).parent
+    lines = re.search(r"```cron\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL)[1].splitlines()
+    assert len(lines) == 2
+    for line in lines:
+        for theirs, ours in (
+            ("/opt/cca-platform/.venv/bin", programs),
+            ("/srv/exports", exports),
+            ("/srv/cca", study.root),
+        ):
+            line = line.replace(theirs, str(ours))
+        assert shell(line.split(maxsplit=5)[5], "/usr/bin:/bin").returncode == 0
+    query = re.search(r"```sh\n(.*?)```", (ROOT / "docs/tables.md").read_text(), re.DOTALL)[1]
+    assert "rows" in shell(query.replace("cca_home", "home"), str(programs)).stdout

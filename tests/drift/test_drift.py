@@ -1,4 +1,6 @@
 import json
+import math
+import random
 import threading
 from contextlib import contextmanager
 from datetime import date
@@ -13,7 +15,7 @@ from cca_platform import clear
 from cca_platform.core.home import Home
 from cca_platform.core.windows import add_months
 from cca_platform.drift.exceptions import exception_rows
-from cca_platform.drift.limits import drift_rows, judge
+from cca_platform.drift.limits import Monitor, judge, judge_lasting
 from cca_platform.drift.measures import Measure
 from cca_platform.drift.signals import SIGNALS
 from cca_platform.runtime.instance import open_instance
@@ -40,7 +42,89 @@ def test_later_months_move_no_limit():
     month = date(2024, 9, 1)
     measures = {add_months(month, offset): {"volume": Measure(10 + offset % 3)} for offset in range(-12, 1)}
     later = {add_months(month, offset): {"volume": Measure(500)} for offset in range(1, 12)}
-    assert drift_rows(month, measures | later, 2) == drift_rows(month, measures, 2)
+    assert Monitor(measures | later, 2).rows(month) == Monitor(measures, 2).rows(month)
+
+
+def volume_verdicts(values, *new_normals):
+    months = [add_months(date(2020, 1, 1), step) for step in range(len(values))]
+    measures = {month: {"volume": Measure(value, 0.07)} for month, value in zip(months, values, strict=True)}
+    monitor = Monitor(measures, 2, new_normals=[months[place] for place in new_normals])
+    return [next(row["status"] for row in monitor.rows(month) if row["signal"] == "volume") for month in months]
+
+
+@pytest.mark.parametrize("steady", [0, 6, 12, 24])
+@pytest.mark.parametrize("change", [0.93, 1.07])
+def test_a_slow_change_alerts_before_trade_is_a_third_or_threefold(steady, change):
+    assert volume_verdicts([6] * steady + [6 * change**n for n in range(16)])[-1] == "alert"
+
+
+def test_two_percent_a_month_alerts_in_the_end():
+    assert volume_verdicts([6] * 12 + [6 * 0.98**n for n in range(24)])[-1] == "alert"
+
+
+@pytest.mark.parametrize("season", [0, 0.3])
+@pytest.mark.parametrize("seed", range(10))
+def test_five_steady_years_never_alert_as_a_lasting_change(seed, season):
+    rng = random.Random(seed)
+    months = [
+        Measure(6 * math.exp(rng.gauss(0, 0.07) + season * math.sin(n * math.pi / 6 + seed)), 0.07) for n in range(60)
+    ]
+    assert [n for n in range(60) if "status" in judge_lasting(SIGNAL["volume"], months[:n])] == []
+
+
+def test_a_lasting_change_alerts_until_it_is_accepted_and_the_next_one_alerts_again():
+    values = [6] * 14 + [3] * 30
+    assert set(volume_verdicts(values)[14:]) == {"alert"}
+    assert volume_verdicts(values, 16)[13:] == ["ok", "alert", "alert", *["ok"] * 28]
+    assert volume_verdicts([*values[:18], 1], 16)[-1] == "alert"
+
+
+def test_years_of_silence_are_no_history():
+    assert volume_verdicts([6] * 3 + [0] * 14 + [6] * 8 + [0.6])[-1] == "alert"
+
+
+def test_strays_hide_no_collapse_and_move_no_origin(study, finished):
+    january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025).gather_every(10)
+    days = date(2003, 5, 6), date(2026, 2, 3)
+    ran = study.load(
+        pl.concat([january, frame((str(day), "Firm A", "Firm B", 5, day, day) for day in days)]), name="b.csv"
+    )
+    assert "1 invoice dated before 2023-01-01" in ran.out
+    status = study.cca("status", "--json").json
+    assert (status["covered_from"], status["as_of"]) == ("2023-01-01", "2025-01-31")
+    assert status["outside_the_span"] == {"before": 1, "after": 1}
+    assert "covers 2023-01-01 to 2025-01-31" in study.cca("status").out
+    assert study.table("invoices").height == trading().height + january.height + 2
+    assert study.table("origins")["origin_date"].min() == finished.table("origins")["origin_date"].min()
+    report = study.cca("drift", "--json", code=3).json
+    assert report["month"] == "2025-01"
+    assert "issued on 2025-01-31" in report["warnings"][0]
+    study.add_settings('new_normals = ["2025-01"]').cca("run")
+    assert study.cca("drift", "--json").json["status"] == "ok"
+    assert study.table("drift").filter(pl.col("month") < "2025").equals(finished.table("drift"))
+    study.cca("audit")
+
+
+def test_a_month_that_ends_on_friday_the_29th_is_judged(home):
+    invoices = trading(first=date(2023, 7, 1), last=date(2024, 3, 29))
+    home.load(
+        invoices.with_columns(
+            due_date=pl.when(pl.col("issue_date").dt.month() == 3).then("issue_date").otherwise("due_date")
+        )
+    )
+    report = home.cca("drift", "--json", code=3).json
+    assert (report["month"], report["unjudged_months"]) == ("2024-03", [])
+    assert home.cca("status", "--json").json["drift"] == {"month": "2024-03", "status": "alert"}
+
+
+def test_a_stale_feed_fails_on_request_and_rank_warns_of_it(study):
+    for command in ("drift", "status", "run"):
+        study.cca(command, "--fail-if-stale", code=3)
+    assert "gone stale" in study.cca("rank", "--buyer", "Firm A", "--amount", "900").out
+    study.add_settings("stale_after_days = 100000")
+    for command in ("drift", "status", "run"):
+        study.cca(command, "--fail-if-stale")
+    assert "gone stale" not in study.cca("rank", "--buyer", "Firm A", "--amount", "900").out
 
 
 def test_a_steady_ledger_has_no_alert(finished):
@@ -92,6 +176,8 @@ def test_an_alert_fails_a_check_exits_3_and_is_posted_until_accepted(study):
     assert "recalibrate early" in report["recommendation"]
     partial = study.cca("drift", "--month", "2025-02", "--json")
     assert (partial.json["status"], partial.json["signals"]) == ("not enough history", [])
+    assert report["unjudged_months"] == ["2025-02"]
+    assert "Not judged yet: 2025-02" in study.cca("drift", code=3).out
     with open_instance(Home(study.root)) as instance:
         check = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(dg.AssetKey("drift"), "no_alert"))
     assert (check.evaluation.passed, check.evaluation.severity) == (False, dg.AssetCheckSeverity.WARN)

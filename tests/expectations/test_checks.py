@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import pairwise
 
 import dagster as dg
 import polars as pl
@@ -13,12 +14,16 @@ from cca_platform import CcaError
 from cca_platform.clearing.engine import Clearing
 from cca_platform.core.home import Home
 from cca_platform.expectations.runner import run_suites
-from cca_platform.expectations.tables import table_suites
+from cca_platform.expectations.tables import RISING, table_suites
+from cca_platform.forecast import backtest, models
 from cca_platform.pipeline import loading
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Run
 from cca_platform.pipeline.stages import by_origin
+from cca_platform.runtime.assembly import ASSETS
 from cca_platform.runtime.launcher import Launcher
+from cca_platform.store.tables import TABLES
+from cca_platform.study import metrics
 from cca_platform.study.activity import Activity
 
 FIRST = pl.int_range(pl.len()) == 0
@@ -46,7 +51,24 @@ def clear_a_day_early(tables):
     return tables | {name: tables[name].with_columns(earlier) for name in ("operations", "contributions")}
 
 
+def credit_one_leg_with_all(tables):
+    """Each operation's total stays right."""
+    half_a_cent = pl.when(FIRST).then(1).when(FIRST.shift(1)).then(-1).otherwise(0) * Decimal("0.5")
+    relief = (pl.col("relief_cents") + half_a_cent).cast(tables["contributions"]["relief_cents"].dtype)
+    return tables | {"contributions": tables["contributions"].with_columns(relief)}
+
+
+def swap_two_instructions(tables):
+    """Every firm's net position stays right."""
+    numbers = tables["instructions"]["operation_id"]
+    return tables | {
+        "instructions": tables["instructions"].with_columns(numbers.clone().scatter([0, 1], numbers[1::-1]))
+    }
+
+
 CORRUPTIONS = {
+    "relief_split": credit_one_leg_with_all,
+    "instructions": swap_two_instructions,
     "introduced_once": in_first_row("contributions", "uid", lambda uid: uid + " unknown"),
     "common_day": clear_a_day_early,
     "fragment_sums": in_first_row("operations", "amount_cents", lambda cents: cents + 1),
@@ -79,6 +101,7 @@ def test_a_corrupt_log_fails_its_identity(identity, study, finished, monkeypatch
     monkeypatch.setattr(Clearing, "tables", lambda clearing: CORRUPTIONS[identity](honest(clearing)))
     failed = failed_checks(study, "path_contributions")
     assert "rows fail, such as" in failed[identity]
+    assert identity not in ("relief_split", "instructions") or list(failed) == [identity]
     assert_same_results(study, finished)
 
 
@@ -99,6 +122,69 @@ def test_outcomes_that_lose_a_relation_fail(study, monkeypatch):
     honest = by_origin.outcome_rows
     monkeypatch.setattr(by_origin, "outcome_rows", lambda *arguments: honest(*arguments)[2:])
     assert list(failed_checks(study, "quarter/outcomes", ("2024-03-31",))) == ["conservation"]
+
+
+def test_a_model_that_is_handed_an_open_window_fails_though_it_lists_the_right_ones(study, monkeypatch):
+    honest = models.stack
+    monkeypatch.setattr(models, "stack", lambda many: honest([*many, many[-1]]))
+    study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'quarter/forecasts'", write=True)
+    failed = failed_checks(study, "quarter/forecasts", ("2023-09-30", "2024-03-31"))
+    assert "FAILED | ` for each model, relations learnt from" in failed["closed_labels_only"]
+
+
+def test_a_model_fitted_too_late_fails(study, monkeypatch):
+    monkeypatch.setattr(backtest, "fitting_day", lambda window: window.end)
+    failed = failed_checks(study, "quarter/forecasts", ("2024-06-30",))
+    assert "FAILED | ` for each model, models with the calendar's" in failed["closed_labels_only"]
+
+
+def test_a_prediction_that_is_no_number_fails(study, monkeypatch):
+    monkeypatch.setattr(backtest, "predict_blind", lambda _, features: features["pace"] * float("nan"))
+    assert "missing_or_infinite" in failed_checks(study, "quarter/forecasts", ("2024-06-30",))["schema_and_ranges"]
+
+
+def test_a_wrong_metric_is_not_clipped_into_its_range(study, monkeypatch):
+    honest = metrics._products
+    monkeypatch.setattr(metrics, "_products", lambda left, right: 9 * honest(left, right))
+    seen = failed_checks(study, "quarter/evaluations", ("2024-03-31",))["schema_and_ranges"]
+    for name in ("spearman", "top_decile_capture", "best_capture", "exact_best", "positive_selected"):
+        assert f"FAILED | ` evaluations: key and ranges ` | ` greatest {name} <= 1" in seen
+
+
+def test_each_check_of_each_asset_has_a_test_here():
+    shown = {
+        *CORRUPTIONS,
+        "no_look_ahead",
+        "conservation",
+        "closed_labels_only",
+        "rows_accounted_for",
+        "schema_and_ranges",
+    }
+    elsewhere = {"no_alert", "feed_is_fresh"}  # in tests/drift and tests/sensors
+    assert {spec.name for asset in ASSETS for spec in asset.check_specs} == shown | elsewhere
+
+
+@pytest.mark.parametrize("name", sorted({name for node in NODES.values() for name in node.tables} - {"rejected_rows"}))
+def test_every_range_and_order_of_a_table_can_fail(finished, name):
+    table = TABLES[name]
+    good = finished.table(name).select(pl.all().drop_nulls().first())
+
+    def with_value(column, value):
+        return good.with_columns(pl.lit(value).cast(good[column].dtype).alias(column))
+
+    rows = [good, good]
+    for column in table.columns:
+        rows += [
+            with_value(column.name, limit + step)
+            for limit, step in ((column.least, -1), (column.most, 1))
+            if limit is not None
+        ]
+        rows += [with_value(column.name, "unknown")] if column.allowed else []
+    for names in RISING.get(name, []):
+        for lower, upper in pairwise(names):
+            rows.append(with_value(lower, 2).with_columns(with_value(upper, 1)[upper]))
+    [_, ranges] = table_suites(name, pl.concat(rows))
+    assert [each.expected for each in run_suites([ranges]).observations if each.passed] == []
 
 
 def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):

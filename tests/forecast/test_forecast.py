@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -5,16 +6,21 @@ import polars as pl
 import pytest
 from homes import STUDY_SETTINGS
 from ledgers import FIRMS, trading
+from scipy import stats
 
 from cca_platform import rank
-from cca_platform.expectations.identities import closed_labels_only
-from cca_platform.expectations.runner import run_suites
+from cca_platform.core.windows import Window
 from cca_platform.forecast import learners
+from cca_platform.forecast.cases import LABELS, Cases
+from cca_platform.forecast.features import blind_features, look_up
 from cca_platform.forecast.parameters import sum_linear
-from cca_platform.forecast.predict import FORECAST_COLUMNS
+from cca_platform.forecast.predict import FORECAST_COLUMNS, predict_forecast
+from cca_platform.forecast.training import fit_forecast
+from cca_platform.store.tables import TABLES
 from cca_platform.study.scores import MODEL_SCORES
 
 ORIGIN = date(2024, 6, 30)
+KEY = ["horizon", "origin_date", "debtor", "creditor"]
 
 
 def test_a_linear_model_is_stored_in_its_features_own_units():
@@ -33,8 +39,6 @@ def test_strict_models_start_at_the_third_quarter_and_learn_only_from_closed_win
     assert (may["fitted_on"], may["training_origins"][-1]) == (date(2024, 3, 31), date(2023, 12, 31))
     assert "amount" in may["features"]
     assert not any("amount" in name for name in models.filter(model="forecast_blind")["features"][0])
-    as_strict = models.filter(model="hurdle_paper").with_columns(model=pl.lit("hurdle_strict"))
-    assert run_suites(closed_labels_only(as_strict)).failures
 
 
 def test_all_models_are_tested_on_the_same_relations(finished):
@@ -45,7 +49,35 @@ def test_all_models_are_tested_on_the_same_relations(finished):
     assert set(rows.drop_nulls("log_r2")["score"]) == set(MODEL_SCORES)
     quality = finished.table("forecast_quality").filter(horizon="quarter", origin_date=ORIGIN)
     assert quality.filter("persistent")["relations"].item() == rows["relations"][0]
-    assert quality.filter(~pl.col("persistent"))["spearman"].item() > 0
+    relief = finished.table("outcomes").group_by(KEY).agg(pl.col("relief_cents").sum().cast(pl.Float64))
+    new = (
+        finished.table("forecasts").filter(horizon="quarter", origin_date=ORIGIN, persistent=False).join(relief, on=KEY)
+    )
+    expected = stats.spearmanr(new["forecast"], new["relief_cents"]).statistic
+    assert quality.filter(~pl.col("persistent"))["spearman"].item() == pytest.approx(expected)
+
+
+def planted(seed, size=3000):
+    """Relations whose relief rate is 0.8 if the supplier buys much, and 0.1 if not. Their past rate says nothing."""
+    rng, window = np.random.default_rng(seed), Window("quarter", date(2024, 1, 1))
+    nothing = pl.DataFrame(schema=TABLES["relation_history"].schema)
+    pairs = pl.DataFrame({"debtor": ["A"] * size, "creditor": ["B"] * size, "persistent": True})
+    blind = blind_features(look_up(nothing, pairs, window)) | {"invoices": np.ones(size)}
+    blind |= {name: rng.uniform(0.3, 0.5, size) for name in ("path_rate", "cycle_rate")}
+    blind["supplier_purchases"], amount = rng.uniform(0, 20, size), np.full(size, 1000.0)
+    rate = np.where(blind["supplier_purchases"] > 10, 0.8, 0.1)
+    labels = {name: rate if name.endswith("_rate") else amount * rate for name in LABELS}
+    return Cases(pairs, amount, blind, {}, labels), rate
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_the_forecast_learns_a_planted_rule_and_only_from_true_labels(is_shuffled):
+    (learnt, _), (unseen, rate) = planted(1), planted(2)
+    if is_shuffled:
+        learnt = replace(learnt, labels=planted(3)[0].labels)
+    predicted = predict_forecast(fit_forecast(learnt)[0], unseen.blind, unseen.amount)["expected_relief_cycle"]
+    error = np.abs(predicted / unseen.amount - rate).mean()
+    assert error > 0.3 if is_shuffled else error < 0.05
 
 
 def test_forecasts_are_identical_when_the_ledger_is_cut_at_the_origin(home, finished):

@@ -196,7 +196,10 @@ def test_a_plain_file_that_cancels_an_invoice_says_that_it_stands():
     ("given", "wanted"), [("ab", [False, False]), ("abc", [False, False, True]), ("b", [False]), ("a", [True])]
 )
 def test_repeating_amendments_changes_nothing(given, wanted):
-    batches = [{"sha256": name, "amends": True, "retracted_at": None} for name in "abb"]
+    batches = [
+        {"batch_id": n, "rereads": None, "sha256": name, "amends": True, "retracted_at": None}
+        for n, name in enumerate("abb")
+    ]
     assert not_yet_loaded(batches, list(given), amend=True) == wanted
 
 

@@ -70,9 +70,9 @@ def test_the_inbox_waits_loads_once_and_moves_a_refused_file_aside(home, daemon,
     order = []
     while not isinstance(found := daemon.tick("keep_up_to_date"), str):
         order += [request.job_name for request in found if daemon.execute(request)]
-    assert order == ["clear_ledger", "find_exceptions", "publish_report"]
+    assert order == ["clear_ledger", "monitor_drift", "find_exceptions", "publish_report"]
     assert found == "Everything is up to date through 2025-01-25."
-    assert "too short" in daemon.tick("monthly_drift_monitoring")
+    assert "too short" in daemon.tick("quarterly_recalibration")
 
 
 def test_a_failed_run_is_tried_again_and_a_mistake_in_the_settings_blames_no_file(home, daemon, monkeypatch):

@@ -41,17 +41,19 @@ def test_a_store_from_a_newer_version_is_refused_untouched(study):
 
 
 def test_a_migration_runs_once_and_whole_or_not_at_all(study, monkeypatch):
+    steps, version = migrations.MIGRATIONS, migrations.current_version()
+
     def add_column(session):
         session.rows("ALTER TABLE invoices ADD COLUMN note VARCHAR")
 
-    monkeypatch.setattr(migrations, "MIGRATIONS", [add_column, lambda session: 1 / 0])
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*steps, add_column, lambda session: 1 / 0])
     with pytest.raises(ZeroDivisionError):
         Store(Home(study.root)).write(lambda session: None)
-    assert study.sql("FROM store_version") == [(1,)]
-    monkeypatch.setattr(migrations, "MIGRATIONS", [add_column])
+    assert study.sql("FROM store_version") == [(version,)]
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*steps, add_column])
     for _ in range(2):
         with Store(Home(study.root)).read() as session:
-            assert session.rows("SELECT count(note), (FROM store_version) FROM invoices") == [(0, 2)]
+            assert session.rows("SELECT count(note), (FROM store_version) FROM invoices") == [(0, version + 1)]
 
 
 def test_someone_elses_database_is_refused(home):

@@ -64,7 +64,8 @@ def forecasts(step: Step) -> Tables:
         history, scored, values = (rows.filter(origin_date=window.origin) for rows in inputs.values())
         return window_cases(history, scored, values, window)
 
-    shelf = ModelShelf({window: step.plan.fingerprint(step.node, key) for key, window in so_far.items()}, cases, fitted)
+    fingerprints = {window: step.plan.fingerprint(step.node, key) for key, window in so_far.items()}
+    shelf = ModelShelf(fingerprints, cases, {}, fitted) if step.refits else ModelShelf(fingerprints, cases, fitted)
     models, predicted, quality = [], [], []
     for window in step.windows:
         rows = list(shelf.rows(window))

@@ -21,6 +21,7 @@ class Step:
     plan: Plan
     keys: list[str]
     say: Callable[[str], None]
+    refits: bool = False
 
     @property
     def method(self) -> Method:

@@ -4,7 +4,7 @@ import polars as pl
 
 from cca_platform.core.windows import add_months, month_end
 from cca_platform.drift.exceptions import exception_rows, first_day_needed
-from cca_platform.drift.limits import REFERENCE_MONTHS, drift_rows
+from cca_platform.drift.limits import FROZEN_MONTHS, REFERENCE_MONTHS, Monitor
 from cca_platform.drift.measures import LOOK_BACK_MONTHS, all_measures
 from cca_platform.pipeline.plan import month_of
 from cca_platform.pipeline.stages.activity import read_activity
@@ -48,17 +48,21 @@ def horizon_summary(step: Step) -> Tables:
 
 
 def drift(step: Step) -> Tables:
-    months = list(map(month_of, step.keys))
-    earliest = add_months(months[0], -REFERENCE_MONTHS)
-    first, last = add_months(earliest, -LOOK_BACK_MONTHS), month_end(months[-1])
+    months, plan, lag = list(map(month_of, step.keys)), step.plan, step.method.follow_up_months
+    # The same months are read whichever are judged, so a range of one gives the rows of a range of all.
+    first_judged = month_of(plan.months[0])
+    earliest = add_months(first_judged, -REFERENCE_MONTHS - lag)
+    first, last = add_months(earliest, -LOOK_BACK_MONTHS), min(plan.as_of, month_end(months[-1]))
     with step.store.read() as session:
         monthly, scores = reads.monthly_relations(session, first, last), reads.monthly_scores(session, first, last)
         labels = reads.closed_months(session, last)
-    measures = all_measures(monthly, scores, labels, step.plan.first_issue, (earliest, months[-1]))
-    rows = [row for month in months for row in drift_rows(month, measures, step.method.follow_up_months)]
+    measures = all_measures(monthly, scores, labels, plan.covered_from, (earliest, months[-1]))
+    accepted = list(map(month_of, step.method.new_normals))
+    monitor = Monitor(measures, lag, add_months(first_judged, -FROZEN_MONTHS), accepted)
+    rows = [row for month in months for row in monitor.rows(month)]
     return {"drift": pl.DataFrame(rows, schema=TABLES["drift"].schema)}
 
 
 def weekly_exceptions(step: Step) -> Tables:
     activity = read_activity(step, first_day_needed(step.plan.as_of))
-    return {"weekly_exceptions": exception_rows(activity, step.plan.first_issue, step.plan.as_of)}
+    return {"weekly_exceptions": exception_rows(activity, step.plan.covered_from, step.plan.as_of)}

@@ -6,7 +6,7 @@ from cca_platform.clearing.policies import POLICIES, PREFIXES
 from cca_platform.core.terms import IDENTITIES, OPERATION_KINDS
 from cca_platform.store.schema import Column, Table, count, share, table
 from cca_platform.store.tables.common import COMPLETE, POLICY, UID
-from cca_platform.store.types import DATE, HALF_CENTS, INTEGER, TEXT, TEXTS, WIDE_HALF_CENTS
+from cca_platform.store.types import BIGINT, DATE, HALF_CENTS, INTEGER, TEXT, TEXTS, WIDE_HALF_CENTS
 
 OPERATION = count("operation_id", "From 1 for each policy, in execution order.", least=1)
 OPERATION_DATE = Column("operation_date", DATE, "The day of the operation. It is not a cash date.")
@@ -80,7 +80,7 @@ COHORTS = table(
     POLICY,
     Column("issue_year", INTEGER, "The cohort."),
     COMPLETE.called("complete", "Whether `as_of` has reached the end of the next February."),
-    count("follow_up_days", "The days of the next January and February that are observed."),
+    Column("follow_up_days", BIGINT, "The days of the next January and February that are observed.", most=60),
     count("invoices", "The invoices issued that year.", least=1),
     count("mass_cents", "Their face value.", least=1),
     Column("relief_cents", HALF_CENTS, "The relief that they earned: payable-mass reduction (PMR).", least=0),

@@ -67,7 +67,7 @@ FORECASTS = table(
     CREDITOR,
     PERSISTENT,
     count("amount_cents", "The amount placed in the window.", least=1),
-    *(measure(name, SCORES[name].description) for name in MODEL_SCORES),
+    *(measure(name, SCORES[name].description, SCORES[name].least) for name in MODEL_SCORES),
     *for_each_policy(
         measure("expected_relief_{policy}", "Expected relief under the {policy} policy."),
         Column("low_relief_{policy}", DOUBLE, "The low end of its 80% interval.", nullable=True),

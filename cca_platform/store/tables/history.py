@@ -6,6 +6,7 @@ from cca_platform.store.tables.common import REVISION, RUN
 from cca_platform.store.types import BOOLEAN, TEXT, TIMESTAMP
 
 PUBLICATION = count("publication", "The place in the order of publication, from 1.", least=1)
+KINDS = ("batch", "rows", "retraction", "revision", "scores", "withdrawal", "models", "superseded")
 SUPERSEDED = (
     Column("superseded_at", TIMESTAMP, "When it stopped being current, in UTC."),
     REVISION.called("superseded_in_revision", "The ledger revision at that time."),
@@ -41,12 +42,16 @@ SUPERSEDED_EVALUATIONS = table(
 
 PUBLICATIONS = table(
     "publications",
-    "One row for each batch, retraction, revision and version of an origin's scores. Rows are only ever added.",
+    "One row for each thing that the audit's digest vouches for. Rows are only ever added.",
     ("publication",),
     PUBLICATION,
     Column("published_at", TIMESTAMP, "When it was committed, in UTC."),
-    Column("kind", TEXT, "What it is.", allowed=("batch", "retraction", "revision", "scores", "withdrawal")),
-    Column("subject", TEXT, "The batch, the revision, or `horizon/origin_date`."),
+    Column("kind", TEXT, "What it is.", allowed=KINDS),
+    Column(
+        "subject",
+        TEXT,
+        "The batch; the revision; `horizon/origin_date`, for scores and after `models/`; or `table/time`.",
+    ),
     Column("content_digest", TEXT, "The SHA-256 of what was published."),
     Column("digest", TEXT, "The SHA-256 of the previous `digest` and this row."),
 )

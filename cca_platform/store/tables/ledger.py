@@ -3,7 +3,7 @@
 from cca_platform.core.terms import REJECTION_REASONS
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import CREDITOR, DEBTOR, REVISION, RUN, UID
-from cca_platform.store.types import BIGINT, BOOLEAN, DATE, TEXT, TIMESTAMP
+from cca_platform.store.types import BIGINT, BOOLEAN, DATE, INTEGER, TEXT, TIMESTAMP
 
 PLACE = ("batch_id", "source_row")
 BATCH = count("batch_id", "The batch, numbered from 1 in the order of loading.", least=1)
@@ -36,12 +36,14 @@ BATCHES = table(
     Column("loaded_at", TIMESTAMP, "When it was loaded, in UTC."),
     Column("loaded_on", DATE, "The local date then. A later issue date was set aside."),
     RUN.called("run_id", "The Dagster run that loaded it."),
-    Column("retracted_at", TIMESTAMP, "When it was retracted, in UTC.", nullable=True),
+    Column("retracted_at", TIMESTAMP, "When it was retracted or read again, in UTC.", nullable=True),
     count("data_rows", "The rows below the header that are not empty."),
     count("invoices", "Of those, the rows that are invoices of the ledger."),
     count("duplicates", "The rows that repeat an invoice exactly."),
     count("rejected", "The rows in `rejected_rows`."),
     count("withdrawn", "The rows that an amendment replaced, or all of them if the batch is retracted."),
+    Column("reader_version", INTEGER, "The version of the reader that loaded it. NULL is 1.", nullable=True),
+    BATCH.called("rereads", "If `cca reread` made it, the file's first batch, whose turn it takes.").optional(),
 )
 
 SOURCE_ROWS = table(
@@ -93,6 +95,10 @@ LEDGER_REVISIONS = table(
     Column("settings", TEXT, "The settings, as JSON."),
     Column("aliases", TEXT, "The aliases, as JSON."),
     Column("platform_version", TEXT, "The version of cca-platform."),
+    Column(
+        "covered_from", DATE, "The first day covered; earlier invoices are strays. NULL: the first invoice."
+    ).optional(),
+    Column("ledger_version", INTEGER, "The version of the rules that built the ledger. NULL is 1.", nullable=True),
 )
 
 TABLES = (BATCHES, SOURCE_ROWS, INVOICES, REJECTED_ROWS, LEDGER_DAYS, LEDGER_REVISIONS)

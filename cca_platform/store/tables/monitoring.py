@@ -10,7 +10,7 @@ MONTH = Column("month", TEXT, "The month, as YYYY-MM.")
 
 DRIFT = table(
     "drift",
-    "One row for each signal in each whole month.",
+    "One row for each signal in each judged month.",
     ("month", "signal"),
     MONTH,
     Column("signal", TEXT, "What is measured.", allowed=tuple(MEANINGS)),
@@ -25,6 +25,10 @@ DRIFT = table(
     measure("warn_high", "Above this it warns. NULL where a rise is no harm.", None),
     measure("alert_high", "Above this it alerts.", None),
     count("reference_months", "The earlier months that the limits come from."),
+    measure("frozen_expected", "The median of the frozen reference. NULL until there is one.", None),
+    measure("frozen_low", "Three months in a row below this alert.", None),
+    measure("frozen_high", "Three months in a row above this alert.", None),
+    Column("change", TEXT, "Which limits a warning or alert is against.", nullable=True, allowed=("sudden", "lasting")),
 )
 
 WEEKLY_EXCEPTIONS = table(

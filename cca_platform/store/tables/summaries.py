@@ -11,7 +11,7 @@ COVERAGE = table(
     WINDOW_KEY,
     *WINDOW,
     COMPLETE,
-    count("follow_up_days", "The days of follow-up that are observed."),
+    Column("follow_up_days", BIGINT, "The days of follow-up that are observed."),
     count("invoices", "The invoices issued in the window."),
     count("issued_cents", "Their face value."),
     count("relations", "The relations that they are on."),
@@ -38,7 +38,7 @@ TIMING = table(
     count("instruction_cents", "Instructions that replace a payer's invoice of this window. None under `cycle`."),
     count("accelerated_cents", "The part for which the payee's invoice was due before the payer's."),
     share("accelerated_share", "That part over all instructions."),
-    measure("mean_days_earlier", "How much earlier the payer is asked to pay that part."),
+    measure("mean_days_earlier", "How much earlier the payer is asked to pay that part.", least=None),
     Column("median_days_earlier", BIGINT, "The median of the same.", nullable=True),
 )
 

@@ -1,0 +1,78 @@
+"""What a reader must know before trusting a home's figures. Each is a sentence, or None if there is nothing to say."""
+
+from datetime import date
+
+from cca_platform.core.home import Home
+from cca_platform.core.settings import load_settings
+from cca_platform.core.span import covered_span
+from cca_platform.core.text import counted
+from cca_platform.pipeline.plan import Plan
+from cca_platform.store import results
+from cca_platform.store.session import Session
+
+
+def latest_invoice(plan: Plan) -> date:
+    """A stray does not make a feed fresh, and an early `as_of` in the settings does not make it stale."""
+    span = covered_span(plan.daily_counts, plan.revision.method.model_copy(update={"as_of": None}))
+    through = max(plan.as_of, span.last) if span else plan.as_of
+    return max(day for day, _ in plan.daily_counts if day <= through)
+
+
+def stale_feed(home: Home, plan: Plan) -> str | None:
+    """The one place where the clock counts."""
+    if plan.synthetic:
+        return None
+    if plan.is_empty:
+        return "The feed may have gone stale: the ledger has no invoice through as_of."
+    latest = latest_invoice(plan)
+    if (days := (date.today() - latest).days) <= load_settings(home).stale_after_days:
+        return None
+    return f"The feed may have gone stale: the latest invoice was issued on {latest}, {days:,} days ago."
+
+
+def stray_counts(plan: Plan) -> dict[str, int]:
+    days = [] if plan.is_empty else plan.daily_counts
+    return {
+        "before": sum(count for day, count in days if day < plan.covered_from),
+        "after": sum(count for day, count in days if day > plan.as_of),
+    }
+
+
+def early_strays(plan: Plan) -> str | None:
+    if not (count := stray_counts(plan)["before"]) or plan.revision.method.covered_from:
+        return None
+    return (
+        f"Taken as strays: {counted(count, 'invoice')} dated before {plan.covered_from}, from {plan.first_issue} on."
+        " They are cleared, but start no history. If trade began earlier, set covered_from in cca.toml."
+    )
+
+
+def late_strays(plan: Plan) -> str | None:
+    if not (count := stray_counts(plan)["after"]) or plan.revision.method.as_of:
+        return None
+    return (
+        f"Taken as strays: {counted(count, 'invoice')} dated after {plan.as_of}, up to {plan.days[-1][0]}. They stay in"
+        " the ledger, but are neither cleared nor judged yet. If trade really went on, set as_of in cca.toml."
+    )
+
+
+def unjudged_month(plan: Plan) -> str | None:
+    for month in plan.unjudged_months:
+        if plan.revision.first_origin and plan.as_of <= plan.revision.first_origin:
+            return f"{month} is not judged: monitoring starts after first_origin, {plan.revision.first_origin}."
+        return f"{month} is not judged: it is observed only through {plan.as_of}."
+    return None
+
+
+def few_chains(session: Session, plan: Plan) -> str | None:
+    middlemen, hub = results.chain_shape(session, plan.as_of)
+    remedy = "Offsetting needs the invoices of a network of firms; more months of the same would not help."
+    if not middlemen:
+        whose = f" Every invoice is to or from {hub}, as in one firm's own register." if hub else ""
+        return f"This ledger has no chains: no firm both owes and is owed, so nothing can be offset.{whose} {remedy}"
+    if hub:
+        return (
+            f"Every invoice is to or from {hub}, as in one firm's own register. So it has no chains but those through"
+            " that firm, and what its partners owe each other is unseen. The scores need a network's invoices."
+        )
+    return None

@@ -1,0 +1,66 @@
+"""The ledger, built again from the archived files."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from cca_platform.audit.compare import Finding, Limit, Outcome, compare
+from cca_platform.core.errors import InputError
+from cca_platform.intake.ledger import PLACE, build_ledger, day_digests
+from cca_platform.pipeline.archive import ArchiveError, LoadedFile, difference, loaded_files
+from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.plan import Plan
+from cca_platform.store.database import Store
+
+
+def _rows_of(store: Store, file: LoadedFile, outcomes: list[Outcome]) -> pl.DataFrame:
+    """The rows that the file gives. Where today's reader cannot vouch for them, the stored ones."""
+    stored, number = file.stored_rows(store), file.first["batch_id"]
+    try:
+        rows = file.source_rows(file.read(store.home))
+        differs = difference(stored, rows)
+    except ArchiveError as error:
+        outcomes.append(Finding("batches", {"batch_id": number}, str(error)))
+        return stored
+    except (InputError, ValueError) as error:
+        rows, differs = stored, f"it would be refused ({error})"
+        if not file.is_of_an_earlier_reader:
+            outcomes.append(Finding("batches", {"batch_id": number}, f"the file cannot be read as it was ({error})"))
+    if differs and file.is_of_an_earlier_reader:
+        remedy = f"`cca reread {number}` adopts today's reading" if file.standing else "It is out of the ledger"
+        what = f"That batch {number}'s rows follow from its file: an earlier reader loaded it, and today {differs}."
+        outcomes.append(Limit(f"{what} {remedy}.", "source_rows"))
+        return stored
+    # Messages may be reworded. The stored words are vouched for by the chain.
+    return rows.update(stored.select(*PLACE, "detail"), on=list(PLACE), include_nulls=True) if differs else stored
+
+
+def check_ledger(store: Store, plan: Plan) -> Iterator[Outcome]:
+    with store.read() as session:
+        batches = session.table("batches").sort("batch_id")
+    outcomes: list[Outcome] = []
+    rows = pl.concat(_rows_of(store, file, outcomes) for file in loaded_files(batches.to_dicts()))
+    yield from outcomes
+    expected = {"source_rows": rows}
+    if plan.revision.ledger_version == NODES[LEDGER].version:
+        ledger = build_ledger(rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method)
+        as_read = rows.select(*PLACE, "raw", reason_read="reason")
+        with store.read() as session:
+            worded = session.table("rejected_rows", [*PLACE, "detail"]).unique(PLACE)
+        rejected = ledger.rejected.join(as_read, on=PLACE)
+        # A message that the ledger's rules wrote may have been reworded too.
+        worded = worded.join(
+            rejected.filter(pl.col("reason") != pl.col("reason_read").fill_null("")), on=PLACE, how="semi"
+        )
+        expected |= {
+            "invoices": ledger.invoices,
+            "rejected_rows": rejected.update(worded, on=list(PLACE)).drop("reason_read"),
+            "batches": batches.update(ledger.counts, on="batch_id"),
+            "ledger_days": day_digests(ledger.invoices),
+        }
+    else:
+        yield Finding("ledger_revisions", {}, "earlier rules built the ledger, so it was not audited; use `cca run`")
+    for name, frame in expected.items():
+        with store.read() as session:
+            stored = session.table(name)
+        yield from compare(name, stored, frame)

@@ -1,0 +1,112 @@
+"""Intake can change while old batches still verify, and a file can be read again in its place."""
+
+from dataclasses import replace
+
+import polars as pl
+import pytest
+from dialects import HEADER, workbook
+from ledgers import CIRCLE
+
+from cca_platform.cli import status
+from cca_platform.core.terms import READER_VERSION
+from cca_platform.intake import ledger
+from cca_platform.pipeline import archive, loading
+from cca_platform.pipeline.graph import LEDGER, NODES
+
+WITH_REJECTS = CIRCLE.write_csv() + "5,A,B,-250,2025-01-01,2025-01-01,\n6,C,C,1,2025-01-01,2025-01-01,\n"
+
+
+def change_reader(monkeypatch, change, version=READER_VERSION):
+    honest = archive.read_file
+
+    def read_file(*arguments):
+        reading = honest(*arguments)
+        return replace(reading, tables=[replace(table, rows=change(table.rows)) for table in reading.tables])
+
+    for module in (archive, loading):
+        monkeypatch.setattr(module, "read_file", read_file)
+    for module in (archive, loading, status):
+        monkeypatch.setattr(module, "READER_VERSION", version)
+
+
+def doubled(rows):
+    return rows.with_columns(amount_cents=pl.col("amount_cents") * pl.when(uid="1").then(2).otherwise(1))
+
+
+def test_reworded_messages_fail_no_audit_but_a_changed_stored_one_does(home, monkeypatch):
+    home.load(WITH_REJECTS)
+    change_reader(monkeypatch, lambda rows: rows.with_columns(pl.col("detail") + ", reworded"))
+    honest = ledger._out_of_scope
+
+    def reworded(rows, method):
+        return honest(rows, method).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
+
+    monkeypatch.setattr(ledger, "_out_of_scope", reworded)
+    assert "source_rows" in home.cca("audit", "--json").json["tables_checked"]
+    home.sql("UPDATE source_rows SET detail = 'x' WHERE detail IS NOT NULL", write=True)
+    assert "source_rows [rows=1]: it is not what was published" in home.cca("audit", code=3).out
+
+
+def test_other_rows_from_the_same_reader_are_a_finding(home, monkeypatch):
+    home.load(CIRCLE)
+    change_reader(monkeypatch, doubled)
+    assert "amount_cents is 10001, but recomputes as 20002" in home.cca("audit", code=3).out
+
+
+def test_a_newer_reader_leaves_old_batches_verified_until_they_are_read_again(home, monkeypatch):
+    home.cca("run", home.file("a.csv", CIRCLE), home.file("b.csv", CIRCLE[3].with_columns(uid=pl.lit("other"))))
+    digest = home.cca("audit", "--json").json["digest"]
+    change_reader(monkeypatch, doubled, READER_VERSION + 1)
+    audit = home.cca("audit", "--json").json
+    assert "source_rows" not in audit["tables_checked"]
+    assert "batch 1's rows follow from its file" in audit["not_checked"][0]
+    assert home.cca("status", "--json").json["read_differently"] == [1]
+    assert "Today 1 row would be read differently, from row 2 on" in home.cca("status").out
+    assert "200.02" in home.cca("reread", "--dry-run").out
+    assert home.sql("SELECT count(*) FROM batches") == [(2,)]
+    home.cca("reread")
+    assert home.sql("SELECT amount_cents, batch_id FROM invoices WHERE uid = '1'") == [(20002, 3)]
+    assert home.sql("SELECT amount_cents, superseded_because FROM superseded_invoices") == [
+        (10001, "read batch 1 again as batch 3 (a.csv)")
+    ]
+    assert home.cca("status", "--json").json["read_differently"] == []
+    assert "reads every batch as it was read" in home.cca("reread").out
+    assert "has been read again" in home.cca("reread", 1, code=1).err
+    assert "Already loaded" in home.load(CIRCLE).err
+    home.cca("audit", "--expect", digest)
+
+
+def test_a_file_read_again_keeps_its_turn_and_its_retracted_sheets(home):
+    def sheet(uid):
+        return [
+            HEADER,
+            [uid, "A", "B", "5.00", "01/02/2025", "01/03/2025"],
+            ["k", "A", "B", "7.00", "01/02/2025", "01/03/2025"],
+        ]
+
+    home.settings('[input]\ndate_order = "month-first"').load(
+        workbook({"One": sheet("x"), "Two": sheet("y")}), name="b.xlsx"
+    )
+    home.cca("retract", 2)
+    home.load("uid,debtor,creditor,amount,issue_date,due_date\nx,A,B,9.00,2025-02-01,2025-03-01\n", "--amend")
+    home.settings('[input]\ndate_order = "day-first"')
+    assert "reads as before" in home.cca("reread", 1).err
+    home.cca("reread", 1, "--new-settings")
+    assert home.sql("SELECT uid, amount_cents, issue_date::VARCHAR FROM invoices ORDER BY 1") == [
+        ("k", 700, "2025-02-01"),
+        ("x", 900, "2025-02-01"),
+    ]
+    assert home.table("rejected_rows").is_empty()
+    home.cca("audit")
+
+
+@pytest.mark.parametrize("is_raised", [False, True])
+def test_raising_the_ledgers_version_builds_it_again(home, monkeypatch, is_raised):
+    home.load(CIRCLE)
+    honest = loading.build_ledger
+    monkeypatch.setattr(loading, "build_ledger", lambda rows, *rest: honest(doubled(rows), *rest))
+    monkeypatch.setitem(NODES, LEDGER, replace(NODES[LEDGER], version=NODES[LEDGER].version + is_raised))
+    assert home.cca("status", "--json").json["up_to_date"] != is_raised
+    home.cca("run")
+    assert home.sql("SELECT amount_cents FROM invoices WHERE uid = '1'") == [(20002 if is_raised else 10001,)]
+    assert home.cca("status", "--json").json["up_to_date"]

@@ -1,0 +1,65 @@
+"""A home that release 0.1.0 wrote. tests/store/make_released_home.py made it, from made-up invoices."""
+
+import os
+import tarfile
+from pathlib import Path
+
+import duckdb
+import pytest
+from homes import Place
+
+from cca_platform.store.tables import TABLES
+
+
+@pytest.fixture
+def released(tmp_path):
+    with tarfile.open(Path(__file__).with_name("home-0.1.0.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return Place(tmp_path / "home")
+
+
+def contents(place, columns=None):
+    with duckdb.connect(place.root / "cca.duckdb", read_only=True) as db:
+        query = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE database_name = 'cca' GROUP BY 1"
+        columns = columns or dict(db.execute(query).fetchall())
+        listed = {name: ", ".join(f'"{column}"' for column in own) for name, own in columns.items()}
+        return columns, {
+            name: db.execute(f"SELECT {own} FROM {name} ORDER BY ALL").fetchall() for name, own in listed.items()
+        }
+
+
+def kept_digest(place):
+    return (place.root / "digest.txt").read_text()
+
+
+def test_it_gains_every_declared_column_and_keeps_every_row(released):
+    columns, before = contents(released)
+    released.cca("status")
+    assert {name: set(own) for name, own in contents(released)[0].items()} == {
+        name: set(table.names) for name, table in TABLES.items()
+    }, "a change to the tables needs a step in store/migrations.py"
+    after = contents(released, columns)[1]
+    assert [name for name in before if before[name] != after[name]] == ["store_version"]
+
+
+def test_a_read_only_copy_passes_its_audit_with_the_same_digest(released, monkeypatch):
+    before = (released.root / "cca.duckdb").read_bytes()
+    monkeypatch.setattr(os, "access", lambda *_, **__: False)  # root could write to any folder
+    audit = released.cca("audit", "--json").json
+    assert audit["digest"] == kept_digest(released)
+    assert "drift" not in audit["tables_checked"]
+    assert "models" not in audit["tables_chained"]
+    assert (released.root / "cca.duckdb").read_bytes() == before
+
+
+def test_its_next_run_sets_the_stray_aside_seals_what_had_no_digest_and_keeps_the_invoices(released):
+    invoices = released.table("invoices")
+    assert released.cca("status", "--json").json["pending_changes"] == [
+        "the ledger covers 2023-01-01 to 2024-07-15, not 2003-05-06 to 2024-07-15"
+    ]
+    released.cca("run")
+    assert released.table("invoices").equals(invoices)
+    assert str(released.table("origins")["origin_date"].min()) == "2023-09-30"
+    audit = released.cca("audit", "--expect", kept_digest(released), "--json").json
+    assert {"models", "source_rows", "superseded_invoices"} <= set(audit["tables_chained"])
+    assert "drift" in audit["tables_checked"]
