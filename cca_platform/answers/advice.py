@@ -31,6 +31,8 @@ def _within_reach(predicted: Features, known: Known) -> tuple[Features, NDArray[
         held |= (expected > most) & (most > 0)
         for name in ("expected", "low", "high"):
             found[f"{name}_relief_{policy}"] = np.minimum(predicted[f"{name}_relief_{policy}"], most)
+        # The bound is no forecast, so it promises no least amount.
+        found[f"low_relief_{policy}"] = np.where(expected > most, 0, found[f"low_relief_{policy}"])
         found[f"expected_relief_days_{policy}"] = found[f"expected_relief_days_{policy}"] * ratio(
             found[f"expected_relief_{policy}"], expected
         )

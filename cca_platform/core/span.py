@@ -19,6 +19,8 @@ THIN_SHARE, NEVER_THIN_A_DAY = 0.05, 0.5
 # A longer silence ends a run of trade. A ledger that often falls silent for a season is allowed a whole year.
 PATIENCE_DAYS, SEASON_DAYS, SEASONAL_PATIENCE_DAYS = 21, 45, 400
 DENSER_THAN_STRAYS = 5
+# Thin trade is a run of invoices on at least three days. It may start after two silent months; fewer, after a week.
+RUN_DAYS, RESUMES_WITHIN_DAYS, NEAR_DAYS = 3, 62, 7
 HABIT_MONTHS, RARE_SHARE = 6, 0.01
 LATE_IN_THE_MONTH, COLLAPSED_SHARE = 22, 1 / 3
 
@@ -38,9 +40,19 @@ def _last_covered(outward: list[tuple[int, int]], pace: float, patience: int) ->
         return max(places, key=lambda place: totals[place] - slow * outward[place][0])
 
     thin = min(THIN_SHARE * pace, NEVER_THIN_A_DAY)
-    body = run = furthest_ahead(range(len(outward)), thin)
-    while run + 1 < len(outward) and outward[run + 1][0] - outward[run][0] <= patience:
-        run += 1
+
+    def end_of_run(place: int, longest_silence: int) -> int:
+        while place + 1 < len(outward) and outward[place + 1][0] - outward[place][0] <= longest_silence:
+            place += 1
+        return place
+
+    body = furthest_ahead(range(len(outward)), thin)
+    run = end_of_run(body, patience)
+    if run + 1 < len(outward) and outward[run + 1][0] - outward[run][0] <= RESUMES_WITHIN_DAYS:
+        resumed = end_of_run(run + 1, patience)
+        run = resumed if resumed - run >= RUN_DAYS else run
+    if run - body < RUN_DAYS and patience == PATIENCE_DAYS:
+        run = end_of_run(body, NEAR_DAYS)
     # Thin trade that adjoins the body is a collapse, as far as it is much denser than the strays beyond it.
     stray_pace = (totals[-1] - totals[run]) / max(1, outward[-1][0] - outward[run][0])
     return outward[furthest_ahead(range(body, run + 1), DENSER_THAN_STRAYS * stray_pace)][0]

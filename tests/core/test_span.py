@@ -43,6 +43,12 @@ def test_a_collapse_at_the_end_is_no_stray(every, strays):
     assert span(daily() + thin + strays).last == thin[-1]
 
 
+def test_a_lone_invoice_after_some_silent_weeks_is_a_stray_but_a_few_are_a_collapse():
+    assert span([FIRST - timedelta(20), *daily(), LAST + timedelta(20)]) == Span(FIRST, LAST)
+    thin = [LAST + timedelta(days) for days in (24, 26, 30, 35)]
+    assert span(daily() + thin).last == thin[-1]
+
+
 def test_trade_that_resumes_after_a_silence_is_no_stray():
     assert span(daily() + daily(date(2025, 6, 1), date(2025, 6, 20))).last == date(2025, 6, 20)
 
