@@ -14,20 +14,18 @@ from cca_platform.pipeline.graph import BRIDGES
 from cca_platform.pipeline.stages import whole_ledger
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.cohorts import bridge_comparison
-from cca_platform.replay.identities import Replay, identity_rows
-from cca_platform.store import reads
+from cca_platform.replay.identities import identity_rows
 
 
 def _clear(step: Step) -> Built:
     policy, method = step.node.scope["policy"], step.method
-    with step.store.read() as session:
-        invoices = reads.invoices(session, None, step.plan.as_of)
-    tables = whole_ledger.clear_ledger(step, invoices)
-    comparisons = list(Replay(invoices, **tables, non_participants=step.plan.revision.non_participants).comparisons())
+    ledger = whole_ledger.ledger_to_clear(step)
+    tables = whole_ledger.clear_ledger(step, ledger)
+    comparisons = whole_ledger.replay_log(step, ledger, tables)
     checks: dict[str, list[Suite]] = defaultdict(list)
     for comparison in comparisons:
         checks[comparison.identity].append(comparison_suite(comparison))
-    face_cents = int(invoices["amount_cents"].sum())
+    face_cents = int(ledger["invoices"]["amount_cents"].sum())
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
         relief = int(rows["operations"]["relief_cents"].sum())
@@ -56,7 +54,9 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
         )
         for row in rows["cohorts"].sort("issue_year", "policy").iter_rows(named=True)
     ]
-    pools = rows["boundaries"].select("bridge_year", "policy", "original_cents", "consumed_cents", "carried_cents")
+    pools = rows["boundaries"].select(
+        "bridge_year", "policy", "original_cents", "consumed_cents", "adjusted_cents", "carried_cents"
+    )
     boundaries = [(year, policy, *map(money, cents)) for year, policy, *cents in sorted(pools.rows())]
     shares = {
         policy: dict(own.select("issue_year", "relief_share").rows())
@@ -65,7 +65,7 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
     return {
         "plot": plot("Relief as a share of each year's mass", shares),
         "cohorts": table(["Issue year", "Policy", "Mass", "PMR", "Post-year relief"], cohorts),
-        "boundaries": table(["Into", "Policy", "Original", "Consumed", "Carried"], boundaries),
+        "boundaries": table(["Into", "Policy", "Original", "Consumed", "Adjusted", "Carried"], boundaries),
     }
 
 

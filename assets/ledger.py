@@ -14,11 +14,12 @@ from pydantic import Field
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
 from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, provenance, validate
-from cca_platform.core.batches import batch_counts, source_name
+from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
 from cca_platform.intake.sources import list_files
+from cca_platform.pipeline.archive import current_rates
 from cca_platform.pipeline.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.inbox import move_aside
@@ -32,7 +33,7 @@ NODE = NODES[LEDGER]
 
 
 class LedgerConfig(dg.Config):
-    """With nothing set, the ledger is built again from its batches, with today's settings and aliases."""
+    """With nothing set, the ledger is built again from its batches, with today's settings, aliases and rates."""
 
     files: list[str] = Field(default=[], description="Files or folders to load.")
     amend: bool = Field(default=False, description="Their rows replace earlier ones with the same uid.")
@@ -48,11 +49,12 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
     sources = [
         (row["batch_id"], source_name(row), *batch_counts(row), row["archived_as"]) for row in batches.to_dicts()
     ]
-    header = ["Batch", "File", "Rows", "Invoices", "Duplicates", "Rejected", "Withdrawn", "Archived under its SHA-256"]
+    header = ["Batch", "File", *COUNT_HEADER, "Archived under its SHA-256"]
     return {
         "dagster/row_count": invoices.height,
         "firms": pl.concat([invoices["debtor"].unique(), invoices["creditor"].unique()]).n_unique(),
         "face value": money(int(invoices["amount_cents"].sum())),
+        "adjustments": tables["adjustments"].height,
         "rejected rows": tables["rejected_rows"].height,
         "synthetic demo data": bool(batches["synthetic"].any()),
         "source files": table(header, reversed(sources)),
@@ -62,15 +64,17 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
 @dg.asset(  # type: ignore[untyped-decorator]
     **declaration(
         NODE,
-        "One row for each invoice, from every file loaded. Rows that are set aside are in `rejected_rows`. The files"
+        "One row for each invoice, from every file loaded; beside it are `adjustments` and `rejected_rows`. The files"
         " themselves are archived in the home, and listed here with their SHA-256.",
-        {"rows_accounted_for": "Each data row is an invoice, a duplicate, a rejected row or a withdrawn one."},
+        {"rows_accounted_for": "Each row is an invoice, a line, an adjustment, a duplicate, rejected or withdrawn."},
     )
 )
 def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
     store, started = Store(home.home), time.perf_counter()
     files = list_files(map(Path, config.files), store.home)
-    current_aliases(store.home)  # so that a fault in them is never blamed on a file
+    # So that a fault in these is never blamed on a file.
+    current_aliases(store.home)
+    current_rates(store.home)
     change = LedgerChange(
         files, config.amend, tuple(config.retract), config.synthetic, tuple(config.reread), config.new_settings
     )
@@ -81,7 +85,7 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
             if config.from_inbox:
                 move_aside(store.home, files[0], str(error))
             raise
-        accounting = rows_accounted_for(*(load.tables[name] for name in ("batches", "invoices", "rejected_rows")))
+        accounting = rows_accounted_for(load.tables)
         built = Built(load.tables, _figures, {"rows_accounted_for": accounting})
         load.tables, checked = validate(context, store, NODE, [], built)
         write = partial(commit_load, load=load, home=store.home)

@@ -1,8 +1,11 @@
 """The identities outside clearing. Each sets a result against totals that were reached another way."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.core.terms import ENDINGS
 from cca_platform.expectations.suite import Suite, comparison_suite
 from cca_platform.replay.comparison import Comparison
 
@@ -11,17 +14,17 @@ def _suite(item: str, left_side: str, relation: str, right_side: str, sides: pl.
     return comparison_suite(Comparison("", item, left_side, relation, right_side, sides))
 
 
-def rows_accounted_for(batches: pl.DataFrame, invoices: pl.DataFrame, rejected: pl.DataFrame) -> list[Suite]:
-    """Invoices and rejected rows are counted in their own tables, not taken from the batch's counts."""
-    counted = batches.select("batch_id", "data_rows", "duplicates", "withdrawn")
-    for name, rows in (("kept", invoices), ("set_aside", rejected)):
+def rows_accounted_for(tables: Mapping[str, pl.DataFrame]) -> list[Suite]:
+    """Invoices, adjustments and rejected rows are counted in their own tables, not taken from the batch's counts."""
+    counted = tables["batches"].select("batch_id", "data_rows", "lines", "duplicates", "withdrawn")
+    for name in ("invoices", "adjustments", "rejected_rows"):
+        rows = tables[name].select("batch_id", "source_row")
+        rows = rows.unique() if name == "adjustments" else rows  # one may lower several instalments
         counted = counted.join(rows.group_by("batch_id").len(name), on="batch_id", how="full", coalesce=True)
     sides = counted.select(
-        "batch_id",
-        left=pl.col("data_rows").fill_null(0),
-        right=pl.sum_horizontal("kept", "duplicates", "set_aside", "withdrawn"),
+        "batch_id", left=pl.col("data_rows").fill_null(0), right=pl.sum_horizontal(pl.exclude("batch_id", "data_rows"))
     )
-    return [_suite("batch", "data rows", "=", "invoices + duplicates + rejected + withdrawn", sides)]
+    return [_suite("batch", "data rows", "=", " + ".join(ENDINGS), sides)]
 
 
 def _against(totals: pl.DataFrame, rows: pl.DataFrame, sums: dict[str, pl.Expr]) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import textwrap
 import tomllib
 import zipfile
 from datetime import date, timedelta
@@ -9,10 +10,13 @@ from decimal import Decimal
 
 import openpyxl
 import polars as pl
+import pytest
 from ledgers import frame
 
+from cca_platform import CcaError
 from cca_platform.core.settings import Settings
 from cca_platform.intake.ledger import build_ledger
+from cca_platform.intake.rates import read_rates
 from cca_platform.intake.reader import read_file
 
 TODAY = date(2025, 6, 30)
@@ -58,7 +62,7 @@ def workbook(sheets, epoch=None):
     return saved.getvalue()
 
 
-def read(*contents, settings="", name="invoices.csv", aliases=None, amends=()):
+def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), rates=None):
     """The ledger that these files make, each a batch or more."""
     parsed, rows, batches = Settings.model_validate(tomllib.loads(settings)), [], []
     for number, content in enumerate(contents):
@@ -69,7 +73,17 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=()):
             )
             rows.append(table.rows.with_columns(batch_id=pl.lit(len(batches), pl.Int64)))
     columns = ["batch_id", "sha256", "member", "amends", "retracted_at", "data_rows", "rereads"]
-    return build_ledger(pl.concat(rows), pl.DataFrame(batches, columns, orient="row"), aliases or {}, parsed.method)
+    ledger = build_ledger(
+        pl.concat(rows),
+        pl.DataFrame(batches, columns, orient="row"),
+        aliases or {},
+        parsed.method,
+        rates and read_rates(rates.encode()),
+    )
+    assert ledger.counts.select(pl.sum_horizontal(pl.exclude("batch_id"))).to_series().to_list() == [
+        batch[5] for batch in batches
+    ]
+    return ledger
 
 
 def assert_twin(ledger, twin=TWIN):
@@ -96,3 +110,34 @@ def parquet(rows):
     written = io.BytesIO()
     rows.write_parquet(written)
     return written.getvalue()
+
+
+def table(lines):
+    """CSV text from an indented block."""
+    return textwrap.dedent(lines).lstrip("\n")
+
+
+def offered(refusal):
+    """The lines of cca.toml in a refusal."""
+    return "\n" + str(refusal).partition("\n\n")[2] + "\n"
+
+
+def read_as_told(content, cause, settings="", **options):
+    """The file is refused for that cause. This is its ledger under the lines that the refusal gives."""
+    with pytest.raises(CcaError, match=cause) as refusal:
+        read(content, settings=settings, **options)
+    assert "It loads with these lines" in str(refusal.value)
+    return read(content, settings=settings + offered(refusal.value), **options)
+
+
+def amounts(ledger):
+    return {number: cents / 100 for number, cents in ledger.invoices.select("invoice_number", "amount_cents").rows()}
+
+
+def lowered(ledger):
+    """Each adjustment as its invoice's number, its day and its amount."""
+    rows = ledger.adjustments.join(ledger.invoices.select("invoice_number", invoice_uid="uid"), on="invoice_uid")
+    return sorted(
+        (number, str(day), cents / 100)
+        for number, day, cents in rows.select("invoice_number", "adjustment_date", "amount_cents").rows()
+    )

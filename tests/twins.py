@@ -11,7 +11,10 @@ def firm_order(name):
 
 
 class Twin:
-    def __init__(self, invoices):
+    def __init__(self, invoices, adjustments=(), grace_days=0):
+        issued = dict(invoices.select("uid", "issue_date").rows())
+        self.adjustments = [(uid, max(day, issued[uid]), cents) for uid, day, cents in adjustments]
+        self.grace = timedelta(grace_days)
         self.invoices = sorted(invoices.to_dicts(), key=lambda row: (row["due_date"], row["issue_date"], row["uid"]))
         self.left = {row["uid"]: row["amount_cents"] for row in self.invoices}
         self.firms = sorted({*invoices["debtor"], *invoices["creditor"]}, key=firm_order)
@@ -19,7 +22,7 @@ class Twin:
 
     def is_live(self, row):
         closing = date(row["issue_date"].year + 1, 3, 1) - timedelta(1)
-        return row["issue_date"] <= self.day <= min(row["due_date"], row["paid_date"] or date.max, closing)
+        return row["issue_date"] <= self.day <= min(row["due_date"] + self.grace, row["paid_date"] or date.max, closing)
 
     def on(self, debtor, creditor):
         return [row for row in self.live if (row["debtor"], row["creditor"]) == (debtor, creditor)]
@@ -73,6 +76,9 @@ class Twin:
         issues = [row["issue_date"] for row in self.invoices]
         for offset in range((max(issues) - min(issues)).days + 1):
             self.day = min(issues) + timedelta(offset)
+            for uid, day, cents in self.adjustments:
+                if day == self.day:
+                    self.left[uid] = max(0, self.left[uid] - cents)
             self.live = [row for row in self.invoices if self.is_live(row) and self.left[row["uid"]]]
             getattr(self, policy)(cap)
         return sorted(self.fragments)

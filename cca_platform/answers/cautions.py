@@ -5,7 +5,7 @@ from datetime import date
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.core.span import covered_span
-from cca_platform.core.text import counted
+from cca_platform.core.text import abridged, counted
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
@@ -19,7 +19,6 @@ def latest_invoice(plan: Plan) -> date:
 
 
 def stale_feed(home: Home, plan: Plan) -> str | None:
-    """The one place where the clock counts."""
     if plan.synthetic:
         return None
     if plan.is_empty:
@@ -27,7 +26,14 @@ def stale_feed(home: Home, plan: Plan) -> str | None:
     latest = latest_invoice(plan)
     if (days := (date.today() - latest).days) <= load_settings(home).stale_after_days:
         return None
-    return f"The feed may have gone stale: the latest invoice was issued on {latest}, {days:,} days ago."
+    aside = ", strays aside," if plan.days[-1][0] > latest else ""
+    return f"The feed may have gone stale: the latest invoice{aside} was issued on {latest}, {days:,} days ago."
+
+
+def future_as_of(plan: Plan) -> str | None:
+    if (as_of := plan.revision.method.as_of) is None or as_of <= date.today():
+        return None
+    return f"as_of in cca.toml, {as_of}, is after today. Days that have not come count as observed, with no trade."
 
 
 def stray_counts(plan: Plan) -> dict[str, int]:
@@ -56,12 +62,20 @@ def late_strays(plan: Plan) -> str | None:
     )
 
 
+def waiting_adjustments(plan: Plan) -> str | None:
+    if plan.is_empty or not (count := sum(count for day, _, count in plan.adjustment_days if day > plan.as_of)):
+        return None
+    waiting = counted(count, "credit note or payment", "credit notes and payments")
+    return f"Not applied yet: {waiting} dated after as_of, {plan.as_of}."
+
+
 def unjudged_month(plan: Plan) -> str | None:
-    for month in plan.unjudged_months:
-        if plan.revision.first_origin and plan.as_of <= plan.revision.first_origin:
-            return f"{month} is not judged: monitoring starts after first_origin, {plan.revision.first_origin}."
-        return f"{month} is not judged: it is observed only through {plan.as_of}."
-    return None
+    if not (months := plan.unjudged_months):
+        return None
+    passed_over = f"{abridged(months)} {'is' if len(months) == 1 else 'are'} not judged"
+    if plan.revision.first_origin and plan.as_of <= plan.revision.first_origin:
+        return f"{passed_over}: monitoring starts after first_origin, {plan.revision.first_origin}."
+    return f"{passed_over}: the ledger is observed only through {plan.as_of}."
 
 
 def few_chains(session: Session, plan: Plan) -> str | None:

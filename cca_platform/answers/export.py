@@ -27,7 +27,7 @@ def _flat(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _write_csv(rows: pl.DataFrame, path: Path, _: str) -> None:
+def write_csv(rows: pl.DataFrame, path: Path, _: str = "") -> None:
     # A spreadsheet takes the apostrophe to mean text. One that was there already gets another, so this can be undone.
     _flat(rows).with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|['\t\r])", "'$1")).write_csv(path)
 
@@ -62,7 +62,7 @@ def _write_xlsx(rows: pl.DataFrame, path: Path, name: str) -> None:
             sheet.write_row(number, 0, row)
 
 
-WRITERS = {".csv": _write_csv, ".parquet": lambda rows, path, _: rows.write_parquet(path), ".xlsx": _write_xlsx}
+WRITERS = {".csv": write_csv, ".parquet": lambda rows, path, _: rows.write_parquet(path), ".xlsx": _write_xlsx}
 
 
 def export_table(store: Store, name: str, target: Path, horizon: str | None = None, origin: date | None = None) -> int:

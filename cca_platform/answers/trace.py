@@ -27,13 +27,23 @@ FRAGMENTS = f"""SELECT policy, operation_id, fragment.operation_date, kind, firm
     LEFT JOIN {of_every_policy("operations")} AS operation USING (policy, operation_id)"""
 
 
+ADJUSTMENTS = f"""SELECT adjustment.*, (
+        SELECT map(list(policy ORDER BY policy DESC), list(applied_cents ORDER BY policy DESC))
+        FROM {of_every_policy("applied_adjustments")} AS applied
+        WHERE applied.uid = adjustment.uid AND applied.invoice_uid = adjustment.invoice_uid
+    ) AS applied_cents FROM ({SOURCED.format("adjustments")}) AS adjustment"""
+
+
 def _activity(session: Session, pair: tuple[str, str], first: date, last: date, through: date) -> Record:
     own = "WHERE {0}debtor = ? AND {0}creditor = ? AND {0}issue_date BETWEEN ? AND ?"
     invoices = f"{SOURCED.format('invoices')} {own.format('invoice.')} ORDER BY invoice.issue_date, invoice.uid"
     fragments = f"{FRAGMENTS} {own.format('')} AND fragment.operation_date <= ? ORDER BY policy DESC, operation_id, uid"
+    adjustments = f"""{ADJUSTMENTS} WHERE invoice_uid IN (SELECT uid FROM invoices {own.format("")})
+        AND adjustment_date <= ? ORDER BY adjustment_date, uid"""
     return {
         "invoices": session.records(invoices, *pair, first, last),
         "fragments": session.records(fragments, *pair, first, last, through),
+        "adjustments": session.records(adjustments, *pair, first, last, through),
     }
 
 
@@ -191,7 +201,9 @@ def _windows_fed(plan: Plan, invoice: Record) -> list[Record]:
 
 
 def trace_invoice(session: Session, uid: str) -> Record:
+    """An adjustment's uid leads to its invoice."""
     plan = read_plan(session)
+    [(uid,)] = session.rows("SELECT coalesce(min(invoice_uid), $1) FROM adjustments WHERE uid = $1", uid)
     current = session.records(f"{SOURCED.format('invoices')} WHERE invoice.uid = ?", uid)
     earlier = session.records(
         f"{SOURCED.format('superseded_invoices')} WHERE invoice.uid = ? ORDER BY superseded_at", uid
@@ -199,7 +211,9 @@ def trace_invoice(session: Session, uid: str) -> Record:
     rejected = session.records(f"{SOURCED.format('(SELECT * EXCLUDE (raw) FROM rejected_rows)')} WHERE uid = ?", uid)
     if not current and not earlier and not rejected:
         close = session.rows(
-            "SELECT uid FROM invoices WHERE invoice_number = $1 OR contains(uid, $1) ORDER BY uid LIMIT 5", uid
+            """SELECT uid FROM invoices WHERE invoice_number = $1 OR contains(uid, $1)
+               UNION SELECT uid FROM adjustments WHERE number = $1 ORDER BY uid LIMIT 5""",
+            uid,
         )
         raise InputError(
             f"No invoice has the uid {uid!r}."
@@ -225,6 +239,13 @@ def trace_invoice(session: Session, uid: str) -> Record:
     return {
         "uid": uid,
         "invoice": current[0] if current else None,
+        "lines": session.records(
+            """SELECT source.batch_id, source.source_row, line_cents, currency, raw FROM source_rows AS source
+               JOIN invoices ON invoices.uid = ? AND invoices.batch_id = source.batch_id
+               AND invoices.source_row = coalesce(part_of, source.source_row) ORDER BY source.source_row""",
+            uid,
+        ),
+        "adjustments": session.records(f"{ADJUSTMENTS} WHERE invoice_uid = ? ORDER BY adjustment_date, uid", uid),
         "fragments": fragments,
         "residual_cents": dict(
             session.rows(

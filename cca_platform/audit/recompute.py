@@ -23,7 +23,7 @@ from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.pipeline.stages import STAGES, whole_ledger
 from cca_platform.pipeline.stages.step import Step
-from cca_platform.replay.identities import Replay, identity_rows
+from cca_platform.replay.identities import identity_rows
 from cca_platform.replay.training import training_comparisons
 from cca_platform.store import reads
 from cca_platform.store.database import Store
@@ -37,21 +37,21 @@ NEVER_CHECKED = (
     " messages in rejected_rows."
 )
 # The replay proves these too for a log of that release, which has no row for them in `identities`.
-UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions")}
+UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments")}
 # What damaged inputs make a stage raise.
 DAMAGE = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exceptions.PolarsError, duckdb.Error)
 
 
 def _check_log(step: Step) -> Iterator[Outcome]:
     policy, prefix = step.node.scope["policy"], step.node.prefix
+    ledger = whole_ledger.ledger_to_clear(step)
     with step.store.read() as session:
-        invoices = reads.invoices(session, None, step.plan.as_of)
         stored = {name.removeprefix(prefix): session.table(name, None, policy=policy) for name in step.node.tables}
         written_by = session.table("partitions", asset=step.node.key)["platform_version"][0]
     identities = stored.pop("identities")
-    for name, frame in whole_ledger.clear_ledger(step, invoices).items():
+    for name, frame in whole_ledger.clear_ledger(step, ledger).items():
         yield from compare(prefix + name, stored[name], frame)
-    comparisons = list(Replay(invoices, **stored, non_participants=step.plan.revision.non_participants).comparisons())
+    comparisons = whole_ledger.replay_log(step, ledger, stored)
     yield from violations(f"{prefix}contributions", comparisons, policy=policy)
     recorded = [each for each in comparisons if each.identity not in UNRECORDED_IDENTITIES.get(written_by, ())]
     yield from compare(f"{prefix}identities", identities, identity_rows(policy, recorded))
@@ -152,7 +152,9 @@ def audit(store: Store, expected_digest: str | None = None, refit: bool = False)
         )
     findings = [each for each in outcomes if isinstance(each, Finding)]
     limits = [each for each in outcomes if isinstance(each, Limit)]
-    recomputed = {"ledger_days", *(name for node in nodes for name in node.tables)} - {each.table for each in limits}
+    recomputed = {"ledger_days", "adjustment_days", *(name for node in nodes for name in node.tables)} - {
+        each.table for each in limits
+    }
     return {
         "passed": not findings,
         "findings": list(map(asdict, findings)),

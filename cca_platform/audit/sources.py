@@ -6,8 +6,10 @@ import polars as pl
 
 from cca_platform.audit.compare import Finding, Limit, Outcome, compare
 from cca_platform.core.errors import InputError
-from cca_platform.intake.ledger import PLACE, build_ledger, day_digests
-from cca_platform.pipeline.archive import ArchiveError, LoadedFile, difference, loaded_files
+from cca_platform.intake.digests import day_digests
+from cca_platform.intake.ledger import PLACE, build_ledger
+from cca_platform.intake.rates import read_rates
+from cca_platform.pipeline.archive import ArchiveError, LoadedFile, Rates, archived, difference, loaded_files
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store
@@ -23,9 +25,10 @@ def _rows_of(store: Store, file: LoadedFile, outcomes: list[Outcome]) -> pl.Data
         outcomes.append(Finding("batches", {"batch_id": number}, str(error)))
         return stored
     except (InputError, ValueError) as error:
-        rows, differs = stored, f"it would be refused ({error})"
+        cause = str(error).partition("\n")[0]
+        rows, differs = stored, f"it would be refused ({cause})"
         if not file.is_of_an_earlier_reader:
-            outcomes.append(Finding("batches", {"batch_id": number}, f"the file cannot be read as it was ({error})"))
+            outcomes.append(Finding("batches", {"batch_id": number}, f"the file cannot be read as it was ({cause})"))
     if differs and file.is_of_an_earlier_reader:
         remedy = f"`cca reread {number}` adopts today's reading" if file.standing else "It is out of the ledger"
         what = f"That batch {number}'s rows follow from its file: an earlier reader loaded it, and today {differs}."
@@ -35,15 +38,32 @@ def _rows_of(store: Store, file: LoadedFile, outcomes: list[Outcome]) -> pl.Data
     return rows.update(stored.select(*PLACE, "detail"), on=list(PLACE), include_nulls=True) if differs else stored
 
 
+def _rates_of(store: Store, plan: Plan, outcomes: list[Outcome]) -> pl.DataFrame | None:
+    """The current revision's rates. Those of earlier revisions must still be in the archive too."""
+    with store.read() as session:
+        used = session.rows(
+            "SELECT rates_sha256, max(revision) FROM ledger_revisions WHERE rates_sha256 NOTNULL GROUP BY 1"
+        )
+    rates = None
+    for sha256, revision in used:
+        try:
+            data = archived(store.home, Rates.archived_as(sha256), sha256)
+            rates = read_rates(data) if sha256 == plan.revision.rates_sha256 else rates
+        except ArchiveError as error:
+            outcomes.append(Finding("ledger_revisions", {"revision": revision}, str(error)))
+    return rates
+
+
 def check_ledger(store: Store, plan: Plan) -> Iterator[Outcome]:
     with store.read() as session:
         batches = session.table("batches").sort("batch_id")
     outcomes: list[Outcome] = []
     rows = pl.concat(_rows_of(store, file, outcomes) for file in loaded_files(batches.to_dicts()))
+    rates = _rates_of(store, plan, outcomes)
     yield from outcomes
     expected = {"source_rows": rows}
     if plan.revision.ledger_version == NODES[LEDGER].version:
-        ledger = build_ledger(rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method)
+        ledger = build_ledger(rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method, rates)
         as_read = rows.select(*PLACE, "raw", reason_read="reason")
         with store.read() as session:
             worded = session.table("rejected_rows", [*PLACE, "detail"]).unique(PLACE)
@@ -56,7 +76,8 @@ def check_ledger(store: Store, plan: Plan) -> Iterator[Outcome]:
             "invoices": ledger.invoices,
             "rejected_rows": rejected.update(worded, on=list(PLACE)).drop("reason_read"),
             "batches": batches.update(ledger.counts, on="batch_id"),
-            "ledger_days": day_digests(ledger.invoices),
+            "adjustments": ledger.adjustments,
+            **day_digests(ledger.invoices, ledger.adjustments),
         }
     else:
         yield Finding("ledger_revisions", {}, "earlier rules built the ledger, so it was not audited; use `cca run`")

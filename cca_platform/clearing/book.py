@@ -8,8 +8,17 @@ from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import kernel
 
 # Places in `Book.counters`. The caller reads DAY and sets STOP while a kernel runs.
-ARRIVED, EXPIRED, REPORTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, DAY, STOP = range(9)
+ARRIVED, EXPIRED, REPORTED, ADJUSTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, DAY, STOP = range(10)
 CYCLE, RECIPROCAL, OPEN_PATH = range(3)
+NEVER = 2**31 - 1
+
+
+class Adjustments(NamedTuple):
+    """Credit notes and payments in the order of their days. None is before its invoice's issue."""
+
+    day: Ints
+    invoice: Ints
+    cents: Longs
 
 
 class Stream(NamedTuple):
@@ -25,6 +34,7 @@ class Stream(NamedTuple):
     head: Ints
     reverse: Ints  # the opposite edge, or -1
     queue_start: Ints
+    adjustments: Adjustments
 
 
 class Adjacency(NamedTuple):
@@ -39,6 +49,7 @@ class Adjacency(NamedTuple):
 class Book(NamedTuple):
     residual: Longs
     carried: Longs  # the residual when the invoice's January-February pool closed
+    applied: Longs  # what each adjustment took
     capacity: Longs
     queue: Longs  # one min-heap for each edge, of due date x 2^32 + invoice
     queue_size: Ints
@@ -109,14 +120,30 @@ def heap_pop(heap: Longs, new_size: int) -> None:
 
 
 @kernel
-def open_next_day(stream: Stream, book: Book) -> bool:
-    """Move to the next day with invoices: drop what is no longer live, and add them. False when there is none.
+def _adjust(stream: Stream, book: Book, day: int) -> None:
+    """An invoice of today has not arrived yet, and an expired one has gone: neither is in its edge's capacity."""
+    counters, adjustments = book.counters, stream.adjustments
+    while counters[ADJUSTED] < len(adjustments.day) and adjustments.day[counters[ADJUSTED]] == day:
+        invoice = adjustments.invoice[counters[ADJUSTED]]
+        taken = min(adjustments.cents[counters[ADJUSTED]], book.residual[invoice])
+        book.applied[counters[ADJUSTED]] = taken
+        counters[ADJUSTED] += 1
+        book.residual[invoice] -= taken
+        if taken > 0 and invoice < counters[ARRIVED] and stream.last_day[invoice] >= day:
+            _reduce(stream, book, stream.edge[invoice], taken)
 
-    On the days between, capacity only falls, so no policy has a move.
+
+@kernel
+def open_next_day(stream: Stream, book: Book) -> bool:
+    """Move to the next day with invoices or adjustments: drop what is no longer live, adjust, and add the invoices.
+
+    False when there is none. On the days between, capacity only falls, so no policy has a move.
     """
     counters, count = book.counters, len(stream.issue)
-    finished = counters[ARRIVED] == count or counters[STOP] != 0
-    day = counters[DAY] if finished else stream.issue[counters[ARRIVED]]
+    day = stream.issue[counters[ARRIVED]] if counters[ARRIVED] < count else NEVER
+    if counters[ADJUSTED] < len(stream.adjustments.day):
+        day = min(day, stream.adjustments.day[counters[ADJUSTED]])
+    finished = day == NEVER or counters[STOP] != 0
     while counters[REPORTED] < counters[ARRIVED] and (finished or stream.pool_end[counters[REPORTED]] < day):
         book.carried[counters[REPORTED]] = book.residual[counters[REPORTED]]
         counters[REPORTED] += 1
@@ -128,12 +155,13 @@ def open_next_day(stream: Stream, book: Book) -> bool:
         counters[EXPIRED] += 1
         if book.residual[invoice] > 0 and stream.last_day[invoice] >= stream.issue[invoice]:
             _reduce(stream, book, stream.edge[invoice], book.residual[invoice])
+    _adjust(stream, book, day)
     counters[FRESH] = 0
     while counters[ARRIVED] < count and stream.issue[counters[ARRIVED]] == day:
         invoice = counters[ARRIVED]
         counters[ARRIVED] += 1
-        if stream.last_day[invoice] < day:
-            continue  # paid before it was issued
+        if stream.last_day[invoice] < day or book.residual[invoice] == 0:
+            continue  # paid by the day of its issue
         edge = stream.edge[invoice]
         if book.capacity[edge] == 0:
             _link(book.outgoing, stream.tail[edge], edge)
@@ -157,7 +185,7 @@ def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents:
         start, left = stream.queue_start[edge], cents
         while left > 0:
             invoice = book.queue[start] & (2**32 - 1)
-            live = stream.last_day[invoice] >= counters[DAY]
+            live = stream.last_day[invoice] >= counters[DAY] and book.residual[invoice] > 0
             if live:
                 taken = min(left, book.residual[invoice])
                 book.residual[invoice] -= taken
@@ -182,15 +210,17 @@ def _starts(owners: Ints, count: int) -> Ints:
     return (np.cumsum(sizes) - sizes).astype(np.int32)
 
 
-def new_stream(edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints) -> Stream:
+def new_stream(
+    edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints, adjustments: Adjustments
+) -> Stream:
     """`days` holds each invoice's issue date, due date, last live day and pool end."""
     keys, opposite = tail.astype(np.int64) * 2**32 + head, head.astype(np.int64) * 2**32 + tail
     found = np.searchsorted(keys, opposite).clip(max=len(keys) - 1)
     reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
     # On 16 bits numpy sorts by radix. Being stable, it also keeps each day's expiries near each other in memory.
-    offsets = days[2] - days[2].min(initial=2**31 - 1)
+    offsets = days[2] - days[2].min(initial=NEVER)
     by_last_day = np.argsort(offsets.astype(np.min_scalar_type(offsets.max(initial=0))), kind="stable").astype(np.int32)
-    return Stream(edge, *days, by_last_day, tail, head, reverse, _starts(edge, len(tail)))
+    return Stream(edge, *days, by_last_day, tail, head, reverse, _starts(edge, len(tail)), adjustments)
 
 
 def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
@@ -204,6 +234,7 @@ def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
     return Book(
         residual=amounts.copy(),
         carried=np.empty(invoices, np.int64),
+        applied=np.zeros(len(stream.adjustments.day), np.int64),
         capacity=np.zeros(edges, np.int64),
         queue=np.empty(invoices, np.int64),
         queue_size=np.zeros(edges, np.int32),

@@ -5,20 +5,23 @@ import polars as pl
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.errors import InputError
 from cca_platform.core.repeats import may_repeat
-from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_LEDGER_CENTS
+from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MAX_LEDGER_CENTS
 from cca_platform.core.text import one_of
 
 REQUIRED = ("uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date")
+ADJUSTMENT = ("invoice_uid", "adjustment_date", "amount_cents")
 
 
-def check_arguments(policy: str, cycle_cap: int) -> None:
+def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
     if policy not in POLICIES:
         raise InputError(f"policy must be {one_of(list(map(repr, POLICIES)))}, not {policy!r}")
     if cycle_cap not in range(2, MAX_CYCLE_CAP + 1):
         raise InputError(f"cycle_cap must be a whole number from 2 to {MAX_CYCLE_CAP}, not {cycle_cap!r}")
+    if grace_days not in range(MAX_GRACE_DAYS + 1):
+        raise InputError(f"grace_days must be a whole number from 0 to {MAX_GRACE_DAYS}, not {grace_days!r}")
 
 
-def _typed(column: pl.Series) -> pl.Series:
+def _typed(column: pl.Series, what: str) -> pl.Series:
     wanted: pl.DataType
     if column.name == "amount_cents":
         kind, fits = "whole cents", column.dtype.is_integer()
@@ -29,32 +32,58 @@ def _typed(column: pl.Series) -> pl.Series:
         wanted, kind = pl.String(), "text or whole numbers"
         fits = column.dtype in (pl.String, pl.Categorical, pl.Enum) or column.dtype.is_integer()
     if not fits and column.null_count() < len(column):
-        raise InputError(f"invoices: {column.name} must hold {kind}, not {column.dtype}")
+        raise InputError(f"{what}: {column.name} must hold {kind}, not {column.dtype}")
     return column.cast(wanted)
+
+
+def _columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.DataFrame:
+    if missing := [name for name in names if name not in frame.columns]:
+        raise InputError(f"{what}: no column {', '.join(missing)}")
+    return pl.DataFrame([_typed(frame[name], what) for name in names])
+
+
+def _refuse_faults(frame: pl.DataFrame, required: tuple[str, ...], others: dict[str, pl.Expr], what: str) -> None:
+    faults = {f"{name} is missing": pl.col(name).is_null() for name in required} | {
+        "amount_cents is not positive": pl.col("amount_cents") <= 0,
+        "amount_cents could overflow 64-bit sums": pl.col("amount_cents") > MAX_LEDGER_CENTS,
+    }
+    rows = frame.select(fault.arg_true().first().alias(cause) for cause, fault in (faults | others).items())
+    for cause, row in rows.row(0, named=True).items():
+        if row is not None:
+            raise InputError(f"{what}: row {row} (from 0), {required[0]} {frame[required[0]][row]!r}: {cause}")
 
 
 def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
     """The columns that clearing reads, in their proper types."""
-    if missing := [name for name in REQUIRED if name not in invoices.columns]:
-        raise InputError(f"invoices: no column {', '.join(missing)}")
     if "paid_date" not in invoices.columns:
         invoices = invoices.with_columns(paid_date=pl.lit(None, pl.Date))
-    frame = pl.DataFrame([_typed(invoices[name]) for name in (*REQUIRED, "paid_date")])
-    faults = {f"{name} is missing": pl.col(name).is_null() for name in REQUIRED} | {
-        "amount_cents is not positive": pl.col("amount_cents") <= 0,
-        "amount_cents could overflow 64-bit sums": pl.col("amount_cents") > MAX_LEDGER_CENTS,
+    frame = _columns(invoices, (*REQUIRED, "paid_date"), "invoices")
+    faults = {
         "debtor and creditor are the same firm": pl.col("debtor") == pl.col("creditor"),
         "due_date is before issue_date": pl.col("due_date") < pl.col("issue_date"),
     }
     if may_repeat(frame.select("uid")):
         faults["uid is repeated"] = ~pl.col("uid").is_first_distinct()
-    rows = frame.select(fault.arg_true().first().alias(cause) for cause, fault in faults.items())
-    for cause, row in rows.row(0, named=True).items():
-        if row is not None:
-            raise InputError(f"invoices: row {row} (from 0), uid {frame['uid'][row]!r}: {cause}")
+    _refuse_faults(frame, REQUIRED, faults, "invoices")
     total = int(frame["amount_cents"].cast(pl.Int128).sum())
     if total > MAX_LEDGER_CENTS:
         raise InputError(
             f"invoices: {total:,} cents in all could overflow 64-bit sums; the limit is {MAX_LEDGER_CENTS:,}"
         )
     return frame.cast({"amount_cents": pl.Int64})
+
+
+def checked_adjustments(adjustments: pl.DataFrame | None, invoices: pl.DataFrame) -> pl.DataFrame:
+    """In the order in which they apply, each with the place of its `invoice`. None applies before that is issued."""
+    if adjustments is None or adjustments.is_empty():
+        adjustments, invoices = pl.DataFrame(schema=ADJUSTMENT), invoices.clear()
+    if "uid" not in adjustments.columns:
+        adjustments = adjustments.with_columns(uid=pl.lit(None, pl.String))
+    places = invoices.select("issue_date", invoice_uid="uid", invoice=pl.int_range(pl.len(), dtype=pl.Int32))
+    frame = _columns(adjustments, (*ADJUSTMENT, "uid"), "adjustments")
+    frame = frame.join(places, on="invoice_uid", how="left", maintain_order="left")
+    _refuse_faults(frame, ADJUSTMENT, {"there is no such invoice": pl.col("invoice").is_null()}, "adjustments")
+    day = pl.max_horizontal("adjustment_date", "issue_date")
+    return frame.with_columns(pl.col("amount_cents").cast(pl.Int64), adjustment_date=day).sort(
+        "adjustment_date", "uid", "invoice"
+    )

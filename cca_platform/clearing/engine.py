@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,13 +17,14 @@ from cca_platform.clearing.book import (
     OPEN_PATH,
     OPERATIONS,
     STOP,
+    Adjustments,
     Book,
     Log,
     Stream,
     new_book,
     new_stream,
 )
-from cca_platform.clearing.checks import check_arguments, checked_invoices
+from cca_platform.clearing.checks import check_arguments, checked_adjustments, checked_invoices
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.arrays import Ints
 from cca_platform.core.firms import number_relations
@@ -39,6 +41,7 @@ class Clearing:
 
     policy: str
     invoices: pl.DataFrame
+    adjustments: pl.DataFrame
     firms: pl.Series
     stream: Stream
     book: Book
@@ -97,13 +100,21 @@ class Clearing:
 
     def residuals(self) -> pl.DataFrame:
         outside_pool = np.flatnonzero(self.stream.issue > self.stream.pool_end)
+        adjusted = np.zeros(self.invoices.height, np.int64)
+        np.add.at(adjusted, self.stream.adjustments.invoice, self.book.applied)
         return self._label(
             {
                 "uid": self.invoices["uid"],
                 "residual_cents": pl.Series(self.book.residual),
                 "carried_cents": pl.Series(self.book.carried).scatter(outside_pool, None),
+                "adjusted_cents": pl.Series(adjusted),
             }
         )
+
+    def applied_adjustments(self) -> pl.DataFrame:
+        named = {name: self.adjustments[name] for name in ("uid", "invoice_uid", "adjustment_date")}
+        excess = self.stream.adjustments.cents - self.book.applied
+        return self._label(named | {"applied_cents": pl.Series(self.book.applied), "excess_cents": pl.Series(excess)})
 
     def tables(self) -> dict[str, pl.DataFrame]:
         return {
@@ -111,6 +122,7 @@ class Clearing:
             "contributions": self.contributions(),
             "instructions": self.instructions(),
             "residuals": self.residuals(),
+            "applied_adjustments": self.applied_adjustments(),
         }
 
 
@@ -118,19 +130,27 @@ def _ints(column: pl.Series) -> Ints:
     return column.to_physical().to_numpy(writable=True)
 
 
-def _encode(invoices: pl.DataFrame, non_participants: Collection[str]) -> tuple[pl.Series, Stream]:
+def _encode(
+    invoices: pl.DataFrame, adjustments: pl.DataFrame, non_participants: Collection[str], grace_days: int
+) -> tuple[pl.Series, Stream]:
     firms, relations, edge = number_relations(invoices)
     year = invoices["issue_date"].dt.year().to_numpy()
     years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
     february_end = (((years - 1970) * 12 + 2).astype("datetime64[M]").astype("datetime64[D]") - 1).astype(np.int32)
     issue = _ints(invoices["issue_date"])
-    own_end = _ints(invoices.select(pl.min_horizontal("due_date", "paid_date")).to_series())
+    due, paid = pl.col("due_date").to_physical() + grace_days, pl.col("paid_date").to_physical()
+    own_end = _ints(invoices.select(pl.min_horizontal(due, paid).cast(pl.Int32)).to_series())
     last_day = np.minimum(own_end, february_end[year - years[0] + 1])
     if non_participants:
         absent = invoices.select(pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(non_participants))))
         last_day = np.where(absent.to_series().to_numpy(), issue - 1, last_day)
     days = issue, _ints(invoices["due_date"]), last_day, february_end[year - years[0]]
-    return firms, new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]))
+    lowered = Adjustments(
+        _ints(adjustments["adjustment_date"]),
+        _ints(adjustments["invoice"]),
+        adjustments["amount_cents"].to_numpy(writable=True),
+    )
+    return firms, new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]), lowered)
 
 
 def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) -> Log:
@@ -150,24 +170,34 @@ def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) ->
 def run_policy(
     invoices: pl.DataFrame,
     policy: str,
-    settings: Mapping[str, object],
+    settings: Mapping[str, Any],
     non_participants: Collection[str] = (),
     progress: Progress | None = None,
+    adjustments: pl.DataFrame | None = None,
 ) -> Clearing:
     """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers."""
     ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
-    firms, stream = _encode(ordered, non_participants)
+    lowered = checked_adjustments(adjustments, ordered)
+    firms, stream = _encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
     run = partial(declared.load_kernel(), stream, book, **{name: settings[name] for name in declared.settings})
-    return Clearing(policy, ordered, firms, stream, book, _supervise(run, book, progress))
+    return Clearing(policy, ordered, lowered, firms, stream, book, _supervise(run, book, progress))
 
 
-def clear(invoices: pl.DataFrame, policy: str, cycle_cap: int = 8) -> pl.DataFrame:
+def clear(
+    invoices: pl.DataFrame,
+    policy: str,
+    cycle_cap: int = 8,
+    *,
+    adjustments: pl.DataFrame | None = None,
+    grace_days: int = 0,
+) -> pl.DataFrame:
     """Clear invoices day by day under the `"path"` or `"cycle"` policy, and return one row for each fragment.
 
     `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
-    any row order. Whole-number identifiers count as their digits. The result has the columns of the `contributions`
-    table. Bad input raises `CcaError`.
+    any row order. Whole-number identifiers count as their digits. `adjustments` has `invoice_uid`, `adjustment_date`
+    and `amount_cents`. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
     """
-    check_arguments(policy, cycle_cap)
-    return run_policy(invoices, policy, {"cycle_cap": int(cycle_cap)}).contributions()
+    check_arguments(policy, cycle_cap, grace_days)
+    settings = {"cycle_cap": int(cycle_cap), "grace_days": int(grace_days)}
+    return run_policy(invoices, policy, settings, adjustments=adjustments).contributions()

@@ -27,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except (CcaError, OSError) as error:
-        print(f"cca: {printable(error)}", file=sys.stderr)
+        lines = error.lines() if isinstance(error, CcaError) else [str(error)]
+        print("cca: " + "\n".join(map(printable, lines)), file=sys.stderr)
         return FAILURE
     except KeyboardInterrupt:
         print("cca: interrupted. What was committed is whole; `cca run` goes on from there.", file=sys.stderr)

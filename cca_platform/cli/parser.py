@@ -72,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "load files, and bring everything up to date")
     run.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a file, a zip or a folder of invoices")
     run.add_argument("--dry-run", action="store_true", help="show how the files would be read, and write nothing")
+    run.add_argument("--json", action="store_true", help="with --dry-run, print JSON")
     run.add_argument("--amend", action="store_true", help="their rows replace earlier ones with the same uid")
     run.add_argument("--rebuild", action="store_true", help="also recompute what is up to date")
 
@@ -125,6 +126,10 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--to", type=Path, required=True, metavar="FILE", help="its ending gives the format")
     export.add_argument("--horizon", choices=HORIZONS)
     export.add_argument("--origin", type=_day, metavar="DATE")
+
+    aliases = command("aliases", "list the firms that look alike, or write them as a draft aliases.csv", answers=True)
+    aliases.add_argument("files", nargs="*", type=Path, metavar="FILE", help="as if these were loaded too")
+    aliases.add_argument("--to", type=Path, metavar="FILE", help="a new CSV file, to check and then use as aliases.csv")
 
     retract = command("retract", "take batches out of the ledger, and bring everything up to date")
     retract.add_argument("batches", nargs="+", type=int, metavar="BATCH", help="a number from `cca status`")

@@ -30,11 +30,13 @@ def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = Fal
 def run(arguments: Namespace, home: Home) -> int:
     if not arguments.files and (arguments.dry_run or arguments.amend):
         arguments.usage_error("--dry-run and --amend need a FILE")
+    if arguments.json and not arguments.dry_run:
+        arguments.usage_error("--json needs --dry-run; `cca status --json` describes a home")
     change = LedgerChange(list_files(arguments.files, home), arguments.amend)
     if arguments.dry_run:
         from cca_platform.cli.dry_run import print_dry_run
 
-        print_dry_run(home, change)
+        print_dry_run(home, change, arguments.json)
         return FINE
     _refresh(home, "run", change, arguments.rebuild)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
@@ -54,7 +56,7 @@ def reread(arguments: Namespace, home: Home) -> int:
     if not numbers:
         print("Today's reader reads every batch as it was read.")
     elif arguments.dry_run:
-        print_dry_run(home, change)
+        print_dry_run(home, change, as_json=False)
     else:
         _refresh(home, "reread", change)
     return FINE

@@ -57,7 +57,8 @@ def _print_status(state: dict[str, Any]) -> None:
         lines.append(f"Out of date: {abridged(state['out_of_date_assets'])}.")
     lines.append("Everything is up to date." if state["up_to_date"] else "`cca run` brings it up to date.")
     if state["drift"]:
-        lines.append(drift_line(state["drift"]))
+        is_current = not state["pending_changes"] and "drift" not in state["out_of_date_assets"]
+        lines.append(drift_line(state["drift"]) + ("" if is_current else " That may be out of date."))
     print("\n".join(map(printable, lines + state["warnings"])))
 
 
@@ -83,6 +84,8 @@ def status(arguments: Namespace, home: Home) -> int:
         cautions.unjudged_month(plan),
         cautions.early_strays(plan),
         cautions.late_strays(plan),
+        cautions.waiting_adjustments(plan),
+        cautions.future_as_of(plan),
         chains,
         f"Refused, in {home.refused}: {abridged(refused)}." if refused else None,
         *(f"Batch {number} was loaded by an earlier reader. Today {how}." for number, how in differing.items()),
@@ -134,7 +137,7 @@ def drift(arguments: Namespace, home: Home) -> int:
         month = arguments.month or (plan.months[-1] if plan.months else f"{plan.as_of:%Y-%m}")
         report = month_report(session, month)
     stale_feed = cautions.stale_feed(home, plan)
-    warnings = [stale_feed, cautions.unjudged_month(plan), cautions.late_strays(plan)]
+    warnings = [stale_feed, cautions.unjudged_month(plan), cautions.late_strays(plan), cautions.future_as_of(plan)]
     if month not in plan.months:
         if month != f"{plan.as_of:%Y-%m}":
             judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"

@@ -2,10 +2,10 @@
 
 import json
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cca_platform.answers import cautions
-from cca_platform.core.batches import batch_counts, source_name
+from cca_platform.core.batches import COUNT_HEADER, batch_counts, batch_state, source_name
 from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, counted, figure, money, percent, printable, terminal_table
@@ -13,59 +13,65 @@ from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
 
-if TYPE_CHECKING:
-    import polars as pl
-
 
 def print_batches(batches: list[dict[str, Any]]) -> None:
-    rows = []
-    for batch in batches:
-        state = " (retracted)" if batch["retracted_at"] else " (amends)" if batch["amends"] else ""
-        if batch["rereads"]:
-            state += f" (batch {batch['rereads']} read again)"
-        rows.append((batch["batch_id"], source_name(batch) + state, *batch_counts(batch)))
-    print(terminal_table(["Batch", "File", "Rows", "Invoices", "Duplicates", "Set aside", "Withdrawn"], rows) + "\n")
+    rows = [
+        (batch["batch_id"], source_name(batch) + batch_state(batch, batches), *batch_counts(batch)) for batch in batches
+    ]
+    print(terminal_table(["Batch", "File", *COUNT_HEADER], rows) + "\n")
 
 
-def print_rejections(rejected: "pl.DataFrame") -> None:
-    rows = []
-    for (reason,), group in rejected.sort("reason", "batch_id", "source_row").group_by("reason", maintain_order=True):
-        first, amounts = group.row(0, named=True), group["amount_cents"].drop_nulls().to_list()
-        example = f"batch {first['batch_id']}, row {first['source_row']}: {first['detail']}"
-        rows.append((reason, f"{group.height:,}", money(sum(amounts)) if amounts else None, example))
+def print_rejections(totals: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            row["reason"],
+            f"{row['rows']:,}",
+            money(row["amount_cents"]),
+            None if row["amount_cents"] is None else row["currency"],
+            f"batch {row['batch_id']}, row {row['source_row']}: {row['detail']}",
+        )
+        for row in totals
+    ]
     if rows:
-        print(terminal_table(["Set aside", "Rows", "Amount", "First"], rows) + "\n")
+        print(terminal_table(["Set aside", "Rows", "Amount", "In", "First"], rows) + "\n")
 
 
-def print_look_alikes(invoices: "pl.DataFrame") -> None:
-    from cca_platform.intake.identifiers import look_alikes
-
-    groups = look_alikes(invoices["debtor"].unique().append(invoices["creditor"].unique()))
+def print_look_alikes(groups: list[list[str]]) -> None:
     if groups:
-        print("These firms look alike and were kept apart. To merge them, list alias,firm in the home's aliases.csv:")
+        print("These firms look alike and were kept apart. `cca aliases --to FILE` drafts the file that merges them:")
         for group in groups[:20]:
             print("  " + printable(" ~ ".join(map(repr, group))))
-        print(f"  and {len(groups) - 20:,} more groups\n" if len(groups) > 20 else "")
+        print(f"  and {len(groups) - 20:,} more groups; `cca aliases` lists all\n" if len(groups) > 20 else "")
 
 
-def _print_intake(session: Session, since: datetime) -> None:
+def _print_readings(batches: list[dict[str, Any]]) -> None:
+    lines = []
+    for batch in batches:
+        how = json.loads(batch["reading"])
+        notes = how.get("notes", [])
+        if not how.get("encoding", "utf").startswith("utf"):
+            notes.append(f"it was read as {how['encoding']}")
+        if kinds := [text for text, kind, _ in how.get("types", []) if text and kind == "invoice"]:
+            notes.append(f"the types read as invoices are {abridged(kinds, 10)}")
+        lines += [printable(f"Batch {batch['batch_id']}: {note}.") for note in notes]
+    if lines:
+        print(*lines, "", sep="\n")
+
+
+def _print_intake(session: Session, since: datetime, currency: str) -> None:
     if not session.rows("SELECT 1 FROM ledger_revisions WHERE created_at >= ?", since):
         return
+    from cca_platform.answers.preview import rejection_totals
+    from cca_platform.intake.identifiers import look_alikes
+
     batches = session.records(
         "SELECT * FROM batches WHERE loaded_at >= $1 OR retracted_at >= $1 ORDER BY batch_id", since
     )
     if batches:
         print_batches(batches)
-    for batch in batches:
-        how = json.loads(batch["reading"])
-        if not how.get("encoding", "utf").startswith("utf"):
-            print(f"Batch {batch['batch_id']} was read as {how['encoding']}.\n")
-        if kinds := how.get("types read as invoices"):
-            print(printable(f"Batch {batch['batch_id']} has these types, all read as invoices: {kinds}.") + "\n")
+    _print_readings([batch for batch in batches if not batch["retracted_at"]])
     scope = {"batch_id": [batch["batch_id"] for batch in batches]} if batches else {}
-    print_rejections(
-        session.table("rejected_rows", ["batch_id", "source_row", "reason", "detail", "amount_cents"], **scope)
-    )
+    print_rejections(rejection_totals(session.table("rejected_rows", None, **scope), currency))
     statuses = session.rows(
         "SELECT status, count(*) FROM invoices WHERE status IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1"
     )
@@ -74,7 +80,16 @@ def _print_intake(session: Session, since: datetime) -> None:
         print(
             printable(f"Statuses counted as invoices: {listed}. set_aside_statuses in cca.toml leaves some out.") + "\n"
         )
-    print_look_alikes(session.frame("SELECT DISTINCT debtor, creditor FROM invoices"))
+    converted = session.rows(
+        """SELECT original_currency, sum(original_cents), sum(amount_cents) FROM invoices
+           WHERE original_currency NOTNULL GROUP BY 1 ORDER BY 3 DESC"""
+    )
+    if converted:
+        listed = "; ".join(f"{money(theirs)} {code} to {money(ours)} {currency}" for code, theirs, ours in converted)
+        print(printable(f"Converted: {listed}.") + "\n")
+    print_look_alikes(
+        look_alikes(session.frame("SELECT debtor FROM invoices UNION SELECT creditor FROM invoices")["debtor"])
+    )
 
 
 def _print_restatements(session: Session, since: datetime) -> None:
@@ -113,7 +128,7 @@ def print_summary(session: Session, home: Home, since: datetime) -> None:
     plan = read_plan(session)
     if plan.synthetic:
         print(SYNTHETIC_LABEL + "\n")
-    _print_intake(session, since)
+    _print_intake(session, since, plan.revision.method.currency)
     _print_restatements(session, since)
     if plan.is_empty:
         print("The ledger has no invoice through as_of, so there is nothing to clear.")
@@ -124,14 +139,23 @@ def print_summary(session: Session, home: Home, since: datetime) -> None:
         f" {money(totals[0]['mass_cents'])} {currency}.\n"
         "The policies are alternatives, so their relief does not add up.\n"
     )
-    rows = [(row["policy"], money(row["relief_cents"]), percent(row["share"])) for row in totals]
-    print(terminal_table(["Policy", f"Relief ({currency})", "Of face value"], rows) + "\n")
+    header = ["Policy", f"Relief ({currency})", "Of face value"]
+    rows = [[row["policy"], money(row["relief_cents"]), percent(row["share"])] for row in totals]
+    if plan.adjustment_days:
+        header += ["Credited or paid", "More than was left"]
+        rows = [[*row, *map(money, results.adjusted_totals(session, row[0]))] for row in rows]
+    print(terminal_table(header, rows) + "\n")
     if chains := cautions.few_chains(session, plan):
         print(printable(chains))
     if not chains or any(row["relief_cents"] for row in totals):
         _print_backtests(session, plan)
     drift = results.latest_drift(session)
     lines = [drift and drift_line(drift), drift and cautions.unjudged_month(plan), cautions.early_strays(plan)]
-    lines += [cautions.late_strays(plan), cautions.stale_feed(home, plan)]
+    lines += [
+        cautions.late_strays(plan),
+        cautions.waiting_adjustments(plan),
+        cautions.future_as_of(plan),
+        cautions.stale_feed(home, plan),
+    ]
     if any(lines):
         print("", *filter(None, lines), sep="\n")

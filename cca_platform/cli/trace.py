@@ -48,6 +48,30 @@ def _fragments(title: str, fragments: list[Record], whole: bool) -> Iterator[str
         yield from _section(f"{title}, {policy} policy", columns, rows, whole)
 
 
+def _adjustments(title: str, adjustments: list[Record], whole: bool) -> Iterator[str]:
+    columns = {
+        "Date": "adjustment_date",
+        "Kind": "kind",
+        "Number": "number",
+        "Invoice": "invoice_uid",
+        "Amount": "amount_cents",
+    }
+    columns |= {f"Taken, {policy}": f"{policy}_cents" for policy in POLICIES} | PLACE
+    rows = [
+        row | {f"{policy}_cents": (row["applied_cents"] or {}).get(policy) for policy in POLICIES}
+        for row in adjustments
+    ]
+    yield from _section(title, columns, rows, whole)
+
+
+def _conversion(invoice: Record) -> str:
+    source = (
+        f"the rate of {invoice['rate_date']} in rates.csv" if invoice["rate_date"] else "the file's own local amount"
+    )
+    written = f"{money(invoice['original_cents'])} {invoice['original_currency']}"
+    return f"Converted from {written} at {invoice['rate']:.6g}, {source}"
+
+
 def _sources(invoices: list[Record], provenance: list[Record]) -> Iterator[str]:
     files = {row["batch_id"]: row | {"file": source_name(row)} for row in invoices}
     columns = {"Batch": "batch_id", "File": "file", "SHA-256": "sha256"}
@@ -79,15 +103,19 @@ def relation_lines(trace: Record, whole: bool) -> Iterator[str]:
     yield from _section("Slices of the history", columns, trace["slices"] if steps else [])
     history, outcome, invoice = trace["history"], trace["outcome"], {"Invoice": "uid", **TERMS, **PLACE}
     yield from _section("Invoices in the history", invoice, history["invoices"], whole)
+    yield from _adjustments("Their credit notes and payments by the origin", history["adjustments"], whole)
     yield from _fragments("Their fragments by the origin", history["fragments"], whole)
     columns = {"Policy": "policy", "Issued": "issued_cents", "Relief": "relief_cents"}
     columns |= {f"Within {days} days": f"relief_{days}d_cents" for days in (7, 30)}
     yield from _section("The outcome", columns, outcome["totals"])
     yield from _section("Invoices in the window", invoice, outcome["invoices"], whole)
+    yield from _adjustments("Their credit notes and payments by the end of follow-up", outcome["adjustments"], whole)
     yield from _fragments("Their fragments by the end of follow-up", outcome["fragments"], whole)
     columns = {"Score": "score", "Relations": "relations", "Spearman": "spearman", "Best capture": "best_capture"}
     yield from _section("It is one relation of these evaluations, on integrated relief", columns, trace["evaluations"])
-    yield from _sources(history["invoices"] + outcome["invoices"], trace["provenance"])
+    yield from _sources(
+        [row for part in (history, outcome) for row in part["invoices"] + part["adjustments"]], trace["provenance"]
+    )
 
 
 def invoice_lines(trace: Record, whole: bool) -> Iterator[str]:
@@ -98,8 +126,15 @@ def invoice_lines(trace: Record, whole: bool) -> Iterator[str]:
             f" issued {invoice['issue_date']}, due {invoice['due_date']}{paid}"
         )
         yield printable(f"Batch {invoice['batch_id']}, row {invoice['source_row']}: {invoice['raw']}")
+        if invoice["original_currency"]:
+            yield printable(_conversion(invoice))
+        if len(trace["lines"]) > 1:
+            yield from _section(
+                "Its lines", PLACE | {"Amount": "line_cents", "As written": "raw"}, trace["lines"], whole
+            )
     else:
         yield printable(f"{trace['uid']} is not in the ledger now.")
+    yield from _adjustments("What lowered it", trace["adjustments"], whole)
     yield from _fragments("What consumed it", trace["fragments"], whole)
     others = [row for fragment in trace["fragments"] for row in fragment["with"]]
     columns = {"Policy": "policy", "Operation": "operation_id", "Invoice": "uid", **PARTIES}
@@ -122,7 +157,8 @@ def invoice_lines(trace: Record, whole: bool) -> Iterator[str]:
         "Rows with this uid that were set aside", PLACE | {"Why": "detail"}, trace["rejected_rows"], whole
     )
     yield from _sources(
-        ([invoice] if invoice else []) + trace["earlier_versions"] + trace["rejected_rows"], trace["provenance"]
+        ([invoice] if invoice else []) + trace["adjustments"] + trace["earlier_versions"] + trace["rejected_rows"],
+        trace["provenance"],
     )
 
 

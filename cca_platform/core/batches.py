@@ -1,9 +1,11 @@
 """A batch as people read it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cca_platform.core.terms import ENDINGS
+
+COUNT_HEADER = ("Rows", "Invoices", "Lines", "Adjustments", "Duplicates", "Set aside", "Withdrawn")
 
 
 def batch_counts(batch: Mapping[str, Any]) -> list[str]:
@@ -14,4 +16,14 @@ def source_name(batch: Mapping[str, Any]) -> str:
     """A batch's file, with its member and sheet."""
     return ", ".join(
         [str(batch["file_name"]), *(f"{part} {batch[part]}" for part in ("member", "sheet") if batch[part])]
+    )
+
+
+def batch_state(batch: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> str:
+    """Words to follow its name. A batch that was read again was retracted at the moment of that reading."""
+    if batch["retracted_at"]:
+        is_replaced = any(other["rereads"] and other["loaded_at"] == batch["retracted_at"] for other in others)
+        return " (replaced by a new reading)" if is_replaced else " (retracted)"
+    return (" (amends)" if batch["amends"] else "") + (
+        f" (batch {batch['rereads']} read again)" if batch["rereads"] else ""
     )

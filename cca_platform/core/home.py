@@ -25,6 +25,10 @@ class Home:
         return self.root / "aliases.csv"
 
     @property
+    def rates_file(self) -> Path:
+        return self.root / "rates.csv"
+
+    @property
     def store_file(self) -> Path:
         return self.root / "cca.duckdb"
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from collections.abc import Mapping
 from datetime import date
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
@@ -11,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.terms import MAX_CYCLE_CAP, MONTH_PATTERN
+from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN
 
 
 def _day(value: Any) -> Any:
@@ -46,6 +47,7 @@ class Method(Strict):
     history_months: int = Field(default=9, ge=1, le=120)
     follow_up_months: int = Field(default=2, ge=0, le=60)
     cycle_cap: int = Field(default=8, ge=2, le=MAX_CYCLE_CAP)
+    grace_days: int = Field(default=0, ge=0, le=MAX_GRACE_DAYS)
     weeks: Literal["sampled", "all"] = "sampled"
     bootstrap: int = Field(default=500, ge=0, le=100_000)
     non_participants: list[str] = []
@@ -53,21 +55,40 @@ class Method(Strict):
     new_normals: list[Month] = []
 
 
-class Columns(Strict):
-    """The file's own header for each field. An empty one says that the file has no such column."""
+Header = str | Annotated[int, Field(ge=1)] | None
 
-    uid: str | None = None
-    invoice_number: str | None = None
-    debtor: str | None = None
-    creditor: str | None = None
-    amount_cents: str | None = None
-    amount: str | None = None
-    issue_date: str | None = None
-    due_date: str | None = None
-    paid_date: str | None = None
-    status: str | None = None
-    type: str | None = None
-    currency: str | None = None
+
+class Columns(Strict):
+    """The file's own header for each field, or its position from 1. An empty one says that there is no such column."""
+
+    uid: Header = None
+    invoice_number: Header = None
+    document: Header = None
+    debtor: Header = None
+    creditor: Header = None
+    partner: Header = None
+    amount_cents: Header = None
+    amount: Header = None
+    line_amount: Header = None
+    net_amount: Header = None
+    quantity: Header = None
+    unit_price: Header = None
+    discount: Header = None
+    discount_rate: Header = None
+    tax: Header = None
+    tax_rate: Header = None
+    debit: Header = None
+    credit: Header = None
+    side: Header = None
+    issue_date: Header = None
+    due_date: Header = None
+    paid_date: Header = None
+    status: Header = None
+    type: Header = None
+    applies_to: Header = None
+    currency: Header = None
+    local_amount: Header = None
+    local_currency: Header = None
 
 
 def _codec(name: str) -> str:
@@ -88,10 +109,20 @@ class Rules(Strict):
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
     payment_terms_days: int | None = Field(default=None, ge=0, le=36_500)
     own_firm: str | None = Field(default=None, pattern=r"\S")
+    direction: Literal["payables", "receivables"] | None = None
+    headings: Literal["debtor", "creditor", "partner"] | None = None
     sheets: list[str] | None = None
+    documents: Literal["invoices", "credit_notes", "payments", "other"] | None = None
+    lines: Literal["sum", "total", "separate"] | None = None
+    tax_per: Literal["line", "document"] | None = None
+    invoice_types: list[str] = []
     credit_note_types: list[str] = []
-    invoice_sign: Literal["positive", "negative"] = "positive"
+    payment_types: list[str] = []
+    other_types: list[str] = []
+    invoice_statuses: list[str] = []
+    invoice_sign: Literal["positive", "negative"] | None = None
     round_amounts: bool = False
+    unreadable_share: float = Field(default=0.05, ge=0, le=1)
 
 
 class Input(Rules):
@@ -105,6 +136,17 @@ class Input(Rules):
                 given = rules.model_dump(exclude_unset=True)
                 merged |= given | {"columns": merged["columns"] | given.get("columns", {})}
         return Rules.model_validate(merged)
+
+    def with_rules(self, pattern: str, given: Mapping[str, object]) -> "Input":
+        """These settings with more under one pattern. A column is given as `columns.FIELD`."""
+        written = self.model_dump(exclude_unset=True)
+        rules = written.setdefault("files", {}).setdefault(pattern, {})
+        for name, value in given.items():
+            if name.startswith("columns."):
+                rules.setdefault("columns", {})[name.removeprefix("columns.")] = value
+            else:
+                rules[name] = value
+        return Input.model_validate(written)
 
 
 class Cluster(Strict):

@@ -15,6 +15,7 @@ MAX_CYCLES_OF_A_YEAR: Final = 1_000_000
 
 MONTH_PATTERN: Final = r"[12][0-9]{3}-(0[1-9]|1[0-2])"
 MAX_CYCLE_CAP: Final = 16
+MAX_GRACE_DAYS: Final = 425  # from 1 January, the cohort closes by then
 # Below this, a cycle's length x bottleneck and any sum of half cents fit in 64 bits, and relief in DECIMAL(18, 1).
 MAX_LEDGER_CENTS: Final = 10**17 - 1
 
@@ -22,22 +23,28 @@ IDENTITIES: Final = {
     "introduced_once": "Each uid is in the ledger once, and each fragment names an invoice on its operation's edge.",
     "common_day": "Each fragment's invoice is live on its operation's date.",
     "fragment_sums": "Each leg's fragments add up to the operation's amount.",
-    "non_reuse": "An invoice's consumption never passes its face value, and the rest is its residual.",
-    "pmr": "Face value less residual less instructions equals the relief of the operations and of the fragments.",
+    "non_reuse": "An invoice's consumption never passes its face value, and the rest is adjusted or its residual.",
+    "adjustments": "Each credit note or payment took its amount from its invoice, or all that was left that morning.",
+    "pmr": "Face value less adjustments, residuals and instructions is the operations' relief, and the fragments'.",
     "relief_split": "Each fragment earns what it consumed, or half of that in an open path.",
     "instructions": "Each operation has its kind's shape, and each open path one instruction: its amount, end to end.",
-    "net_positions": "Each firm's receivables less payables is the same before and after, instructions included.",
-    "bridge": "Each January-February pool's face value is what was consumed by February's end plus what was carried.",
+    "net_positions": "With instructions and adjustments, each firm's receivables less payables stays the same.",
+    "bridge": "Each January-February pool's face value is what was consumed, adjusted or carried at February's end.",
 }
 # Raise this when any file would give other rows, wording aside. Each batch records it, and so stays auditable.
-READER_VERSION: Final = 1
+READER_VERSION: Final = 2
 # Where a data row can end. Each batch counts its rows by these.
-ENDINGS: Final = ("invoices", "duplicates", "rejected", "withdrawn")
+ENDINGS: Final = ("invoices", "lines", "adjustments", "duplicates", "rejected", "withdrawn")
+ADJUSTMENT_KINDS: Final = ("credit_note", "payment")
 REJECTION_REASONS: Final = (
     "unreadable",
     "totals_row",
     "note_row",
     "credit_note",
+    "payment",
+    "not_an_invoice",
+    "unknown_type",
+    "unknown_invoice",
     "zero_amount",
     "due_before_issue",
     "future_issue",

@@ -25,6 +25,11 @@ def printable(value: object) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
 
 
+def toml_value(value: object) -> str:
+    """Safe to print, and the same value when it is pasted into cca.toml."""
+    return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))
+
+
 def markdown_text(value: object) -> str:
     """Inside a code span, markdown interprets nothing, not even a bare address."""
     text = printable(value).replace("|", "\\|")

@@ -4,13 +4,13 @@ from decimal import Decimal
 
 import polars as pl
 
-from cca_platform.core.errors import InputError
-from cca_platform.core.settings import Rules
 from cca_platform.intake.conventions import UndecidedError, decide
-from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, quoted
-from cca_platform.intake.vocabulary import CURRENCY_SIGNS
+from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, per_distinct, quoted
+from cca_platform.intake.remedies import SettingNeededError
+from cca_platform.intake.vocabulary import CURRENCY_SIGNS, NOTHING
 
 CURRENCY = r"(?i:(?:us|[rca])?\$|[€£¥₹]|euros?|eur|usd|gbp|ron|lei|chf|kr\.?|zł|kč)|Ft|[A-Z]{3}"
+FRACTION = "a fraction of a cent"
 SCIENTIFIC = r"^-?[0-9](?:[.,][0-9]+)?[Ee][-+]?[0-9]{1,2}$"
 TYPOGRAPHY = {"−": "-", "–": "-", "’": "'"} | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x3A)}
 SIGNED = r"^(?:\+?(?<plain>[^-+()]+)|-(?<before>[^-+()]+)|(?<after>[^-+()]+)-|\(-?(?<within>[^-+()]+)\))$"
@@ -18,6 +18,14 @@ SIGNED = r"^(?:\+?(?<plain>[^-+()]+)|-(?<before>[^-+()]+)|(?<after>[^-+()]+)-|\(
 
 def currency_code(text: pl.Expr) -> pl.Expr:
     return text.str.to_uppercase().str.strip_suffix(".").replace(CURRENCY_SIGNS)
+
+
+def currency_codes(cells: pl.Series) -> pl.Series:
+    """Also from `USD - US Dollar` and `Euro (EUR)`."""
+    text = pl.col("text")
+    code = pl.coalesce(text.str.extract(r"^([A-Z]{3}) [-–(]"), text.str.extract(r"\(([A-Z]{3})\)$"), text)
+    stated = pl.when(~text.str.contains(NOTHING)).then(currency_code(code))
+    return per_distinct(cells, lambda distinct: distinct.with_columns(code=stated))["code"]
 
 
 def _canonical(body: pl.Expr, mark: str) -> pl.Expr:
@@ -42,6 +50,7 @@ def _written_out(column: pl.DataFrame, places: int) -> pl.DataFrame:
 def _split(column: pl.DataFrame) -> pl.DataFrame:
     text = pl.col("text").str.replace_all(r"\s+", " ").str.replace_many(TYPOGRAPHY)
     text = text.str.replace(r"^'", "").str.replace(r"([0-9])[.,]-{1,2}( |$)", "$1 ")  # 120,- is 120, not minus
+    text = text.str.replace(r"(?i)([0-9]) ?dr\.?$", "$1").str.replace(r"(?i)([0-9]) ?cr\.?$", "$1-")
     column = column.with_columns(bare=text).with_columns(
         currency=pl.col("bare").str.extract(f"({CURRENCY})"),
         parts=pl.col("bare").str.replace(CURRENCY, " ").str.strip_chars().str.extract_groups(SIGNED),
@@ -60,23 +69,34 @@ def _split(column: pl.DataFrame) -> pl.DataFrame:
 def _decimal_mark(column: pl.DataFrame, label: str, in_cents: bool) -> str | None:
     try:
         return decide(column, (".", ","), label, "decimal_mark")
-    except UndecidedError:
+    except UndecidedError as doubt:
         # There are no fractions of a cent, so 1,234 cents has a thousands separator.
         for mark, group in ((".", ","), (",", ".")):
             if in_cents and column["body"].str.contains(f"[{group}]([1-9]..|.[1-9].|..[1-9])$").any():
                 return mark
+        if column["body"].str.contains(".", literal=True).any():
+            doubt.choices = doubt.choices[::-1]
         raise
 
 
-def parse_amounts(column: pl.DataFrame, label: str, in_cents: bool, rules: Rules) -> tuple[pl.DataFrame, str | None]:
-    """From `text`, `is_number` and `source_row` to `cents`, `currency` and `fault`; and the decimal mark."""
-    places, sign = 0 if in_cents else 2, -1 if rules.invoice_sign == "negative" else 1
-    empty = pl.when(pl.col("text").is_null()).then(pl.lit(f"{label} is empty"))
-    if column["text"].str.contains(f"^[0-9]{{1,{MAX_AMOUNT_DIGITS - places}}}$").all():
-        cents = pl.col("text").cast(pl.Int64) * (sign * 10**places)
-        return column.select(cents=cents, currency=pl.lit(None, pl.String), fault=empty), None
-    column = _split(_written_out(column, places))
-    mark = rules.decimal_mark or _decimal_mark(column, label, in_cents)
+def proven_mark(column: pl.DataFrame) -> str | None:
+    """The decimal mark, if the column's values allow only one."""
+    try:
+        return decide(_split(column), (".", ","), "", "decimal_mark")
+    except SettingNeededError:
+        return None
+
+
+def parse_amounts(
+    column: pl.DataFrame, label: str, places: int, mark: str | None, rounds: bool
+) -> tuple[pl.DataFrame, str | None]:
+    """From `text`, `is_number` and `source_row` to `value` x 10^places, `currency` and `fault`; and the mark."""
+    most_digits = MAX_AMOUNT_DIGITS + (3 if places > 2 else 0)
+    if column["text"].str.contains(f"^[0-9]{{1,{most_digits - places}}}$").all():
+        nothing = pl.lit(None, pl.String)
+        return column.select(value=pl.col("text").cast(pl.Int64) * 10**places, currency=nothing, fault=nothing), None
+    column = _split(_written_out(column, min(places, 2)))
+    mark = mark or _decimal_mark(column, label, in_cents=places == 0)
     pieces = pl.col(mark or ".").str.split_exact(".", 1).struct
     fraction = pieces.field("field_1").fill_null("").str.pad_end(places, "0")
     column = column.with_columns(
@@ -84,24 +104,19 @@ def parse_amounts(column: pl.DataFrame, label: str, in_cents: bool, rules: Rules
         rest=fraction.str.slice(places),
     )
     digits, rest = pl.col("digits"), pl.col("rest")
-    if (huge := column.filter(digits.str.len_bytes() > MAX_AMOUNT_DIGITS)).height:
-        raise InputError(
-            f"row {huge['source_row'][0]}: the amount {huge['text'][0][:40]!r} is over the limit of"
-            f" {MAX_AMOUNT_DIGITS} digits of cents, past which sums could overflow 64 bits"
-        )
+    is_huge = digits.str.len_bytes() > most_digits
     # A float's error shows as a run of zeros or nines that ends near its sixteenth digit.
     is_long = digits.str.len_bytes() + rest.str.len_bytes() >= 15
-    exact = (
-        rest.str.contains("^(0*$|0000|9999)") | (is_long & rest.str.contains("^(00|99|[09].?$)")) | rules.round_amounts
-    )
-    cents = (("0" + digits).cast(pl.Int64) + rest.str.contains("^[5-9]")) * pl.when("negative").then(-sign).otherwise(
-        sign
-    )
+    exact = rest.str.contains("^(0*$|0000|9999)") | (is_long & rest.str.contains("^(00|99|[09].?$)")) | rounds
+    size = ("0" + digits).cast(pl.Int64, strict=False) + rest.str.contains("^[5-9]")
     shown = pl.lit(f"{label} ") + quoted(pl.col("text"))
     fault = (
         pl.when(digits.is_null())
         .then(shown + " is not an amount" + (f" with the decimal mark '{mark}'" if mark else ""))
+        .when(is_huge)
+        .then(shown + f" is over the limit of {most_digits - places} whole digits, past which sums could overflow")
         .when(~exact)
-        .then(shown + " has a fraction of a cent (round_amounts = true under [input] rounds it)")
+        .then(shown + f" has {FRACTION}")
     )
-    return column.select("currency", cents=pl.when(exact).then(cents), fault=pl.coalesce(empty, fault)), mark
+    value = pl.when(exact & ~is_huge).then(pl.when("negative").then(-size).otherwise(size))
+    return column.select("currency", value=value, fault=fault), mark

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from cca_platform.core.errors import InputError
+from cca_platform.intake.remedies import SettingNeededError, either
 
 # A few values against the rest are typing errors, and are set aside. More are a second convention.
 STRAY_SHARE = 0.05
 
 
-class UndecidedError(InputError):
+class UndecidedError(SettingNeededError):
     """Every value that the readings differ on fits both."""
 
 
@@ -21,21 +21,21 @@ def decide(values: pl.DataFrame, readings: tuple[str, str], column: str, setting
     values = values.filter(one.ne_missing(other))
     proofs = {readings[0]: values.filter(other.is_null()), readings[1]: values.filter(one.is_null())}
     fewer, more = sorted(readings, key=lambda reading: proofs[reading].height)
-    choice = " or ".join(f'{setting} = "{reading}"' for reading in readings)
 
     def example(rows: pl.DataFrame) -> str:
         return f"{rows['text'][0]!r} in row {rows['source_row'][0]}"
 
     if proofs[fewer].height > STRAY_SHARE * proofs[more].height:
-        raise InputError(
+        raise SettingNeededError(
             f"column {column!r} mixes two conventions: {example(proofs[more])} and {example(proofs[fewer])}. Mend the"
-            f" file, or set {choice} under [input] in cca.toml to set the others aside"
+            " file, or choose one and have the others set aside",
+            *either(setting, more, fewer),
         )
     if proofs[more].height:
         return more
     if values.height:
         raise UndecidedError(
-            f"column {column!r} is ambiguous: {example(values)} can be read in two ways, and no other value decides."
-            f" Set {choice} under [input] in cca.toml"
+            f"column {column!r} is ambiguous: {example(values)} can be read in two ways, and no other value decides",
+            *either(setting, *readings),
         )
     return None

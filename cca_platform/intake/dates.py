@@ -9,12 +9,15 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
 from cca_platform.intake.conventions import UndecidedError, decide
 from cca_platform.intake.grid import per_distinct
+from cca_platform.intake.remedies import either
 from cca_platform.intake.vocabulary import MONTHS
 
 FIRST_YEAR = 1950
 TIME = r"(?:t|,? +(?:at +)?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.? ?m\.?)? ?(?:z|utc|gmt|[a-z]{1,2}[sd]?t)? ?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?$"  # noqa: E501
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|^[a-z]+, +"
-NO_DATE = r"(?i)^(null|none|nat|nan|n/a|\\n|-+|[0./ :-]+|(1899-12-3[01]|1900-01-0[01]|0001-01-01)( 00:00:00)?)$"
+NO_DATE = (
+    r"(?i)^(null|none|infinity|nat|nan|n/a|\\n|-+|[0./ :-]+|(1899-12-3[01]|1900-01-0[01]|0001-01-01)( 00:00:00)?)$"
+)
 SERIAL_EPOCHS = {1900: date(1899, 12, 30), 1904: date(1904, 1, 1)}
 DAY_MILLISECONDS = 86_400_000
 
@@ -71,6 +74,12 @@ def _readings(distinct: pl.DataFrame, date_system: int) -> pl.DataFrame:
     )
 
 
+def likely_dates(text: pl.Series) -> pl.Series:
+    """Each text's date in any order that it fits: enough to tell what a row or a column is."""
+    found = per_distinct(text, lambda distinct: _readings(distinct, 1900))
+    return found.select(pl.coalesce("day-first", "month-first", "year-first")).to_series()
+
+
 def _refuse_hidden_orders(values: pl.DataFrame, label: str) -> None:
     loose = values.filter(pl.col("certain").is_null() & pl.coalesce("day-first", "month-first").is_not_null())
     if loose.is_empty():
@@ -79,8 +88,8 @@ def _refuse_hidden_orders(values: pl.DataFrame, label: str) -> None:
     years = loose.select(pl.coalesce("day-first", "month-first").dt.year().n_unique()).item()
     if not loose["year-first"].has_nulls() and loose["year-first"].dt.year().n_unique() < years:
         raise UndecidedError(
-            f"column {label!r} is ambiguous: {where} may start with the year. Set date_order under [input] in cca.toml"
-            ' to "day-first", "month-first" or "year-first"'
+            f"column {label!r} is ambiguous: {where} may start with the year",
+            *either("date_order", "year-first", "day-first", "month-first"),
         )
     # A spreadsheet in the other locale converts the dates that fit it, swapped, and leaves the rest as text.
     converted = values["certain"].drop_nulls().unique()

@@ -11,6 +11,7 @@ from itertools import pairwise
 import polars as pl
 
 from cca_platform.core.errors import InputError
+from cca_platform.intake.remedies import SettingNeededError, either
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,7 +36,7 @@ ALPHABETS = {
     "cp1253": ["[α-ωάέήίόύώϊϋΐΰ]+"],
 }
 PUNCTUATION = r"[\u00a0€°§©®™«»“”„‘’–—…•·´×±]|^[£¥¿¡]$|^[¿¡]|(?<=^m)[²³]"
-HINT = 'Set encoding under [input] in cca.toml, such as encoding = "cp1252", or save the file as UTF-8'
+OTHER_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "cp852", "mac_roman")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ def _spells_a_word(token: bytes, page: str) -> bool:
     return True
 
 
+def _is_garbled(token: bytes, page: str) -> bool:
+    word = token.decode(page, "replace")
+    return not (word.isalpha() and (word.islower() or word.isupper() or word.istitle()))
+
+
 def _line_of(data: bytes, offset: int) -> int:
     return data.count(b"\n", 0, offset) + 1
 
@@ -77,7 +83,12 @@ def _code_page(data: bytes, first_fault: int) -> Decoded:
     fewest = min(misfits.values())
     pages = [page for page in ALPHABETS if misfits[page] <= 2 * fewest and "\ufffd" not in letters[page]]
     if not pages or fewest > len(tokens) / 5:
-        raise InputError(f"line {_line_of(data, first_fault)} is not UTF-8, and no common code page fits. {HINT}")
+        likely = sorted(OTHER_PAGES, key=lambda page: sum(_is_garbled(token, page) for token in tokens))
+        raise SettingNeededError(
+            f"line {_line_of(data, first_fault)} is not UTF-8, and no common code page fits. Save the file as UTF-8,"
+            f" or name its encoding; in {likely[0]} it has {min(tokens).decode(likely[0], 'replace')[:40]!r}",
+            *either("encoding", *likely),
+        )
     best, *others = sorted(pages, key=lambda page: misfits[page])
     rivals = {page: {a: b for a, b in zip(letters[best], letters[page], strict=True) if a != b} for page in others}
     return Decoded(data.decode(best), best, {page: changes for page, changes in rivals.items() if changes})
@@ -114,7 +125,7 @@ def decode(data: bytes, setting: str | None = None) -> Decoded:
             return Decoded(data.decode(setting), setting)
         except UnicodeDecodeError as error:
             fault = error
-    raise InputError(f"line {_line_of(data, fault.start)} is not valid {encoding}; the file may be cut short. {HINT}")
+    raise InputError(f"line {_line_of(data, fault.start)} is not valid {encoding}; the file may be cut short")
 
 
 def split_lines(text: str) -> pl.Series:

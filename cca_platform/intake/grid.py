@@ -34,6 +34,7 @@ class Grid:
     notes: dict[str, str] = field(default_factory=dict)
     date_system: int = 1900
     sheet: str | None = None
+    is_hidden: bool = False
 
     def keep(self, mask: pl.Series) -> "Grid":
         if mask.all():
@@ -88,9 +89,9 @@ def quoted(text: pl.Expr) -> pl.Expr:
     return pl.format("'{}'", text.str.slice(0, 60))
 
 
-def named_grid(rows: pl.DataFrame, cells: pl.DataFrame, numbers: pl.DataFrame) -> Grid:
+def named_grid(rows: pl.DataFrame, names: list[str], cells: pl.DataFrame, numbers: pl.DataFrame) -> Grid:
     """For a format whose fields have names, which become the header row."""
-    header = pl.DataFrame({f"column {index}": [name] for index, name in enumerate(cells.columns)})
+    header = pl.DataFrame({f"column {index}": [name] for index, name in enumerate(names)})
     header_row = pl.DataFrame({"source_row": [0]}, schema={"source_row": pl.Int64})
     cells.columns = numbers.columns = header.columns  # Polars would take some names for patterns
     return make_grid(

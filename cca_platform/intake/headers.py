@@ -1,135 +1,116 @@
-"""Which row is the header, and which column holds each field."""
+"""Which row is the header, and which columns could hold each field."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import polars as pl
 
-from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
-from cca_platform.core.text import abridged
+from cca_platform.intake.dates import likely_dates
 from cca_platform.intake.grid import HEADER_SEARCH_ROWS, Grid
-from cca_platform.intake.vocabulary import CURRENCY_IN_HEADER, HEADERS, key, plain
+from cca_platform.intake.header_names import meaning
+from cca_platform.intake.remedies import SettingNeededError
+from cca_platform.intake.vocabulary import key
 
 LONGEST_HEADER = 200
+# The level of a column that the settings name: exactly, or but for case and spacing.
+EXACT, ALIKE = -2, -1
+AMOUNTS = ("amount_cents", "amount", "line_amount", "net_amount", "unit_price", "debit", "credit", "local_amount")
+PARTIES = ("debtor", "creditor", "partner")
+MAIN_FIELDS = {"uid", "invoice_number", "issue_date", "due_date", "paid_date", "status", "type", "currency"}
+Candidates = dict[str, dict[int, list[int]]]
 
 
-class NoHeaderError(InputError):
+class NoHeaderError(SettingNeededError):
     """Nothing looks like a table of invoices. In a workbook, such a sheet is passed over."""
 
 
 @dataclass(frozen=True)
 class Header:
+    """`candidates` has each field's positions by level. The rows after `source_row` are the table's."""
+
     source_row: int
     fields: int
     labels: tuple[str | None, ...]
-    positions: dict[str, int]
+    candidates: Candidates
 
-    def label(self, field: str) -> str:
-        return self.labels[self.positions[field]] or ""
-
-    def currency(self) -> str | None:
-        named = re.search(CURRENCY_IN_HEADER, self.label("amount" if "amount" in self.positions else "amount_cents"))
-        return named[1] if named else None
+    @property
+    def has_labels(self) -> bool:
+        return any(self.labels)
 
 
-@cache
-def _known() -> dict[str, tuple[str, int]]:
-    known: dict[str, tuple[str, int]] = {}
-    for field, levels in HEADERS.items():
-        for level, names in enumerate(levels):
-            for name in names:
-                known.setdefault(name.replace(" ", ""), (field, level))
-    return known
-
-
-def _meaning(label: str) -> tuple[str, int] | None:
-    known = _known()
-    if found := known.get(key(label)) or known.get(plain(label).replace(" ", "")):
-        return found
-    found = known.get(key(re.sub(CURRENCY_IN_HEADER, " ", label)))
-    if found and found[0].startswith("amount"):
-        return found
-    found = known.get(key(re.sub(r"(?i)\(?\b[dmyjta]{2,4}([-/. ][dmyjta]{2,4}){2}\b\)?", " ", label)))
-    return found if found and found[0].endswith("_date") else None
-
-
-def _candidates(labels: Sequence[str | None], rules: Rules) -> dict[str, list[int]]:
-    """For each field, the positions of its most certain names. A column named in the settings has no other meaning."""
+def _candidates(labels: Sequence[str | None], rules: Rules) -> Candidates:
+    """A column named in the settings has no other meaning, and an amount named there has no rival."""
     given = {field: name for field, name in rules.columns if name is not None}
-    if given.get("amount") or given.get("amount_cents"):
-        given = {"amount": "", "amount_cents": ""} | given
-    levels: dict[str, dict[int, list[int]]] = {}
+    if any(given.get(field) for field in AMOUNTS[:-1]):
+        ledger = {"debit", "credit"} if given.get("debit") or given.get("credit") else set()
+        given = dict.fromkeys({*AMOUNTS[:-1], "foreign_amount", "applied_amount"} - ledger, "") | given
+    found: Candidates = {}
     for position, label in enumerate(labels):
-        if not label or len(label) > LONGEST_HEADER:
-            continue
-        meanings = [
-            (field, -2 if name == label else -1)
-            for field, name in given.items()
-            if name and (name == label or key(name) == key(label) != "")
-        ]
-        if not meanings and (usual := _meaning(label)) and usual[0] not in given:
-            meanings = [usual]
+        meanings = [(field, EXACT) for field, name in given.items() if name == position + 1]
+        if label and len(label) <= LONGEST_HEADER:
+            meanings += [
+                (field, EXACT if name == label else ALIKE)
+                for field, name in given.items()
+                if isinstance(name, str) and name and (name == label or key(name) == key(label) != "")
+            ]
+            if not meanings and (usual := meaning(label)) and usual[0] not in given:
+                meanings = [usual]
         for field, level in meanings:
-            levels.setdefault(field, {}).setdefault(level, []).append(position)
-    if "amount_cents" in levels:
-        levels.pop("amount", None)
-    return {field: found[min(found)] for field, found in levels.items()}
+            found.setdefault(field, {}).setdefault(level, []).append(position)
+    return {field: dict(sorted(levels.items())) for field, levels in found.items()}
+
+
+def main_fields(candidates: Candidates) -> int:
+    return len(candidates.keys() & {*MAIN_FIELDS, *PARTIES}) + any(
+        "amount" in name or name in AMOUNTS for name in candidates
+    )
 
 
 def recognised_fields(labels: Sequence[str | None], rules: Rules) -> int:
-    return len(_candidates(labels, rules))
+    return main_fields(_candidates(labels, rules))
 
 
-def _missing(positions: dict[str, int], rules: Rules) -> list[str]:
-    faults = [
-        f"no column {name!r}, which [input.columns] gives for {field}"
-        for field, name in rules.columns
-        if name and field not in positions
-    ]
-    named = {field for field, name in rules.columns if name} | set(positions)
-    parties = [field for field in ("debtor", "creditor") if field not in named]
-    if len(parties) == 1 and not rules.own_firm:
-        faults.append(f"no {parties[0]} column (if that is always your own firm, set own_firm under [input])")
-    elif len(parties) == 2:
-        faults.append("no debtor or creditor column")
-    if not named & {"amount", "amount_cents"}:
-        faults.append("no amount column")
-    if "issue_date" not in named:
-        faults.append("no issue_date column")
-    if "due_date" not in named and rules.payment_terms_days is None:
-        faults.append("no due_date column (if it has none, set payment_terms_days under [input])")
-    return faults
+def _first_data_row(top: pl.DataFrame) -> int | None:
+    """The first row with a date and an amount among three cells or more."""
+    dates = likely_dates(pl.concat(top.get_columns()))
+    dated = pl.select(
+        pl.any_horizontal(dates.slice(start, top.height).is_not_null() for start in range(0, len(dates), top.height))
+    ).to_series()
+    numbers = top.select(pl.sum_horizontal(pl.all().str.contains("[0-9]"))).to_series()
+    filled = top.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
+    return next(iter((dated & (numbers >= 2) & (filled >= 3)).arg_true()), None)
 
 
-def _only(field: str, positions: list[int], labels: Sequence[str | None], body: pl.DataFrame) -> int:
-    filled = [position for position in positions if body.to_series(position).is_not_null().any()] or positions
-    if not all(body.to_series(filled[0]).equals(body.to_series(other)) for other in filled[1:]):
-        names = " and ".join(repr(labels[position]) for position in filled)
-        if len({labels[position] for position in filled}) == 1:
-            raise InputError(f"the columns {names} have the same name and other values; rename one")
-        raise InputError(
-            f"{names} could each be the {field}. Choose under [input.columns] in cca.toml:"
-            f' {field} = "{labels[filled[0]]}"'
-        )
-    return filled[0]
+def _by_position(top: pl.DataFrame, rules: Rules) -> int:
+    """The rows above the first with a figure where the settings put the date or the amount."""
+    places = [place for place in (rules.columns.issue_date, rules.columns.amount) if isinstance(place, int)]
+    figures = [top.to_series(place - 1).str.contains(r"^\W*[0-9]|[0-9]{4}") for place in places if place <= top.width]
+    return next(iter(pl.select(pl.any_horizontal(False, *figures)).to_series().arg_true()), 0) - 1
+
+
+def _header_index(top: pl.DataFrame, rules: Rules) -> int:
+    """The header's place among the first rows, or -1 if the table starts without one."""
+    if isinstance(rules.columns.issue_date, int):
+        return _by_position(top, rules)
+    counts = [recognised_fields(row, rules) for row in top.rows()]
+    best = counts.index(max(counts))
+    is_sure = counts[best] >= 3 and sum(bool(cell and cell[0].isdigit()) for cell in top.row(best)) < 2
+    if is_sure or (first := _first_data_row(top)) is None:
+        return best
+    return best if best < first and counts[best] >= 2 else first - 1
 
 
 def find_header(grid: Grid, rules: Rules) -> Header:
-    top = grid.cells.head(HEADER_SEARCH_ROWS).rows()
-    if not top:
+    top = grid.cells.head(HEADER_SEARCH_ROWS)
+    if top.is_empty():
         raise NoHeaderError("it is empty")
-    found = [_candidates(row, rules) for row in top]
-    index = max(range(len(top)), key=lambda row: len(found[row]))
-    labels, row = top[index], grid.rows["source_row"][index]
-    positions = {field: _only(field, places, labels, grid.cells[index + 1 :]) for field, places in found[index].items()}
-    if faults := _missing(positions, rules):
-        seen = abridged([repr(label[:40]) for label in labels if label], 15)
-        kind = InputError if len(positions) >= 3 and "issue_date" in positions else NoHeaderError
-        raise kind(
-            f"{'; '.join(faults)}. The likeliest header{f', row {row},' if row else ''} has {seen}. Map other names"
-            ' under [input.columns] in cca.toml, such as amount = "Sum owed"'
-        )
-    return Header(row, grid.rows["fields"][index], labels, positions)
+    index = _header_index(top, rules)
+    row = grid.rows["source_row"][index] if index >= 0 else 0
+    if index >= 0 and sum(map(bool, top.row(index))) >= 2:
+        labels, fields = top.row(index), grid.rows["fields"][index]
+    else:
+        labels, fields = (None,) * top.width, grid.rows["fields"].mode().min()
+    if grid.rows["source_row"][-1] == row:
+        raise NoHeaderError("it has a header but no rows")
+    return Header(row, fields, labels, _candidates(labels, rules))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import polars as pl
 
@@ -13,6 +14,7 @@ from cca_platform.intake.vocabulary import NOTHING
 
 RUINED = r"^(?:[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2,3}|[0-9][.,][0-9]+E[0-9]{2}|#(?:N/A|NV|[A-Z/0]+[!?])|#{3,}|.* \(a 32-bit float\))$"  # noqa: E501
 SPREADSHEET_DIGITS = 15
+MARKED_AS_TEXT = r"^'(?=['=+\-@])"  # as `cca aliases` writes a name that a spreadsheet would take for a formula
 
 
 def normalised(text: pl.Series) -> pl.Series:
@@ -23,7 +25,7 @@ def normalised(text: pl.Series) -> pl.Series:
     return text.str.strip_chars(BLANKS).replace("", None)
 
 
-def parse_identifiers(column: pl.DataFrame, label: str, required: bool, from_sheet: bool) -> pl.DataFrame:
+def parse_identifiers(column: pl.DataFrame, label: str, from_sheet: bool) -> pl.DataFrame:
     """From `text` and `is_number` to `value` and `fault`."""
     text = pl.col("text")
     column = column.with_columns(normalised(column["text"]))
@@ -31,7 +33,7 @@ def parse_identifiers(column: pl.DataFrame, label: str, required: bool, from_she
     rounded = pl.col("is_number") & from_sheet & (text.str.len_bytes() > SPREADSHEET_DIGITS)
     fault = (
         pl.when(missing)
-        .then(pl.lit(f"{label} is empty" if required else None, pl.String))
+        .then(pl.lit(None, pl.String))
         .when(text.str.contains(RUINED) | rounded)
         .then(pl.lit(f"{label} ") + quoted(text) + " was ruined by a spreadsheet; export the column as text")
         .when(text.str.contains("\ufffd", literal=True))
@@ -65,7 +67,7 @@ def read_aliases(data: bytes) -> dict[str, str]:
         io.StringIO(decoded.text, newline=None), delimiter=max(",;\t", key=first.count), skipinitialspace=True
     )
     try:
-        rows = [(reader.line_num, [clean_name(cell) for cell in row]) for row in reader]
+        rows = [(reader.line_num, [clean_name(re.sub(MARKED_AS_TEXT, "", cell)) for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
     rows = [(line, row) for line, row in rows if any(row)]

@@ -1,6 +1,5 @@
-"""The ledger, as a pure function of all batches' rows, the aliases and the settings."""
+"""The ledger, as a pure function of all batches' rows, the aliases, the rates and the settings."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,11 +9,14 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.repeats import may_repeat
 from cca_platform.core.settings import Method
 from cca_platform.core.terms import ENDINGS, MAX_LEDGER_CENTS
+from cca_platform.intake.adjustments import link
 from cca_platform.intake.grid import quoted
-from cca_platform.intake.vocabulary import SHARED_SIGNS
+from cca_platform.intake.rates import why_unconverted, with_home_amounts
 
 CLEARED = ("debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
 CONTENT = (*CLEARED, "invoice_number", "status")
+CONVERSION = ("original_cents", "original_currency", "rate", "rate_date")
+COMPARED = (*CLEARED, "foreign", "applies_to")
 WITHDRAWING = ("status", "zero_amount", "other_currency", "self_invoice")
 PLACE = ("batch_id", "source_row")
 
@@ -24,6 +26,7 @@ class Ledger:
     """`rejected` still lacks the raw text; `counts` has each batch's rows by where they ended."""
 
     invoices: pl.DataFrame
+    adjustments: pl.DataFrame
     rejected: pl.DataFrame
     counts: pl.DataFrame
 
@@ -34,31 +37,45 @@ def _escaped(name: str) -> pl.Expr:
 
 def _with_uids(rows: pl.DataFrame) -> pl.DataFrame:
     """Numbers repeat between suppliers and years. Without one, equal rows of one file are counted off."""
-    if not rows["uid"].has_nulls():
-        return rows
-    numbered = pl.concat_str(_escaped("creditor"), _escaped("invoice_number"), "issue_date", separator="|")
-    facts = pl.concat_str(
-        _escaped("creditor"), _escaped("debtor"), "issue_date", "due_date", "amount_cents", separator="|"
-    )
-    rows = rows.with_columns(uid=pl.coalesce("uid", numbered), facts=facts)
-    # Rows that are set aside are counted off last, so that they never take an invoice's place.
-    occurrence = pl.int_range(1, pl.len() + 1).over(
-        "file",
-        "facts",
-        pl.col("uid").is_null(),
-        order_by=[pl.col("reason").is_not_null(), "paid_date", "status", "turn", "source_row"],
-    )
-    return rows.with_columns(uid=pl.coalesce("uid", pl.concat_str("facts", occurrence, separator="|"))).drop("facts")
+    rows = rows.with_columns(source_uid="uid")
+    if rows["uid"].has_nulls():
+        # An adjustment may leave its parties to its invoice.
+        debtor, creditor = (
+            _escaped(name).fill_null(pl.when(pl.col("kind").is_not_null()).then(pl.lit("")))
+            for name in ("debtor", "creditor")
+        )
+        numbered = pl.concat_str(creditor, _escaped("invoice_number"), "issue_date", separator="|")
+        term = (
+            pl.when(pl.col("kind").is_null()).then(pl.col("due_date").cast(pl.String)).otherwise(_escaped("applies_to"))
+        )
+        amount = pl.col("amount_cents").cast(pl.String) + pl.col("foreign").fill_null("")
+        facts = pl.concat_str(creditor, debtor, "issue_date", term, amount, separator="|")
+        rows = rows.with_columns(uid=pl.coalesce("uid", numbered), facts=facts)
+        # Rows that are set aside are counted off last, so that they never take an invoice's place.
+        occurrence = pl.int_range(1, pl.len() + 1).over(
+            "file",
+            "facts",
+            "kind",
+            pl.col("uid").is_null(),
+            order_by=[pl.col("reason").is_not_null(), "paid_date", "status", "turn", "source_row"],
+        )
+        rows = rows.with_columns(uid=pl.coalesce("uid", pl.concat_str("facts", occurrence, separator="|"))).drop(
+            "facts"
+        )
+    if rows["kind"].count() or rows["part"].count():
+        whole = pl.concat_str("kind", "uid", "part", separator="|", ignore_nulls=True)
+        rows = rows.with_columns(uid=pl.when(pl.col("uid").is_not_null()).then(whole))
+    return rows
 
 
-def _out_of_scope(rows: pl.DataFrame, method: Method) -> pl.DataFrame:
-    ours = [method.currency, *(sign for sign, codes in SHARED_SIGNS.items() if method.currency in codes)]
+def _out_of_scope(rows: pl.DataFrame, method: Method, unconverted: pl.Expr) -> pl.DataFrame:
     statuses = [status.strip().lower() for status in method.set_aside_statuses]
-    currency, status = pl.col("currency"), pl.col("status")
+    status, is_invoice = pl.col("status"), pl.col("kind").is_null()
     tests = [
-        (~currency.is_in(ours), "other_currency", "the currency is " + quoted(currency) + f", not {method.currency}"),
+        (is_invoice & pl.col("home_cents").is_null(), "other_currency", unconverted),
         (status.str.to_lowercase().is_in(statuses), "status", "the status is " + quoted(status)),
         (pl.col("debtor") == pl.col("creditor"), "self_invoice", pl.lit("debtor and creditor are the same firm")),
+        (is_invoice & (pl.col("home_cents") == 0), "zero_amount", pl.lit("the amount is less than half a cent")),
     ]
     return rows.with_columns(
         reason=pl.coalesce("reason", *(pl.when(test).then(pl.lit(reason)) for test, reason, _ in tests)),
@@ -98,8 +115,10 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
         detail=pl.when(earlier & (pl.col("reason") == "status")).then(hint).otherwise("detail")
     )
     standing = rivals.filter(ending="invoices")
-    firsts = standing.unique("uid", keep="first").select("uid", pl.col(*CONTENT, *PLACE).name.prefix("first_"))
-    differs = {name: pl.col(name).ne_missing(pl.col(f"first_{name}")) for name in CLEARED}
+    firsts = standing.unique("uid", keep="first").select(
+        "uid", pl.col(*COMPARED, "status", *PLACE).name.prefix("first_")
+    )
+    differs = {name: pl.col(name).ne_missing(pl.col(f"first_{name}")) for name in COMPARED}
     differs["status"] = (pl.col("status").str.to_lowercase() != pl.col("first_status").str.to_lowercase()).fill_null(
         False
     )
@@ -109,7 +128,7 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
         quoted(pl.col("uid")),
         pl.col("first_batch_id"),
         pl.col("first_source_row"),
-        pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in differs.items()),
+        pl.coalesce(pl.when(test).then(pl.lit(name.replace("foreign", "currency"))) for name, test in differs.items()),
     )
     is_first = pl.all_horizontal(pl.col(name) == pl.col(f"first_{name}") for name in PLACE)
     standing = standing.join(firsts, on="uid").with_columns(
@@ -122,8 +141,8 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def build_ledger(rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str, str], method: Method) -> Ledger:
-    """`rows` are the source rows of all batches, in the order of loading. A file that was read again keeps its turn."""
+def _in_turn(rows: pl.DataFrame, batches: pl.DataFrame) -> pl.DataFrame:
+    """The rows of the standing batches. A file that was read again keeps its turn."""
     standing = (
         batches.filter(pl.col("retracted_at").is_null())
         .sort(pl.coalesce("rereads", "batch_id"), "batch_id")
@@ -131,12 +150,35 @@ def build_ledger(rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str
         .with_row_index("turn")
     )
     live = rows.join(standing, on="batch_id", maintain_order="left")
-    if not live["turn"].is_sorted():
-        live = live.sort("turn", maintain_order=True)
+    return live if live["turn"].is_sorted() else live.sort("turn", maintain_order=True)
+
+
+def build_ledger(
+    rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str, str], method: Method, rates: pl.DataFrame | None
+) -> Ledger:
+    """`rows` are the source rows of all batches, in the order of loading."""
+    live, unconverted = _in_turn(rows, batches), why_unconverted(rates, method.currency)
     if aliases:
         live = live.with_columns(pl.col("debtor", "creditor").replace(dict(aliases)))
-    ended = _with_endings(_with_uids(_out_of_scope(live, method)))
-    invoices = ended.filter(ending="invoices").select("uid", *CONTENT, *PLACE).sort("issue_date", "uid")
+    is_line, adjusts = pl.col("part_of").is_not_null(), pl.col("kind").is_not_null()
+    documents = with_home_amounts(live.filter(~is_line), rates, method.currency)
+    ended = _with_endings(_with_uids(_out_of_scope(documents, method, unconverted)))
+    stands = pl.col("ending") == "invoices"
+    standing = ended.filter(stands, ~adjusts)
+    adjustments, judged = link(ended.filter(stands, adjusts), standing, unconverted)
+    judged = judged.with_columns(
+        ending=pl.when(pl.col("reason").is_null()).then(pl.lit("adjustments")).otherwise(pl.lit("rejected"))
+    )
+    ended = pl.concat([ended.filter(~(stands & adjusts)), judged])
+    endings = pl.concat(
+        [ended.select("batch_id", "ending"), live.filter(is_line).select("batch_id", ending=pl.lit("lines"))]
+    )
+    invoices = standing.with_columns(
+        amount_cents="home_cents",
+        original_cents=pl.when(pl.col("foreign").is_not_null()).then("amount_cents"),
+        original_currency="foreign",
+    )
+    invoices = invoices.select("uid", *CONTENT, *PLACE, *CONVERSION).sort("issue_date", "uid")
     total = int(invoices["amount_cents"].cast(pl.Int128).sum())
     if total > MAX_LEDGER_CENTS:
         raise InputError(
@@ -145,30 +187,14 @@ def build_ledger(rows: pl.DataFrame, batches: pl.DataFrame, aliases: Mapping[str
     counts = (
         batches.select("batch_id", "data_rows", "retracted_at")
         .join(
-            ended.group_by("batch_id").agg((pl.col("ending") == name).sum().alias(name) for name in ENDINGS),
+            endings.group_by("batch_id").agg((pl.col("ending") == name).sum().alias(name) for name in ENDINGS),
             on="batch_id",
             how="left",
         )
         .with_columns(withdrawn=pl.when(pl.col("retracted_at").is_null()).then("withdrawn").otherwise("data_rows"))
         .select("batch_id", pl.col(ENDINGS).fill_null(0).cast(pl.Int64))
     )
-    rejected = ended.filter(ending="rejected").select(*PLACE, "reason", "detail", "amount_cents").sort(PLACE)
-    return Ledger(invoices, rejected, counts)
-
-
-def day_digests(invoices: pl.DataFrame) -> pl.DataFrame:
-    """`invoices` are in (issue date, uid) order. Only what can change a result is digested."""
-    line = pl.concat_str(
-        *(pl.col(name).str.len_bytes() for name in ("uid", "debtor", "creditor")),
-        "uid",
-        *(pl.col(name).to_physical() for name in CLEARED),
-        separator=",",
-        ignore_nulls=True,
+    rejected = (
+        ended.filter(ending="rejected").select(*PLACE, "reason", "detail", "amount_cents", "currency").sort(PLACE)
     )
-    days = invoices.select("issue_date", line=line).group_by("issue_date", maintain_order=True)
-    days_text = days.agg(pl.col("line").str.join("\n"), invoices=pl.len())
-    chain, digests = hashlib.sha256(), []
-    for text in days_text["line"].cast(pl.Binary):
-        chain.update(text + b"\n")
-        digests.append(chain.hexdigest())
-    return days_text.select("issue_date", "invoices", digest=pl.Series(digests, dtype=pl.String))
+    return Ledger(invoices, adjustments, rejected, counts)

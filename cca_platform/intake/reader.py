@@ -1,27 +1,33 @@
-"""Read one file into its tables of source rows, or refuse it with the cause and the setting that resolves it."""
+"""Read one file into its tables of source rows, or refuse it with the cause and the settings that resolve it."""
 
+import glob
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import PurePosixPath
 from typing import Any
 
 import polars as pl
 
-from cca_platform.core.errors import InputError
+from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input, Rules
-from cca_platform.core.text import counted
+from cca_platform.core.text import counted, toml_value
+from cca_platform.intake.amounts import FRACTION
 from cca_platform.intake.containers import members
 from cca_platform.intake.decoding import Decoded
-from cca_platform.intake.format import Source
+from cca_platform.intake.documents import are_too_many
+from cca_platform.intake.fields import kind_of_table
+from cca_platform.intake.format import Format, Source
 from cca_platform.intake.formats import LABELS, format_of
 from cca_platform.intake.grid import Grid
-from cca_platform.intake.headers import NoHeaderError, find_header
-from cca_platform.intake.rows import IDENTIFIERS, RowReader
-
-MAX_UNREADABLE_SHARE = 0.05
+from cca_platform.intake.habits import Habits, carried_over
+from cca_platform.intake.headers import PARTIES, NoHeaderError, find_header
+from cca_platform.intake.remedies import Choice, SettingNeededError, either, refusal, together
+from cca_platform.intake.rows import IDENTIFIERS, read_rows
+from cca_platform.intake.table import Table
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Reading:
     sheet: str | None
     rows: pl.DataFrame
     how: dict[str, Any]
+    carried: Choice
 
     @property
     def key(self) -> tuple[str | None, str | None]:
@@ -53,37 +60,44 @@ def naming(place: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (type(error)(f"{place}: {error}") if place else error) from None
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise
 
 
-def _read_grid(grid: Grid, rules: Rules, today: date) -> tuple[pl.DataFrame, dict[str, Any]]:
-    header = find_header(grid, rules)
-    if grid.rows["source_row"][-1] == header.source_row:
-        raise NoHeaderError("it has a header but no rows")
-    reader = RowReader(grid, header, rules)
-    rows = reader.read(today)
-    used = set(header.positions.values())
-    how = {
-        **grid.notes,
-        **({"header row": header.source_row} if header.source_row else {}),
-        "columns": {name: header.label(name) for name in header.positions},
-        "other columns": [label for position, label in enumerate(header.labels) if label and position not in used],
-    }
-    return rows, how | reader.conventions
+def pattern_for(*parts: str | None) -> str:
+    """The pattern under [input.files] for just this file, member or sheet."""
+    return glob.escape("/".join(filter(None, parts)))
 
 
-def _refuse_unreadable(tables: list[Reading]) -> None:
-    unreadable = [(table, table.rows.filter(reason="unreadable")) for table in tables]
-    faults, total = sum(rows.height for _, rows in unreadable), sum(table.rows.height for table in tables)
-    if faults > MAX_UNREADABLE_SHARE * total:
+def _mends(tables: list[Reading], faulty: pl.DataFrame, total: int) -> Iterator[Choice]:
+    def is_about(words: str) -> bool:
+        return bool(faulty["detail"].str.ends_with(words).sum() > faulty.height / 3)
+
+    labels = {label: name for table in tables for name, label in table.how["columns"].items()}
+    empty = [name for label, name in labels.items() if is_about(f"{label} is empty")]
+    if is_about(FRACTION):
+        yield {"round_amounts": True}
+    if "due_date" in empty:
+        yield {"payment_terms_days": 30}
+    yield from either("headings", *(name for name in empty if name in PARTIES))
+    if faulty.height <= total / 2:
+        yield {"unreadable_share": math.ceil(100 * faulty.height / total) / 100}
+
+
+def _refuse_unreadable(tables: list[Reading], share: float) -> None:
+    faulty = [table.rows.filter("is_at_fault") for table in tables]
+    faults, total = sum(rows.height for rows in faulty), sum(table.rows.height for table in tables)
+    if are_too_many(faults, total - faults, share + 1e-9):
         examples = [
             f"{table.place(row)}: {detail}"
-            for table, rows in unreadable
+            for table, rows in zip(tables, faulty, strict=True)
             for row, detail in rows.select("source_row", "detail").head(3).rows()
         ]
-        raise InputError(
-            f"{faults:,} of {counted(total, 'row')} cannot be read, over the limit of {MAX_UNREADABLE_SHARE:.0%}; "
-            + "; ".join(examples[:3])
+        raise SettingNeededError(
+            f"{faults:,} of {counted(total, 'row')} cannot be read, over the limit of {share:.0%}; "
+            + "; ".join(examples[:3]),
+            *_mends(tables, pl.concat(rows.select("detail") for rows in faulty), total),
         )
 
 
@@ -93,54 +107,130 @@ def _refuse_rival_page(rows: pl.DataFrame, decoded: Decoded) -> None:
         for name in IDENTIFIERS:
             if (differing := rows.filter(pl.col(name).str.contains_any(list(changes)))).height:
                 value = differing[name][0]
-                raise InputError(
+                raise SettingNeededError(
                     f"line {differing['source_row'][0]} reads {value!r} in {decoded.encoding} but"
-                    f' {value.translate(str.maketrans(changes))!r} in {page}. Set encoding = "{decoded.encoding}" or'
-                    f' "{page}" under [input] in cca.toml'
+                    f" {value.translate(str.maketrans(changes))!r} in {page}",
+                    *either("encoding", decoded.encoding, page),
                 )
 
 
-def _read_tables(member: str | None, data: bytes, names: list[str], settings: Input, today: date) -> FileReading:
-    """A sheet without a header is passed over, unless it looks like more rows of the others."""
-    source, found, widths = Source(data, settings.rules_for(*names)), FileReading(), set()
-    form = format_of(source)
-    headless: list[tuple[Grid, NoHeaderError]] = []
-    for grid in form.read(source):
+@dataclass
+class _Unpacked:
+    """A file, or a member of a zip. It may be read several times, while a refusal tries its settings."""
+
+    file_name: str
+    member: str | None
+    data: bytes
+    today: date
+    habits: Habits
+    _grids: dict[str, tuple[Source, Format, list[Grid]]] = field(default_factory=dict)
+
+    def rules(self, settings: Input, sheet: str | None = None) -> Rules:
+        names = [self.file_name, PurePosixPath(self.member or self.file_name).name]
+        names += [re.sub(r"(?i)\.gz$", "", each) for each in names]
+        paths = ["/".join(filter(None, (self.file_name, self.member, last))) for last in (None, sheet)]
+        return settings.rules_for(*names, sheet, *paths)
+
+    def _open(self, rules: Rules) -> tuple[Source, Format, list[Grid]]:
+        """Of the rules, only these decide how a file is split into cells."""
+        state = rules.model_dump_json(include={"encoding", "sheets", *([] if self.data[:2] == b"PK" else ["columns"])})
+        if state not in self._grids:
+            source = Source(self.data, rules)
+            form = format_of(source)
+            self._grids = {state: (source, form, list(form.read(source)))}
+        return self._grids[state]
+
+    def _read_grid(self, grid: Grid, rules: Rules, is_one_of_several: bool) -> Reading:
+        names = [name for name in (grid.sheet, PurePosixPath(self.member or self.file_name).name) if name]
+        table = Table(grid, find_header(grid, rules), rules)
+        kind = kind_of_table(table, names, is_one_of_several)
+        if carried := carried_over(table, kind, self.habits):
+            rules = Input().with_rules("*", rules.model_dump(exclude_none=True)).with_rules("*", carried).rules_for("*")
+            table = Table(grid, find_header(grid, rules), rules)
+            kept = " and ".join(f"{name} = {toml_value(value)}" for name, value in carried.items())
+            table.notes.append(f"it is read with {kept}, so that its firms and invoices match an earlier batch's")
+        rows = read_rows(table, kind, self.today)
+        used, labels = set(table.positions.values()), table.header.labels
+        how = {
+            **grid.notes,
+            **({"header row": table.header.source_row} if table.header.source_row else {}),
+            "columns": {name: table.label(name) for name in table.positions},
+            "other columns": [label for position, label in enumerate(labels) if label and position not in used],
+        }
+        return Reading(self.member, grid.sheet, rows, how | table.how | {"notes": table.notes}, carried)
+
+    def read(self, settings: Input) -> FileReading:
+        """A sheet without a header is passed over, unless it looks like more rows of the others."""
+        rules = self.rules(settings)
+        source, form, grids = self._open(rules)
+        hidden = [grid.sheet for grid in grids if grid.is_hidden]
+        found = FileReading(passed_over=[f"sheet {name}, which is hidden" for name in hidden])
+        grids = [grid for grid in grids if not grid.is_hidden]
+        headless: list[tuple[Grid, NoHeaderError]] = []
+        for grid in grids:
+            try:
+                with naming(grid.sheet and f"sheet {grid.sheet}"):
+                    table = self._read_grid(grid, self.rules(settings, grid.sheet), len(grids) > 1)
+            except SettingNeededError as error:
+                error.sheet = grid.sheet if len(grids) > 1 else None
+                if not isinstance(error, NoHeaderError):
+                    raise
+                headless.append((grid, error))
+                continue
+            if not form.signature:
+                _refuse_rival_page(table.rows, source.decoded)
+            encoding = {} if form.signature else {"encoding": source.decoded.encoding}
+            found.tables.append(replace(table, how={"format": form.name} | encoding | table.how))
+        if not found.tables:
+            if headless:
+                raise max(headless, key=lambda entry: entry[0].rows.height)[1]
+            raise (
+                SettingNeededError("all its sheets with cells are hidden", {"sheets": hidden})
+                if hidden
+                else InputError("it is empty")
+            )
+        sheets = [table.sheet for table in found.tables]
+        narrowest = min(grid.cells.width for grid in grids if grid.sheet in sheets)
+        for grid, doubt in headless:
+            dated = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"^\d+[-/.]\d+[-/.]\d+")).sum()).item()
+            if rules.sheets or (dated > grid.rows.height / 2 and grid.cells.width >= narrowest):
+                raise SettingNeededError(f"{doubt}. Give that sheet a header, or leave it out", {"sheets": sheets})
+            found.passed_over.append(f"sheet {grid.sheet} ({counted(grid.rows.height, 'row')}), which has no invoices")
+        _refuse_unreadable(found.tables, rules.unreadable_share)
+        for table in found.tables:
+            table.rows.drop_in_place("is_at_fault")
+        return found
+
+    def read_or_refuse(self, settings: Input) -> FileReading:
+        place = ": ".join(filter(None, (self.file_name, self.member)))
         try:
-            with naming(grid.sheet and f"sheet {grid.sheet}"):
-                rows, how = _read_grid(grid, settings.rules_for(*names, grid.sheet), today)
-        except NoHeaderError as error:
-            headless.append((grid, error))
-            continue
-        if not form.signature:
-            _refuse_rival_page(rows, source.decoded)
-            how = {"encoding": source.decoded.encoding} | how
-        found.tables.append(Reading(member, grid.sheet, rows, {"format": form.name} | how))
-        widths.add(grid.cells.width)
-    if not found.tables:
-        raise max(headless, key=lambda entry: entry[0].rows.height)[1] if headless else InputError("it is empty")
-    for grid, doubt in headless:
-        dated = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"^\d+[-/.]\d+[-/.]\d+")).sum()).item()
-        if source.rules.sheets or (dated > grid.rows.height / 2 and grid.cells.width >= min(widths)):
-            raise InputError(f"{doubt}. To leave that sheet out, list the others in sheets under [input]")
-        found.passed_over.append(f"sheet {grid.sheet} ({counted(grid.rows.height, 'row')}), which has no invoices")
-    _refuse_unreadable(found.tables)
-    return found
+            return self.read(settings)
+        except SettingNeededError as error:
+            raise refusal(
+                place, error, settings, self.read, lambda sheet: pattern_for(self.file_name, self.member, sheet)
+            ) from None
+        except InputError as error:
+            raise RefusalError(f"{place}: {error}") from None
+        except (pl.exceptions.PanicException, pl.exceptions.PolarsError) as error:
+            raise RefusalError(f"{place}: it has values that cannot be read ({str(error).splitlines()[0]})") from error
 
 
-def read_file(name: str, data: bytes, settings: Input, today: date) -> FileReading:
-    found = FileReading()
+def read_file(name: str, data: bytes, settings: Input, today: date, habits: Habits | None = None) -> FileReading:
+    found, refusals = FileReading(), list[InputError]()
     with naming(name):
         for member in members(data):
             if member.data is None:
                 found.passed_over.append(f"member {member.name}, which is no table")
                 continue
-            names = [name, PurePosixPath(member.name or name).name]
-            names += [re.sub(r"(?i)\.gz$", "", each) for each in names]
-            with naming(member.name):
-                part = _read_tables(member.name, member.data, names, settings, today)
+            try:
+                part = _Unpacked(name, member.name, member.data, today, habits or {}).read_or_refuse(settings)
+            except RefusalError as error:
+                refusals.append(error)
+                continue
             found.tables += part.tables
             found.passed_over += part.passed_over
-        if not found.tables:
+        if not found.tables and not refusals:
             raise InputError(f"the zip holds no {LABELS} file")
+    if refusals:
+        raise together(refusals, f"members of {name}")
     return found

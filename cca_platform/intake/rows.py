@@ -1,205 +1,194 @@
-"""From a grid's cells to typed source rows, each either an invoice or set aside with its reason."""
+"""From a table's cells to typed source rows: invoices, adjustments, their lines, and rows set aside with a reason."""
 
-import re
 from datetime import date
-from typing import Any
 
 import polars as pl
 
-from cca_platform.core.errors import InputError
-from cca_platform.core.settings import Rules
-from cca_platform.core.text import clean_name
-from cca_platform.intake.amounts import currency_code, parse_amounts
+from cca_platform.intake import documents, guesses
 from cca_platform.intake.dates import NO_DATE, parse_dates
-from cca_platform.intake.grid import Grid, per_distinct, quoted
-from cca_platform.intake.headers import Header, recognised_fields
+from cca_platform.intake.fields import ADJUSTMENTS, take_columns
+from cca_platform.intake.figures import BASES, Figures, take_amounts
+from cca_platform.intake.grid import quoted
 from cca_platform.intake.identifiers import parse_identifiers
-from cca_platform.intake.vocabulary import CREDIT_NOTE, NOTHING, SHARED_SIGNS, TOTAL, plain
+from cca_platform.intake.kinds import CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
+from cca_platform.intake.layout import OF_THE_DOCUMENT, ROLES, Layout
+from cca_platform.intake.lines import Lines
+from cca_platform.intake.parties import Parties
+from cca_platform.intake.remedies import either
+from cca_platform.intake.table import Table
+from cca_platform.intake.unused import use_or_stop
 
 IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
 DATES = ("issue_date", "due_date", "paid_date")
-OTHER_DELIMITERS = r"([;,|\t][^;,|\t]+){3}"  # a row that was split wrongly is no note
 VALUES = (*IDENTIFIERS, "amount_cents", *DATES, "status", "currency")
+OF_DOCUMENTS = ("part_of", "line_cents", "part", "local_cents", "local_currency")
+AMOUNT, KIND = pl.col("amount_cents"), pl.col("kind")
 
 
-class RowReader:
-    """Each step adds typed columns to `values`, and to `faults` why a row cannot be read."""
-
-    def __init__(self, grid: Grid, header: Header, rules: Rules) -> None:
-        self.grid = grid.keep(grid.rows["source_row"] > header.source_row)
-        self.header, self.rules, self.from_sheet = header, rules, grid.sheet is not None
-        self.values: dict[str, pl.Series | pl.Expr] = {}
-        self.faults: list[pl.Series | pl.Expr] = []
-        self.conventions: dict[str, Any] = {}
-
-    def _text(self, field: str) -> pl.Series:
-        if field not in self.header.positions:
-            return pl.repeat(None, self.grid.rows.height, dtype=pl.String, eager=True)
-        return self.grid.cells.to_series(self.header.positions[field])
-
-    def _column(self, field: str) -> pl.DataFrame:
-        is_number = self.grid.is_number(self.header.positions[field])
-        return self.grid.rows.select("source_row", text=self._text(field), is_number=is_number)
-
-    def _misshapen(self) -> pl.Series:
-        """An unquoted delimiter shifts every later cell, which might still parse."""
-        rows, width = self.grid.rows, self.header.fields
-        usual = max(width, rows["fields"].mode().min() or 0)
-        beyond = [pl.lit(column).is_not_null() for column in self.grid.cells.get_columns()[width:]]
-        shifted = pl.any_horizontal(pl.col("fields") > usual, *beyond)
-        wrong = pl.format("{} fields where the header has {}", pl.col("fields"), pl.lit(width))
-        return rows.select(pl.coalesce("fault", pl.when(shifted).then(wrong))).to_series()
-
-    def _read_identifiers(self) -> None:
-        for field in IDENTIFIERS:
-            if field in self.header.positions:
-                required = field != "invoice_number"
-                parsed = parse_identifiers(self._column(field), self.header.label(field), required, self.from_sheet)
-                self.values[field] = parsed["value"]
-                if required or "uid" not in self.header.positions:
-                    self.faults.append(parsed["fault"])
-            else:
-                own = self.rules.own_firm if field in ("debtor", "creditor") else None
-                self.values[field] = pl.lit(own and clean_name(own), pl.String)
-                if own:
-                    self.conventions[field] = f"own_firm, {own}"
-
-    def _read_dates(self) -> None:
-        written = pl.DataFrame({field: self._text(field) for field in DATES})
-        texts = written.select(pl.when(~pl.all().str.contains(NO_DATE)).then(pl.all()))
-        present = {self.header.label(field): texts[field] for field in DATES if field in self.header.positions}
-        system = self.rules.date_system or self.grid.date_system
-        parsed = parse_dates(present, self.grid.rows["source_row"], self.rules, system)
-        for field in DATES:
-            label = self.header.label(field) if field in self.header.positions else field
-            days, order = parsed.get(label, (pl.Series(dtype=pl.Date).clear(len(texts[field])), None))
-            value, text = pl.lit(days), pl.lit(texts[field])
-            if order:
-                self.conventions[f"{field} order"] = order
-            if field == "due_date" and (terms := self.rules.payment_terms_days) is not None:
-                value = (
-                    pl.when(text.is_null()).then(self.values["issue_date"] + pl.duration(days=terms)).otherwise(value)
-                )
-                self.conventions["missing due dates"] = f"{terms} days after issue"
-            elif field != "paid_date":
-                hint = " (payment_terms_days under [input] fills it)" if field == "due_date" else ""
-                self.faults.append(pl.when(text.is_null()).then(pl.lit(f"{label} is empty{hint}")))
-            if (texts[field].is_not_null() & days.is_null()).any():
-                wrong = pl.lit(f"{label} ") + quoted(text) + f" is not a {order + ' ' if order else ''}date"
-                self.faults.append(pl.when(pl.lit(days).is_null()).then(wrong))
-            self.values[field] = value
-
-    def _read_amounts(self, unusable: pl.Series) -> None:
-        field = "amount_cents" if "amount_cents" in self.header.positions else "amount"
-        column = self._column(field)
-        column = column.with_columns(pl.when(~unusable).then("text"))
-        parsed, mark = parse_amounts(column, self.header.label(field), field == "amount_cents", self.rules)
-        if mark:
-            self.conventions["decimal mark"] = mark
-        beside = pl.lit(parsed["currency"])
-        stated = per_distinct(
-            self._text("currency"),
-            lambda distinct: distinct.with_columns(
-                code=pl.when(~pl.col("text").str.contains(NOTHING)).then(currency_code(pl.col("text")))
-            ),
-        )["code"]
-        clash = (beside != pl.lit(stated)) & ~beside.is_in(list(SHARED_SIGNS))
-        self.faults += [parsed["fault"], pl.when(clash).then(pl.lit("the amount and the currency column disagree"))]
-        self.values["amount_cents"] = parsed["cents"]
-        self.values["currency"] = pl.coalesce(stated, beside, currency_code(pl.lit(self.header.currency(), pl.String)))
-
-    def _mentions_total(self) -> pl.Series:
-        suspect = self._text("issue_date").str.contains("[0-9]").not_().fill_null(True)
-        if not suspect.any():
-            return suspect
-        return (
-            self.grid.cells.select(pl.any_horizontal(pl.all().str.contains(TOTAL)).fill_null(False)).to_series()
-            & suspect
+def _numbers(table: Table) -> dict[str, pl.Series | pl.Expr]:
+    """A ruined invoice number matters only where there is no uid."""
+    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys(
+        ("uid", "invoice_number", "number_fault"), pl.lit(None, pl.String)
+    )
+    for field in filter(table.has, ("invoice_number", "uid")):
+        parsed = parse_identifiers(
+            table.column(table.positions[field]), table.label(field), table.grid.sheet is not None
         )
+        found |= {field: parsed["value"], "number_fault": parsed["fault"]}
+    return found
 
-    def _credit_note_types(self) -> list[str]:
-        listed = set(map(plain, self.rules.credit_note_types))
-        seen = sorted(self._text("type").drop_nulls().unique())
-        credit = [value for value in seen if plain(value) in listed or re.search(CREDIT_NOTE, plain(value))]
-        if others := [value for value in seen if value not in credit]:
-            self.conventions["types read as invoices"] = ", ".join(others[:20])
-        return credit
 
-    def _refuse_second_header(self, repeated_header: pl.Series) -> None:
-        """The rows below it would be read by the first, perhaps with buyer and supplier swapped."""
-        suspects = self.grid.keep(
-            self._text("issue_date").str.contains("[0-9]").not_().fill_null(True) & ~repeated_header
-        )
-        for row, cells in zip(suspects.rows["source_row"].head(1000), suspects.cells.iter_rows(), strict=False):
-            if recognised_fields(cells, self.rules) >= len(self.header.positions) - 1 >= 2:
-                raise InputError(f"row {row} starts a second table with another header; save each in a file of its own")
+def _dates(table: Table, usable: pl.Series) -> dict[str, pl.Series | pl.Expr]:
+    written = pl.DataFrame({field: table.text(field) for field in DATES if table.has(field)})
+    texts = written.select(pl.when(usable & ~pl.all().str.contains(NO_DATE)).then(pl.all()))
+    system = table.rules.date_system or table.grid.date_system
+    parsed = parse_dates(
+        {table.label(text.name): text for text in texts}, table.grid.rows["source_row"], table.rules, system
+    )
+    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys(DATES, pl.lit(None, pl.Date))
+    faults = [pl.lit(None, pl.String)]
+    for text in texts:
+        days, order = parsed[table.label(text.name)]
+        found[text.name] = days
+        if order:
+            table.how[f"{text.name} order"] = order
+        if days.null_count() > text.null_count():
+            wrong = pl.lit(f"{table.label(text.name)} ") + quoted(pl.lit(text))
+            faults.append(pl.when(days.is_null()).then(wrong + f" is not a {order + ' ' if order else ''}date"))
+    return found | {"date_fault": pl.coalesce(faults)}
 
-    def _refuse_staff_column(self) -> None:
-        """In a register of one firm, a column such as Buyer or Vendedor may name its staff."""
-        own, parties = self.rules.own_firm, ("debtor", "creditor")
-        if (
-            not own
-            or not self.header.positions.keys() >= set(parties)
-            or self.rules.columns.debtor
-            or self.rules.columns.creditor
-        ):
-            return
-        labels = tuple(map(self.header.label, parties))
-        if labels != parties and not any((self._text(field) == clean_name(own)).any() for field in parties):
-            raise InputError(
-                f"own_firm is {own!r}, but it is in neither {labels[0]!r} nor {labels[1]!r}. If one of them names no"
-                ' firm, set debtor = "" or creditor = "" under [input.columns]; if both do, name them there'
-            )
 
-    def read(self, today: date) -> pl.DataFrame:
-        cells = self.grid.cells
-        repeated_header = pl.select(
-            pl.all_horizontal(
-                pl.lit(self._text(field)).eq_missing(self.header.label(field)) for field in self.header.positions
-            )
-        ).to_series()
-        misshapen = self._misshapen()
-        labelled_total = self._mentions_total() & (self._text("debtor").is_null() | self._text("creditor").is_null())
-        self.faults.append(misshapen)
-        self._refuse_second_header(repeated_header)
-        self._refuse_staff_column()
-        self._read_identifiers()
-        # Only invoices decide the decimal mark: a total or a shifted cell may be written in any style.
-        self._read_amounts(labelled_total | repeated_header | misshapen.is_not_null())
-        self._read_dates()
-        rows = self.grid.rows.select(
-            "source_row",
-            "raw",
-            **self.values,
-            status=self._text("status"),
-            fault=pl.coalesce(self.faults),
-            filled=cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series(),
-            kind=self._text("type"),
-        )
-        amount, issue = pl.col("amount_cents"), pl.col("issue_date")
-        below_last = pl.col("source_row") > pl.col("source_row").filter(issue.is_not_null()).max()
-        no_party = self._text("debtor").is_null() & self._text("creditor").is_null()
-        is_total = labelled_total | (below_last & no_party & amount.is_not_null())
-        verdicts: list[tuple[pl.Series | pl.Expr, str, pl.Expr]] = [
-            (is_total, "totals_row", pl.lit("a total, not an invoice")),
-            (repeated_header, "note_row", pl.lit("the header again")),
-            (
-                below_last & (pl.col("filled") == 1) & ~pl.col("raw").str.contains(OTHER_DELIMITERS),
-                "note_row",
-                pl.lit("a note below the table"),
-            ),
-            (pl.col("kind").is_in(self._credit_note_types()), "credit_note", "the type is " + quoted(pl.col("kind"))),
-            (pl.col("kind").str.starts_with("#"), "unreadable", "the type is " + quoted(pl.col("kind"))),
-            (pl.col("fault").is_not_null(), "unreadable", pl.col("fault")),
-            (amount < 0, "credit_note", pl.lit("the amount has a credit note's sign")),
-            (amount == 0, "zero_amount", pl.lit("the amount is zero")),
-            (pl.col("due_date") < issue, "due_before_issue", pl.lit("it is due before it is issued")),
-            (issue > today, "future_issue", pl.lit(f"it is issued after the day of loading, {today}")),
+def _with_due_dates(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    if (terms := table.rules.payment_terms_days) is not None:
+        table.how["missing due dates"] = f"{terms} days after issue"
+        filled = pl.when(pl.col("date_fault").is_null()).then(pl.col("issue_date") + pl.duration(days=terms))
+        return rows.with_columns(pl.col("due_date").fill_null(filled))
+    if (
+        not table.has("due_date")
+        and rows.select((pl.col("is_document") & (KIND == INVOICE) & (AMOUNT > 0)).any()).item()
+    ):
+        offers = guesses.choices(table, "due_date", guesses.due_date_columns(table)) + either("payment_terms_days", 30)
+        of_payments = either("documents", "payments") if table.offered("payment_number") else []
+        raise guesses.missing(table, "due_date", [*of_payments, *offers])
+    return rows
+
+
+def _refuse_unnumbered(table: Table) -> None:
+    """Without a header, a column that differs in every row is probably the number, which tells invoices apart."""
+    if not table.header.has_labels and not any(map(table.is_set, ("uid", "invoice_number"))) and table.height > 1:
+        unique = [
+            place
+            for place in table.unused()
+            if table.cells(place).is_unique().all() and table.cells(place).str.contains("[0-9]").all()
         ]
-        return rows.select(
-            "source_row",
-            *VALUES,
-            reason=pl.coalesce(pl.when(test).then(pl.lit(reason)) for test, reason, _ in verdicts),
-            detail=pl.coalesce(pl.when(test).then(detail) for test, _, detail in verdicts),
-            raw="raw",
+        if unique:
+            offers = [*guesses.choices(table, "invoice_number", unique), {"columns.invoice_number": ""}]
+            raise guesses.missing(table, "invoice_number", offers)
+
+
+def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFrame:
+    """`is_at_fault` marks the rows that cannot be read themselves, and not only for another's sake."""
+    kind = pl.when((KIND == INVOICE) & (AMOUNT < 0)).then(pl.lit(CREDIT_NOTE)).otherwise(KIND)
+    rows = rows.with_columns(is_typed=KIND != INVOICE, kind=kind)
+    is_invoice, issue = KIND == INVOICE, pl.col("issue_date")
+    adjusts = KIND.is_in(ADJUSTMENTS) & pl.col("applies_to").is_not_null()
+    typed = pl.coalesce("the type is " + quoted(pl.col("type")), pl.lit("it is in a table of other documents"))
+    unnamed = pl.coalesce(
+        "the type is " + quoted(pl.col("type")) + ", and it names no invoice", pl.lit("it names no invoice")
+    )
+    labels = {
+        name: table.label("partner" if table.has("partner") and name in IDENTIFIERS[2:] else name) for name in VALUES
+    }
+    labels["amount_cents"] = table.label(next(filter(table.has, BASES)))
+    needed = {name: pl.lit(True) for name in (*(["uid"] if table.has("uid") else []), "issue_date", "amount_cents")}
+    needed |= dict.fromkeys(("debtor", "creditor", "due_date"), is_invoice)
+    empty = [
+        pl.when(when & pl.col(name).is_null()).then(pl.lit(f"{labels[name]} is empty")) for name, when in needed.items()
+    ]
+    rows = rows.with_columns(fault=pl.coalesce("fault", *empty))
+    # Among payments of one type, the rarer sign is a refund.
+    is_refund = pl.lit(False)
+    if (rows["kind"] == PAYMENT).any():
+        balance = AMOUNT.sign().sum().over("type", "kind", "direction")
+        is_refund = (KIND == PAYMENT) & ((AMOUNT < 0) != (balance < 0))
+    verdicts: list[tuple[pl.Expr, str, pl.Expr]] = [
+        *((pl.col("role") == role, reason, pl.lit(detail)) for role, (reason, detail) in ROLES.items()),
+        (pl.col("misshapen").is_not_null(), "unreadable", pl.col("misshapen")),
+        (pl.col("is_cancelled"), "status", "the status is " + quoted(pl.col("status"))),
+        (pl.col("type").str.starts_with("#"), "unreadable", typed),
+        (KIND == OTHER, "not_an_invoice", typed),
+        (KIND == UNKNOWN, "unknown_type", typed + "; invoice_types under [input] makes it an invoice"),
+        (pl.col("is_typed") & ~adjusts & (KIND == CREDIT_NOTE), "credit_note", unnamed),
+        (~adjusts & (KIND == PAYMENT), "payment", unnamed),
+        (pl.coalesce("fault", "line_fault").is_not_null(), "unreadable", pl.coalesce("fault", "line_fault")),
+        (~adjusts & (KIND == CREDIT_NOTE), "credit_note", pl.lit("the amount has a credit note's sign")),
+        (AMOUNT == 0, "zero_amount", pl.lit("the amount is zero")),
+        (is_refund, "payment", pl.lit("its sign is not that of the other payments, so it may be a refund")),
+        (is_invoice & (pl.col("due_date") < issue), "due_before_issue", pl.lit("it is due before it is issued")),
+        (issue > today, "future_issue", pl.lit(f"it is issued after the day of loading, {today}")),
+    ]
+    is_own = pl.col("part_of").is_null()
+    reason = pl.when(is_own).then(pl.coalesce(pl.when(test).then(pl.lit(reason)) for test, reason, _ in verdicts))
+    rows = rows.with_columns(reason=reason, detail=pl.lit(None, pl.String), adjusts=adjusts & is_own)
+    if rows["reason"].count():
+        detail = pl.coalesce(pl.when(test).then(detail) for test, _, detail in verdicts)
+        rows = rows.with_columns(detail=pl.when(pl.col("reason").is_not_null()).then(detail))
+    return rows.with_columns(
+        is_at_fault=(pl.col("reason") == "unreadable") & pl.col("detail").ne_missing(pl.col("line_fault"))
+    )
+
+
+def read_rows(table: Table, table_kind: str | None, today: date) -> pl.DataFrame:
+    """The columns of `source_rows` but `batch_id`, and `is_at_fault`."""
+    take_columns(table, table_kind)
+    take_amounts(table, table_kind in ADJUSTMENTS)
+    layout = Layout(table)
+    usable = layout.role.is_null() & layout.misshapen.is_null()
+    use_or_stop(table, usable)
+    figures = Figures(table, usable)
+    amounts = figures.read()
+    layout.settle(amounts["amount_cents"], table.has("line_amount") or table.has("unit_price"))
+    if layout.continues.any():
+        table.fill_from(layout.head, [*OF_THE_DOCUMENT, "issue_date"])
+        amounts = amounts.with_columns(
+            pl.col(name).fill_null(pl.col(name).gather(layout.head)) for name in ("currency", "local_currency")
         )
+    rows = pl.concat(
+        [table.grid.rows.select("source_row", "raw"), amounts, documents.read_kinds(table, table_kind)],
+        how="horizontal",
+    )
+    rows = rows.with_columns(
+        **_numbers(table),
+        **_dates(table, layout.role.is_null()),
+        status=table.text("status"),
+        role=layout.role,
+        misshapen=layout.misshapen,
+        head=layout.head,
+        continues=layout.continues,
+        is_readable_row=layout.role.is_null(),
+        is_document=layout.role.is_null() & layout.misshapen.is_null(),
+    )
+    documents.refuse_unknown_types(table, rows)
+    rows = documents.with_references(table, Parties(table, rows, layout.heading).read())
+    rows = documents.with_invoices_positive(table, rows)
+    documents.refuse_untyped_references(table, rows)
+    # A payment's own day is the day on which it was paid.
+    rows = rows.with_columns(
+        issue_date=pl.when(KIND == PAYMENT).then(pl.coalesce("paid_date", "issue_date")).otherwise("issue_date"),
+        fault=pl.coalesce("misshapen", "number_fault", "party_fault", "amount_fault", "date_fault"),
+    )
+    rows = _with_due_dates(table, Lines(table, figures, rows).merge())
+    _refuse_unnumbered(table)
+    rows = _with_verdicts(table, rows, today)
+    table.how["types"] = documents.count_types(rows)
+    return rows.select(
+        "source_row",
+        *VALUES,
+        "reason",
+        "detail",
+        "raw",
+        *OF_DOCUMENTS,
+        "is_at_fault",
+        kind=pl.when("adjusts").then(KIND),
+        applies_to=pl.when("adjusts").then("applies_to"),
+    )

@@ -27,7 +27,7 @@ def _tables_in(folder: Path, home: Home) -> Iterator[Path]:
     from cca_platform.intake.formats import LABELS
 
     def is_ours(path: Path) -> bool:
-        return path == home.aliases_file or (home.root.is_relative_to(folder) and path.is_relative_to(home.root))
+        return home.root.is_relative_to(folder) and path.is_relative_to(home.root)
 
     files = [path for path in sorted(folder.rglob("*")) if path.is_file() and not is_hidden(path.relative_to(folder))]
     files = [path for path in files if not is_ours(path)]

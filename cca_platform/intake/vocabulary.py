@@ -19,105 +19,14 @@ def key(text: str) -> str:
     return "".join(word for word in plain(text).split() if word not in FILLERS)
 
 
-def _words(text: str) -> list[str]:
+def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
-def _joined(firsts: list[str], seconds: list[str]) -> list[str]:
-    pairs = [(first, second) for first in firsts for second in seconds]
-    return [
-        f"{a}{joint}{b}"
-        for one, other in pairs
-        for a, b in ((one, other), (other, one))
-        for joint in (" ", "en", "n", "s")
-    ]
-
-
-DEBTORS = _words(
-    "debtor, buyer, customer, payer, client, purchaser, bill to, billed to, sold to, deudor, comprador, cliente,"
-    "pagador, cumparator, platitor, schuldner, kaufer, kaeufer, kunde, zahler, rechnungsempfanger, debiteur, acheteur,"
-    "payeur, debitore, acquirente, compratore, cessionario, committente, pagatore, debitor"
-)
-CREDITORS = _words(
-    "creditor, supplier, vendor, seller, payee, issuer, acreedor, proveedor, vendedor, emisor, furnizor, vanzator,"
-    "glaubiger, glaeubiger, lieferant, verkaufer, verkaeufer, kreditor, rechnungssteller, creancier, crediteur,"
-    "fournisseur, vendeur, creditore, fornitore, venditore, cedente"
-)
-OF_A_FIRM = _words(
-    "name, id, no, nr, number, code, vat, vat id, vat number, tax id, account, nombre, codigo, nif, cif, nume,"
-    "denumire, cod, cui, cod fiscal, nummer, nom, siren, siret, nome, codice, ragione sociale, partita iva"
-)
-INVOICE = _words("invoice, inv, bill, factura, facturii, rechnung, facture, fattura")
-DOCUMENT = _words("document, doc, documento, documentului, beleg, piece, voucher")
-NUMBER = _words("number, no, nr, num, n, id, ref, reference, numero, numar, numarul, nummer")
-DATE = _words("date, fecha, data, datum")
-AMOUNT = _words("amount, total, importe, monto, suma, valoare, betrag, summe, montant, importo, totale, value, valor")
-TYPE = _words("type, tipo, tip, typ, art")
-STATUS = _words("status, estado, stare, statut, stato, etat")
-CURRENCY = _words("currency, ccy, curr, crcy, moneda, divisa, valuta, wahrung, waehrung, devise, monnaie")
-ISSUE = _words("issue, issued, emision, expedicion, emitere, emiterii, ausstellung, emission, emissione")
-DUE = _words(
-    "due, maturity, payment due, vencimiento, scadenta, scadentei, falligkeit, faelligkeit, echeance, scadenza"
-)
-PAID = _words(
-    "paid, payment, settlement, pago, cobro, plata, platii, incasarii, zahlung, paiement, reglement, pagamento"
-)
-
-# For each field, its names from the most to the least certain. Two columns at the same level are ambiguous.
-HEADERS: dict[str, list[list[str]]] = {
-    "uid": [["uid"], _words("invoice uid, uuid, unique id")],
-    "invoice_number": [
-        _joined(INVOICE, NUMBER),
-        [*INVOICE, *_joined(DOCUMENT, NUMBER)],
-        _words("number, numero, numar, nummer"),
-    ],
-    "debtor": [["debtor"], DEBTORS, _joined(DEBTORS, OF_A_FIRM)],
-    "creditor": [["creditor"], CREDITORS, _joined(CREDITORS, OF_A_FIRM)],
-    "amount_cents": [["amount cents"], _words("cents, amount in cents, total cents, betrag in cent, importe centimos")],
-    "amount": [
-        [
-            *AMOUNT,
-            *_joined(AMOUNT, [*INVOICE, *DOCUMENT]),
-            *_words(
-                "total amount, gross, gross amount, grand total, total incl vat, amount incl vat, total invoice amount,"
-                "importe total, valoare totala, suma totala, total cu tva, total plata, gesamtbetrag, gesamtsumme,"
-                "gesamt, brutto, bruttobetrag, montant ttc, total ttc, montant total, importo totale"
-            ),
-        ]
-    ],
-    "issue_date": [
-        ["issue date"],
-        [*_joined(DATE, [*INVOICE, *ISSUE]), *_words("issued, issued on, issued at, date facturation, invoiced on")],
-        _joined(DATE, DOCUMENT),
-        DATE,
-    ],
-    "due_date": [
-        ["due date"],
-        [
-            *DUE,
-            *_joined(DATE, DUE),
-            *_words("due on, due by, pay by, net due date, fallig, faellig, fallig am, faellig am, termen plata"),
-            *_words("zahlbar bis, date limite paiement, data scadenta plata"),
-        ],
-    ],
-    "paid_date": [
-        ["paid date"],
-        [*_joined(DATE, PAID), *_words("paid on, paid at, bezahlt am, zahldatum, paye le, payee le, pagato il")],
-    ],
-    "status": [STATUS, _joined(STATUS, [*INVOICE, *DOCUMENT])],
-    "type": [_joined(TYPE, [*INVOICE, *DOCUMENT, "transaction"]), TYPE],
-    "currency": [CURRENCY, _joined(CURRENCY, [*INVOICE, *DOCUMENT, "transaction", "code", "id", "iso"])],
-}
-
-CREDIT_NOTE = (
-    r"^(c|cn|cr|crn|cm|nc|gs|av|kg|dg|381|td04|td08|credit|credito)$"
-    r"|credit ?(note|memo|invoice)|not[ae] (de |di )?(credit|accredito)|factura de credit"
-    r"|(vendor|supplier|customer|bill|acc(pay|rec)) ?credit|credit adjustment|^returns?$"
-    r"|^(factura )?abono$|de abono|rectificativa|storn|gutschrift|rechnungskorrektur|\bavoir|refund"
-)
 TOTAL = (
     r"(?i)^\W*((grand|sub|sous|gran)[ -]?)?"
-    r"(total(s|e|es|i)?|totaux|sum(a|me)?|somme|somma|gesamt(summe|betrag)?|(zwischen|end)summe|insgesamt)\b"
+    r"(total(s|e|es|i)?|totaux|(opening|closing) balance"
+    r"|sum(a|me)?|somme|somma|gesamt(summe|betrag)?|(zwischen|end)summe|insgesamt)\b"
 )
 NOTHING = r"(?i)^(null|n/a|\\n|nan|-+|–|—)$"
 
@@ -143,8 +52,23 @@ MONTHS = {
     for name in names.split()
 }
 
+# ISO 4217, with the codes that ledgers of the last decades still hold.
+CURRENCY_CODES = frozenset(
+    words(
+        "AED, AFN, ALL, AMD, ANG, AOA, ARS, AUD, AWG, AZN, BAM, BBD, BDT, BGN, BHD, BIF, BMD, BND, BOB, BRL, BSD, BTN,"
+        "BWP, BYN, BZD, CAD, CDF, CHF, CLP, CNH, CNY, COP, CRC, CUP, CVE, CZK, DJF, DKK, DOP, DZD, EEK, EGP, ERN, ETB,"
+        "EUR, FJD, FKP, GBP, GEL, GHS, GIP, GMD, GNF, GTQ, GYD, HKD, HNL, HRK, HTG, HUF, IDR, ILS, INR, IQD, IRR, ISK,"
+        "JMD, JOD, JPY, KES, KGS, KHR, KMF, KRW, KWD, KYD, KZT, LAK, LBP, LKR, LRD, LSL, LTL, LVL, LYD, MAD, MDL, MGA,"
+        "MKD, MMK, MNT, MOP, MRU, MUR, MVR, MWK, MXN, MYR, MZN, NAD, NGN, NIO, NOK, NPR, NZD, OMR, PAB, PEN, PGK, PHP,"
+        "PKR, PLN, PYG, QAR, RMB, RON, RSD, RUB, RWF, SAR, SBD, SCR, SDG, SEK, SGD, SHP, SKK, SLE, SOS, SRD, SSP, STN,"
+        "SYP, SZL, THB, TJS, TMT, TND, TOP, TRY, TTD, TWD, TZS, UAH, UGX, USD, UYU, UZS, VES, VND, VUV, WST, XAF, XCD,"
+        "XOF, XPF, YER, ZAR, ZMW, ZWG"
+    )
+)
 CURRENCY_SIGNS = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "LEI": "RON", "US$": "USD", "ZŁ": "PLN"}
-CURRENCY_SIGNS |= {"KČ": "CZK", "₹": "INR", "R$": "BRL", "C$": "CAD", "A$": "AUD", "FT": "HUF"}
+CURRENCY_SIGNS |= {"KČ": "CZK", "₹": "INR", "R$": "BRL", "C$": "CAD", "A$": "AUD", "FT": "HUF", "RMB": "CNY"}
+CURRENCY_SIGNS |= {"US DOLLAR": "USD", "US DOLLARS": "USD", "BRITISH POUND": "GBP", "POUND STERLING": "GBP"}
+CURRENCY_SIGNS |= {"SWISS FRANC": "CHF", "JAPANESE YEN": "JPY", "YEN": "JPY", "LEU": "RON", "INDIAN RUPEE": "INR"}
 # Signs that several currencies share count as the home's currency if it is one of them.
 SHARED_SIGNS = {
     "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN", "ARS", "CLP", "COP"),
@@ -155,3 +79,8 @@ CURRENCY_IN_HEADER = (
     r"(?i)(?:\b(?:in|en)\s+)?(?<![a-z])"
     r"(€|£|\$|eur|euros?|usd|gbp|ron|lei|chf|pln|czk|huf|sek|nok|dkk|bgn|jpy|cny|cad|aud|inr|mxn|brl)(?![a-z])"
 )
+
+
+def spellings_of(currency: str) -> list[str]:
+    """What a row may call the home's currency."""
+    return [currency, *(sign for sign, codes in SHARED_SIGNS.items() if currency in codes)]

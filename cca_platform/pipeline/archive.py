@@ -16,7 +16,9 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import READER_VERSION
 from cca_platform.core.text import counted
-from cca_platform.intake.reader import FileReading, read_file
+from cca_platform.intake.habits import Habits, habits_of, header_of
+from cca_platform.intake.rates import read_rates
+from cca_platform.intake.reader import FileReading, naming, read_file
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
@@ -25,6 +27,37 @@ Batch = dict[str, Any]
 
 class ArchiveError(InputError):
     """An archived file is missing, or is not the one that was loaded."""
+
+
+def archived(home: Home, name: str, sha256: str) -> bytes:
+    if not (path := home.root / name).is_file():
+        raise ArchiveError(f"the archived file {name} is missing")
+    if hashlib.sha256(data := path.read_bytes()).hexdigest() != sha256:
+        raise ArchiveError(f"the archived file {name} no longer has its SHA-256")
+    return data
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A rates.csv, which is archived like any other source."""
+
+    data: bytes
+    table: pl.DataFrame
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @staticmethod
+    def archived_as(sha256: str) -> str:
+        return f"sources/{sha256}/rates.csv"
+
+
+def current_rates(home: Home) -> Rates | None:
+    if not home.rates_file.is_file():
+        return None
+    with naming(str(home.rates_file)):
+        return Rates(data := home.rates_file.read_bytes(), read_rates(data))
 
 
 @dataclass(frozen=True)
@@ -46,15 +79,13 @@ class LoadedFile:
     def is_of_an_earlier_reader(self) -> bool:
         return bool((self.first["reader_version"] or 1) < READER_VERSION)
 
-    def read(self, home: Home, settings: Input | None = None, today: date | None = None) -> FileReading:
+    def read(
+        self, home: Home, settings: Input | None = None, today: date | None = None, habits: Habits | None = None
+    ) -> FileReading:
         """By default under the settings, and on the day, of its loading."""
-        path = home.root / self.first["archived_as"]
-        if not path.is_file():
-            raise ArchiveError(f"the archived file {self.first['archived_as']} is missing")
-        if hashlib.sha256(data := path.read_bytes()).hexdigest() != self.first["sha256"]:
-            raise ArchiveError(f"the archived file {self.first['archived_as']} no longer has its SHA-256")
+        data = archived(home, self.first["archived_as"], self.first["sha256"])
         settings = settings or Input.model_validate_json(self.first["input_settings"])
-        return read_file(self.first["file_name"], data, settings, today or self.first["loaded_on"])
+        return read_file(self.first["file_name"], data, settings, today or self.first["loaded_on"], habits)
 
     def source_rows(self, reading: FileReading) -> pl.DataFrame:
         """The reading's rows, under the numbers of these batches. A table that none of them had gets 0."""
@@ -101,14 +132,14 @@ def difference(stored: pl.DataFrame, today: pl.DataFrame) -> str | None:
     return f"{counted(changed.height, 'row')} would be read differently, from row {changed.sort(place)[0, 1]} on"
 
 
-def _difference_today(store: Store, file: LoadedFile) -> str | None:
+def _difference_today(store: Store, file: LoadedFile, habits: Habits) -> str | None:
     retracted = ~pl.col("batch_id").is_in([0, *(batch["batch_id"] for batch in file.standing)])
     try:
-        rows = file.source_rows(file.read(store.home))
+        rows = file.source_rows(file.read(store.home, habits=habits))
     except ArchiveError:
         raise
     except InputError as error:
-        return f"it would be refused ({error})"
+        return f"it would be refused ({error.lines()[0]})"
     return difference(file.stored_rows(store).remove(retracted), rows.remove(retracted))
 
 
@@ -121,11 +152,13 @@ def read_differently(store: Store, batches: Sequence[Batch]) -> dict[int, str]:
     with suppress(OSError, ValueError):
         known = json.loads(cache.read_text())
     found, size = {}, len(known)
+    habits = habits_of(batch for batch in batches if batch["reader_version"] == READER_VERSION)
     for file in loaded_files(batches):
         if file.standing and file.is_of_an_earlier_reader:
-            key = f"{file.first['sha256']} {[batch['batch_id'] for batch in file.standing]} {file.first['loaded_at']}"
+            own = [(batch["batch_id"], habits.get(header_of(batch))) for batch in file.standing]
+            key = f"{file.first['sha256']} {own} {file.first['loaded_at']}"
             try:
-                known[key] = known[key] if key in known else _difference_today(store, file)
+                known[key] = known[key] if key in known else _difference_today(store, file, habits)
             except ArchiveError as error:
                 found[file.standing[0]["batch_id"]] = f"it cannot be read again, because {error}"
             if known.get(key):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cca_platform.core.errors import InputError
+from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Method, load_settings
 from cca_platform.core.span import covered_span
@@ -37,6 +38,10 @@ def current_aliases(home: Home) -> dict[str, str]:
         raise InputError(f"{home.aliases_file}: {error}") from None
 
 
+def current_rates_sha256(home: Home) -> str | None:
+    return sha256_of(home.rates_file) if home.rates_file.is_file() else None
+
+
 def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str], amend: bool) -> list[bool]:
     """For each file's SHA-256, whether to load it.
 
@@ -51,7 +56,7 @@ def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str],
     return [place >= repeated and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
 
 
-def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str]) -> list[str]:
+def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str], rates: str | None) -> list[str]:
     if previous is None:
         return []
     before, after = previous.method.model_dump(mode="json"), method.model_dump(mode="json")
@@ -66,6 +71,8 @@ def setting_changes(previous: Revision | None, method: Method, aliases: dict[str
     ]
     if aliases != previous.aliases:
         changes.append("aliases.csv changed")
+    if rates != previous.rates_sha256:
+        changes.append("rates.csv changed" if rates else "rates.csv was removed")
     if previous.ledger_version != (version := NODES[LEDGER].version):
         changes.append(f"the ledger's rules changed from version {previous.ledger_version} to {version}")
     return changes
@@ -80,5 +87,6 @@ def span_changes(plan: Plan) -> list[str]:
 
 
 def pending_changes(home: Home, plan: Plan) -> list[str]:
-    """How cca.toml, aliases.csv and this release's rules differ from what the ledger was last built with."""
-    return setting_changes(plan.revision, load_settings(home).method, current_aliases(home)) or span_changes(plan)
+    """How cca.toml, aliases.csv, rates.csv and this release's rules differ from what the ledger was last built with."""
+    inputs = load_settings(home).method, current_aliases(home), current_rates_sha256(home)
+    return setting_changes(plan.revision, *inputs) or span_changes(plan)

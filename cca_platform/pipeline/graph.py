@@ -51,14 +51,14 @@ class Node:
 
 
 def _clearing() -> Iterator[Node]:
-    yield Node(LEDGER, "ledger", "load_ledger", ("invoices", "rejected_rows", "batches", "source_rows"))
+    yield Node(LEDGER, "ledger", "load_ledger", ("invoices", "adjustments", "rejected_rows", "batches", "source_rows"))
     node = partial(Node, group="clearing", job="clear_ledger")
     for policy in POLICIES.values():
         yield node(
             policy.asset,
             tables=tuple(policy.prefix + table.name for table in LOG_TABLES),
             inputs=(LEDGER,),
-            settings=("non_participants", *policy.settings),
+            settings=("non_participants", "grace_days", *policy.settings),
             scope={"policy": policy.name},
             prefix=policy.prefix,
         )

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from cca_platform.core.batches import source_name
-from cca_platform.core.errors import InputError, NoLedgerError
+from cca_platform.core.errors import InputError, NoLedgerError, RefusalError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input, Settings, load_settings
@@ -20,10 +20,14 @@ from cca_platform.core.terms import ENDINGS, READER_VERSION
 from cca_platform.core.text import abridged
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
+from cca_platform.intake.digests import day_digests
 from cca_platform.intake.grid import check_size
-from cca_platform.intake.ledger import CONTENT, PLACE, build_ledger, day_digests
-from cca_platform.intake.reader import FileReading, naming, read_file
-from cca_platform.pipeline.archive import Batch, difference, loaded_files
+from cca_platform.intake.habits import habits_of
+from cca_platform.intake.ledger import CONTENT, PLACE, Ledger, build_ledger
+from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
+from cca_platform.intake.remedies import together
+from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
+from cca_platform.pipeline.archive import Batch, current_rates, difference, loaded_files
 from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.partitions import Stamp, remove_partitions
@@ -50,7 +54,7 @@ class Load:
     previous: Revision | None
     today: date = field(default_factory=date.today)
     new_rows: list[pl.DataFrame] = field(default_factory=list)
-    days: pl.DataFrame = field(default_factory=pl.DataFrame)
+    days: dict[str, pl.DataFrame] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     sources: dict[str, bytes] = field(default_factory=dict)
     causes: list[str] = field(default_factory=list)
@@ -100,14 +104,18 @@ def _retract(load: Load, batches: list[Batch], numbers: Sequence[int]) -> None:
             load.causes.append(f"retracted batch {batch['batch_id']} ({batch['file_name']})")
 
 
-def _add_batches(load: Load, batches: list[Batch], file: Batch, reading: FileReading) -> list[str]:
+def _add_batches(load: Load, batches: list[Batch], file: Batch, reading: FileReading, settings: Input) -> list[str]:
     """One batch for each table, with the fields in `file`. Returns their names."""
     names = []
+    for table in reading.tables:
+        if table.carried:
+            settings = settings.with_rules(pattern_for(file["file_name"], *table.key), table.carried)
     for note in reading.passed_over:
         log.warning("%s: passed over %s", file["file_name"], note)
     for table in reading.tables:
         batch = file | {
             "batch_id": len(batches) + 1,
+            "input_settings": settings.model_dump_json(exclude_unset=True),
             "member": table.member,
             "sheet": table.sheet,
             "reading": json.dumps(table.how | ({"passed over": reading.passed_over} if reading.passed_over else {})),
@@ -126,40 +134,67 @@ def _add_batches(load: Load, batches: list[Batch], file: Batch, reading: FileRea
     return names
 
 
-def _read_files(load: Load, batches: list[Batch], change: LedgerChange, settings: Input) -> None:
-    names = []
+def _read_files(load: Load, batches: list[Batch], change: LedgerChange, settings: Input) -> list[InputError]:
+    """Returns the refusals, so that every bad file is named at once."""
+    names, refusals = [], []
     for name, sha256, data in _new_files(batches, change):
         file: Batch = {"file_name": name, "sha256": sha256, "archived_as": f"sources/{sha256}/{name}", "rereads": None}
         file |= {"amends": change.amend, "synthetic": change.synthetic}
-        file["input_settings"] = settings.model_dump_json(exclude_unset=True)
-        names += _add_batches(load, batches, file, read_file(name, data, settings, load.today))
+        try:
+            reading = read_file(name, data, settings, load.today, habits_of(batches))
+        except InputError as error:
+            refusals.append(error)
+            continue
+        names += _add_batches(load, batches, file, reading, settings)
         load.sources[file["archived_as"]] = data
     if names:
         load.causes.append(f"{'amended by' if change.amend else 'loaded'} {abridged(names)}")
+    return refusals
 
 
 def _read_again(load: Load, store: Store, batches: list[Batch], numbers: Sequence[int], settings: Input | None) -> None:
-    """New batches take the turn of the old ones, which are retracted. A file that reads as before is left alone."""
+    """New batches take the turn of the old ones, which are retracted. One that reads as before is left alone."""
     for number in numbers:
         if _numbered(batches, number)["retracted_at"]:
             raise InputError(f"batch {number} is retracted, or has been read again; `cca status` lists the others")
-    for file in loaded_files(batches):
+    files = [file for file in loaded_files(batches) if any(batch["batch_id"] in numbers for batch in file.standing)]
+    habits = habits_of(batch for batch in batches if not any(batch in file.standing for file in files))
+    for file in files:
         old = [batch["batch_id"] for batch in file.standing]
-        if not set(old) & set(numbers):
-            continue
-        reading = file.read(store.home, settings, load.today)
+        own_settings = settings or Input.model_validate_json(file.first["input_settings"])
+        reading = file.read(store.home, own_settings, load.today, habits)
         if not difference(file.stored_rows(store), file.source_rows(reading)):
             log.info("%s reads as before, and stays as it is.", file.first["file_name"])
             continue
         reading.tables = [table for table in reading.tables if table.key not in file.left_out]
         fields = file.first | {"rereads": file.first["rereads"] or file.first["batch_id"]}
-        if settings:
-            fields["input_settings"] = settings.model_dump_json(exclude_unset=True)
         for batch in file.standing:
             _withdraw(load, batch)
-        load.causes.append(
-            f"read batch {abridged(old)} again as {abridged(_add_batches(load, batches, fields, reading))}"
+        new = _add_batches(load, batches, fields, reading, own_settings)
+        load.causes.append(f"read batch {abridged(old)} again as {abridged(new)}")
+
+
+def _unconvertible(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
+    """A file that gives nothing, for want of a rate, must not pass for loaded."""
+    for file in loaded_files(new):
+        own = pl.col("batch_id").is_in([batch["batch_id"] for batch in file.batches])
+        foreign = ledger.rejected.filter(own, reason="other_currency")
+        kept = (
+            ledger.counts.filter(own)
+            .select(pl.sum_horizontal("invoices", "adjustments", "duplicates", "withdrawn").sum())
+            .item()
         )
+        if kept or foreign.is_empty():
+            continue
+        lines = [
+            f"{file.first['file_name']}: none of its amounts can be converted. In row {foreign['source_row'][0]}"
+            f" {foreign['detail'][0]}. Put the rates in {home.rates_file}, laid out as the ECB's eurofxref-hist.csv."
+        ]
+        codes = [SHARED_SIGNS.get(code, [code])[0] for code in foreign["currency"].unique()]
+        if len(codes) == 1 and codes[0] in CURRENCY_CODES and ledger.invoices.is_empty():
+            lines += [f"Or keep this home in that currency, not {currency}, with this line at the top of cca.toml:"]
+            lines += ["", f'currency = "{codes[0]}"']
+        yield RefusalError(*lines)
 
 
 def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame) -> pl.DataFrame:
@@ -171,8 +206,8 @@ def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame)
     return rejected.join(pl.concat(texts), on=PLACE, how="left", maintain_order="left")
 
 
-def _revision(load: Load, settings: Settings, aliases: dict[str, str]) -> dict[str, Any]:
-    span = covered_span(load.days.select("issue_date", "invoices").rows(), settings)
+def _revision(load: Load, settings: Settings, aliases: dict[str, str], rates_sha256: str | None) -> dict[str, Any]:
+    span = covered_span(load.days["ledger_days"].select("issue_date", "invoices").rows(), settings)
     recorded = load.previous.first_origin if load.previous else None
     return {
         "revision": load.stamp.revision,
@@ -186,12 +221,14 @@ def _revision(load: Load, settings: Settings, aliases: dict[str, str]) -> dict[s
         "aliases": json.dumps(aliases),
         "platform_version": __version__,
         "ledger_version": NODES[LEDGER].version,
+        "rates_sha256": rates_sha256,
     }
 
 
 def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     """Read the files and work out the new ledger. Nothing is written."""
-    settings, aliases = load_settings(store.home), current_aliases(store.home)
+    settings, aliases, rates = load_settings(store.home), current_aliases(store.home), current_rates(store.home)
+    rates_sha256 = rates.sha256 if rates else None
     plan, stored, rows = None, _empty("batches"), _empty("source_rows").drop("raw")
     if store.exists():
         with store.read() as session:
@@ -205,21 +242,30 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     load = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous)
     _retract(load, records, change.retract)
     _read_again(load, store, records, change.reread, settings.input if change.new_settings else None)
-    _read_files(load, records, change, settings.input)
+    refusals = _read_files(load, records, change, settings.input)
     if not records:
-        raise NoLedgerError(store.home.root)
-    load.causes += setting_changes(previous, settings.method, aliases) or (span_changes(plan) if plan else [])
+        raise together(refusals, "files") if refusals else NoLedgerError(store.home.root)
+    if rates and rates.sha256 != (previous and previous.rates_sha256):
+        load.sources[rates.archived_as(rates.sha256)] = rates.data
+    load.causes += setting_changes(previous, settings.method, aliases, rates_sha256) or (
+        span_changes(plan) if plan else []
+    )
     batches = pl.DataFrame(records, schema=TABLES["batches"].schema).drop(ENDINGS)
     new_rows = pl.concat([_empty("source_rows"), *load.new_rows])
-    ledger = build_ledger(pl.concat([rows, new_rows.drop("raw")]), batches, aliases, settings.method)
+    ledger = build_ledger(
+        pl.concat([rows, new_rows.drop("raw")]), batches, aliases, settings.method, rates.table if rates else None
+    )
+    if refusals := refusals + list(_unconvertible(records[stored.height :], ledger, settings.currency, store.home)):
+        raise together(refusals, "files")
     load.tables = {
         "invoices": ledger.invoices,
+        "adjustments": ledger.adjustments,
         "rejected_rows": _with_raw_text(store, ledger.rejected, new_rows),
         "batches": batches.join(ledger.counts, on="batch_id", maintain_order="left"),
         "source_rows": new_rows,
     }
-    load.days = day_digests(ledger.invoices)
-    load.revision = _revision(load, settings, aliases)
+    load.days = day_digests(ledger.invoices, ledger.adjustments)
+    load.revision = _revision(load, settings, aliases, rates_sha256)
     return load
 
 
@@ -228,7 +274,7 @@ def _write(session: Session, load: Load) -> None:
     superseded = session.unmatched("invoices", load.tables["invoices"].select("uid", *CONTENT))
     cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
     session.insert("superseded_invoices", load.stamp.supersede(superseded, cause))
-    for name, frame in (load.tables | {"ledger_days": load.days}).items():
+    for name, frame in (load.tables | load.days).items():
         if name != "source_rows":
             session.delete(name)
         session.insert(name, frame)

@@ -80,8 +80,7 @@ def _keep_evaluations(session: Session, node: Node, keys: list[str], new: pl.Dat
 
 def _publish_models(session: Session, node: Node, keys: list[str], new: pl.DataFrame | None, stamp: Stamp) -> None:
     """An earlier model is large and can be fitted again, so only its digest is kept."""
-    query = "SELECT subject, content_digest FROM publications WHERE kind = 'models' ORDER BY publication"
-    latest, entries = dict(session.rows(query)), []
+    latest, entries = seals.published_models(session), []
     for key in keys:
         subject = seals.models_subject(node.scope["horizon"], key)
         digest = "" if new is None else seals.rows_digest("models", new.filter(origin_date=date.fromisoformat(key)))

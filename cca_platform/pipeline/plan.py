@@ -6,7 +6,7 @@ A fingerprint depends only on the ledger and the settings, so all are known befo
 import hashlib
 import json
 from bisect import bisect_right
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
@@ -23,7 +23,7 @@ from cca_platform.store.session import Session
 
 UNPARTITIONED = ""
 # These came after the first release. While unset they stay out of fingerprints, so that an upgrade recomputes nothing.
-LATER_SETTINGS = ("covered_from", "new_normals")
+LATER_SETTINGS = ("covered_from", "new_normals", "grace_days")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Plan:
     days: list[tuple[date, str, int]]
     stored: dict[tuple[str, str], str]
     synthetic: bool
+    adjustment_days: Sequence[tuple[date, str, int]] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -108,8 +109,11 @@ class Plan:
 
     @property
     def unjudged_months(self) -> list[str]:
-        """The month of `as_of`, if its data is not plainly in yet."""
-        return [] if self.is_empty or f"{self.as_of:%Y-%m}" in self.months else [f"{self.as_of:%Y-%m}"]
+        """The month of `as_of`, if its data is not plainly in yet, and each later one that has invoices."""
+        if self.is_empty:
+            return []
+        days = [self.as_of, *(day for day, _, _ in self.days if day > self.as_of)]
+        return sorted({f"{day:%Y-%m}" for day in days} - set(self.months))
 
     def keys(self, node: Node) -> list[str]:
         if node.partitions is None:
@@ -146,6 +150,8 @@ class Plan:
                 for each in _ancestry(node.key)
             ],
         ]
+        if adjusted := bisect_right(self.adjustment_days, through, key=lambda day: day[0]):
+            parts.append(self.adjustment_days[adjusted - 1][1])
         return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
     @cached_property
@@ -216,7 +222,8 @@ def read_plan(session: Session) -> Plan:
     days = session.rows("SELECT issue_date, digest, invoices FROM ledger_days ORDER BY issue_date")
     stored = session.rows("SELECT asset, partition_key, fingerprint FROM partitions")
     synthetic = bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
-    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic)
+    adjusted = session.rows("SELECT adjustment_date, digest, adjustments FROM adjustment_days ORDER BY 1")
+    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic, adjusted)
 
 
 def plan_of(store: Store) -> Plan:

@@ -13,7 +13,9 @@ def cohort_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl.D
     """`issued` has totals by `policy` and `issue_date`; `earned` has them by those and `operation_date`."""
     year, relief = pl.col("issue_date").dt.year().alias("issue_year"), pl.col("relief_cents")
     relief_by_year = earned.group_by("policy", year).agg(
-        relief.sum(), post_year_relief_cents=relief.filter(pl.col("operation_date").dt.year() > year).sum()
+        relief.sum(),
+        pl.col("adjusted_cents").sum(),
+        post_year_relief_cents=relief.filter(pl.col("operation_date").dt.year() > year).sum(),
     )
     closing = february_end(pl.col("issue_year") + 1)
     observed = pl.min_horizontal(closing, pl.lit(as_of)) - pl.date("issue_year", 12, 31)
@@ -21,7 +23,10 @@ def cohort_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl.D
         issued.group_by("policy", year)
         .agg(pl.col("invoices").sum(), mass_cents=pl.col("amount_cents").sum())
         .join(relief_by_year, on=["policy", "issue_year"], how="left")
-        .with_columns(pl.col("relief_cents", "post_year_relief_cents").fill_null(0).cast(CENTS))
+        .with_columns(
+            pl.col("relief_cents", "post_year_relief_cents").fill_null(0).cast(CENTS),
+            pl.col("adjusted_cents").fill_null(0),
+        )
         .with_columns(
             complete=closing <= as_of,
             follow_up_days=observed.dt.total_days().clip(lower_bound=0),
@@ -36,20 +41,26 @@ def boundary_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl
     consumed = (
         earned.filter(pl.col("operation_date") <= february_end(year))
         .group_by("policy", year)
-        .agg(pl.col("consumed_cents").sum())
+        .agg(pl.col("consumed_cents", "adjusted_cents").sum())
     )
     return (
         issued.filter(pl.col("issue_date") <= february_end(year))
         .group_by("policy", year)
         .agg(pl.col("invoices", "carried_cents").sum(), original_cents=pl.col("amount_cents").sum())
         .join(consumed, on=["policy", "bridge_year"], how="left")
-        .with_columns(pl.col("consumed_cents").fill_null(0), complete=february_end(pl.col("bridge_year")) <= as_of)
+        .with_columns(
+            pl.col("consumed_cents", "adjusted_cents").fill_null(0),
+            complete=february_end(pl.col("bridge_year")) <= as_of,
+        )
         .sort("policy", "bridge_year")
     )
 
 
 def bridge_comparison(boundaries: pl.DataFrame) -> Comparison:
     sides = boundaries.select(
-        "policy", "bridge_year", left="original_cents", right=pl.col("consumed_cents") + pl.col("carried_cents")
+        "policy",
+        "bridge_year",
+        left="original_cents",
+        right=pl.sum_horizontal("consumed_cents", "adjusted_cents", "carried_cents"),
     )
-    return Comparison("bridge", "pool", "original cents", "=", "cents consumed + carried", sides)
+    return Comparison("bridge", "pool", "original cents", "=", "cents consumed + adjusted + carried", sides)

@@ -28,25 +28,33 @@ def _sides(frame: pl.DataFrame, keys: list[str], left: pl.Expr, right: pl.Expr) 
 
 @dataclass(frozen=True)
 class Replay:
-    """`invoices` are those issued through `as_of`; the other frames are one policy's rows of the tables so named."""
+    """`invoices` and `adjustments` are those through `as_of`; the others are one policy's rows of those tables."""
 
     invoices: pl.DataFrame
+    adjustments: pl.DataFrame
     operations: pl.DataFrame
     contributions: pl.DataFrame
     instructions: pl.DataFrame
     residuals: pl.DataFrame
+    applied_adjustments: pl.DataFrame
     non_participants: Collection[str] = ()
+    grace_days: int = 0
+
+    def _if_adjusted(self, words: str) -> str:
+        """The term is named only in a ledger that has it."""
+        return words if self.adjustments.height else ""
 
     @cached_property
     def _ledger(self) -> pl.DataFrame:
         year = pl.col("issue_date").dt.year()
         absent = pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(self.non_participants)))
+        overdue = pl.col("due_date") + pl.duration(days=self.grace_days)
         return self.invoices.select(
             "uid",
             pl.col("debtor", "creditor").cast(FIRM),
             "issue_date",
             face="amount_cents",
-            last_day=pl.when(~absent).then(pl.min_horizontal("due_date", "paid_date", february_end(year + 1))),
+            last_day=pl.when(~absent).then(pl.min_horizontal(overdue, "paid_date", february_end(year + 1))),
             pool_end=february_end(year),
         ).with_row_index("invoice")
 
@@ -57,14 +65,24 @@ class Replay:
 
     @cached_property
     def accounts(self) -> pl.DataFrame:
-        """Each invoice with what the log consumed of it, and what the engine says is left."""
+        """Each invoice with what the log consumed and adjusted of it, and what the engine says is left."""
         consumed = pl.col("consumed_cents")
         used = self.fragments.group_by("invoice").agg(
             consumed=consumed.sum(), pool_consumed=(consumed * (pl.col("operation_date") <= pl.col("pool_end"))).sum()
         )
+        applied = pl.col("applied_cents")
+        lowered = (
+            self.applied_adjustments.join(self._ledger, left_on="invoice_uid", right_on="uid")
+            .group_by("invoice")
+            .agg(
+                adjusted=applied.sum(),
+                pool_adjusted=applied.filter(pl.col("adjustment_date") <= pl.col("pool_end")).sum(),
+            )
+        )
         return (
             self._ledger.join(used, on="invoice", how="left")
-            .with_columns(pl.col("consumed", "pool_consumed").fill_null(0))
+            .join(lowered, on="invoice", how="left")
+            .with_columns(pl.col("consumed", "pool_consumed", "adjusted", "pool_adjusted").fill_null(0))
             .join(self.residuals.drop("policy"), on="uid", how="full", coalesce=True)
         )
 
@@ -116,16 +134,39 @@ class Replay:
         consumed, face = pl.col("consumed"), pl.col("face")
         sides = _sides(self.accounts, ["uid"], consumed, face)
         yield Comparison("non_reuse", "invoice", "cents consumed", "<=", "cents of face value", sides)
-        sides = _sides(self.accounts, ["uid"], consumed + pl.col("residual_cents"), face)
-        yield Comparison("non_reuse", "invoice", "cents consumed + residual", "=", "cents of face value", sides)
+        sides = _sides(self.accounts, ["uid"], consumed + pl.col("adjusted") + pl.col("residual_cents"), face)
+        left = f"cents consumed{self._if_adjusted(' + adjusted')} + residual"
+        yield Comparison("non_reuse", "invoice", left, "=", "cents of face value", sides)
+
+    def adjustments_applied(self) -> Iterator[Comparison]:
+        """Each must take all that it can: its amount, or what earlier days' operations and earlier adjustments left."""
+        key, applied = ["uid", "invoice_uid", "adjustment_date"], pl.col("applied_cents").fill_null(0)
+        rows = self.adjustments.join(self.applied_adjustments, on=key, how="full", coalesce=True)
+        rows = rows.join(self._ledger.select("invoice", "face", invoice_uid="uid"), on="invoice_uid", how="left")
+        earlier = (
+            rows.join(self.fragments.select("invoice", "operation_date", "consumed_cents"), on="invoice")
+            .filter(pl.col("operation_date") < pl.col("adjustment_date"))
+            .group_by(key)
+            .agg(pl.col("consumed_cents").sum())
+        )
+        rows = rows.join(earlier, on=key, how="left").sort("adjustment_date", "uid")
+        left = pl.col("face") - pl.col("consumed_cents").fill_null(0) - (applied.cum_sum() - applied).over("invoice")
+        sides = _sides(rows, key, applied, pl.min_horizontal("amount_cents", left))
+        yield Comparison("adjustments", "adjustment", "cents applied", "=", "cents that it could take", sides)
+        sides = _sides(rows, key, applied + pl.col("excess_cents"), pl.col("amount_cents"))
+        yield Comparison("adjustments", "adjustment", "cents applied + excess", "=", "cents of its amount", sides)
+        touched = self.accounts.filter((pl.col("adjusted") != 0) | pl.col("adjusted_cents").ne_missing(0))
+        sides = _sides(touched, ["uid"], pl.col("adjusted_cents").fill_null(-1), pl.col("adjusted"))
+        yield Comparison("adjustments", "invoice", "cents reported as adjusted", "=", "cents applied", sides)
 
     def pmr(self) -> Iterator[Comparison]:
         left_over = _total(self.residuals["residual_cents"]) + _total(self.instructions["amount_cents"])
-        reduction = _total(self.invoices["amount_cents"]) - left_over
-        sides = pl.DataFrame({"left": [reduction], "right": [_total(self.operations["relief_cents"])]})
-        yield Comparison(
-            "pmr", "log", "cents of face value - residual - instructions", "=", "cents of the operations' relief", sides
+        reduction = (
+            _total(self.invoices["amount_cents"]) - _total(self.applied_adjustments["applied_cents"]) - left_over
         )
+        sides = pl.DataFrame({"left": [reduction], "right": [_total(self.operations["relief_cents"])]})
+        left = f"cents of face value{self._if_adjusted(' - adjusted')} - residual - instructions"
+        yield Comparison("pmr", "log", left, "=", "cents of the operations' relief", sides)
         earned = self.contributions.group_by("operation_id").agg(right=pl.col("relief_cents").sum())
         sides = (
             self.operations.select("operation_id", left="relief_cents")
@@ -166,7 +207,7 @@ class Replay:
         debts = pl.concat(
             [
                 self.accounts.group_by("debtor", "creditor").agg(
-                    left=pl.col("face").sum(), right=pl.col("residual_cents").sum()
+                    left=(pl.col("face") - pl.col("adjusted")).sum(), right=pl.col("residual_cents").sum()
                 ),
                 self.instructions.select(
                     debtor=pl.col("payer").cast(FIRM),
@@ -179,20 +220,23 @@ class Replay:
         owed = debts.select("left", "right", firm="creditor")
         owing = debts.select(-pl.col("left", "right"), firm="debtor")
         sides = pl.concat([owed, owing]).group_by("firm").sum()
-        yield Comparison("net_positions", "firm", "net cents before", "=", "net cents after", sides)
+        left = f"net cents before{self._if_adjusted(', less adjustments')}"
+        yield Comparison("net_positions", "firm", left, "=", "net cents after", sides)
 
     def bridge(self) -> Iterator[Comparison]:
         pool = self.accounts.filter(pl.col("issue_date") <= pl.col("pool_end"))
-        sides = _sides(pool, ["uid"], pl.col("face"), pl.col("pool_consumed") + pl.col("carried_cents"))
-        yield Comparison(
-            "bridge", "pool invoice", "cents of face value", "=", "cents consumed by February's end + carried", sides
+        sides = _sides(
+            pool, ["uid"], pl.col("face"), pl.col("pool_consumed") + pl.col("pool_adjusted") + pl.col("carried_cents")
         )
+        right = f"cents consumed{self._if_adjusted(' or adjusted')} by February's end + carried"
+        yield Comparison("bridge", "pool invoice", "cents of face value", "=", right, sides)
 
     def comparisons(self) -> Iterator[Comparison]:
         yield from self.introduced_once()
         yield from self.common_day()
         yield from self.fragment_sums()
         yield from self.non_reuse()
+        yield from self.adjustments_applied()
         yield from self.pmr()
         yield from self.relief_split()
         yield from self.instructions_match()

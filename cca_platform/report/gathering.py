@@ -8,6 +8,7 @@ import polars as pl
 from cca_platform.answers import cautions
 from cca_platform.answers.advice import advise
 from cca_platform.answers.monitoring import month_report
+from cca_platform.answers.preview import rejection_totals
 from cca_platform.answers.ranking import CAUTION
 from cca_platform.core.errors import CcaError
 from cca_platform.core.files import replacing
@@ -43,8 +44,6 @@ QUERIES = {
             FROM outcomes WHERE horizon = 'quarter' GROUP BY ALL
         ) AS seen USING (horizon, origin_date, debtor, creditor)
         SEMI JOIN {COMPLETE_QUARTERS} AS quarters USING (horizon, origin_date) WHERE p_within_30d IS NOT NULL""",
-    "rejections": """SELECT reason, count(*) AS rows, sum(amount_cents) AS amount_cents FROM rejected_rows
-        GROUP BY reason ORDER BY rows DESC, reason""",
 }
 
 
@@ -89,8 +88,15 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
         facts = _rankings(session, plan) | {
             "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
+            "rejections": rejection_totals(session.table("rejected_rows"), method.currency),
             "unjudged": cautions.unjudged_month(plan),
-            "warnings": [cautions.few_chains(session, plan), cautions.early_strays(plan), cautions.late_strays(plan)],
+            "warnings": [
+                cautions.few_chains(session, plan),
+                cautions.early_strays(plan),
+                cautions.late_strays(plan),
+                cautions.waiting_adjustments(plan),
+                cautions.future_as_of(plan),
+            ],
             "drift": latest and month_report(session, latest["month"]),
         }
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")

@@ -9,7 +9,7 @@ import polars as pl
 from markupsafe import Markup
 
 from cca_platform.clearing.policies import POLICIES
-from cca_platform.core.batches import source_name
+from cca_platform.core.batches import batch_state, source_name
 from cca_platform.core.text import counted, figure, money, percent, printable
 from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
 from cca_platform.report.study_figures import Tables, cycles_figure, prediction_figures, timing_figures
@@ -45,7 +45,12 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
-    environment.filters |= {"counted": counted, "printable": printable, "source_name": source_name}
+    environment.filters |= {
+        "counted": counted,
+        "printable": printable,
+        "batch_state": batch_state,
+        "source_name": source_name,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     summary = {
         row["score"]: row
@@ -72,9 +77,7 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
         timing=_medians(tables["timing"], "policy"),
         quality=_medians(tables["forecast_quality"].filter(pl.col("relations") > 0), "persistent"),
         exceptions=latest_week.filter(pl.col("place") <= 3).sort("measure", "place").to_dicts(),
-        rows={
-            name: tables[name].to_dicts() for name in ("cohorts", "boundaries", "identities", "batches", "rejections")
-        },
+        rows={name: tables[name].to_dicts() for name in ("cohorts", "boundaries", "identities", "batches")},
         plotly=Markup(get_plotlyjs()),
         **{
             kind: Markup((files("cca_platform.report") / f"report.{kind}").read_text(encoding="utf-8"))

@@ -21,8 +21,19 @@ def add_what_is_declared(session: Session) -> None:
                 session.rows(f'ALTER TABLE {name} ADD COLUMN "{column.name}" {column.type}')
 
 
+def _to_version_2(session: Session) -> None:
+    add_what_is_declared(session)
+    session.rows("UPDATE batches SET lines = 0, adjustments = 0")
+    for name in ("residuals", "cohorts", "boundaries"):
+        session.rows(f"UPDATE {name} SET adjusted_cents = 0")
+    session.rows(
+        """UPDATE rejected_rows SET currency = source.currency FROM source_rows AS source
+           WHERE source.batch_id = rejected_rows.batch_id AND source.source_row = rejected_rows.source_row"""
+    )
+
+
 # MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
-MIGRATIONS: list[Callable[[Session], None]] = [add_what_is_declared]
+MIGRATIONS: list[Callable[[Session], None]] = [_to_version_2]
 
 
 def current_version() -> int:

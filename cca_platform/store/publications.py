@@ -21,7 +21,7 @@ REVISION_FIELDS = (
 )  # fmt: skip
 FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
 # These are NULL in the records from before them, and enter a digest only where they are not.
-LATER_FIELDS = {"batch": ("reader_version", "rereads"), "revision": ("covered_from", "ledger_version")}
+LATER_FIELDS = {"batch": ("reader_version", "rereads"), "revision": ("covered_from", "ledger_version", "rates_sha256")}
 SCORE_FIELDS = (
     "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
     "capped_cca", "loo_cca", "past_relief", "past_volume",

@@ -7,6 +7,7 @@ import polars as pl
 
 from cca_platform.core.terms import MAX_LEAD_DAYS
 from cca_platform.core.windows import Window
+from cca_platform.store import seals
 from cca_platform.store.session import Session
 from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
@@ -20,6 +21,12 @@ def invoices(session: Session, first: date | None, last: date) -> pl.DataFrame:
     )
 
 
+def adjustments(session: Session, last: date) -> pl.DataFrame:
+    return session.frame(
+        "SELECT uid, invoice_uid, adjustment_date, amount_cents FROM adjustments WHERE adjustment_date <= ?", last
+    )
+
+
 def contributions(session: Session, first: date) -> pl.DataFrame:
     return session.frame(
         "SELECT policy, operation_date, uid, relief_cents FROM contributions WHERE operation_date >= ?", first
@@ -27,7 +34,7 @@ def contributions(session: Session, first: date) -> pl.DataFrame:
 
 
 def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """What was issued on each day, and what those invoices earned on each day, under each policy."""
+    """What was issued on each day, and what those invoices earned and lost on each day, under each policy."""
     issued = session.frame(
         f"""SELECT policy, issue_date, count(*) AS invoices, sum(amount_cents)::BIGINT AS amount_cents,
                   sum(carried_cents)::BIGINT AS carried_cents
@@ -35,8 +42,10 @@ def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFr
     )
     earned = session.frame(
         f"""SELECT policy, issue_date, operation_date, sum(relief_cents) AS relief_cents,
-                  sum(consumed_cents)::BIGINT AS consumed_cents
-           FROM invoices JOIN {prefix}contributions USING (uid) GROUP BY ALL"""
+                  sum(consumed_cents)::BIGINT AS consumed_cents, 0::BIGINT AS adjusted_cents
+           FROM invoices JOIN {prefix}contributions USING (uid) GROUP BY ALL
+           UNION ALL SELECT policy, issue_date, adjustment_date, 0, 0, sum(applied_cents)::BIGINT
+           FROM invoices JOIN {prefix}applied_adjustments ON invoices.uid = invoice_uid GROUP BY ALL"""
     )
     return issued, earned
 
@@ -87,14 +96,23 @@ def relations_by_year(session: Session, as_of: date) -> pl.DataFrame:
 
 
 def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[str, Any]]:
-    """By training fingerprint. A partition that is to be rebuilt has no fingerprint, and gives none."""
-    rows = session.records(
-        """SELECT DISTINCT ON (training_fingerprint) models.* FROM models JOIN partitions
+    """By training fingerprint. A partition that is to be rebuilt has no fingerprint, and gives none.
+
+    Nor does one that is not what was published: to use it again would publish the change.
+    """
+    stored = session.frame(
+        """SELECT models.* FROM models JOIN partitions
            ON asset = ? AND partition_key = origin_date::VARCHAR AND fingerprint <> '' WHERE horizon = ?""",
         asset,
         horizon,
     )
-    return {row["training_fingerprint"]: row for row in rows}
+    published, found = seals.published_models(session), dict[str, dict[str, Any]]()
+    for (origin,), rows in stored.group_by("origin_date"):
+        if not seals.is_sealed(session) or published.get(seals.models_subject(horizon, origin)) == seals.rows_digest(
+            "models", rows
+        ):
+            found |= {row["training_fingerprint"]: row for row in rows.to_dicts()}
+    return found
 
 
 def evaluation_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str, pl.DataFrame]:

@@ -22,6 +22,16 @@ def policy_totals(session: Session) -> list[dict[str, Any]]:
     )
 
 
+def adjusted_totals(session: Session, policy: str) -> tuple[int, int]:
+    """What credit notes and payments took, and what they could not."""
+    [(applied, excess)] = session.rows(
+        f"""SELECT coalesce(sum(applied_cents), 0), coalesce(sum(excess_cents), 0)
+            FROM {of_every_policy("applied_adjustments")} WHERE policy = ?""",
+        policy,
+    )
+    return applied, excess
+
+
 def median_spearman(session: Session) -> dict[tuple[str, str], tuple[float | None, float | None]]:
     """For each horizon and score, its median and its baseline's."""
     rows = session.rows(

@@ -1,4 +1,4 @@
-"""Ledger revisions: the state of batches, aliases and settings from which everything else is computed."""
+"""Ledger revisions: the state of batches, aliases, rates and settings from which everything else is computed."""
 
 import json
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ class Revision:
     aliases: dict[str, str]
     covered_from: date | None
     ledger_version: int
+    rates_sha256: str | None
 
     def firm(self, name: str) -> str:
         """A name from the settings or the command line, as the ledger spells it."""
@@ -36,9 +37,8 @@ def current_revision(session: Session) -> Revision | None:
     for row in session.records("FROM ledger_revisions ORDER BY revision DESC LIMIT 1"):
         method, aliases = Method.model_validate(json.loads(row["settings"])), json.loads(row["aliases"])
         version = row["ledger_version"] or 1
-        return Revision(
-            row["revision"], row["as_of"], row["first_origin"], method, aliases, row["covered_from"], version
-        )
+        dates = row["as_of"], row["first_origin"]
+        return Revision(row["revision"], *dates, method, aliases, row["covered_from"], version, row["rates_sha256"])
     return None
 
 

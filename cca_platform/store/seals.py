@@ -54,6 +54,13 @@ def models_subject(horizon: str, origin: object) -> str:
     return f"models/{horizon}/{origin}"
 
 
+def published_models(session: Session) -> dict[str, str]:
+    """The latest digest of each subject."""
+    return dict(
+        session.rows("SELECT subject, content_digest FROM publications WHERE kind = 'models' ORDER BY publication")
+    )
+
+
 def superseded_entries(session: Session, **scope: object) -> Iterator[Entry]:
     """One for the rows that each commit put in each table."""
     for table in SUPERSEDED:

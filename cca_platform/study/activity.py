@@ -24,7 +24,7 @@ class Activity:
 
     @classmethod
     def of(cls, invoices: pl.DataFrame, contributions: pl.DataFrame) -> "Activity":
-        """Fragments of invoices that are not given are left out."""
+        """Fragments of invoices that are not given are left out. Relief in the days of grace is no day early."""
         _, relations, relation = number_relations(invoices)
         numbered = invoices.select("uid", "amount_cents", "issue_date", "due_date", relation=relation)
         fragments = (
@@ -38,7 +38,7 @@ class Activity:
             .drop("uid")
             .with_columns(
                 delay_days=(pl.col("operation_date") - pl.col("issue_date")).dt.total_days().cast(pl.Int32),
-                lead_days=(pl.col("due_date") - pl.col("operation_date")).dt.total_days().cast(pl.Int32),
+                lead_days=(pl.col("due_date") - pl.col("operation_date")).dt.total_days().clip(0).cast(pl.Int32),
             )
             .drop("due_date")
         )

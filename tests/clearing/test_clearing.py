@@ -57,13 +57,50 @@ def test_cycle_kernel_equals_its_twin(invoices, cap):
     assert fragments(invoices, "cycle", cap) == Twin(invoices).clear("cycle", cap)
 
 
+@st.composite
+def adjusted_ledgers(draw):
+    invoices, rng = draw(tied_ledgers()), random.Random(draw(st.integers(0, 2**32)))
+    rows = [
+        (f"a{number}", uid, rng.choice(DAYS) + timedelta(rng.randint(0, 1)), rng.randint(1, 1 + cents))
+        for number, (uid, cents) in enumerate(
+            rng.choices(invoices.select("uid", "amount_cents").rows(), k=rng.randrange(30))
+        )
+    ]
+    schema = {"uid": pl.String, "invoice_uid": pl.String, "adjustment_date": pl.Date, "amount_cents": pl.Int64}
+    return invoices, pl.DataFrame(rows, schema, orient="row"), rng.choice([0, 0, 1, 60])
+
+
+@settings(max_examples=150)
+@given(adjusted_ledgers(), st.sampled_from(["path", "cycle"]))
+def test_adjustments_and_days_of_grace_equal_the_twins(drawn, policy):
+    invoices, adjustments, grace_days = drawn
+    found = clear(invoices, policy, adjustments=adjustments.drop("uid"), grace_days=grace_days)
+    twin = Twin(invoices, adjustments.drop("uid").rows(), grace_days)
+    assert sorted((*row[1:5], Fraction(row[5])) for row in found.rows()) == twin.clear(policy)
+
+
 @settings(max_examples=40)
-@given(tied_ledgers(), st.sampled_from(list(POLICIES)))
-def test_every_log_passes_the_replay(invoices, policy):
-    tables = run_policy(invoices, policy, SETTINGS).tables()
+@given(adjusted_ledgers(), st.sampled_from(list(POLICIES)))
+def test_every_log_passes_the_replay(drawn, policy):
+    invoices, adjustments, grace_days = drawn
+    cleared = run_policy(invoices, policy, SETTINGS | {"grace_days": grace_days}, adjustments=adjustments)
+    tables = cleared.tables()
     assert set(tables["operations"]["kind"]) <= set(POLICIES[policy].kinds)
-    comparisons = list(Replay(invoices, **tables).comparisons())
-    assert [each.identity for each in comparisons if each.violations().height] == []
+    replay = Replay(invoices, cleared.adjustments.select(adjustments.columns), **tables, grace_days=grace_days)
+    assert [each.identity for each in replay.comparisons() if each.violations().height] == []
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [(("9", DAYS[0], 1), "invoice_uid '9': there is no such invoice"), (("1", DAYS[0], -1), "not positive")],
+)
+def test_a_bad_adjustment_is_refused(row, cause):
+    with pytest.raises(CcaError, match=cause):
+        clear(
+            CIRCLE,
+            "path",
+            adjustments=pl.DataFrame([row], ["invoice_uid", "adjustment_date", "amount_cents"], orient="row"),
+        )
 
 
 def test_the_circle_under_both_policies():

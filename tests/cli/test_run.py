@@ -168,3 +168,7 @@ def test_the_documented_cron_lines_and_query_run(study):
         assert shell(line.split(maxsplit=5)[5], "/usr/bin:/bin").returncode == 0
     query = re.search(r"```sh\n(.*?)```", (ROOT / "docs/tables.md").read_text(), re.DOTALL)[1]
     assert "rows" in shell(query.replace("cca_home", "home"), str(programs)).stdout
+
+
+def test_an_as_of_in_the_future_is_warned_of(home):
+    assert "is after today" in home.settings("as_of = 2199-01-01\nfirst_origin = 2199-01-01").load(CIRCLE).out

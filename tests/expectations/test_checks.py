@@ -41,7 +41,7 @@ def consume_twice(tables):
     again = {
         name: pl.concat([rows, rows.with_columns(pl.col("operation_id") + 10**6)])
         for name, rows in tables.items()
-        if name != "residuals"
+        if "operation_id" in rows.columns
     }
     return tables | again
 
@@ -67,6 +67,7 @@ def swap_two_instructions(tables):
 
 
 CORRUPTIONS = {
+    "adjustments": in_first_row("residuals", "adjusted_cents", lambda cents: cents + 1),
     "relief_split": credit_one_leg_with_all,
     "instructions": swap_two_instructions,
     "introduced_once": in_first_row("contributions", "uid", lambda uid: uid + " unknown"),

@@ -66,7 +66,7 @@ def test_a_row_out_of_scope_is_set_aside(changes, reason, cents):
     ledger = read([*BASE, row(**changes)], settings=SETTINGS)
     assert_twin(ledger)
     assert ledger.rejected.select("source_row", "reason", "amount_cents").rows() == [(32, reason, cents)]
-    assert ledger.counts.row(0) == (1, 30, 0, 1, 0)
+    assert ledger.counts.row(0) == (1, 30, 0, 0, 0, 1, 0)
 
 
 @pytest.mark.parametrize("line", ['x,"A,B,5,2024-01-01,2024-01-01', "x,A,B,1,234.56,2024-01-01,2024-01-01", "x,A,B,5"])
@@ -117,7 +117,7 @@ def test_an_amendment_replaces_or_withdraws_but_a_faulty_one_does_nothing():
     ledger = read(BASE, amendment, BASE[:7], settings=SETTINGS, amends=[1])
     amounts = dict(ledger.invoices.select("uid", "amount_cents").rows())
     assert (amounts["005"], amounts.get("006"), amounts["007"]) == (1000, None, 7000)
-    assert ledger.counts.rows() == [(1, 28, 0, 0, 2), (2, 1, 0, 2, 0), (3, 0, 4, 2, 0)]
+    assert ledger.counts.rows() == [(1, 28, 0, 0, 0, 0, 2), (2, 1, 0, 0, 0, 2, 0), (3, 0, 0, 0, 4, 2, 0)]
 
 
 def test_negative_registers():

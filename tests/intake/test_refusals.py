@@ -1,11 +1,27 @@
 """What cannot be read for certain is refused with its cause, and the setting that resolves it works."""
 
 import gzip
+import re
 from datetime import date
 
 import polars as pl
 import pytest
-from dialects import CLEAN, HEADER, TWIN, TYPED, assert_twin, cells, parquet, read, text, workbook, zipped
+from dialects import (
+    CLEAN,
+    HEADER,
+    TWIN,
+    TYPED,
+    assert_twin,
+    cells,
+    offered,
+    parquet,
+    read,
+    read_as_told,
+    reasons,
+    text,
+    workbook,
+    zipped,
+)
 from ledgers import CIRCLE
 
 from cca_platform import CcaError
@@ -53,7 +69,8 @@ def test_an_ambiguous_file_names_the_setting_that_resolves_it(content, cause, se
         read(content)
     assert str(refusal.value).startswith("invoices.csv: ")
     assert cause in str(refusal.value)
-    assert setting.split()[0].split(".")[0] in str(refusal.value)
+    assert setting.split()[0] in offered(refusal.value)
+    assert read(content, settings=offered(refusal.value)).invoices.height == twin.height
     assert_twin(read(content, settings=f"[input]\n{setting}"), twin)
 
 
@@ -91,10 +108,9 @@ BROKEN = {
     "b.csv: it is empty": lambda: zipped({"a.csv": CLEAN, "b.csv": ""}),
     "limit of 200 times its size": lambda: gzip.compress(b"0" * 10**8),
     "limit of 500 columns": lambda: CLEAN + "," * 600,
-    "cell XFD1 makes": lambda: workbook({"S": [[None] * 16383 + [1], *TYPED]}),
     "limit of 100,000 characters": lambda: CLEAN + "x" * 200_000,
     "line 32 is longer than the limit": lambda: CLEAN + "x" * 2_000_000,
-    "row 2: the amount '12345678901234567890' is over": lambda: [
+    "line 2: amount '12345678901234567890' is over": lambda: [
         HEADER,
         ["1", "A", "B", "1234567890" * 2, *cells()[1][4:]],
     ],
@@ -113,10 +129,10 @@ BROKEN = {
 
 
 @pytest.mark.parametrize("cause", BROKEN)
-def test_a_broken_file_is_refused_in_one_line(cause):
+def test_a_broken_file_is_refused_in_one_line_or_with_settings_that_load_the_rest(cause):
     with pytest.raises(CcaError, match=cause) as refusal:
         read(BROKEN[cause]())
-    assert "\n" not in str(refusal.value)
+    assert "\n" not in str(refusal.value) or read(BROKEN[cause](), settings=offered(refusal.value)).invoices.height
 
 
 def test_a_refusal_leaves_the_store_untouched_even_beside_a_good_file(study):
@@ -140,3 +156,29 @@ def test_a_column_of_staff_is_not_taken_for_the_own_firm():
     with pytest.raises(CcaError, match="in neither 'Buyer' nor 'Supplier'"):
         read(rows, settings='[input]\nown_firm = "A"')
     assert_twin(read(rows, settings='[input]\nown_firm = "A"\ncolumns.debtor = ""'), OURS)
+
+
+def test_one_bad_row_does_not_refuse_a_small_file():
+    assert reasons(read(text(cells()[:3]).replace("15125.00", "see attached"))) == [(3, "unreadable")]
+
+
+def test_one_refusal_names_every_bad_file_with_all_that_each_needs(home):
+    vague = "Contact,Date,Amount\n\x1b[2JElm,01/02/2025,5\n"
+    for name, content in {
+        "good.csv": CIRCLE,
+        'a "1" [x].csv': vague,
+        "z.zip": zipped({"b.csv": vague + "Oak,02/02/2025,7\n"}),
+    }.items():
+        folder = home.file(f"in/{name}", content).parent
+    empty = home.file("in/empty.csv", "")
+    refusal = home.cca("run", folder, "--dry-run", code=1).err
+    assert refusal.startswith("cca: 3 files are refused.\n")
+    assert "\nempty.csv: it is empty\n" in refusal
+    empty.unlink()
+    home.settings("\n".join(line for line in refusal.splitlines() if re.match(r"\[input|[\w.]+ = |#", line)))
+    assert home.cca("run", folder, "--dry-run", "--json").json["amount_cents"] == 22002 + 1200
+
+
+def test_lines_for_a_table_that_the_settings_have_are_not_given_a_second_heading():
+    settings = '[input.files."invoices.csv"]\nown_firm = "A"\n'
+    assert read_as_told(without(1, without(5, cells(OURS))), "no due_date", settings).invoices.height == OURS.height

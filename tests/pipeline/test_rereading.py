@@ -38,8 +38,8 @@ def test_reworded_messages_fail_no_audit_but_a_changed_stored_one_does(home, mon
     change_reader(monkeypatch, lambda rows: rows.with_columns(pl.col("detail") + ", reworded"))
     honest = ledger._out_of_scope
 
-    def reworded(rows, method):
-        return honest(rows, method).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
+    def reworded(*arguments):
+        return honest(*arguments).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
 
     monkeypatch.setattr(ledger, "_out_of_scope", reworded)
     assert "source_rows" in home.cca("audit", "--json").json["tables_checked"]
@@ -110,3 +110,15 @@ def test_raising_the_ledgers_version_builds_it_again(home, monkeypatch, is_raise
     home.cca("run")
     assert home.sql("SELECT amount_cents FROM invoices WHERE uid = '1'") == [(20002 if is_raised else 10001,)]
     assert home.cca("status", "--json").json["up_to_date"]
+
+
+def test_a_later_file_names_its_firms_and_invoices_as_the_earlier_one_did(home):
+    header = "Supplier,Supplier ID,Customer,Num,Date,Due date,Amount\n"
+    first, second = "Elm,7,Oak,1,2025-01-15,2025-02-14,5\n", "Elm,7,Oak,2,2025-01-16,2025-02-14,9\n"
+    home.settings('[input.columns]\ncreditor = "Supplier"\ninvoice_number = ""').load(header + first)
+    shown = home.settings("").load(header + first + second, name="again.csv").out
+    assert "match an earlier batch's" in shown
+    assert home.sql("SELECT creditor, amount_cents FROM invoices ORDER BY 2") == [("Elm", 500), ("Elm", 900)]
+    assert "source_rows" in home.cca("audit", "--json").json["tables_checked"]
+    home.cca("reread", 1, 2, "--new-settings")
+    assert home.sql("SELECT uid FROM invoices ORDER BY 1") == [("7|1|2025-01-15",), ("7|2|2025-01-16",)]

@@ -63,3 +63,12 @@ def test_its_next_run_sets_the_stray_aside_seals_what_had_no_digest_and_keeps_th
     audit = released.cca("audit", "--expect", kept_digest(released), "--json").json
     assert {"models", "source_rows", "superseded_invoices"} <= set(audit["tables_chained"])
     assert "drift" in audit["tables_checked"]
+
+
+def test_its_batches_keep_their_reading_until_they_are_read_again(released):
+    numbers = "SELECT list(invoice_number ORDER BY invoice_number) FROM invoices WHERE invoice_number NOTNULL"
+    assert released.cca("status", "--json").json["read_differently"] == [2]
+    assert released.sql(numbers) == [(["P-1", "R-1", "R-2"],)]
+    released.cca("reread")
+    assert released.sql(numbers) == [(["R-1"],)]
+    released.cca("audit", "--expect", kept_digest(released))

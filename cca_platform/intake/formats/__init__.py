@@ -10,7 +10,7 @@ from cca_platform.intake.format import Format, Source
 from cca_platform.intake.formats import delimited
 
 FORMATS: list[Format] = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
-LABELS = one_of([form.label for form in FORMATS])
+LABELS = one_of(list(dict.fromkeys(form.label for form in FORMATS)))
 OTHER_FORMATS = {
     rb"%PDF-": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",

@@ -74,7 +74,7 @@ def _quoted_records(lines: pl.Series, starts: pl.Series, delimiter: str) -> tupl
     return pl.DataFrame(records, schema=schema, orient="row"), continued
 
 
-def _read(source: Source) -> list[Grid]:
+def read_grid(source: Source, delimiter: str | None = None) -> Grid:
     text, rules = source.decoded.text, source.rules
     lines = split_lines(text)
     too_long = lines.str.len_bytes() > 10 * MAX_FIELD_CHARACTERS
@@ -83,7 +83,7 @@ def _read(source: Source) -> list[Grid]:
             f"line {too_long.arg_true()[0] + 1} is longer than the limit of {10 * MAX_FIELD_CHARACTERS:,} bytes"
         )
     csv.field_size_limit(max(csv.field_size_limit(), 10 * MAX_FIELD_CHARACTERS))
-    delimiter = _find_delimiter(lines, rules)
+    delimiter = delimiter or _find_delimiter(lines, rules)
     frame, raw = lines.to_frame().with_row_index("line"), pl.col("raw")
     if '"' in text:
         mark = f"\\x{ord(delimiter):02x}"
@@ -113,8 +113,8 @@ def _read(source: Source) -> list[Grid]:
         .then(pl.lit("the file ends in the middle of this row")),
         fields=sizes,
     )
-    return [make_grid(rows, cells, notes={"delimiter": DELIMITERS[delimiter]})]
+    return make_grid(rows, cells, notes={"delimiter": DELIMITERS[delimiter]})
 
 
 # Any text that no other format claims is read as this.
-FORMAT = Format("delimited text", "CSV", (".csv", ".tsv", ".tab", ".txt"), _read)
+FORMAT = Format("delimited text", "CSV", (".csv", ".tsv", ".tab", ".txt"), lambda source: [read_grid(source)])

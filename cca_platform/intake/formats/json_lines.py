@@ -55,7 +55,7 @@ def _read(source: Source) -> list[Grid]:
     rows = pl.DataFrame(
         {"source_row": range(1, len(lines) + 1), "raw": lines, "fault": pl.Series(faults, dtype=pl.String)}
     )
-    return [named_grid(rows, cells, numbers)]
+    return [named_grid(rows, cells.columns, cells, numbers)]
 
 
 FORMAT = Format("JSON Lines", "JSON Lines", (".jsonl", ".ndjson", ".json"), _read, opening=r"\{|\[\s*[{\]]")

@@ -1,32 +1,19 @@
 """Each sheet of a workbook as a grid."""
 
 import io
-import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.intake.format import DAMAGE, Format, Source
-from cca_platform.intake.grid import MAX_COLUMNS, Grid, check_width, make_grid
-
-
-def _date_system(data: bytes) -> int:
-    """Also refuses a value far to the right, for which the reader would allocate the whole rectangle."""
-    if not data.startswith(b"PK"):
-        return 1900
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            far = name.startswith("xl/worksheets/") and re.search(
-                rb' r="([A-Z]{3}\d+)"[^>]*(?<!/)><(?!/)', archive.read(name)
-            )
-            if far:
-                check_width(MAX_COLUMNS + 1, f"cell {far[1].decode()} makes ")
-        book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-    return 1904 if re.search(rb"date1904=.(1|true)", book) else 1900
+from cca_platform.intake.grid import Grid, make_grid
+from cca_platform.intake.remedies import SettingNeededError, either
+from cca_platform.intake.sheets import mend
 
 
 def _texts(sheet: Any) -> pl.DataFrame:
@@ -49,28 +36,34 @@ def _is_workbook(data: bytes) -> bool:
 
 
 def _read(source: Source) -> Iterator[Grid]:
+    """A hidden sheet is read only if the settings name it."""
     import fastexcel
 
-    data, wanted = source.data, source.rules.sheets
+    wanted = source.rules.sheets
     try:
-        date_system = _date_system(data)
-        reader = fastexcel.read_excel(data)
-        for name in wanted or ():
-            if name not in reader.sheet_names:
-                raise InputError(f"the sheets setting names {name!r}, but it has {', '.join(reader.sheet_names)}")
-        for name in reader.sheet_names:
+        book = mend(source.data)
+        reader = fastexcel.read_excel(book.data)
+        names = [name for name in reader.sheet_names if name not in book.charts]
+        if absent := [name for name in wanted or () if name not in names]:
+            cause = f"the sheets setting names {absent[0]!r}, but it has {', '.join(names)}"
+            raise SettingNeededError(cause, *either("sheets", *([name] for name in names)))
+        for name in names:
             if wanted is not None and name not in wanted:
                 continue
-            cells = _texts(reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string"))
-            if cells.is_empty():
+            sheet = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            if (cells := _texts(sheet)).is_empty():
+                continue
+            numbers = book.row_numbers.get(name, range(1, cells.height + 1))
+            rows = pl.DataFrame({"source_row": numbers[: cells.height]})
+            if sheet.visible != "visible" and wanted is None:
+                yield Grid(rows, cells, sheet=name, is_hidden=True)
                 continue
             # Read as booleans, only the cells that are stored as numbers have a value.
             typed = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
-            rows = pl.DataFrame({"source_row": range(1, cells.height + 1)})
-            yield make_grid(rows, cells, typed.select(pl.all().is_not_null()), date_system=date_system, sheet=name)
+            yield make_grid(rows, cells, typed.select(pl.all().is_not_null()), date_system=book.date_system, sheet=name)
     except InputError:
         raise
-    except (fastexcel.FastExcelError, *DAMAGE) as error:
+    except (fastexcel.FastExcelError, ParseError, KeyError, *DAMAGE) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"the workbook is damaged or needs a password ({cause})") from None
 

@@ -10,21 +10,35 @@ from cca_platform.pipeline.plan import month_of
 from cca_platform.pipeline.stages.activity import read_activity
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.cohorts import boundary_rows, cohort_rows
+from cca_platform.replay.comparison import Comparison
+from cca_platform.replay.identities import Replay
 from cca_platform.store import reads
 from cca_platform.store.tables import TABLES
 from cca_platform.study.descriptive import horizon_summary_rows
 
 
-def clear_ledger(step: Step, invoices: pl.DataFrame) -> Tables:
+def ledger_to_clear(step: Step) -> Tables:
+    with step.store.read() as session:
+        as_of = step.plan.as_of
+        return {"invoices": reads.invoices(session, None, as_of), "adjustments": reads.adjustments(session, as_of)}
+
+
+def clear_ledger(step: Step, ledger: Tables) -> Tables:
     from cca_platform.clearing.engine import run_policy
 
     return run_policy(
-        invoices,
+        ledger["invoices"],
         step.node.scope["policy"],
         step.method.model_dump(),
         step.plan.revision.non_participants,
         lambda day, operations: step.say(f"at {day} of {step.plan.as_of}, after {operations:,} operations"),
+        ledger["adjustments"],
     ).tables()
+
+
+def replay_log(step: Step, ledger: Tables, log: Tables) -> list[Comparison]:
+    absent, grace_days = step.plan.revision.non_participants, step.method.grace_days
+    return list(Replay(**ledger, **log, non_participants=absent, grace_days=grace_days).comparisons())
 
 
 def bridge_audit(step: Step) -> Tables:

@@ -6,6 +6,7 @@ from cca_platform.clearing.policies import POLICIES, PREFIXES
 from cca_platform.core.terms import IDENTITIES, OPERATION_KINDS
 from cca_platform.store.schema import Column, Table, count, share, table
 from cca_platform.store.tables.common import COMPLETE, POLICY, UID
+from cca_platform.store.tables.ledger import ADJUSTMENT
 from cca_platform.store.types import BIGINT, DATE, HALF_CENTS, INTEGER, TEXT, TEXTS, WIDE_HALF_CENTS
 
 OPERATION = count("operation_id", "From 1 for each policy, in execution order.", least=1)
@@ -54,8 +55,19 @@ RESIDUALS = table(
     ("policy", "uid"),
     POLICY,
     UID,
-    count("residual_cents", "What no operation consumed, expired or not."),
+    count("residual_cents", "What was neither consumed nor adjusted, expired or not."),
     count("carried_cents", "For a January or February invoice, its residual when February ended.").optional(),
+    count("adjusted_cents", "What credit notes and payments took."),
+)
+
+APPLIED_ADJUSTMENTS = table(
+    "applied_adjustments",
+    "One row for each adjustment through `as_of` under each policy.",
+    ("policy", "uid", "invoice_uid"),
+    POLICY,
+    *ADJUSTMENT,
+    count("applied_cents", "What it took from the invoice's residual."),
+    count("excess_cents", "What it could not take, because the invoice was already used up."),
 )
 
 IDENTITIES_TABLE = table(
@@ -86,6 +98,7 @@ COHORTS = table(
     Column("relief_cents", HALF_CENTS, "The relief that they earned: payable-mass reduction (PMR).", least=0),
     share("relief_share", "Relief over mass."),
     Column("post_year_relief_cents", HALF_CENTS, "The part of the relief earned after 31 December.", least=0),
+    count("adjusted_cents", "What credit notes and payments took from them."),
 )
 
 BOUNDARIES = table(
@@ -99,9 +112,10 @@ BOUNDARIES = table(
     count("original_cents", "Their face value.", least=1),
     count("consumed_cents", "What the log shows as consumed by the end of February."),
     count("carried_cents", "The residual that the engine reported then, expired residuals included."),
+    count("adjusted_cents", "What credit notes and payments had taken by then."),
 )
 
-LOG_TABLES = (CONTRIBUTIONS, OPERATIONS, INSTRUCTIONS, RESIDUALS, IDENTITIES_TABLE)
+LOG_TABLES = (CONTRIBUTIONS, OPERATIONS, INSTRUCTIONS, RESIDUALS, APPLIED_ADJUSTMENTS, IDENTITIES_TABLE)
 
 
 def _under(prefix: str, original: Table) -> Table:

@@ -1,14 +1,14 @@
 """Tables of source files and the invoices read from them."""
 
-from cca_platform.core.terms import REJECTION_REASONS
+from cca_platform.core.terms import ADJUSTMENT_KINDS, REJECTION_REASONS
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import CREDITOR, DEBTOR, REVISION, RUN, UID
-from cca_platform.store.types import BIGINT, BOOLEAN, DATE, INTEGER, TEXT, TIMESTAMP
+from cca_platform.store.types import BIGINT, BOOLEAN, DATE, DOUBLE, INTEGER, TEXT, TIMESTAMP
 
 PLACE = ("batch_id", "source_row")
 BATCH = count("batch_id", "The batch, numbered from 1 in the order of loading.", least=1)
 SOURCE_ROW = count("source_row", "The line of the text file, the row of the sheet, or the record of Parquet.", least=1)
-AMOUNT = count("amount_cents", "Face value.", least=1)
+AMOUNT = count("amount_cents", "Face value, in the home's currency.", least=1)
 ISSUE = Column("issue_date", DATE, "The first day on which the invoice is live.")
 DUE = Column("due_date", DATE, "The contractual due date.")
 PAID = Column("paid_date", DATE, "If known, the invoice is not live after this day.", nullable=True)
@@ -16,7 +16,15 @@ NUMBER = Column("invoice_number", TEXT, "The supplier's number for the invoice."
 STATUS = Column("status", TEXT, "The source's status, as written.", nullable=True)
 REASON = Column("reason", TEXT, "Why the row is set aside.", allowed=REJECTION_REASONS)
 DETAIL = Column("detail", TEXT, "The cause in words, with the value at fault.")
-SIGNED_AMOUNT = Column("amount_cents", BIGINT, "The amount with its sign, if it could be read.", nullable=True)
+SIGNED_AMOUNT = Column(
+    "amount_cents", BIGINT, "The amount with its sign, in the row's currency, if it could be read.", nullable=True
+)
+CURRENCY = Column("currency", TEXT, "The currency that the row names. NULL: the home's.", nullable=True)
+KIND = Column("kind", TEXT, "What lowers the invoice.", allowed=ADJUSTMENT_KINDS)
+ORIGINAL = (
+    count("original_cents", "The amount as written, if it was in another currency.", least=1).optional(),
+    Column("original_currency", TEXT, "That currency.", nullable=True),
+)
 RAW = Column("raw", TEXT, "The row's text as it was in the source.")
 
 BATCHES = table(
@@ -39,11 +47,13 @@ BATCHES = table(
     Column("retracted_at", TIMESTAMP, "When it was retracted or read again, in UTC.", nullable=True),
     count("data_rows", "The rows below the header that are not empty."),
     count("invoices", "Of those, the rows that are invoices of the ledger."),
-    count("duplicates", "The rows that repeat an invoice exactly."),
+    count("duplicates", "The rows that repeat an invoice or an adjustment exactly."),
     count("rejected", "The rows in `rejected_rows`."),
     count("withdrawn", "The rows that an amendment replaced, or all of them if the batch is retracted."),
     Column("reader_version", INTEGER, "The version of the reader that loaded it. NULL is 1.", nullable=True),
     BATCH.called("rereads", "If `cca reread` made it, the file's first batch, whose turn it takes.").optional(),
+    count("lines", "The rows that are further lines of a document, and so are counted with its first row."),
+    count("adjustments", "The rows that are in `adjustments`."),
 )
 
 SOURCE_ROWS = table(
@@ -61,16 +71,54 @@ SOURCE_ROWS = table(
     DUE.optional(),
     PAID,
     STATUS,
-    Column("currency", TEXT, "The currency that the row names.", nullable=True),
+    CURRENCY,
     REASON.optional("Why the row was set aside on reading, if it was."),
     DETAIL.optional(),
     RAW,
+    KIND.optional("What the row is, if it names an invoice that it lowers."),
+    Column("applies_to", TEXT, "That invoice's number or uid.", nullable=True),
+    SOURCE_ROW.called(
+        "part_of", "If this is a further line, its document's first row, which has the whole amount."
+    ).optional(),
+    Column("line_cents", BIGINT, "The row's own amount, in a document of several rows.", nullable=True),
+    Column("part", TEXT, "The due date of a further instalment, or a further invoice of one payment.", nullable=True),
+    Column("local_cents", BIGINT, "The amount in the file's own local currency, if that is another.", nullable=True),
+    Column("local_currency", TEXT, "That currency, if the file says.", nullable=True),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
-INVOICES = table("invoices", "One row for each invoice of the ledger.", ("uid",), *INVOICE)
+INVOICES = table(
+    "invoices",
+    "One row for each invoice of the ledger.",
+    ("uid",),
+    *INVOICE,
+    *ORIGINAL,
+    Column("rate", DOUBLE, "What one unit of the home's currency was worth in it.", nullable=True, least=0),
+    Column(
+        "rate_date", DATE, "The day of that rate in rates.csv. NULL if the file gave the local amount.", nullable=True
+    ),
+)
 
-REJECTION = (BATCH, SOURCE_ROW, REASON, DETAIL, SIGNED_AMOUNT, RAW)
+ADJUSTMENT = (
+    UID.called("uid", "The credit note's or the payment's identifier."),
+    UID.called("invoice_uid", "The invoice that it lowers."),
+    Column("adjustment_date", DATE, "The day at whose start it does: its own, or the invoice's if that is later."),
+)
+ADJUSTMENTS = table(
+    "adjustments",
+    "One row for each credit note or payment, and each invoice or instalment that it lowers.",
+    ("uid", "invoice_uid"),
+    *ADJUSTMENT,
+    KIND,
+    count("amount_cents", "By how much, in the home's currency.", least=1),
+    Column("document_date", DATE, "Its own date."),
+    NUMBER.called("number", "Its own number."),
+    *ORIGINAL,
+    BATCH,
+    SOURCE_ROW,
+)
+
+REJECTION = (BATCH, SOURCE_ROW, REASON, DETAIL, SIGNED_AMOUNT, RAW, CURRENCY)
 REJECTED_ROWS = table("rejected_rows", "One row for each source row that is set aside.", PLACE, *REJECTION)
 
 LEDGER_DAYS = table(
@@ -82,9 +130,18 @@ LEDGER_DAYS = table(
     Column("digest", TEXT, "A SHA-256 chained over all invoices issued through that day."),
 )
 
+ADJUSTMENT_DAYS = table(
+    "adjustment_days",
+    "One row for each day with an adjustment, to the same end.",
+    ("adjustment_date",),
+    Column("adjustment_date", DATE, "The day."),
+    count("adjustments", "The adjustments of that day.", least=1),
+    Column("digest", TEXT, "A SHA-256 chained over all adjustments through that day."),
+)
+
 LEDGER_REVISIONS = table(
     "ledger_revisions",
-    "One row for each change to the batches, the aliases or the settings that results depend on.",
+    "One row for each change to the batches, the aliases, the rates or the settings that results depend on.",
     ("revision",),
     REVISION,
     Column("created_at", TIMESTAMP, "When it was made, in UTC."),
@@ -99,6 +156,7 @@ LEDGER_REVISIONS = table(
         "covered_from", DATE, "The first day covered; earlier invoices are strays. NULL: the first invoice."
     ).optional(),
     Column("ledger_version", INTEGER, "The version of the rules that built the ledger. NULL is 1.", nullable=True),
+    Column("rates_sha256", TEXT, "The SHA-256 of rates.csv, under which it is archived in `sources/`.", nullable=True),
 )
 
-TABLES = (BATCHES, SOURCE_ROWS, INVOICES, REJECTED_ROWS, LEDGER_DAYS, LEDGER_REVISIONS)
+TABLES = (BATCHES, SOURCE_ROWS, INVOICES, ADJUSTMENTS, REJECTED_ROWS, LEDGER_DAYS, ADJUSTMENT_DAYS, LEDGER_REVISIONS)

@@ -1,0 +1,86 @@
+"""What a bookkeeper would check of a load: totals, dates, firms, and counts by type, status and currency."""
+
+import json
+from typing import Any
+
+import polars as pl
+
+from cca_platform.core.terms import ENDINGS
+from cca_platform.intake.identifiers import look_alikes
+from cca_platform.intake.vocabulary import spellings_of
+from cca_platform.pipeline.loading import Load
+
+Record = dict[str, Any]
+SHOWN_ROWS = 5
+CENTS = pl.col("amount_cents").cast(pl.Int128)
+
+
+def _currency(home: str) -> pl.Expr:
+    return pl.col("currency").replace(spellings_of(home), home).fill_null(home)
+
+
+def rejection_totals(rejected: pl.DataFrame, home: str) -> list[Record]:
+    """By reason and currency, so that no two currencies are added."""
+    first = pl.col("batch_id", "source_row", "detail").first()
+    groups = rejected.sort("batch_id", "source_row").group_by("reason", _currency(home))
+    totals = groups.agg(first, rows=pl.len(), amount_cents=pl.when(CENTS.count() > 0).then(CENTS.sum()))
+    return totals.sort("reason", "currency").to_dicts()
+
+
+def _totals(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> Record:
+    debtors, creditors = invoices["debtor"].unique(), invoices["creditor"].unique()
+    return {
+        "amount_cents": int(invoices["amount_cents"].sum()),
+        "adjustment_cents": adjustments.select(CENTS.sum()).item(),
+        "first_issue_date": invoices["issue_date"].min(),
+        "last_issue_date": invoices["issue_date"].max(),
+        "firms": pl.concat([debtors, creditors]).n_unique(),
+        "debtors": len(debtors),
+        "creditors": len(creditors),
+    }
+
+
+def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> list[Record]:
+    """A file's documents by some column, with how many of them became invoices, and what those are worth."""
+    is_layout = pl.col("reason").is_in(["totals_row", "note_row"]).fill_null(False)
+    documents = rows.filter(pl.col("part_of").is_null(), ~is_layout).select("source_row", by)
+    joined = documents.join(invoices.select("source_row", "amount_cents"), on="source_row", how="left")
+    counted = joined.group_by(documents.columns[1]).agg(
+        documents=pl.len(), invoices=CENTS.count(), amount_cents=CENTS.sum()
+    )
+    return counted.sort("documents", documents.columns[1], descending=[True, False]).to_dicts()
+
+
+def _batch(batch: Record, load: Load, home: str) -> Record:
+    own = pl.col("batch_id") == batch["batch_id"]
+    rows, invoices, adjustments = (load.tables[name].filter(own) for name in ("source_rows", "invoices", "adjustments"))
+    how = json.loads(batch["reading"])
+    shown = ("source_row", "uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
+    return {
+        **{name: batch[name] for name in ("batch_id", "file_name", "member", "sheet", "data_rows", *ENDINGS)},
+        **_totals(invoices, adjustments),
+        "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in how.pop("types")],
+        "by_status": _counts(rows, invoices, pl.col("status")),
+        "by_currency": _counts(rows, invoices, _currency(home)),
+        "first_invoices": invoices.bottom_k(SHOWN_ROWS, by="source_row").sort("source_row").select(shown).to_dicts(),
+        "reading": how,
+    }
+
+
+def preview(load: Load) -> Record:
+    """Of the load's new batches. Amounts are in the home's currency, except those of `set_aside`."""
+    home = json.loads(load.revision["settings"])["currency"]
+    new = pl.col("batch_id").is_in(load.tables["source_rows"]["batch_id"].unique().implode())
+    batches, invoices, adjustments, rejected = (
+        load.tables[name].filter(new) for name in ("batches", "invoices", "adjustments", "rejected_rows")
+    )
+    return {
+        "currency": home,
+        **{name: int(batches[name].sum()) for name in ("data_rows", *ENDINGS)},
+        **_totals(invoices, adjustments),
+        "batches": [_batch(batch, load, home) for batch in batches.to_dicts()],
+        "set_aside": rejection_totals(rejected, home),
+        "look_alikes": look_alikes(
+            pl.concat([load.tables["invoices"][name].unique() for name in ("debtor", "creditor")])
+        ),
+    }

@@ -1,0 +1,31 @@
+"""`cca aliases`."""
+
+from argparse import Namespace
+
+from cca_platform.cli import FINE
+from cca_platform.core.errors import InputError
+from cca_platform.core.home import Home
+from cca_platform.core.text import counted, json_text, printable, terminal_table
+from cca_platform.intake.sources import list_files
+
+
+def aliases(arguments: Namespace, home: Home) -> int:
+    from cca_platform.answers.aliases import draft_aliases, write_aliases
+
+    if arguments.to and arguments.to.exists():
+        raise InputError(f"{arguments.to} exists; a draft never replaces a file")
+    draft = draft_aliases(home, list_files(arguments.files, home))
+    if arguments.to:
+        write_aliases(draft, home, arguments.to)
+    if arguments.json:
+        print(json_text(draft))
+    elif arguments.to:
+        print(
+            printable(f"Wrote {counted(len(draft), 'new alias', 'new aliases')} to {arguments.to}, after any in use.")
+        )
+        print(printable(f"Delete the rows of firms that differ, save it as {home.aliases_file}, and use `cca run`."))
+    elif draft:
+        print(terminal_table(["Alias", "Its invoices", "Firm", "Its invoices"], [list(row.values()) for row in draft]))
+    else:
+        print("No two firms look alike.")
+    return FINE
