@@ -43,12 +43,15 @@ def _totals(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> Record:
 def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> list[Record]:
     """A file's documents by some column, with how many of them became invoices, and what those are worth."""
     is_layout = pl.col("reason").is_in(["totals_row", "note_row"]).fill_null(False)
-    documents = rows.filter(pl.col("part_of").is_null(), ~is_layout).select("source_row", by)
-    joined = documents.join(invoices.select("source_row", "amount_cents"), on="source_row", how="left")
-    counted = joined.group_by(documents.columns[1]).agg(
-        documents=pl.len(), invoices=CENTS.count(), amount_cents=CENTS.sum()
+    documents = rows.filter(pl.col("part_of").is_null(), ~is_layout).group_by(by).len("documents")
+    kept = (
+        invoices.rename({"original_currency": "currency"})
+        .group_by(by)
+        .agg(pl.len().alias("invoices"), pl.col("amount_cents").sum())
     )
-    return counted.sort("documents", documents.columns[1], descending=[True, False]).to_dicts()
+    name = documents.columns[0]
+    counted = documents.join(kept, on=name, how="left", nulls_equal=True).fill_null(0)
+    return counted.sort("documents", name, descending=[True, False]).to_dicts()
 
 
 def _batch(batch: Record, load: Load, home: str) -> Record:

@@ -36,6 +36,7 @@ ALPHABETS = {
     "cp1253": ["[α-ωάέήίόύώϊϋΐΰ]+"],
 }
 PUNCTUATION = r"[\u00a0€°§©®™«»“”„‘’–—…•·´×±]|^[£¥¿¡]$|^[¿¡]|(?<=^m)[²³]"
+PIECE_CHARACTERS = 1 << 16
 OTHER_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "cp852", "mac_roman")
 
 
@@ -131,4 +132,9 @@ def decode(data: bytes, setting: str | None = None) -> Decoded:
 def split_lines(text: str) -> pl.Series:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return pl.Series("raw", [text]).str.split("\n").explode()
+    # Polars splits many short texts in half the time of one long one.
+    pieces, start = [], 0
+    while (end := text.find("\n", start + PIECE_CHARACTERS)) >= 0:
+        pieces.append(text[start:end])
+        start = end + 1
+    return pl.Series("raw", [*pieces, text[start:]]).str.split("\n").explode()

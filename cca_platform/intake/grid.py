@@ -65,10 +65,12 @@ def make_grid(rows: pl.DataFrame, cells: pl.DataFrame, numbers: pl.DataFrame | N
     check_width(cells.width)
     if not cells.width:
         raise InputError("it has no columns")
-    too_long = cells.select(pl.any_horizontal(pl.all().str.len_chars() > MAX_FIELD_CHARACTERS)).to_series()
-    if too_long.any():
-        row = rows["source_row"].filter(too_long)[0]
-        raise InputError(f"row {row} has a field longer than the limit of {MAX_FIELD_CHARACTERS:,} characters")
+    # Bytes are counted much faster than characters.
+    for column in (column for column in cells if (column.str.len_bytes() > MAX_FIELD_CHARACTERS).any()):
+        if (too_long := rows["source_row"].filter(column.str.len_chars() > MAX_FIELD_CHARACTERS)).len():
+            raise InputError(
+                f"row {too_long[0]} has a field longer than the limit of {MAX_FIELD_CHARACTERS:,} characters"
+            )
     if "raw" not in rows.columns:
         rows = rows.hstack(cells.select(raw=pl.concat_str(pl.all().fill_null(""), separator="\t")))
     defaults = {"fault": pl.lit(None, pl.String), "fields": pl.lit(cells.width)}

@@ -5,15 +5,16 @@ from functools import cache
 
 from cca_platform.intake.vocabulary import CURRENCY_IN_HEADER, key, plain, words
 
+# In a German compound, these words take a linking sound.
+LINKS = dict.fromkeys(words("rechnung, zahlung, ausstellung, falligkeit, faelligkeit, buchung, ausgleich"), "s")
+LINKS |= dict.fromkeys(words("ursprung, bezug, position, wahrung, waehrung, gutschrift"), "s")
+LINKS |= {"kunde": "n", "lieferant": "en", "debitor": "en", "kreditor": "en"}
+
 
 def _joined(firsts: list[str], seconds: list[str]) -> list[str]:
-    pairs = [(first, second) for first in firsts for second in seconds]
-    return [
-        f"{a}{joint}{b}"
-        for one, other in pairs
-        for a, b in ((one, other), (other, one))
-        for joint in (" ", "en", "n", "s")
-    ]
+    """In either order."""
+    pairs = [pair for one in firsts for other in seconds for pair in ((one, other), (other, one))]
+    return [a + b for a, b in pairs] + [a + LINKS[a] + b for a, b in pairs if a in LINKS]
 
 
 DEBTORS = words(

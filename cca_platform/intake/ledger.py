@@ -149,7 +149,9 @@ def _in_turn(rows: pl.DataFrame, batches: pl.DataFrame) -> pl.DataFrame:
         .select("batch_id", "amends", file=pl.col("batch_id").min().over("sha256", "member"))
         .with_row_index("turn")
     )
-    live = rows.join(standing, on="batch_id", maintain_order="left")
+    # A join would copy every column of every row.
+    live = rows.filter(pl.col("batch_id").is_in(standing["batch_id"].implode()))
+    live = live.hstack(live.select("batch_id").join(standing, on="batch_id", maintain_order="left").drop("batch_id"))
     return live if live["turn"].is_sorted() else live.sort("turn", maintain_order=True)
 
 

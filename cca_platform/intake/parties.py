@@ -37,7 +37,12 @@ class Parties:
         self._use_headings(headings)
 
     def _parsed(self, column: pl.DataFrame, label: str) -> pl.DataFrame:
-        return parse_identifiers(column, label, self.table.grid.sheet is not None)
+        """Firms repeat, so their distinct names mostly prove that there is nothing to change."""
+        from_sheet, distinct = self.table.grid.sheet is not None, column["text"].unique()
+        tried = parse_identifiers(distinct.to_frame().with_columns(is_number=True), label, from_sheet)
+        if tried["value"].equals(distinct) and not tried["fault"].count():
+            return column.select(value="text", fault=pl.lit(None, pl.String))
+        return parse_identifiers(column, label, from_sheet)
 
     def _identified(self, field: str) -> pl.Series:
         """A row without an identifier takes that of its name elsewhere in the file, or else the name."""

@@ -129,7 +129,6 @@ def _add_batches(load: Load, batches: list[Batch], file: Batch, reading: FileRea
         batches.append(batch)
         load.new_rows.append(TABLES["source_rows"].conform(table.rows.with_columns(batch_id=batch["batch_id"])))
         load.published.append(("batch", str(batch["batch_id"]), publications.record_digest("batch", batch)))
-        load.published += seals.row_entries(load.new_rows[-1])
         names.append(f"batch {batch['batch_id']} ({source_name(batch)})")
     return names
 
@@ -282,7 +281,9 @@ def _write(session: Session, load: Load) -> None:
         revision = load.revision | {"cause": cause}
         session.append("ledger_revisions", [revision])
         entry = ("revision", str(load.stamp.revision), publications.record_digest("revision", revision))
-        publications.publish(session, [*load.published, entry], load.stamp.at)
+        publications.publish(
+            session, [*load.published, *seals.row_entries(load.tables["source_rows"]), entry], load.stamp.at
+        )
     plan = read_plan(session)
     for node in NODES.values():
         remove_partitions(session, node, plan.obsolete(node), load.stamp)
