@@ -28,6 +28,7 @@ def _as_words(table: Table, position: int) -> pl.Series:
     cells, label = table.cells(position), re.sub(r"^is | (flag|indicator|ind)$", "", plain(table.name(position)))
     if label.replace(" ", "") in ("docstatus", "documentstatus"):
         return cells.replace(DOCSTATUS)
+    label = label.removesuffix(" debit note").removesuffix(" credit note")  # "Is Return (Debit Note)"
     is_a_mark = kinds.is_cancelled(label) or (len(label) > 4 and kinds.kind_of(label).name == kinds.CREDIT_NOTE)
     if is_a_mark and (cells.str.contains(YES) | cells.str.contains(NO)).all():
         return pl.select(pl.when(cells.str.contains(YES)).then(pl.lit(label)).alias(cells.name)).to_series()
