@@ -19,7 +19,8 @@ def rows_accounted_for(tables: Mapping[str, pl.DataFrame]) -> list[Suite]:
     counted = tables["batches"].select("batch_id", "data_rows", "lines", "duplicates", "withdrawn")
     for name in ("invoices", "adjustments", "rejected_rows"):
         rows = tables[name].select("batch_id", "source_row")
-        rows = rows.unique() if name == "adjustments" else rows  # one may lower several instalments
+        if name == "adjustments":  # one may lower several instalments, or stand on its invoice's own row
+            rows = rows.unique().join(tables["invoices"], on=rows.columns, how="anti") if rows.height else rows
         counted = counted.join(rows.group_by("batch_id").len(name), on="batch_id", how="full", coalesce=True)
     sides = counted.select(
         "batch_id", left=pl.col("data_rows").fill_null(0), right=pl.sum_horizontal(pl.exclude("batch_id", "data_rows"))

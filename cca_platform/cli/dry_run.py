@@ -20,9 +20,8 @@ def _totals(totals: Record, currency: str) -> str:
             f" {totals['first_issue_date']} to {totals['last_issue_date']}, between {counted(totals['firms'], 'firm')}"
             f" ({counted(totals['debtors'], 'debtor')}, {counted(totals['creditors'], 'creditor')})."
         )
-    if totals["adjustments"]:
-        lowering = counted(totals["adjustments"], "credit note or payment", "credit notes and payments")
-        sentence += f" Invoices are lowered by {money(totals['adjustment_cents'])} {currency} in {lowering}."
+    if totals["adjustment_cents"]:
+        sentence += f" Credit notes and payments lower invoices by {money(totals['adjustment_cents'])} {currency}."
     return sentence
 
 
@@ -40,6 +39,7 @@ def _print_batch(batch: Record, currency: str) -> None:
     print(printable(source_name(batch)))
     how = dict(batch["reading"])
     columns, notes = how.pop("columns"), how.pop("notes")
+    columns |= {f"{field}'s name": label for field, label in how.pop("names", {}).items()}
     for name, value in how.items():
         if value:
             print(printable(f"  {name}: {', '.join(value) if isinstance(value, list) else value}"))

@@ -18,7 +18,17 @@ def _named(invoices: pl.DataFrame, names: pl.Series) -> pl.DataFrame:
         )
         for column in ("source_uid", "uid", "invoice_number")
     ]
-    columns = (*INVOICE, "uid", "due_date", "home_cents", "amount_cents", "foreign", "is_uid")
+    columns = (
+        *INVOICE,
+        "uid",
+        "due_date",
+        "home_cents",
+        "amount_cents",
+        "foreign",
+        "is_uid",
+        "debtor_name",
+        "creditor_name",
+    )
     return pl.concat(found).select(columns).unique(["name", "uid"], keep="first", maintain_order=True)
 
 
@@ -26,6 +36,7 @@ def _matched(adjustments: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
     """Numbers come round again, so it is the latest invoice by the adjustment's day, or else the first after it."""
     documents = named.group_by(INVOICE).agg(
         pl.col("is_uid").any(),
+        pl.col("debtor_name", "creditor_name").min().name.prefix("its_"),
         face=pl.col("home_cents").sum(),
         written=pl.col("amount_cents").sum(),
         its_currency=pl.col("foreign").min(),
@@ -33,8 +44,11 @@ def _matched(adjustments: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
     own = adjustments.rename({"debtor": "owes", "creditor": "owed", "issue_date": "document_date"})
     pairs = own.join(documents, left_on="applies_to", right_on="name", coalesce=False)
 
+    def is_the(given: str, party: str) -> pl.Expr:
+        return (pl.col(given) == pl.col(party)).fill_null(True) | pl.col(given).eq_missing(pl.col(f"its_{party}_name"))
+
     def agree(one: str, other: str) -> pl.Expr:
-        return (pl.col("owes") == pl.col(one)).fill_null(True) & (pl.col("owed") == pl.col(other)).fill_null(True)
+        return is_the("owes", one) & is_the("owed", other)
 
     ahead = (pl.col("issue_date") - pl.col("document_date")).dt.total_days()
     pairs = pairs.filter(
@@ -61,10 +75,24 @@ def _spread(matched: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
     return paid.join(parts, on=INVOICE).with_columns(share=share.cast(pl.Int64)).filter(pl.col("share") > 0)
 
 
+def _part_payments(invoices: pl.DataFrame) -> pl.DataFrame:
+    """Those that an invoice's own row gives."""
+    return invoices.filter(pl.col("paid_cents").is_not_null()).with_columns(
+        uid="paid|" + pl.col("uid"),
+        kind=pl.lit("payment"),
+        applies_to="uid",
+        invoice_number=pl.lit(None, pl.String),
+        issue_date="paid_date",
+        amount_cents="paid_cents",
+        home_cents="paid_cents",
+    )
+
+
 def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of the table `adjustments`; and the given rows, with a reason for each that lowers nothing."""
-    named = _named(invoices, adjustments["applies_to"])
-    matched = _matched(adjustments, named)
+    lowering = pl.concat([adjustments, _part_payments(invoices)])
+    named = _named(invoices, lowering["applies_to"])
+    matched = _matched(lowering, named)
     linked = _spread(matched.filter(pl.col("cents") > 0), named).select(
         "uid",
         "invoice_uid",

@@ -7,7 +7,7 @@ import polars as pl
 from cca_platform.intake.conventions import UndecidedError, decide
 from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, per_distinct, quoted
 from cca_platform.intake.remedies import SettingNeededError
-from cca_platform.intake.vocabulary import CURRENCY_SIGNS, NOTHING
+from cca_platform.intake.vocabulary import CURRENCY_NUMBERS, CURRENCY_SIGNS, NOTHING
 
 CURRENCY = r"(?i:(?:us|[rca])?\$|[€£¥₹]|euros?|eur|usd|gbp|ron|lei|chf|kr\.?|zł|kč)|Ft|[A-Z]{3}"
 FRACTION = "a fraction of a cent"
@@ -17,7 +17,7 @@ SIGNED = r"^(?:\+?(?<plain>[^-+()]+)|-(?<before>[^-+()]+)|(?<after>[^-+()]+)-|\(
 
 
 def currency_code(text: pl.Expr) -> pl.Expr:
-    return text.str.to_uppercase().str.strip_suffix(".").replace(CURRENCY_SIGNS)
+    return text.str.to_uppercase().str.strip_suffix(".").replace(CURRENCY_SIGNS | CURRENCY_NUMBERS)
 
 
 def currency_codes(cells: pl.Series) -> pl.Series:

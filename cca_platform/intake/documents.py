@@ -18,7 +18,7 @@ TYPE_SETTINGS = {
     PAYMENT: "payment_types",
     OTHER: "other_types",
 }
-ODOO_REFUND, ODOO_REVERSAL = r"^R(INV|BILL)/", r"^Reversal of:? *([^,]+).*"
+ODOO_REFUND, ODOO_REVERSAL = r"^R(INV|BILL)/", r"^(?:Reversal of:? *([^,]+).*|(\S+/[0-9]+) \(.*\))$"
 SHOWN_TYPES = 30
 
 
@@ -27,13 +27,18 @@ def are_too_many(bad: int, good: int, share: float) -> bool:
     return bad > max(min(1, good), share * (bad + good))
 
 
-def read_kinds(table: Table, table_kind: str | None) -> pl.DataFrame:
+def read_kinds(table: Table, table_kind: str | None, headings: pl.Series) -> pl.DataFrame:
     """`type` as written, `kind`, `direction`, and whether the status `is_cancelled`."""
     rules = table.rules
     listed = {plain(text): kind for kind, setting in TYPE_SETTINGS.items() for text in getattr(rules, setting)}
 
     def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
-        found = [Kind(INVOICE) if text.strip("-–—") == "" else kinds.kind_of(text) for text in distinct["text"]]
+        # PI is a pro forma invoice, except among Sage's codes.
+        own = {"PI": Kind(INVOICE, PAYABLES)} if distinct["text"].is_in(["SI", "PC", "PP"]).any() else {}
+        found = [
+            Kind(INVOICE) if text.strip("-–—") == "" else own.get(text) or kinds.kind_of(text)
+            for text in distinct["text"]
+        ]
         names = [listed.get(plain(text), kind.name) for text, kind in zip(distinct["text"], found, strict=True)]
         directions = [kind.direction for kind in found]
         return distinct.with_columns(
@@ -44,6 +49,10 @@ def read_kinds(table: Table, table_kind: str | None) -> pl.DataFrame:
     if not table.has("type"):
         kind = pl.when(table.text("invoice_number").str.contains(ODOO_REFUND)).then(pl.lit(CREDIT_NOTE))
     kind = kind.fill_null(INVOICE)
+    for texts, kind_in in ((table.text("status"), kinds.kind_in_status), (headings, kinds.kind_in_name)):
+        if said := {text: found for text in texts.unique().drop_nulls() if (found := kind_in(text))}:
+            by_text = texts.replace_strict(said, default=INVOICE, return_dtype=pl.String).fill_null(INVOICE)
+            kind = pl.when(kind == INVOICE).then(by_text).otherwise(kind)
     if table_kind:
         kind = pl.when(kind.is_in([INVOICE, UNKNOWN])).then(pl.lit(table_kind)).otherwise(kind)
     kept, statuses = set(map(plain, rules.invoice_statuses)), table.text("status")
@@ -85,7 +94,7 @@ def with_references(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """`applies_to`. A payment under a header such as `Invoice number` has no number of its own there."""
 
     def cleaned(cells: pl.Series) -> pl.Expr:
-        text = pl.lit(normalised(cells)).str.replace(ODOO_REVERSAL, "$1")
+        text = pl.lit(normalised(cells)).str.replace(ODOO_REVERSAL, "${1}${2}")
         return pl.when(~text.str.contains(NOTHING) & ~text.is_in(["0", "False"])).then(text)
 
     if table.has("applies_to"):
@@ -131,7 +140,9 @@ def with_invoices_positive(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     is_booked = any(map(table.has, ("side", "debit", "credit")))
 
     def balance(own: pl.DataFrame) -> tuple[int, int]:
-        amounts = own.filter("is_document", pl.col("applies_to").is_null(), kind=INVOICE)["amount_cents"]
+        amounts = own.filter("is_document", pl.col("names_none") | pl.col("type").is_not_null(), kind=INVOICE)[
+            "amount_cents"
+        ]
         return int((amounts < 0).sum()), int((amounts > 0).sum())
 
     def turned(where: pl.Expr) -> pl.DataFrame:
@@ -140,6 +151,7 @@ def with_invoices_positive(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
     if setting or not (is_booked or (rows["amount_cents"] < 0).any()):
         return turned(pl.lit(True)) if setting == "negative" else rows
+    rows = rows.with_columns(names_none=table.text("applies_to").is_null())
     is_payable = (pl.col("direction") == PAYABLES).fill_null(False)
     negative, positive = balance(rows.filter(is_payable, pl.col("type").is_not_null()))
     if negative > positive or (is_booked and not positive and rows.select(is_payable.any()).item()):
@@ -153,9 +165,7 @@ def with_invoices_positive(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     )
     if (negative > positive and (negative > 2 or not positive)) or (has_no_side and negative):
         likely = ("negative", "positive") if negative > positive else ("positive", "negative")
-        cause = (
-            f"{negative:,} of its {counted(negative + positive, 'amount')} are negative, as a credit note's would be"
-        )
+        cause = f"of the rows that should be invoices, {negative:,} are negative and {positive:,} positive"
         raise SettingNeededError(cause, *either("invoice_sign", *likely))
     return rows
 

@@ -1,17 +1,17 @@
-"""Each row's amount: as the file states it, or from its parts; with its currency, and its value in the local one."""
+"""Each row's amount: as the file states it, or from its parts."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
 from cca_platform.intake import guesses
-from cca_platform.intake.amounts import currency_code, currency_codes, parse_amounts, proven_mark
+from cca_platform.intake.amounts import parse_amounts, proven_mark
 from cca_platform.intake.conventions import UndecidedError
 from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, quoted
-from cca_platform.intake.header_names import WHOLE_DOCUMENT
+from cca_platform.intake.header_names import WHOLE_DOCUMENT, meaning
 from cca_platform.intake.remedies import SettingNeededError
 from cca_platform.intake.table import Table
-from cca_platform.intake.vocabulary import SHARED_SIGNS, key, plain
+from cca_platform.intake.vocabulary import key, plain
 
 # Quantities, prices and percentages are read in millionths.
 PLACES, ONE = 6, 10**6
@@ -23,58 +23,6 @@ DEBIT, CREDIT = (
     r"(?i)^(h|c|cr|a|credit|crédit|haben|haber|avere)\.?$",
 )
 OF_A_LINE, OF_THE_DOCUMENT = "line", "document"
-
-
-def _take_stated(table: Table) -> bool:
-    """The amount, and beside it any column that gives it in the currency of the firm's own books."""
-    offered = table.offered("amount")
-    if table.offered("foreign_amount") and (offered or table.offered("local_amount") or table.has("currency")):
-        table.take("local_amount", "local_amount" if table.offered("local_amount") else "amount")
-        return table.take("amount", "foreign_amount")
-    labelled = [position for position in offered if table.currency_in_label(position)]
-    if table.has("currency") and len(labelled) == 1 and len(offered) == 2:
-        offered.remove(labelled[0])
-        table.positions["local_amount"], table.positions["amount"] = labelled[0], offered[0]
-        return True
-    if table.offered("local_amount") and not offered and not table.is_set("amount"):
-        table.take("amount", "local_amount")
-        # The documents' own currency is not that of these figures.
-        table.positions.pop("currency", None)
-        table.settled.add("currency")
-        if not table.has("local_currency") and not table.currency_in_label(table.positions["amount"]):
-            table.notes.append(f"{table.label('amount')!r} is taken to be in the home's currency")
-        return True
-    if offered and (table.has("currency") or table.is_set("local_amount") or not table.is_set("amount")):
-        table.take("local_amount")
-    return bool(offered) and table.take("amount")
-
-
-def _take_tax(table: Table) -> None:
-    if table.offered("tax"):
-        table.take("tax")
-    elif table.offered("tax_rate"):
-        table.take("tax_rate")
-
-
-def take_amounts(table: Table, of_adjustments: bool) -> None:
-    has = table.offered
-    if of_adjustments and has("applied_amount"):
-        table.take("amount", "applied_amount")
-    elif table.take("amount_cents") or _take_stated(table):
-        table.take("side")
-    elif has("line_amount") or (has("net_amount") and (has("tax") or has("tax_rate") or table.is_set("net_amount"))):
-        table.take("net_amount" if has("net_amount") and not has("line_amount") else "line_amount")
-        _take_tax(table)
-    elif has("unit_price") and has("quantity"):
-        for field in ("quantity", "unit_price", "discount", "discount_rate"):
-            if has(field):
-                table.take(field)
-        _take_tax(table)
-    elif has("debit") or has("credit"):
-        table.take("debit")
-        table.take("credit")
-    elif not (of_adjustments and table.take("amount", "paid_amount")) and not table.take("amount"):
-        raise guesses.missing(table, "amount", guesses.choices(table, "amount", guesses.figure_columns(table)))
 
 
 def _rounded(numerator: pl.Expr, denominator: int) -> pl.Expr:
@@ -145,7 +93,11 @@ class Figures:
             position, rate = table.positions[field], f"{field}_rate"
             values = self.peek(position).drop_nulls()
             is_bare = len(plain(table.label(field)).split()) == 1 and not table.label(field).lower().endswith("betrag")
-            limit = [0, *(round(100 * each) for each in VAT_RATES)] if field == "tax" else range(10_001)
+            limit = (
+                [0, *(round(scale * each) for each in VAT_RATES for scale in (1, 100))]
+                if field == "tax"
+                else range(10_001)
+            )
             if table.text(field).str.ends_with("%").any():
                 table.positions[rate] = table.positions.pop(field)
             elif is_bare and (values != 0).any() and values.is_in(list(limit)).all():
@@ -153,16 +105,48 @@ class Figures:
                 cause = f"column {table.label(field)!r} may hold percentages or amounts"
                 raise SettingNeededError(cause, as_rate, table.choice(field, position))
 
+    def _percentages(self, field: str) -> pl.Series:
+        """A spreadsheet keeps 20% as 0.2, and so do some exports."""
+        values, table = self._read(field, PLACES, False), self.table
+        if not table.has(field) or table.text(field).str.contains("%", literal=True).any():
+            return values
+        is_typed = table.grid.sheet and table.grid.is_number(table.positions[field]).any()
+        are_fractions = (values <= ONE).all() and (is_typed or field == "tax_rate" or "%" not in table.label(field))
+        return values * 100 if are_fractions else values
+
+    @property
+    def _tax_fields(self) -> list[str]:
+        return [name for name in self.table.positions if name.startswith("tax")]
+
+    def _refuse_other_money(self, cents: pl.Series) -> None:
+        """An amount that is worked out must not ignore a column that may be the total, or a charge."""
+        table, field = self.table, next(filter(self.table.has, BASES))
+        for position in guesses.figure_columns(table) if not table.is_set(field) else ():
+            has_cents = table.cells(position).str.contains(r"[.,][0-9]{1,2}\W*$").any()
+            values = self.peek(position)
+            if has_cents and meaning(table.name(position)) is None and (values != 0).any() and not values.equals(cents):
+                offers = [
+                    table.choice("amount", position),
+                    table.choice("tax", position),
+                    table.choice(field, table.positions[field]),
+                ]
+                is_small = values.abs().cast(pl.Float64).sum() < cents.abs().cast(pl.Float64).sum() / 2
+                likely = 0 if not is_small else 2 if self._tax_fields else 1
+                cause = (
+                    f"its amounts would be worked out without {table.name(position)!r}, which may be the total or a tax"
+                )
+                raise SettingNeededError(cause, offers.pop(likely), *offers)
+
     def _from_parts(self) -> tuple[pl.Series, pl.Series]:
         """The net and the tax, each rounded on its line."""
         self._settle_percentages()
         parts = pl.DataFrame(
             {name: self._read(name, is_exact=False) for name in ("line_amount", "net_amount", "discount", "tax")}
-            | {
-                name: self._read(name, PLACES, False)
-                for name in ("quantity", "unit_price", "discount_rate", "tax_rate")
-            }
+            | {name: self._read(name, PLACES, False) for name in ("quantity", "unit_price")}
+            | {name: self._percentages(name) for name in ("discount_rate", "tax_rate")}
         ).cast(pl.Int128)
+        if taxes := [self._read(name, is_exact=False) for name in self._tax_fields if name.startswith("tax ")]:
+            parts = parts.with_columns(tax=pl.sum_horizontal(taxes).cast(pl.Int128))
         kept = 100 * ONE - pl.col("discount_rate").fill_null(0).clip(-100 * ONE, 100 * ONE)
         priced = _rounded(_rounded(pl.col("quantity") * pl.col("unit_price"), ONE) * kept, ONE**2)
         net = pl.coalesce("line_amount", "net_amount", priced - pl.col("discount").fill_null(0).abs())
@@ -217,7 +201,8 @@ class Figures:
             return self._booked(cents) if table.has("side") else cents, None
         net, tax = self._from_parts()
         self._refuse_doubtful_tax(net, is_added=table.has("tax"))
-        taxed = next((f" + {table.label(name)}" for name in ("tax", "tax_rate") if table.has(name)), ", with no tax")
+        self._refuse_other_money(net + tax.fill_null(0))
+        taxed = "".join(f" + {table.label(name)}" for name in self._tax_fields) or ", with no tax"
         parts = [
             table.label(name) for name in ("line_amount", "net_amount", "quantity", "unit_price") if table.has(name)
         ]
@@ -225,71 +210,37 @@ class Figures:
             table.notes.append(f"each amount is {' x '.join(parts)}{taxed}")
         return net + tax.fill_null(0), tax
 
-    def _currency(self) -> pl.Expr:
-        table = self.table
-        position = table.positions[next(filter(table.has, BASES))]
-        stated, beside = currency_codes(table.text("currency")), pl.coalesce(self.signs)
-        labelled = pl.select(currency_code(pl.lit(table.currency_in_label(position), pl.String))).item()
-        others = self.usable & (stated != labelled) if labelled and labelled not in SHARED_SIGNS else pl.Series([False])
-        if others.any() and not table.is_set("currency"):
-            cause = (
-                f"the header {table.name(position)!r} names a currency, but {table.label('currency')!r} has"
-                f" {table.example(others, table.positions['currency'])}"
-            )
-            raise SettingNeededError(
-                cause, {"columns.currency": ""}, table.choice("currency", table.positions["currency"])
-            )
-        clash = (beside != pl.lit(stated)) & ~beside.is_in(list(SHARED_SIGNS))
-        self.faults.append(pl.when(clash).then(pl.lit("the amount and the currency column disagree")))
-        return pl.coalesce(stated, beside, pl.lit(labelled, pl.String))
-
-    def _with_local(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """A row without a currency has only its local amount. Rows where the two agree name the local currency."""
-        table, amount, local = self.table, pl.col("amount_cents"), pl.col("local_cents")
-        rows = rows.with_columns(local_cents=self._read("local_amount"))
-        labelled = table.has("local_amount") and table.currency_in_label(table.positions["local_amount"])
-        agreeing = rows.filter(amount.abs() == local.abs(), amount != 0)["currency"].drop_nulls().unique()
-        named = pl.coalesce(
-            currency_codes(table.text("local_currency")),
-            currency_code(pl.lit(labelled or None, pl.String)),
-            pl.lit(agreeing[0] if len(agreeing) == 1 else None, pl.String),
-        )
-        only_local = local.is_not_null() & (pl.col("currency").is_null() | amount.is_null())
-        # Ledgers often sign only the local amount, by the side of the booking.
-        signed = pl.when(amount < 0).then(-local.abs()).otherwise(local.abs())
-        is_foreign = ~only_local & (local != 0) & pl.col("currency").ne_missing(named)
-        return rows.with_columns(
-            amount_cents=pl.when(only_local)
-            .then(pl.when(amount.is_null()).then(local).otherwise(signed))
-            .otherwise(amount),
-            currency=pl.when(only_local | pl.col("currency").is_null()).then(named).otherwise("currency"),
-            local_cents=pl.when(is_foreign).then(signed),
-            local_currency=pl.when(is_foreign).then(named),
-        )
-
     def read(self) -> pl.DataFrame:
+        """`amount_cents`, any `tax_cents` that were added, `local_cents`, and the currency `sign` beside it."""
         cents, tax = self._amounts()
-        rows = pl.DataFrame({"amount_cents": cents}).with_columns(
-            tax_cents=pl.lit(tax, pl.Int64),
-            currency=self._currency(),
-            local_cents=pl.lit(None, pl.Int64),
-            local_currency=pl.lit(None, pl.String),
+        rows = pl.DataFrame({"amount_cents": cents, "local_cents": self._read("local_amount")})
+        return rows.with_columns(
+            tax_cents=pl.lit(tax, pl.Int64), sign=pl.coalesce(self.signs), amount_fault=pl.coalesce(self.faults)
         )
-        if self.table.has("local_amount") or self.table.has("local_currency"):
-            rows = self._with_local(rows)
-        return rows.with_columns(amount_fault=pl.coalesce(self.faults))
 
-    def scope(self, cents: pl.Series) -> str | None:
-        """Whether the amounts are those of lines or of whole documents, if the header or the other columns say."""
+    def paid_so_far(self, cents: pl.Series) -> pl.Series | None:
+        """From a column of paid or of open amounts."""
+        if paid := [place for place in self.table.offered("paid_amount") if place in self.table.unused()]:
+            return self.peek(paid[0]).abs()
+        if still_open := self.table.offered("open_amount"):
+            return cents.abs() - self.peek(still_open[0]).abs()
+        return None
+
+    def scope(self, lines: pl.DataFrame) -> str | None:
+        """Whether the amounts are those of lines or of whole documents, if the header or these rows' cells say."""
         table = self.table
         if table.has("line_amount") or table.has("unit_price"):
             return OF_A_LINE
+        if table.has("amount") and (key(table.label("amount")) in WHOLE_DOCUMENT or table.offered("line_amount")):
+            return OF_THE_DOCUMENT
+        if table.has("amount") and table.positions["amount"] in table.offered("applied_amount"):
+            return OF_A_LINE
         if table.offered("quantity") and table.offered("unit_price"):
-            quantity, price = (self.peek(table.offered(name)[0], PLACES) / ONE for name in ("quantity", "unit_price"))
-            ratio = (cents / (100 * quantity * price)).abs()
-            if (ratio.is_between(0.995, 1.3).sum()) > 0.9 * ratio.count() > 0:
+            quantity, price = (
+                self.peek(table.offered(name)[0], PLACES).gather(lines["index"]) / ONE
+                for name in ("quantity", "unit_price")
+            )
+            with_tax = (lines["amount_cents"] / (100 * quantity * price)).abs()
+            if with_tax.is_between(0.995, 1.3).sum() > 0.9 * with_tax.count() > 0:
                 return OF_A_LINE
-        is_whole = table.has("amount") and (
-            key(table.label("amount")) in WHOLE_DOCUMENT or table.offered("line_amount")
-        )
-        return OF_THE_DOCUMENT if is_whole else None
+        return None

@@ -35,12 +35,15 @@ class Grid:
     date_system: int = 1900
     sheet: str | None = None
     is_hidden: bool = False
+    currencies: pl.DataFrame | None = None  # like `cells`: the currency that each one's format shows
 
     def keep(self, mask: pl.Series) -> "Grid":
         if mask.all():
             return self
-        numbers = None if self.numbers is None else self.numbers.filter(mask)
-        return replace(self, rows=self.rows.filter(mask), cells=self.cells.filter(mask), numbers=numbers)
+        numbers, currencies = (None if each is None else each.filter(mask) for each in (self.numbers, self.currencies))
+        return replace(
+            self, rows=self.rows.filter(mask), cells=self.cells.filter(mask), numbers=numbers, currencies=currencies
+        )
 
     def is_number(self, position: int) -> pl.Series:
         if self.numbers is None:

@@ -1,10 +1,12 @@
 """A field that no header names: the refusal, with the columns whose values could be it."""
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
 
 from cca_platform.core.text import abridged
+from cca_platform.intake import kinds
 from cca_platform.intake.dates import likely_dates
 from cca_platform.intake.header_names import meaning
 from cca_platform.intake.headers import NoHeaderError, main_fields
@@ -57,9 +59,18 @@ def firm_columns(table: Table) -> list[int]:
     found, dates = [], date_columns(table)
     for position in table.unused():
         text = _sample(table, position)
-        if position not in dates and _mostly(text.is_not_null()) and not _mostly(text.str.contains(r"^\d+[.,]\d\d$")):
+        is_a_mark = all(
+            kinds.is_a_type(value) or kinds.is_a_status(value) for value in text.drop_nulls().unique().head(20)
+        )
+        if (
+            position not in dates
+            and not is_a_mark
+            and _mostly(text.is_not_null())
+            and not _mostly(text.str.contains(r"^\d+[.,]\d\d$"))
+        ):
             is_code = _mostly(text.str.contains("[0-9]"))
-            found.append((is_code, is_code and text.is_unique().all(), position))
+            says_so = re.search(r"(?i)account|name|firm|party", table.name(position))
+            found.append((not says_so, is_code, is_code and text.is_unique().all(), position))
     return [position for *_, position in sorted(found)]
 
 

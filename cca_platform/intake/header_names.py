@@ -35,7 +35,7 @@ TAX_ID = words(
     "vat, vat id, vat no, vat number, tax id, tax number, gstin, nif, cif, cui, cod fiscal, ust id, ust idnr, siren,"
     "siret, partita iva, p iva, codice fiscale"
 )
-FIRM_ID = words("id, no, nr, num, number, code, codigo, cod, nummer, numero, codice")
+FIRM_ID = words("id, identificativo, no, nr, num, number, code, codigo, cod, nummer, numero, codice")
 FIRM_NAME = words("name, display name, nombre, nume, denumire, nom, nome, ragione sociale, denominazione")
 INVOICE = words("invoice, inv, bill, factura, facturii, rechnung, facture, fattura")
 DOCUMENT = words("document, doc, documento, documentului, beleg, piece, voucher, vch")
@@ -43,6 +43,7 @@ CREDIT_NOTE = words(
     "credit note, credit memo, credit, vendor credit, cn, abono, nota credito, nota credit, gutschrift, avoir"
 )
 PAYMENT = words("payment, receipt, pago, cobro, plata, platii, incasarii, zahlung, paiement, reglement, pagamento")
+NO_INVOICE = words("quote, quotation, estimate, order, purchase order, sales order, po, angebot, devis, presupuesto")
 LINE = words("line, item, linea, linie, position, ligne, riga")
 NUMBER = words("number, no, nr, num, n, id, numero, numar, numarul, nummer")
 REFERENCE = words("ref, reference, referenz, referencia, referinta, riferimento")
@@ -51,7 +52,10 @@ AMOUNT = words(
     "amount, amt, total, importe, monto, suma, valoare, betrag, summe, montant, importo, totale, value, valor"
 )
 NET = words("net, netto, neto, neta, untaxed, ht, taxable, excl vat, excl tax, ex vat, fara tva, sin iva")
-TAX = words("tax, vat, gst, iva, tva, mwst, ust, steuer, umsatzsteuer, mehrwertsteuer, imposta, impuesto, taxes")
+GROSS = words("gross, brutto, ttc, bruto, lordo")
+TAX = words(
+    "tax, sales tax, vat, gst, iva, tva, mwst, ust, steuer, umsatzsteuer, mehrwertsteuer, imposta, impuesto, taxes"
+)
 DISCOUNT = words("discount, disc, descuento, reducere, rabatt, remise, sconto")
 RATE = words("percent, percentage, pct, rate, satz, taux, cota, aliquota, tipo, porcentaje")
 TYPE = words("type, tipo, tip, typ, art, type code, kind")
@@ -68,9 +72,9 @@ ORIGINAL = words(
 ID_LEVELS = 2
 
 
-def _firm(exact: str, names: list[str]) -> list[list[str]]:
+def _firm(exact: str, names: list[str], *codes: str) -> list[list[str]]:
     by_tax_id, by_id, by_name = (_joined(names, ending) for ending in (TAX_ID, FIRM_ID, FIRM_NAME))
-    return [by_tax_id, by_id, [exact], names, by_name, _joined(names, ["account"])]
+    return [by_tax_id, [*by_id, *codes], [exact], names, by_name, _joined(names, ["account"])]
 
 
 def _numbered(names: list[str]) -> list[str]:
@@ -84,26 +88,31 @@ HEADERS: dict[str, list[list[str]]] = {
         _joined(INVOICE, [name for name in NUMBER if name != "id"]),
         _joined(INVOICE, ["id"]),
         _joined(INVOICE, REFERENCE),
-        [*INVOICE, *_joined(DOCUMENT, [*NUMBER, *REFERENCE])],
+        [*INVOICE, *_joined(DOCUMENT, [*NUMBER, *REFERENCE]), "belnr", "numero fattura documento"],
         words("number, numero, numar, nummer"),
         words("supplier invoice no, supplier invoice number, vendor invoice no, vendor invoice number"),
         ["num", *DOCUMENT],
     ],
     "document": [_joined(["transaction", "trans", "txn"], NUMBER), ["id"], words("no, nr")],
-    "reference": [[*REFERENCE, *_joined(REFERENCE, NUMBER)]],
-    "debtor": _firm("debtor", DEBTORS),
-    "creditor": _firm("creditor", CREDITORS),
+    "series": [words("series, serie, seria, sezionale, invoice series")],
+    "reference": [[*REFERENCE, *_joined(REFERENCE, NUMBER), "xblnr"]],
+    "other_number": [_joined(NO_INVOICE, [*NUMBER, *DATE])],
+    "tax_id": [[name for name in TAX_ID if name != "vat"] + ["gstin uin"]],
+    "debtor": _firm("debtor", DEBTORS, "kunnr"),
+    "creditor": _firm("creditor", CREDITORS, "lifnr"),
     "partner": [*_firm("partner", PARTNERS), words("particulars, name")],
-    "company": [words("company, company name, company code, entity, organisation, organization, body name")],
+    "company": [words("company, company name, company code, entity, organisation, organization, body name, bukrs")],
     "amount_cents": [["amount cents"], words("cents, amount in cents, total cents, betrag in cent, importe centimos")],
     "amount": [
         words(
             "grand total, invoice total, total invoice amount, gross total, total factura, totale documento,"
-            "totale fattura, total facture, document total, payable amount"
+            "totale fattura, total facture, document total, payable amount, amount payable, total payable,"
+            "total a pagar, liquido a pagar, netto a pagare, totale da pagare, net a payer, zahlbetrag, total plata"
         ),
-        words(
+        _joined(GROSS, ["", *AMOUNT, "rechnungsbetrag", "invoice amount"])
+        + words(
             "gross, gross amount, total incl vat, amount incl vat, amount including vat, total incl tax, total cu tva,"
-            "total plata, brutto, bruttobetrag, betrag brutto, montant ttc, total ttc, ttc, importe bruto,"
+            "brutto, bruttobetrag, betrag brutto, montant ttc, total ttc, ttc, importe bruto,"
             "tax inclusive amount, importo lordo, total inc vat"
         ),
         [
@@ -111,15 +120,29 @@ HEADERS: dict[str, list[list[str]]] = {
             *_joined(AMOUNT, [*INVOICE, *DOCUMENT]),
             *words(
                 "total amount, amount total, importe total, valoare totala, suma totala, gesamtbetrag, gesamtsumme,"
-                "gesamt, montant total, importo totale, original amount, transaction amount"
+                "gesamt, montant total, importo totale, original amount, transaction amount, wrbtr"
             ),
         ],
     ],
     "applied_amount": [words("amount applied, applied amount, amount applied to invoice, allocated amount, allocated")],
-    "paid_amount": [_joined(AMOUNT, [*PAYMENT, "paid", *CREDIT_NOTE[:2]])],
-    "line_amount": [_joined(AMOUNT, LINE)],
+    "paid_amount": [
+        _joined(AMOUNT, [*PAYMENT, "paid", *CREDIT_NOTE[:2]])
+        + words("invoice amount paid, importe pagado, importo pagato")
+    ],
+    "open_amount": [
+        words(
+            "balance, balance due, open balance, amount due, invoice amount due, open amount, outstanding, residual,"
+            "outstanding amount, remaining amount, amount residual, saldo, pendiente, importe pendiente, rest plata,"
+            "offener betrag, restbetrag, reste a payer, residuo"
+        )
+    ],
+    "line_amount": [[*_joined(AMOUNT, LINE), *words("gesamtpreis, extended price, total price, importo rata")]],
+    "local_amount": [["dmbtr"]],
     "net_amount": [
-        [*_joined(AMOUNT, NET), *words("net, netto, ht, base imponible, imponibile, baza impozitare")],
+        [
+            *_joined(AMOUNT, NET),
+            *words("net, netto, ht, base imponible, imponibile, imponibile importo totale, baza impozitare"),
+        ],
         words("subtotal, price subtotal"),
     ],
     "quantity": [words("quantity, qty, cantidad, cantitate, menge, anzahl, quantite, qte, quantita, qta")],
@@ -133,6 +156,7 @@ HEADERS: dict[str, list[list[str]]] = {
     "discount": [_joined(DISCOUNT, AMOUNT), DISCOUNT],
     "discount_rate": [_joined(DISCOUNT, RATE)],
     "tax": [[*_joined(TAX, AMOUNT), *words("item tax amount, line tax, cuota iva, total taxes and charges")], TAX],
+    "tax_part": [_joined(words("cgst, sgst, igst, utgst, cess"), ["", "amount"])],
     "tax_rate": [[*_joined(TAX, RATE), "item tax percent"]],
     "debit": [_joined(words("debit, debe, soll, dare"), ["", *AMOUNT])],
     "credit": [_joined(words("credit, haber, haben, avere"), ["", *AMOUNT])],
@@ -148,7 +172,7 @@ HEADERS: dict[str, list[list[str]]] = {
             *_joined(DATE, [*INVOICE, *ISSUE]),
             *words("issued, issued on, issued at, date facturation, invoiced on, invoice bill date"),
         ],
-        _joined(DATE, DOCUMENT),
+        [*_joined(DATE, DOCUMENT), "bldat"],
         DATE,
         _joined(DATE, words("transaction, txn, trans")),
         _joined(DATE, words("posting, pstng, accounting, buchung, comptable, registrazione, contabilizacion")),
@@ -170,7 +194,7 @@ HEADERS: dict[str, list[list[str]]] = {
             *words("paid on, paid at, bezahlt am, zahldatum, paye le, payee le, pagato il, pagata il, pagado el"),
             *words("settled on, settled at, fully paid on date, fully paid on, invoice paid date, platit la, regle le"),
         ],
-        [*_joined(DATE, words("clearing, clear, cleared, clrng, ausgleich, compensacion")), "cleared on"],
+        [*_joined(DATE, words("clearing, clear, cleared, clrng, ausgleich, compensacion")), "cleared on", "augdt"],
         _joined(DATE, words("last payment, check, cheque")),
     ],
     "credit_note_date": [_joined(DATE, CREDIT_NOTE)],
@@ -183,16 +207,17 @@ HEADERS: dict[str, list[list[str]]] = {
                 "applies to, applied to, apply to, applies to doc no, applies to invoice, applied to invoice, against,"
                 "return against, reversal, reversed entry id, reversed entry, billing reference, rechnungsbezug, bezug,"
                 "invoice document reference, against voucher, agst ref, zu rechnung, for invoice, relates to,"
-                "credit for, allocated to, paid invoice, invoice paid, refers to"
+                "credit for, allocated to, paid invoice, invoice paid, refers to, rebzg,"
+                "return against purchase invoice, return against sales invoice"
             ),
         ]
     ],
     "status": [STATUS, _joined(STATUS, [*INVOICE, *DOCUMENT])],
-    "type": [_joined(TYPE, [*INVOICE, *DOCUMENT, "transaction", "txn", "move"]), TYPE],
+    "type": [_joined(TYPE, [*INVOICE, *DOCUMENT, "transaction", "txn", "move"]), [*TYPE, "blart"]],
     "currency": [
         _joined(CURRENCY, [*INVOICE, *DOCUMENT, "transaction"]),
         _joined(_joined(CURRENCY, ["code"]), [*INVOICE, *DOCUMENT, "transaction"]),
-        CURRENCY,
+        [*CURRENCY, "waers"],
         _joined(CURRENCY, ["code", "id", "iso", "original", "foreign"]),
     ],
     "description": [
@@ -257,6 +282,8 @@ def meaning(label: str) -> Meaning | None:
         return (field, level + 2) if is_figure else ("description", 0)
     if found := _listed(label) or _of_a_currency(label):
         return found
+    if re.fullmatch(rf"({'|'.join(TAX)}) ?[0-9.,]+ ?%", label.lower()):
+        return "tax_part", 0
     bare = re.sub(CURRENCY_IN_HEADER, " ", label)
     found = _listed(bare) or _of_a_currency(bare)
     if found and ("amount" in found[0] or found[0] in ("unit_price", "tax", "debit", "credit")):

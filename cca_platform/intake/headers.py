@@ -58,6 +58,13 @@ def _candidates(labels: Sequence[str | None], rules: Rules) -> Candidates:
                 meanings = [usual]
         for field, level in meanings:
             found.setdefault(field, {}).setdefault(level, []).append(position)
+    # In a register with one party, a bare tax id is that party's.
+    if (
+        "tax_id" in found
+        and len(parties := [field for field in PARTIES if field in found]) == 1
+        and not given.keys() & set(PARTIES)
+    ):
+        found[parties[0]].setdefault(0, found["tax_id"][0])
     return {field: dict(sorted(levels.items())) for field, levels in found.items()}
 
 

@@ -44,6 +44,33 @@ def parse_identifiers(column: pl.DataFrame, label: str, from_sheet: bool) -> pl.
     return column.select(value=pl.when(~missing).then(text), fault=fault)
 
 
+def clashing_identifiers(rows: pl.DataFrame) -> str | None:
+    """Customer and supplier numbers that are separate series would cut every chain, or join two firms."""
+    debtors, creditors = (
+        rows.select(
+            id=party,
+            name=pl.coalesce(f"{party}_name", party).str.to_lowercase(),
+            is_named=pl.col(f"{party}_name").is_not_null(),
+        )
+        .drop_nulls()
+        .unique()
+        for party in ("debtor", "creditor")
+    )
+    by_name = debtors.join(creditors, on="name").filter(pl.col("is_named") | pl.col("is_named_right")).sort(pl.all())
+    split = by_name.filter(pl.col("id") != pl.col("id_right"))
+    if 2 * split.height > by_name.height:
+        return "the firm {!r} would be {!r} as a debtor and {!r} as a creditor".format(
+            *split.select("name", "id", "id_right").row(0)
+        )
+    by_id = debtors.join(creditors, on="id").filter("is_named", "is_named_right").sort(pl.all())
+    joined = by_id.filter(pl.col("name").str.slice(0, 3) != pl.col("name_right").str.slice(0, 3))
+    if 2 * joined.height > by_id.height:
+        return "{!r} would stand for both the debtor {!r} and the creditor {!r}".format(
+            *joined.select("id", "name", "name_right").row(0)
+        )
+    return None
+
+
 def look_alikes(firms: pl.Series) -> list[list[str]]:
     """Groups of names that differ only in case, accents, spacing, punctuation or leading zeros."""
     skeleton = pl.col("firm").str.normalize("NFKD").str.to_lowercase().str.replace_all(r"[^\p{L}\p{N}]", "")

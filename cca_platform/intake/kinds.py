@@ -48,7 +48,8 @@ QUALIFIERS = set(
         "sales, sale, purchase, purchases, customer, vendor, supplier, client, clients, tax, vat, gst, commercial,"
         "standard, regular, normal, final, partial, service, services, goods, export, import, domestic, recurring,"
         "advance, down, payment, prepayment, deposit, self, billed, billing, electronic, e, ap, ar, a, p, r, in, out,"
-        "incoming, outgoing, intercompany, simplified, po, non, venta, ventas, compra, compras, proveedor, cliente,"
+        "payable, receivable, incoming, outgoing,"
+        " intercompany, simplified, po, non, venta, ventas, compra, compras, proveedor, cliente,"
         "ordinaria, simplificada, completa, recibida, emitida, recibidas, emitidas, anticipo, fiscala, avans, furnizor,"
         "vanzare, achizitie, intrare, iesire, fournisseur, fournisseurs, vente, achat, acompte, solde, vendita,"
         "acquisto, fornitore, acconto, differita, immediata, accompagnatoria, elettronica, semplificata, attiva,"
@@ -58,7 +59,8 @@ QUALIFIERS = set(
 CANCELLED = (
     r"\b(cancell?ed|cancel|void(ed)?|draft|deleted|reversed|(anulad|cancelad)[oa]s?|borrador|anulat[ae]?|ciorna|schita"
     r"|stornat[aeo]?|storno|storniert|entwurf|annulliert|ungultig|geloscht|abgebrochen|annulee?s?|brouillon"
-    r"|annullat[aeio]|cancellat[aeio]|bozza)\b"
+    r"|annullat[aeio]|cancellat[aeio]|bozza|drafts|rejected|rechazad[oa]s?|respins[ae]?|abgelehnt|(rejet|refus)ee?s?"
+    r"|(rifiutat|scartat)[aeio])\b"
 )
 # "Not cancelled", "cancellation requested" and "payment cancelled" leave the invoice standing.
 STILL_STANDING = r"\b(not?|non|nicht|nu|part\w*|teil\w*|request\w*|pending|payment|pago|zahlung|paiement|pagamento)\b"
@@ -82,16 +84,18 @@ PATTERNS = {
     ),
 }
 NO_DEBT = (
-    r"\b(orders?|quot(e|es|ation|ations)|estimates?|offers?|journal|deposit|transfer|contra|delivery|statement|reminder"
+    r"\b(orders?|quot(e|es|ation|ations)|estimates?|offers?|rfq"
+    r"|journal|deposit|transfer|contra|delivery|statement|reminder"
     r"|expense|(opening|closing) balance|pedidos?|presupuestos?|albaran|ofert[ae]|comanda|comenzi|aviz"
     r"|bestellung(en)?"
     r"|auftrag|auftrage|auftragsbestatigung|angebote?|lieferschein|mahnung|commandes?|devis|livraison|ordin[ei]"
     r"|preventiv[io]|offert[ae]|ddt)\b"
 )
 DIRECTIONS = {
-    PAYABLES: r"\b(bills?|vendor|supplier|purchases?|ap|compras?|proveedor|furnizor|fournisseurs?|achat|acquisto"
+    PAYABLES: r"\b(bills?|vendor|supplier|purchases?|ap|payables?|compras?|proveedor"
+    r"|furnizor|fournisseurs?|achat|acquisto"
     r"|fornitore|(eingangs|lieferanten|kreditoren)\w+)\b",
-    RECEIVABLES: r"\b(sales?|customer|clients?|ar|ventas?|cliente|vanzare|vente|vendita"
+    RECEIVABLES: r"\b(sales?|customer|clients?|ar|receivables?|ventas?|cliente|vanzare|vente|vendita"
     r"|(ausgangs|kunden|debitoren)\w+)\b",
 }
 
@@ -117,7 +121,9 @@ def kind_of(text: str) -> Kind:
 def kind_in_name(name: str) -> str | None:
     """What a sheet or a file holds, if its name says that and little else, such as `Credit notes 2025`."""
     bare = re.sub(
-        r"\b(q?\d+|list|export|all|open|register|received|made|issued|and|csv|xlsx?|ods|gz)\b", " ", plain(name)
+        r"\b(q?\d+|list|report|details?|export|all|open|register|received|made|issued|and|csv|xlsx?|ods|gz)\b",
+        " ",
+        plain(name),
     )
     own = [
         word
@@ -138,6 +144,14 @@ def kind_in_name(name: str) -> str | None:
 
 def is_cancelled(status: str) -> bool:
     return bool(re.search(CANCELLED, plain(status))) and not re.search(STILL_STANDING, plain(status))
+
+
+def kind_in_status(status: str) -> str | None:
+    """Some systems have a status such as `Return` or `Quotation`. `Credit note issued` is said of an invoice."""
+    bare = plain(status)
+    if re.fullmatch(r"credit (note|memo)|return|gutschrift|avoir|abono|nota (de|di) credito?", bare):
+        return CREDIT_NOTE
+    return OTHER if re.fullmatch(r"((purchase|sales) )?order|(rfq|quotation)( sent)?|quote|pro ?forma", bare) else None
 
 
 def is_a_status(text: str) -> bool:

@@ -1,5 +1,7 @@
 """The rows that are no document of their own: totals, notes, headings, and rows that continue the one above."""
 
+import re
+
 import polars as pl
 
 from cca_platform.core.errors import InputError
@@ -12,6 +14,7 @@ from cca_platform.intake.vocabulary import TOTAL
 
 OTHER_DELIMITERS = r"([;,|\t][^;,|\t]+){3}"  # a row that was split wrongly is no note
 COUNTED = r" \([0-9]+\)$"  # Odoo's groups: "Elm Freight (3)"
+PAGE = r"(?i)^(page|seite|p[aá]gina) +[0-9]|continued\W*$"
 NUMBERS = ("uid", "invoice_number", "document")
 OF_THE_DOCUMENT = (*NUMBERS, *PARTIES, "due_date", "paid_date", "type", "status")
 ROLES = {
@@ -32,14 +35,36 @@ def _misshapen(table: Table) -> pl.Series:
     return rows.select(pl.coalesce("fault", pl.when(shifted).then(wrong))).to_series()
 
 
+def nested_headings(headings: pl.Series, totals: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The innermost and the outermost heading over each row. A total closes the one that it names, or the innermost."""
+    marked = (headings.is_not_null() | totals.is_not_null()).arg_true()
+    stack: list[str] = []
+    found: list[tuple[str, str]] = []
+    previous = -1
+    for index, heading, total in zip(marked, headings.gather(marked), totals.gather(marked), strict=True):
+        if heading is None:
+            named = [depth for depth, name in enumerate(stack) if total.endswith(name)]
+            del stack[named[-1] if named else -1 :]
+        elif not re.search(PAGE, heading):
+            follows_rows = bool(stack) and index > previous + 1
+            stack[len(stack) - follows_rows :] = [heading]
+        previous = index
+        found.append((stack[-1], stack[0]) if stack else ("", ""))
+    inner, outer = (
+        headings.clear(len(headings)).scatter(marked, list(names)).forward_fill().replace("", None)
+        for names in zip(*found, strict=True)
+    )
+    return inner, outer
+
+
 class Layout:
     """`role` names a row's entry in ROLES. `continues` marks a further line of the row at `head`."""
 
     def __init__(self, table: Table) -> None:
         self.table, self.misshapen = table, _misshapen(table)
         self.index = self.head = pl.int_range(table.height, eager=True)
-        self.role = self.heading = pl.repeat(None, table.height, dtype=pl.String, eager=True)
-        self.continues = pl.repeat(False, table.height, eager=True)
+        self.role = self.heading = self.outer_heading = pl.repeat(None, table.height, dtype=pl.String, eager=True)
+        self.continues = self.mentions_total = pl.repeat(False, table.height, eager=True)
         self.dated = table.text("issue_date").str.contains(r"^\d{4}-\d\d-\d\d").fill_null(False)
         if not self.dated.all():
             self.dated = likely_dates(table.text("issue_date")).is_not_null()
@@ -91,11 +116,17 @@ class Layout:
         self._refuse_second_header()
         headings = self._headings()
         self._mark("heading", headings.is_not_null())
-        mentions = table.grid.cells.select(pl.any_horizontal(pl.all().str.contains(rf"{TOTAL}|\btotal$"))).to_series()
-        self._mark("total", undated & mentions & ~(self._any("debtor") & self._any("creditor")))
-        # A heading holds until the next, or until a total closes its group.
-        closed = pl.select(pl.when(self.role == "total").then(pl.lit("")).otherwise(headings)).to_series()
-        self.heading = closed.forward_fill().replace("", None)
+        # Among descriptions, "Total Quartz oil" is a line, unless its amount shows otherwise.
+        described, labels = table.offered("description"), []
+        for place, column in enumerate(table.grid.cells):
+            labels.append(column.str.contains(rf"{TOTAL}\W*$" if place in described else rf"{TOTAL}|\btotal$"))
+            if place in described:
+                self.mentions_total |= column.str.contains(TOTAL).fill_null(False)
+        is_total = undated & pl.select(pl.any_horizontal(labels)).to_series()
+        self._mark("total", is_total & ~(self._any("debtor") & self._any("creditor")))
+        if headings.count():
+            closings = table.grid.cells.select(pl.when(self.role == "total").then(pl.coalesce(pl.all()))).to_series()
+            self.heading, self.outer_heading = nested_headings(headings, closings)
 
     def _find_continuations(self) -> None:
         table = self.table
@@ -135,6 +166,7 @@ class Layout:
         priced, is_sum = self.continues & cents.is_not_null(), self._are_sums(cents)
         is_grand = below_last & (wide + wide == wide.cum_sum()) & (self.dated.sum() > 1)
         all_are_sums = (priced & ~is_grand).sum() > 1 and (is_sum | is_grand).filter(priced).all()
+        is_grand |= self.mentions_total & (is_sum | below_last)
         is_line = priced & (worded | of_lines) & ~is_grand & (not all_are_sums) & (table.rules.lines != "separate")
         if is_line.any() and not (is_line & ~below_last).any() and not of_lines and not table.rules.lines:
             row = table.grid.rows["source_row"].filter(is_line)[0]

@@ -16,7 +16,7 @@ from cca_platform.intake.rates import why_unconverted, with_home_amounts
 CLEARED = ("debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
 CONTENT = (*CLEARED, "invoice_number", "status")
 CONVERSION = ("original_cents", "original_currency", "rate", "rate_date")
-COMPARED = (*CLEARED, "foreign", "applies_to")
+COMPARED = (*CLEARED, "foreign", "applies_to", "paid_cents")
 WITHDRAWING = ("status", "zero_amount", "other_currency", "self_invoice")
 PLACE = ("batch_id", "source_row")
 
@@ -177,6 +177,7 @@ def build_ledger(
     )
     invoices = standing.with_columns(
         amount_cents="home_cents",
+        paid_date=pl.when(pl.col("paid_cents").is_null()).then("paid_date"),
         original_cents=pl.when(pl.col("foreign").is_not_null()).then("amount_cents"),
         original_currency="foreign",
     )

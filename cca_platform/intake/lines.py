@@ -1,5 +1,6 @@
 """The rows of one document become one: its first row takes the amount, and the others say whose lines they are."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,28 +30,26 @@ class Lines:
     rows: pl.DataFrame
 
     @cached_property
-    def scope(self) -> str | None:
-        return self.figures.scope(self.rows["amount_cents"])
-
-    @cached_property
     def has_line_columns(self) -> bool:
         return any(map(self.table.offered, SIGNS_OF_LINES))
 
-    def _document(self) -> tuple[pl.Expr, bool] | None:
+    def _keys(self) -> Iterator[tuple[pl.Expr, bool]]:
         """What the rows of a document share, and whether that is sure enough to add them up."""
         table, rows = self.table, self.rows
         is_continued = rows["continues"].any()
         number = pl.coalesce("invoice_number", table.text("document"))
         has_number = table.has("invoice_number") or table.has("document")
         if table.has("uid"):
-            if is_continued or (
-                (self.has_line_columns or table.rules.lines) and may_repeat(rows.select("uid").drop_nulls())
-            ):
-                return pl.col("uid"), True
-            return (number, False) if has_number else None
+            may_have_lines = self.has_line_columns or table.rules.lines
+            if is_continued or (may_have_lines and may_repeat(rows.select("uid").drop_nulls())):
+                yield pl.col("uid"), True
+            elif has_number:
+                yield number, False
+            return
         if has_number or is_continued:
-            return pl.coalesce(number, pl.format("row {}", "head")), True
-        return AMOUNT.cast(pl.String), False
+            yield pl.coalesce(number, pl.format("row {}", "head") if is_continued else None), True
+        # Without a number, only a repeated total shows that rows belong together.
+        yield pl.when(number.is_null() & pl.col("line_cents").is_null()).then(AMOUNT.cast(pl.String)), False
 
     def _grouped(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows that share a document, each with its `group`. A document that stands twice is two groups."""
@@ -67,15 +66,16 @@ class Lines:
         table = self.table
         others = [table.cells(place).gather(lines["index"]) for place in table.unused()]
         described = pl.concat_str(pl.lit(""), "applies_to", "continues", *others, separator="\n", ignore_nulls=True)
-        amounts, largest = AMOUNT.count(), AMOUNT.abs().max()
+        stated, largest = AMOUNT.filter(AMOUNT != 0), AMOUNT.abs().max()
         groups = (
             lines.with_columns(described=described)
             .group_by("group")
             .agg(
-                is_single=amounts <= 1,
-                varies=AMOUNT.drop_nulls().n_unique() > 1,
+                is_single=stated.len() <= 1,
+                varies=stated.n_unique() > 1,
+                has_parts=pl.struct("due_date", "applies_to").n_unique() > 1,
                 are_twins=pl.col("raw").n_unique() == 1,
-                holds_its_total=(amounts > 2) & (AMOUNT.cast(pl.Int128).sum().abs() == 2 * largest),
+                holds_its_total=(stated.len() > 2) & (AMOUNT.cast(pl.Int128).sum().abs() == 2 * largest),
                 is_described=pl.col("described").n_unique() > 1,
                 first_row=pl.col("source_row").min(),
             )
@@ -99,7 +99,7 @@ class Lines:
                     return True
         return False
 
-    def _way(self, lines: pl.DataFrame, groups: pl.DataFrame, may_add: bool) -> str:
+    def _way(self, lines: pl.DataFrame, groups: pl.DataFrame, scope: str | None, may_add: bool) -> str:
         """`sum`, `total` or `separate`, as the setting `lines` has them."""
         varying, repeating = groups.filter("varies"), groups.filter("repeats")
 
@@ -111,11 +111,10 @@ class Lines:
             )
             return SettingNeededError(cause, *either("lines", *ways))
 
-        if self.scope == OF_A_LINE or not (varying.height or repeating.height):
-            return "sum" if self.scope == OF_A_LINE and may_add else "separate"
-        is_whole = (
-            self.scope == OF_THE_DOCUMENT and (may_add or self.has_line_columns) and repeating["is_described"].any()
-        )
+        if scope == OF_A_LINE or not (varying.height or repeating.height):
+            return "sum" if scope == OF_A_LINE and may_add else "separate"
+        differ = (repeating["is_described"] | (repeating["has_parts"] & may_add)).any()
+        is_whole = scope == OF_THE_DOCUMENT and (may_add or self.has_line_columns) and differ
         if repeating.height >= varying.height and (
             is_whole or self._shares_add_up(lines.join(repeating, on="group", how="semi"))
         ):
@@ -123,18 +122,19 @@ class Lines:
         if not may_add:
             return "separate"
         if varying.height and varying["holds_its_total"].all():
-            if varying.height >= 3 or self.scope == OF_THE_DOCUMENT:
+            if varying.height >= 3 or scope == OF_THE_DOCUMENT:
                 return "total"
             raise doubt(varying, "total", "sum")
         doubtful = pl.concat([varying, repeating])
-        if self.scope == OF_THE_DOCUMENT or not doubtful["is_described"].any():
+        likely = (
+            ("sum", "total") if varying.height > repeating.height or repeating["has_parts"].all() else ("total", "sum")
+        )
+        if scope == OF_THE_DOCUMENT or not doubtful["is_described"].any():
             if doubtful.height <= RARE_SHARE * self.rows.height:
                 return "separate"
-            raise doubt(
-                doubtful, "sum" if varying.height else "total", "total" if varying.height else "sum", "separate"
-            )
-        if not varying.height or repeating.height > 2 * varying.height + 1:
-            raise doubt(repeating, "total", "sum", "separate")
+            raise doubt(doubtful, *likely, "separate")
+        if not varying.height or repeating.height > max(2, varying.height):
+            raise doubt(repeating, *likely, "separate")
         return "sum"
 
     def _repeated(self, lines: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -192,7 +192,8 @@ class Lines:
         lines = lines.join(groups.filter(joins[way]), on="group", how="semi", maintain_order="left")
         lines = self._added(lines) if way == "sum" else self._counted_once(lines)
         first = pl.col("source_row").min().over("group", "part")
-        is_first = pl.col("source_row") == first
+        is_first, paid = pl.col("source_row") == first, pl.col("paid_cents")
+        is_new_payment = pl.struct("paid_date", "paid_cents").is_first_distinct()
         if documents := lines["group"].n_unique():
             how = "added up" if way == "sum" else "counted once"
             self.table.notes.append(
@@ -204,6 +205,8 @@ class Lines:
             amount_cents=pl.when(is_first).then("whole"),
             local_cents=pl.when(is_first).then("local_cents"),
             paid_date=pl.col("paid_date").max().over("group", "part"),
+            # Each line may repeat what was paid, or each row may be one payment.
+            paid_cents=(paid.sum() if way == "sum" else paid.filter(is_new_payment).sum()).over("group", "part"),
         )
 
     def _spoiled(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -223,23 +226,28 @@ class Lines:
             line_fault=pl.format("its line in row {} cannot be read", pl.col("source_row_right").min())
         )
 
-    def merge(self) -> pl.DataFrame:
-        rows = self.rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in NEW_COLUMNS.items())
-        if (shared := self._document()) is None:
-            return rows
-        document, may_add = shared
-        rows = rows.with_row_index("index")
+    def _merge_by(
+        self, rows: pl.DataFrame, document: pl.Expr, may_add: bool, way: str | None
+    ) -> tuple[pl.DataFrame, str | None]:
         keyed = rows.with_columns(document=document).filter("is_readable_row", pl.col("document").is_not_null())
         if not may_repeat(keyed.select("document")):
-            return rows
+            return rows, way
         keyed = keyed.filter(pl.col("document").is_duplicated())
         lines = self._grouped(keyed.filter(pl.col("fault").is_null(), pl.col("issue_date").is_not_null()))
-        groups = self._groups(lines)
-        way = self.table.rules.lines or self._way(lines, groups, may_add)
+        groups, scope = self._groups(lines), self.figures.scope(lines)
+        could_be_lines = self.has_line_columns and scope != OF_THE_DOCUMENT and not way
+        way = way or self._way(lines, groups, scope, may_add)
         way = "separate" if way == "sum" and not may_add else way
         merged = self._merged(lines, groups, way).select(rows.columns)
         rows = pl.concat([rows.join(merged, on="index", how="anti"), merged]).sort("index")
-        could_be_lines = self.has_line_columns and self.scope != OF_THE_DOCUMENT and not self.table.rules.lines
         if may_add and (way == "sum" or (way == "separate" and could_be_lines)):
             rows = rows.update(self._spoiled(keyed), on="index")
+        return rows, self.table.rules.lines or (None if way == "separate" else way)
+
+    def merge(self) -> pl.DataFrame:
+        rows = self.rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in NEW_COLUMNS.items())
+        rows = rows.with_row_index("index")
+        way: str | None = self.table.rules.lines
+        for document, may_add in self._keys():
+            rows, way = self._merge_by(rows, document, may_add, way)
         return rows

@@ -1,14 +1,18 @@
 """Who owes whom in each row: from two columns, or from one, the headings above it and the user's own firm."""
 
+import re
+
 import polars as pl
 
 from cca_platform.core.text import clean_name
 from cca_platform.intake import guesses
+from cca_platform.intake.currencies import IN_A_TITLE
 from cca_platform.intake.dates import likely_dates
 from cca_platform.intake.header_names import ID_LEVELS, meaning
 from cca_platform.intake.headers import PARTIES
-from cca_platform.intake.identifiers import parse_identifiers
-from cca_platform.intake.kinds import INVOICE, PAYABLES, RECEIVABLES
+from cca_platform.intake.identifiers import clashing_identifiers, parse_identifiers
+from cca_platform.intake.kinds import INVOICE, PAYABLES, RECEIVABLES, kind_in_name
+from cca_platform.intake.layout import Layout
 from cca_platform.intake.remedies import Choice, SettingNeededError, either
 from cca_platform.intake.table import Table
 
@@ -17,7 +21,7 @@ PLACEHOLDER = "YOUR FIRM"
 BOTH = ("debtor", "creditor")
 
 
-def _names(table: Table, field: str) -> int | None:
+def names_column(table: Table, field: str) -> int | None:
     """The column of names beside a column of identifiers."""
     levels = table.candidates.get(field, {})
     if not any(table.positions.get(field) in levels.get(level, ()) for level in range(ID_LEVELS)):
@@ -29,12 +33,17 @@ def _names(table: Table, field: str) -> int | None:
 class Parties:
     """`rows` has each row's `kind`, the `direction` that its type gives, and `is_document`."""
 
-    def __init__(self, table: Table, rows: pl.DataFrame, headings: pl.Series) -> None:
+    def __init__(self, table: Table, rows: pl.DataFrame, layout: Layout) -> None:
         self.table, self.rows, self.rules = table, rows, table.rules
-        self.is_invoice = rows["is_document"] & (rows["kind"] == INVOICE)
+        self.is_invoice = rows["is_document"] & rows["issue_date"].is_not_null() & (rows["kind"] == INVOICE)
         self.faults: list[pl.Series] = []
+        self.names: dict[str, pl.Series] = {}
+        self.has_spare_headings = False
         self.found = {field: self._identified(field) for field in PARTIES if table.has(field)}
-        self._use_headings(headings)
+        # A customer's jobs stand under it. One heading over all the others, or a period, names no firm.
+        outer = layout.outer_heading.drop_nulls()
+        is_a_firm = outer.n_unique() > 1 and not outer.str.contains(NO_FIRM).any()
+        self._use_headings(layout.outer_heading if is_a_firm else layout.heading)
 
     def _parsed(self, column: pl.DataFrame, label: str) -> pl.DataFrame:
         """Firms repeat, so their distinct names mostly prove that there is nothing to change."""
@@ -49,13 +58,15 @@ class Parties:
         table = self.table
         parsed = self._parsed(table.column(table.positions[field]), table.label(field))
         self.faults.append(parsed["fault"])
-        if (position := _names(table, field)) is None:
+        if (position := names_column(table, field)) is None:
             return parsed["value"]
         pairs = pl.DataFrame({"id": parsed["value"], "name": self._parsed(table.column(position), "")["value"]})
-        beginnings = pairs.drop_nulls()["name"].str.to_lowercase().str.slice(0, 3).n_unique()
-        if beginnings > 2 * pairs["id"].drop_nulls().n_unique() + 1:
-            cause = f"{table.label(field)!r} gives one identifier to many different firms of {table.name(position)!r}"
-            raise SettingNeededError(cause, table.choice(field, position), table.choice(field, table.positions[field]))
+        self.names[field] = pairs["name"]
+        # "0", "Not registered" and the account for one-time suppliers each stand for many firms.
+        firms = pl.col("name").drop_nulls().str.to_lowercase().str.slice(0, 3).n_unique().over("id")
+        is_shared = (firms > 2) | ((firms > 1) & pl.col("id").str.contains(r"^(\D*|0+|9+)$"))
+        pairs = pairs.with_columns(pl.when(~is_shared).then("id"))
+        table.how.setdefault("names", {})[field] = table.name(position)
         table.notes.append(f"firms are known by {table.label(field)!r}, not by {table.name(position)!r}")
         elsewhere = pl.when(pl.col("name").is_not_null() & (pl.col("id").drop_nulls().n_unique() == 1)).then(
             pl.col("id").max()
@@ -74,6 +85,9 @@ class Parties:
         if roles:
             headings = headings.str.replace(r"^[^:]{3,30}:\s*", "")
         are_firms = not (headings.str.contains(NO_FIRM).any() or likely_dates(headings).count() > headings.count() / 2)
+        are_firms &= not any(
+            kind_in_name(text) or re.search(IN_A_TITLE, text) for text in headings.drop_nulls().unique()
+        )
         blank = [name for name, values in self.found.items() if not values.filter(self.rows["is_document"]).count()]
         if field is None and are_firms:
             field = next(iter([*roles.values(), *blank]), None if self.found else "partner")
@@ -83,8 +97,6 @@ class Parties:
             values = self._parsed(column, "the heading")["value"]
             self.found[field] = self.found[field].fill_null(values) if field in self.found else values
             self.table.notes.append(f"the {field} of each row is the heading above it")
-
-    has_spare_headings = False
 
     def _own_firms(self) -> list[Choice]:
         """Perhaps the one value of a column such as `Company`."""
@@ -127,35 +139,31 @@ class Parties:
                 table.choice(fewer, table.positions[fewer]),
             )
 
-    def _refuse_split_firms(self) -> None:
-        """Customer and supplier numbers that are separate series would cut every chain, or join two firms."""
+    def _refuse_several_companies(self) -> None:
+        table, absent = self.table, [field for field in BOTH if field not in self.found]
+        if len(absent) != 1 or table.is_set(absent[0]) or not self.rules.own_firm:
+            return
+        for position in table.offered("company"):
+            companies = table.cells(position).filter(self.is_invoice).drop_nulls()
+            if companies.n_unique() > 1 and (companies == clean_name(self.rules.own_firm)).any():
+                cause = f"{table.name(position)!r} names other firms beside own_firm"
+                raise SettingNeededError(cause, table.choice(absent[0], position), {f"columns.{absent[0]}": ""})
+
+    def _refuse_split_firms(self, rows: pl.DataFrame) -> None:
         table = self.table
-        named = {field: _names(table, field) for field in BOTH}
-        if not all(map(table.has, BOTH)) or set(named.values()) == {None}:
-            return
-        places = {field: table.positions[field] if place is None else place for field, place in named.items()}
-        debtors, creditors = (
-            pl.DataFrame({"id": self.found[field], "name": table.cells(places[field]).str.to_lowercase()})
-            .drop_nulls()
-            .unique()
-            for field in BOTH
-        )
-        by_name, by_id = (debtors.join(creditors, on=name) for name in ("name", "id"))
-        split = by_name.filter(pl.col("id") != pl.col("id_right"))
-        joined = by_id.filter(pl.col("name").str.slice(0, 3) != pl.col("name_right").str.slice(0, 3))
-        if 2 * split.height > by_name.height:
-            _, name, _ = example = split.sort(pl.all()).row(0)
-            cause = f"the firm {name!r} would be {example[0]!r} as a debtor and {example[2]!r} as a creditor"
-        elif 2 * joined.height > by_id.height and None not in named.values():
-            cause = "{!r} would stand for both the debtor {!r} and the creditor {!r}".format(
-                *joined.sort(pl.all()).row(0)
+        if self.names and (cause := clashing_identifiers(rows)):
+            chosen = {field: table.positions[field] for field in self.names}
+            by_names = {field: names_column(table, field) for field in chosen}
+            offers = (
+                {
+                    k: v
+                    for field, place in own.items()
+                    if place is not None
+                    for k, v in table.choice(field, place).items()
+                }
+                for own in (by_names, chosen)
             )
-        else:
-            return
-        by_names, as_found = (
-            {k: v for f in BOTH for k, v in table.choice(f, own[f]).items()} for own in (places, table.positions)
-        )
-        raise SettingNeededError(cause, by_names, as_found)
+            raise SettingNeededError(cause, *offers)
 
     def _directions(self) -> pl.Series:
         """For a register whose one party may be a supplier or a customer."""
@@ -174,17 +182,17 @@ class Parties:
         found = frame.select(
             pl.coalesce("known", like_invoices.over("partner"), pl.lit(setting, pl.String), like_invoices)
         )
-        if found.to_series().filter(self.rows["is_document"]).has_nulls():
+        if found.to_series().filter(self.rows["is_document"] & self.rows["issue_date"].is_not_null()).has_nulls():
             cause = "it does not say whether these rows concern your suppliers or your customers"
             raise SettingNeededError(cause, *either("direction", PAYABLES, RECEIVABLES))
         return found.to_series()
 
     def read(self) -> pl.DataFrame:
-        """`debtor`, `creditor`, `party_fault`, and `direction` where one party is the user's own firm."""
+        """`debtor` and `creditor` with any names, `party_fault`, and `direction` where one is the user's own firm."""
         if self.is_invoice.any():
             self._refuse_missing()
         self._refuse_staff_column()
-        self._refuse_split_firms()
+        self._refuse_several_companies()
         own = pl.lit(self.rules.own_firm and clean_name(self.rules.own_firm), pl.String)
         direction: pl.Expr = pl.lit(None, pl.String)
         if len(self.found) == 1:
@@ -196,9 +204,15 @@ class Parties:
                 direction = pl.coalesce(self.rows["direction"], direction)
             owes = direction == PAYABLES
             parties = [pl.when(owes).then(own).otherwise(other), pl.when(owes).then(other).otherwise(own)]
+            name = pl.lit(self.names.get(field), pl.String)
+            names: list[pl.Expr] = [pl.when(~owes).then(name), pl.when(owes).then(name)]
             if self.rules.own_firm:
                 self.table.how["own firm"] = self.rules.own_firm
         else:
             parties = [pl.lit(self.found.get(field), pl.String) for field in BOTH]
+            names = [pl.lit(self.names.get(field), pl.String) for field in BOTH]
         fault = pl.coalesce(*self.faults, pl.lit(None, pl.String))
-        return self.rows.with_columns(debtor=parties[0], creditor=parties[1], direction=direction, party_fault=fault)
+        rows = self.rows.with_columns(debtor=parties[0], creditor=parties[1], direction=direction, party_fault=fault)
+        rows = rows.with_columns(debtor_name=names[0], creditor_name=names[1])
+        self._refuse_split_firms(rows)
+        return rows

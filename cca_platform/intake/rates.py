@@ -97,7 +97,7 @@ def with_home_amounts(rows: pl.DataFrame, rates: pl.DataFrame | None, home: str)
         rate=pl.lit(None, pl.Float64),
         rate_date=pl.lit(None, pl.Date),
     )
-    if not rows["foreign"].count():
+    if not rows["foreign"].count() and not rows["local_cents"].count():
         return rows
     local = pl.col("local_cents").abs()
     # An unnamed local currency is the home's, unless the batch converts amounts in the home's currency too.
@@ -105,8 +105,9 @@ def with_home_amounts(rows: pl.DataFrame, rates: pl.DataFrame | None, home: str)
     is_ours = (
         pl.col("local_currency").is_in(ours).fill_null(~converts_ours) & pl.col("foreign").is_not_null() & (local > 0)
     )
+    is_in_theirs = converts_ours & currency.is_null()
     rows = rows.with_columns(
-        home_cents=pl.when(is_ours).then(local).otherwise("home_cents"),
+        home_cents=pl.when(is_ours).then(local).when(~is_in_theirs).then("home_cents"),
         rate=pl.when(is_ours).then(pl.col("amount_cents").abs() / local),
     ).with_row_index("index")
     waiting = rows.filter(pl.col("home_cents").is_null(), pl.col("reason").is_null())
@@ -118,6 +119,9 @@ def with_home_amounts(rows: pl.DataFrame, rates: pl.DataFrame | None, home: str)
 
 def why_unconverted(rates: pl.DataFrame | None, home: str) -> pl.Expr:
     cause = "the currency is " + quoted(pl.col("currency")) + f", not {home}, and "
-    if rates is None:
-        return cause + "the home has no rates.csv"
-    return cause + "rates.csv has no rate for " + pl.col("issue_date").cast(pl.String)
+    lack = (
+        pl.lit("the home has no rates.csv")
+        if rates is None
+        else "rates.csv has no rate for " + pl.col("issue_date").cast(pl.String)
+    )
+    return (cause + lack).fill_null(f"it is in the file's local currency, which is not {home} and is not named")

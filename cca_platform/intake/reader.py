@@ -149,7 +149,7 @@ class _Unpacked:
             table = Table(grid, find_header(grid, rules), rules)
             kept = " and ".join(f"{name} = {toml_value(value)}" for name, value in carried.items())
             table.notes.append(f"it is read with {kept}, so that its firms and invoices match an earlier batch's")
-        rows = read_rows(table, kind, self.today)
+        rows = read_rows(table, kind, names, self.today)
         used, labels = set(table.positions.values()), table.header.labels
         how = {
             **grid.notes,

@@ -5,9 +5,11 @@ from datetime import date
 import polars as pl
 
 from cca_platform.intake import documents, guesses
+from cca_platform.intake.amount_columns import take_amounts
+from cca_platform.intake.currencies import with_currencies
 from cca_platform.intake.dates import NO_DATE, parse_dates
-from cca_platform.intake.fields import ADJUSTMENTS, take_columns
-from cca_platform.intake.figures import BASES, Figures, take_amounts
+from cca_platform.intake.fields import ADJUSTMENTS, own_date, take_columns
+from cca_platform.intake.figures import BASES, Figures
 from cca_platform.intake.grid import quoted
 from cca_platform.intake.identifiers import parse_identifiers
 from cca_platform.intake.kinds import CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
@@ -21,7 +23,16 @@ from cca_platform.intake.unused import use_or_stop
 IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
 DATES = ("issue_date", "due_date", "paid_date")
 VALUES = (*IDENTIFIERS, "amount_cents", *DATES, "status", "currency")
-OF_DOCUMENTS = ("part_of", "line_cents", "part", "local_cents", "local_currency")
+OF_DOCUMENTS = (
+    "part_of",
+    "line_cents",
+    "part",
+    "local_cents",
+    "local_currency",
+    "debtor_name",
+    "creditor_name",
+    "paid_cents",
+)
 AMOUNT, KIND = pl.col("amount_cents"), pl.col("kind")
 
 
@@ -38,14 +49,26 @@ def _numbers(table: Table) -> dict[str, pl.Series | pl.Expr]:
     return found
 
 
+def _with_series(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """A series counts only where two invoices would be one without it."""
+    if not table.offered("series"):
+        return rows
+    series, number = pl.col("series"), pl.col("invoice_number")
+    clashes = series.n_unique().over("creditor", "invoice_number", "issue_date") > 1
+    rows = rows.with_columns(series=table.cells(table.offered("series")[0]))
+    return rows.with_columns(
+        invoice_number=pl.when(clashes & series.is_not_null()).then(series + " " + number).otherwise(number)
+    )
+
+
 def _dates(table: Table, usable: pl.Series) -> dict[str, pl.Series | pl.Expr]:
-    written = pl.DataFrame({field: table.text(field) for field in DATES if table.has(field)})
+    written = pl.DataFrame({field: table.text(field) for field in (*DATES, "payment_date") if table.has(field)})
     texts = written.select(pl.when(usable & ~pl.all().str.contains(NO_DATE)).then(pl.all()))
     system = table.rules.date_system or table.grid.date_system
     parsed = parse_dates(
         {table.label(text.name): text for text in texts}, table.grid.rows["source_row"], table.rules, system
     )
-    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys(DATES, pl.lit(None, pl.Date))
+    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys((*DATES, "payment_date"), pl.lit(None, pl.Date))
     faults = [pl.lit(None, pl.String)]
     for text in texts:
         days, order = parsed[table.label(text.name)]
@@ -92,7 +115,7 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
     rows = rows.with_columns(is_typed=KIND != INVOICE, kind=kind)
     is_invoice, issue = KIND == INVOICE, pl.col("issue_date")
     adjusts = KIND.is_in(ADJUSTMENTS) & pl.col("applies_to").is_not_null()
-    typed = pl.coalesce("the type is " + quoted(pl.col("type")), pl.lit("it is in a table of other documents"))
+    typed = pl.coalesce("the type is " + quoted(pl.col("type")), pl.lit("its status, heading, sheet or file says so"))
     unnamed = pl.coalesce(
         "the type is " + quoted(pl.col("type")) + ", and it names no invoice", pl.lit("it names no invoice")
     )
@@ -111,6 +134,9 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
     if (rows["kind"] == PAYMENT).any():
         balance = AMOUNT.sign().sum().over("type", "kind", "direction")
         is_refund = (KIND == PAYMENT) & ((AMOUNT < 0) != (balance < 0))
+    raises = pl.lit(False)
+    if (corrects := rows["type"].str.contains("(?i)rectificativa|korrektur")).any():
+        raises = corrects & (AMOUNT > 0) & (AMOUNT < 0).any().over("type")
     verdicts: list[tuple[pl.Expr, str, pl.Expr]] = [
         *((pl.col("role") == role, reason, pl.lit(detail)) for role, (reason, detail) in ROLES.items()),
         (pl.col("misshapen").is_not_null(), "unreadable", pl.col("misshapen")),
@@ -123,6 +149,7 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
         (pl.coalesce("fault", "line_fault").is_not_null(), "unreadable", pl.coalesce("fault", "line_fault")),
         (~adjusts & (KIND == CREDIT_NOTE), "credit_note", pl.lit("the amount has a credit note's sign")),
         (AMOUNT == 0, "zero_amount", pl.lit("the amount is zero")),
+        (raises, "credit_note", pl.lit("other corrections are negative, so this one may raise its invoice")),
         (is_refund, "payment", pl.lit("its sign is not that of the other payments, so it may be a refund")),
         (is_invoice & (pl.col("due_date") < issue), "due_before_issue", pl.lit("it is due before it is issued")),
         (issue > today, "future_issue", pl.lit(f"it is issued after the day of loading, {today}")),
@@ -138,15 +165,15 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
     )
 
 
-def read_rows(table: Table, table_kind: str | None, today: date) -> pl.DataFrame:
-    """The columns of `source_rows` but `batch_id`, and `is_at_fault`."""
+def read_rows(table: Table, table_kind: str | None, names: list[str], today: date) -> pl.DataFrame:
+    """The columns of `source_rows` but `batch_id`, and `is_at_fault`. `names` are the sheet's and the file's."""
     take_columns(table, table_kind)
     take_amounts(table, table_kind in ADJUSTMENTS)
     layout = Layout(table)
     usable = layout.role.is_null() & layout.misshapen.is_null()
     use_or_stop(table, usable)
     figures = Figures(table, usable)
-    amounts = figures.read()
+    amounts = with_currencies(table, figures.read(), names, layout.heading)
     layout.settle(amounts["amount_cents"], table.has("line_amount") or table.has("unit_price"))
     if layout.continues.any():
         table.fill_from(layout.head, [*OF_THE_DOCUMENT, "issue_date"])
@@ -154,10 +181,14 @@ def read_rows(table: Table, table_kind: str | None, today: date) -> pl.DataFrame
             pl.col(name).fill_null(pl.col(name).gather(layout.head)) for name in ("currency", "local_currency")
         )
     rows = pl.concat(
-        [table.grid.rows.select("source_row", "raw"), amounts, documents.read_kinds(table, table_kind)],
+        [table.grid.rows.select("source_row", "raw"), amounts, documents.read_kinds(table, table_kind, layout.heading)],
         how="horizontal",
     )
+    if (rows["kind"] == PAYMENT).any() and not table.has("paid_date") and (position := own_date(table)) is not None:
+        table.positions["payment_date"] = position
+    paid = figures.paid_so_far(amounts["amount_cents"]) if table.has("paid_date") else None
     rows = rows.with_columns(
+        paid_cents=pl.lit(paid, pl.Int64),
         **_numbers(table),
         **_dates(table, layout.role.is_null()),
         status=table.text("status"),
@@ -169,15 +200,19 @@ def read_rows(table: Table, table_kind: str | None, today: date) -> pl.DataFrame
         is_document=layout.role.is_null() & layout.misshapen.is_null(),
     )
     documents.refuse_unknown_types(table, rows)
-    rows = documents.with_references(table, Parties(table, rows, layout.heading).read())
-    rows = documents.with_invoices_positive(table, rows)
+    rows = documents.with_invoices_positive(table, Parties(table, rows, layout).read())
+    rows = documents.with_references(table, _with_series(table, rows))
     documents.refuse_untyped_references(table, rows)
     # A payment's own day is the day on which it was paid.
     rows = rows.with_columns(
-        issue_date=pl.when(KIND == PAYMENT).then(pl.coalesce("paid_date", "issue_date")).otherwise("issue_date"),
+        issue_date=pl.when(KIND == PAYMENT)
+        .then(pl.coalesce("paid_date", "payment_date", "issue_date"))
+        .otherwise("issue_date"),
         fault=pl.coalesce("misshapen", "number_fault", "party_fault", "amount_fault", "date_fault"),
     )
     rows = _with_due_dates(table, Lines(table, figures, rows).merge())
+    is_part = (KIND == INVOICE) & pl.col("paid_date").is_not_null() & pl.col("paid_cents").is_between(0, AMOUNT, "none")
+    rows = rows.with_columns(pl.when(is_part).then("paid_cents"))
     _refuse_unnumbered(table)
     rows = _with_verdicts(table, rows, today)
     table.how["types"] = documents.count_types(rows)

@@ -22,6 +22,8 @@ class Table:
     def __init__(self, grid: Grid, header: Header, rules: Rules) -> None:
         self.grid = grid.keep(grid.rows["source_row"] > header.source_row)
         self.header, self.rules = header, rules
+        above = grid.cells.head(grid.rows.height - self.grid.rows.height - header.has_labels)
+        self.titles: list[str] = [cell for row in above.rows() for cell in row if cell]
         self.candidates = dict(header.candidates)
         self.positions: dict[str, int] = {}
         self.settled = {field for field, name in rules.columns if name is not None}

@@ -8,6 +8,8 @@ import polars as pl
 
 from cca_platform.intake import kinds
 from cca_platform.intake.amounts import currency_codes
+from cca_platform.intake.dates import likely_dates
+from cca_platform.intake.header_names import meaning
 from cca_platform.intake.remedies import SettingNeededError
 from cca_platform.intake.table import Table
 from cca_platform.intake.vocabulary import CURRENCY_CODES, NOTHING, SHARED_SIGNS, plain
@@ -20,14 +22,19 @@ YES, NO = (
     r"(?i)^(1|x|y|yes|true|ja|j|si|sí|sì|da|oui|wahr|vrai|vero)$",
     r"(?i)^(0|n|no|false|nein|nu|non|falsch|faux|falso)$",
 )
+CANCELLED_ON = rf"(date )?({kinds.CANCELLED}|cancell?ation)( (date|on|at|am|le|il))?|stornodatum"
 DOCSTATUS = {"0": "Draft", "1": "Submitted", "2": "Cancelled"}
 
 
 def _as_words(table: Table, position: int) -> pl.Series:
-    """A flag such as `Is cancelled`, or ERPNext's `docstatus`, as the words that it stands for."""
+    """A flag such as `Is cancelled`, a date of cancelling or ERPNext's `docstatus`, as the words that it means."""
     cells, label = table.cells(position), re.sub(r"^is | (flag|indicator|ind)$", "", plain(table.name(position)))
     if label.replace(" ", "") in ("docstatus", "documentstatus"):
         return cells.replace(DOCSTATUS)
+    if re.fullmatch(CANCELLED_ON, label) and likely_dates(cells).count():
+        return pl.select(
+            pl.when(likely_dates(cells).is_not_null()).then(pl.lit("Cancelled")).alias(cells.name)
+        ).to_series()
     label = label.removesuffix(" debit note").removesuffix(" credit note")  # "Is Return (Debit Note)"
     is_a_mark = kinds.is_cancelled(label) or (len(label) > 4 and kinds.kind_of(label).name == kinds.CREDIT_NOTE)
     if is_a_mark and (cells.str.contains(YES) | cells.str.contains(NO)).all():
@@ -58,10 +65,14 @@ def _is_of_something_else(table: Table, position: int) -> bool:
 def _currencies(table: Table, position: int, cells: pl.Series) -> None:
     codes = currency_codes(cells)
     known = _where(codes, lambda code: code in CURRENCY_CODES or code in SHARED_SIGNS)
+    if cells.str.contains("^[0-9]").any() and (
+        known.sum() < cells.count() or meaning(table.name(position)) or not cells.is_in(["978", "840", "826"]).any()
+    ):
+        return
     if known.sum() <= cells.count() / 2 or set(codes.filter(known)) <= DOUBTFUL_CODES:
         return
     if not table.has("currency"):
-        if _is_of_something_else(table, position):
+        if _is_of_something_else(table, position) or cells.str.contains("[0-9]").any():
             raise _stop(table, "currency", position, known, "currencies")
         _adopt(table, "currency", position)
         return
@@ -111,9 +122,9 @@ def _types(table: Table, position: int, cells: pl.Series) -> None:
 def use_or_stop(table: Table, documents: pl.Series) -> None:
     """`documents` marks the rows that are no totals or notes. A field that the settings name is not looked for."""
     for position in sorted({*table.unused(), *filter(None, [table.positions.get("status")])}):
-        if table.cells(position).drop_nulls().head(1000).n_unique() > MAX_DISTINCT:
-            continue
         spelled = _as_words(table, position)
+        if spelled.drop_nulls().head(1000).n_unique() > MAX_DISTINCT:
+            continue
         table.grid = replace(table.grid, cells=table.grid.cells.with_columns(spelled))
         cells = pl.select(pl.when(documents & ~spelled.str.contains(NOTHING)).then(spelled)).to_series()
         if cells.n_unique() > 10 * MAX_DISTINCT:

@@ -65,6 +65,13 @@ CURRENCY_CODES = frozenset(
         "XOF, XPF, YER, ZAR, ZMW, ZWG"
     )
 )
+CURRENCY_NUMBERS = dict(
+    pair.split()
+    for pair in words(
+        "978 EUR, 840 USD, 826 GBP, 392 JPY, 756 CHF, 946 RON, 985 PLN, 203 CZK, 348 HUF, 752 SEK, 578 NOK, 208 DKK,"
+        "975 BGN, 124 CAD, 036 AUD, 554 NZD, 156 CNY, 356 INR, 484 MXN, 986 BRL, 702 SGD, 344 HKD, 710 ZAR"
+    )
+)
 CURRENCY_SIGNS = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "LEI": "RON", "US$": "USD", "ZŁ": "PLN"}
 CURRENCY_SIGNS |= {"KČ": "CZK", "₹": "INR", "R$": "BRL", "C$": "CAD", "A$": "AUD", "FT": "HUF", "RMB": "CNY"}
 CURRENCY_SIGNS |= {"US DOLLAR": "USD", "US DOLLARS": "USD", "BRITISH POUND": "GBP", "POUND STERLING": "GBP"}

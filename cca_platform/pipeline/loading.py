@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from cca_platform.core.batches import source_name
-from cca_platform.core.errors import InputError, NoLedgerError, RefusalError
+from cca_platform.core.errors import InputError, NoLedgerError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input, Settings, load_settings
@@ -23,13 +23,13 @@ from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.digests import day_digests
 from cca_platform.intake.grid import check_size
 from cca_platform.intake.habits import habits_of
-from cca_platform.intake.ledger import CONTENT, PLACE, Ledger, build_ledger
+from cca_platform.intake.ledger import CONTENT, PLACE, build_ledger
 from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
 from cca_platform.intake.remedies import together
-from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.pipeline.archive import Batch, current_rates, difference, loaded_files
 from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
 from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.objections import clashing_firms, unconvertible
 from cca_platform.pipeline.partitions import Stamp, remove_partitions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications, seals
@@ -173,29 +173,6 @@ def _read_again(load: Load, store: Store, batches: list[Batch], numbers: Sequenc
         load.causes.append(f"read batch {abridged(old)} again as {abridged(new)}")
 
 
-def _unconvertible(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
-    """A file that gives nothing, for want of a rate, must not pass for loaded."""
-    for file in loaded_files(new):
-        own = pl.col("batch_id").is_in([batch["batch_id"] for batch in file.batches])
-        foreign = ledger.rejected.filter(own, reason="other_currency")
-        kept = (
-            ledger.counts.filter(own)
-            .select(pl.sum_horizontal("invoices", "adjustments", "duplicates", "withdrawn").sum())
-            .item()
-        )
-        if kept or foreign.is_empty():
-            continue
-        lines = [
-            f"{file.first['file_name']}: none of its amounts can be converted. In row {foreign['source_row'][0]}"
-            f" {foreign['detail'][0]}. Put the rates in {home.rates_file}, laid out as the ECB's eurofxref-hist.csv."
-        ]
-        codes = [SHARED_SIGNS.get(code, [code])[0] for code in foreign["currency"].unique()]
-        if len(codes) == 1 and codes[0] in CURRENCY_CODES and ledger.invoices.is_empty():
-            lines += [f"Or keep this home in that currency, not {currency}, with this line at the top of cca.toml:"]
-            lines += ["", f'currency = "{codes[0]}"']
-        yield RefusalError(*lines)
-
-
 def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame) -> pl.DataFrame:
     texts = [new_rows.select(*PLACE, "raw")]
     earlier = rejected.join(new_rows, on=PLACE, how="anti").select(PLACE)
@@ -251,10 +228,12 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     )
     batches = pl.DataFrame(records, schema=TABLES["batches"].schema).drop(ENDINGS)
     new_rows = pl.concat([_empty("source_rows"), *load.new_rows])
-    ledger = build_ledger(
-        pl.concat([rows, new_rows.drop("raw")]), batches, aliases, settings.method, rates.table if rates else None
-    )
-    if refusals := refusals + list(_unconvertible(records[stored.height :], ledger, settings.currency, store.home)):
+    rows = pl.concat([rows, new_rows.drop("raw")])
+    ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None)
+    new, standing = records[stored.height :], batches.filter(pl.col("retracted_at").is_null())["batch_id"].implode()
+    refusals += unconvertible(new, ledger, settings.currency, store.home)
+    refusals += clashing_firms(new, rows.filter(pl.col("batch_id").is_in(standing)), aliases)
+    if refusals:
         raise together(refusals, "files")
     load.tables = {
         "invoices": ledger.invoices,

@@ -3,7 +3,7 @@
 from datetime import date
 
 import pytest
-from dialects import TWIN, amounts, assert_twin, cells, lowered, read, read_as_told, reasons
+from dialects import TWIN, amounts, assert_twin, cells, lowered, offered, read, read_as_told, reasons
 
 from cca_platform import CcaError
 from cca_platform.intake.rates import read_rates
@@ -34,6 +34,52 @@ def test_a_firm_is_known_by_its_identifier_and_else_by_its_name():
 )
 def test_identifiers_that_would_cut_the_chains_are_refused(content, cause):
     assert parties(read_as_told(content, cause)) == [("Oak", "Elm"), ("Elm", "Oak")]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Supplier VAT", "Not registered"), ("NIF", "0"), ("Supplier VAT", "20.00")]
+)
+def test_what_identifies_nobody(header, cell):
+    content = rows(f"Supplier,{header},Amount", f"Elm,{cell},5", f"Oak,{cell},5")
+    assert parties(read(content, settings='[input]\nown_firm = "Us"')) == [("Us", "Elm"), ("Us", "Oak")]
+
+
+def test_a_register_of_several_companies_is_not_all_the_own_firms():
+    content = rows("Company,Supplier,Amount", "Us,Elm,5", "Us France,Elm,5")
+    assert parties(read_as_told(content, "other firms", '[input]\nown_firm = "Us"')) == [
+        ("Us", "Elm"),
+        ("Us France", "Elm"),
+    ]
+
+
+def test_payables_and_receivables_that_share_a_number_are_refused(home):
+    files = [
+        home.file(f"{side}.csv", rows(f"{side} no,{side} name,Amount", f"1000,{name},5"))
+        for side, name in (("Vendor", "Elm"), ("Customer", "Oak"))
+    ]
+    refusal = home.settings('[input]\nown_firm = "Us"').cca("run", "--dry-run", *files, code=1).err
+    assert "both the debtor 'oak' and the creditor 'elm'" in refusal
+    assert (
+        home.settings('[input]\nown_firm = "Us"' + offered(refusal))
+        .cca("run", "--dry-run", "--json", *files)
+        .json["firms"]
+        == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "name"),
+    [("All amounts in USD\n", "", "a.csv"), ("", "Currency: USD\n", "a.csv"), ("", "", "bills_USD.csv")],
+)
+def test_a_title_a_heading_or_a_name_may_give_the_currency(before, after, name):
+    header, row = rows("Customer,Supplier,Amount", "C,S,103").splitlines()
+    assert amounts(read(f"{before}{header}\n{after}{row}\n", rates=RATES, name=name)) == {"0": 100}
+
+
+def test_a_blank_currency_is_the_local_one_which_may_not_be_the_homes():
+    assert reasons(read(rows("Customer,Supplier,Currency,Amount,Amount (LCY)", "C,S,,8,8", "C,S,EUR,10,8"))) == [
+        (2, "other_currency")
+    ]
 
 
 def test_one_number_for_a_customer_and_for_another_supplier_is_refused():

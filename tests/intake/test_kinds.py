@@ -71,6 +71,10 @@ def test_other_statuses_stand(status):
         ("X1", ("", "void"), "status"),
         ("Is Cancelled", ("0", "1"), "status"),
         ("Is Return (Debit Note)", ("0", "1"), "credit_note"),
+        ("Cancelled on", ("", "2025-01-20"), "status"),
+        ("Status", ("Open", "Rejetée"), "status"),
+        ("Status", ("Credit Note Issued", "Return"), "credit_note"),
+        ("Status", ("Open", "RFQ"), "not_an_invoice"),
         ("docstatus", ("1", "2"), "status"),
         ("Type", ("Invoice", "ZX"), "unknown_type"),
     ],
@@ -120,6 +124,20 @@ def test_a_sheets_name_says_what_it_holds(name):
     assert amounts(read(workbook({"Invoices": [header, first], name: [header, second]}))) == {"0": 1}
 
 
+def test_a_heading_a_title_or_a_header_may_say_it_too():
+    header, first, second = with_column("Text", "a", "b").splitlines()
+    assert amounts(read("\n".join([header, "Invoices", first, "Credit notes", second]))) == {"0": 1}
+    assert amounts(read_as_told("\n".join(["Purchase Order List", header, first]), "its name or title")) == {}
+    assert amounts(read_as_told("\n".join([header.replace("Number", "Quote no"), first]), "'Quote no'")) == {}
+
+
+@pytest.mark.parametrize(("header", "values"), [("Balance", ("0", "7")), ("Amount paid", ("1", "3"))])
+def test_a_part_payment_on_the_invoices_own_row_does_not_end_it(header, values):
+    ledger = read(with_column(f"Last payment date,{header}", *(f"2025-01-20,{value}" for value in values)))
+    assert [str(day) for day in ledger.invoices["paid_date"]] == ["2025-01-20", "None"]
+    assert lowered(ledger) == [("1", "2025-01-20", 3)]
+
+
 def test_a_files_name_is_only_a_reason_to_ask():
     content = with_column("Text", "a")
     assert reasons(read_as_told(content, "its name", name="orders.csv")) == [(2, "not_an_invoice")]
@@ -136,6 +154,7 @@ def test_a_files_name_is_only_a_reason_to_ask():
         HEADER + "S,C,Payment,,2025-01-20,,600,S|F1|2025-01-15\n",
         "Supplier,Customer,Type,Invoice no,Invoice date,Payment date,Amount\n"
         "S,C,Payment,F1,2025-01-15,2025-01-20,600\n",
+        "Supplier,Type,Invoice number,Invoice date,Date,Amount\nS,Payment,F1,2025-01-15,2025-01-20,600\n",
         "Payment Number,Date,Amount,Invoice Number,Amount Applied to Invoice\n9,2025-01-20,900,F1,600\n",
         "Credit Note Number,Credit Note Date,Vendor,Total,Invoice Number\nC1,2025-01-20,S,600,F1\n",
         'Number,Vendor,Date,Total,Reference\nRBILL/1,S,2025-01-20,600,"Reversal of: F1, broken"\n',
@@ -233,6 +252,26 @@ def test_a_ledger_books_a_payable_as_a_credit(content):
     assert owed(read(content, settings=OWN)) == [("Us", "Elm", 100)]
 
 
+def test_saps_references():
+    ledger = read(
+        table("""
+            Vendor,Document Number,Reference,Type,Document Date,Amount in local currency,Invoice reference
+            7,51,F-1,RE,2025-01-15,-100,51
+            7,52,F-2,KR,2025-01-16,-50,
+            7,17,G-1,KG,2025-01-20,10,51
+            7,20,,ZP,2025-02-20,90,
+        """),
+        settings=OWN,
+    )
+    assert (amounts(ledger), lowered(ledger)) == ({"51": 100, "52": 50}, [("51", "2025-01-20", 10)])
+
+
+def test_a_credit_note_may_give_a_name_where_the_invoice_has_an_identifier():
+    invoice = "Customer ID,Customer Name,Invoice Number,Invoice Date,Total\n46,Elm,F1,2025-01-15,9\n"
+    note = "Credit Note Date,Credit Note Number,Customer Name,Total,Applied Invoice Number\n2025-01-20,C1,Elm,2,F1\n"
+    assert lowered(read(invoice, note, settings=OWN)) == [("F1", "2025-01-20", 2)]
+
+
 def test_a_file_of_negative_amounts_must_say_which_sign_is_an_invoices():
     assert owed(read_as_told("Vendor,Date,Amount\nElm,2025-01-15,-100\n", "are negative", OWN)) == [("Us", "Elm", 100)]
 
@@ -266,5 +305,8 @@ def test_datev():
     assert [str(day) for day in ledger.invoices["due_date"]] == ["2025-02-15", "2025-03-07"]
     assert lowered(ledger) == [("E1", "2025-02-06", 5), ("R1", "2025-01-10", 200)]
     assert reasons(ledger) == [(8, "not_an_invoice")]
+    mixed = datev('1,00;"S";10001;8400;1512;"R1";;;', '208,00;"S";10001;8400;1512;"R2";;"USD";200,00')
+    mixed = mixed.replace(b"lligkeit", b"lligkeit;WKZ Umsatz;Basis-Umsatz")
+    assert amounts(read(mixed, settings=OWN)) == {"R1": 1, "R2": 200}
     with pytest.raises(CcaError, match="line 1 of the DATEV file has 'x'"):
         read(datev('1,00;"S";10001;8400;1512;"R1";', first="x"))

@@ -47,6 +47,13 @@ DECIDED = {
     "the whole export twice": (
         lines("Item,Amount", *[f"{ONE},a,30", f"{ONE},b,70", f"{TWO},a,10"] * 2), 100, 10
     ),
+    "a line called Total": (lines("Item,Amount", f"{ONE},a,30", ",,,,,Total Quartz oil,70", f"{TWO},a,10"), 100, 10),
+    "a total among invoices of one line": (
+        lines("Qty,Price,Total,Line amount", f"{ONE},1,50,100,50", f"{ONE},2,20,100,40", f"{TWO},1,9,10,9"), 100, 10
+    ),
+    "several taxes": (lines("Taxable value,CGST,SGST,VAT 7%", f"{ONE},80,9,9,2", f"{TWO},10,0,0,0"), 100, 10),
+    "the total beside its net": (lines("Valoare,TVA,Total", f"{ONE},84,16,100", f"{TWO},9,1,10"), 100, 10),
+    "fractions": (lines("Qty,Price,Discount rate,Tax rate", f"{ONE},1,100,0.2,0.25", f"{TWO},1,10,,"), 100, 10),
     "an exact copy": (lines("Item,Amount", f"{ONE},a,100", f"{ONE},a,100", f"{TWO},a,10"), 100, 10),
     "a cancelled line": (
         lines("Item,Amount,Status", f"{ONE},a,100,open", f"{ONE},b,70,void", f"{TWO},a,10,open"), 100, 10
@@ -105,6 +112,24 @@ def test_instalments_keep_their_due_dates_and_are_paid_off_in_that_order():
     assert ledger.adjustments["amount_cents"].to_list() == [4000, 1500]
 
 
+def test_a_repeated_total_is_found_where_only_some_have_a_number():
+    blank = "S,C,,2025-01-15,2025-02-14"
+    ledger = read(lines("Item,Invoice total", f"{blank},a,100", f"{blank},b,100", f"{TWO},a,10"))
+    assert amounts(ledger) == {None: 100, "2": 10}
+
+
+def test_one_number_in_two_series():
+    assert amounts(read(lines("Series,Item,Amount", f"{ONE},A,x,5", f"{ONE},B,y,7"))) == {"A 1": 5, "B 1": 7}
+
+
+def test_a_job_under_a_customer_and_a_page_break_are_no_parties():
+    row = ",2025-01-15,Invoice,{},5"
+    body = ["Elm", "Kitchen", row.format(1), "Total for Kitchen,,,,5", "Page 2", row.format(2), "Total for Elm,,,,10"]
+    content = "\n".join([",Date,Type,Num,Amount", *body, "Oak", row.format(3), ""])
+    ledger = read(content, settings=OWN + 'payment_terms_days = 30\ndirection = "receivables"')
+    assert ledger.invoices["debtor"].to_list() == ["Elm", "Elm", "Oak"]
+
+
 def test_a_repeated_total_is_found_without_any_number():
     rows = "Supplier,Customer,Date,Due date,Amount,Share\n" + "".join(
         f"S,C,2025-01-15,2025-02-14,100,{share}\n" for share in (30, 70)
@@ -120,6 +145,7 @@ def test_a_repeated_total_is_found_without_any_number():
         (lines("Qty,Price,VAT", f"{ONE},2,100,19"), "percentages or amounts", 238),
         (lines("Qty,Price,Discount", f"{ONE},2,100,10"), "percentages or amounts", 180),
         (lines("Line amount,Tax amount", f"{ONE},30,9.50", f"{ONE},50,9.50"), "same on lines that differ", 89.5),
+        (lines("Net,Tax amount,Retained,To pay", f"{ONE},100,21,15,106.00"), "without 'To pay'", 106),
         (lines("Net amount", f"{ONE},100.00"), "no amount column", 100),
     ],
 )

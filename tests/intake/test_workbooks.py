@@ -105,13 +105,22 @@ def test_ods_with_a_far_stray_cell():
     book, sheet = opendocument.OpenDocumentSpreadsheet(), odf.Table(name="S & Co")
     for values in TYPED:
         add_row(*map(cell, values), odf.TableCell(numbercolumnsrepeated=1018))
+    add_row(*map(cell, "xAB"), odf.TableCell(valuetype="currency", currency="JPY", value=5), *map(cell, TYPED[1][4:]))
     add_row(odf.TableCell(numbercolumnsrepeated=1024), numberrowsrepeated=1_000_000)
     add_row(odf.TableCell(numbercolumnsrepeated=16000), cell("x"))
     book.spreadsheet.addElement(sheet)
     book.write(saved := io.BytesIO())
     ledger = read(saved.getvalue(), name="a.ods")
     assert_twin(ledger)
-    assert reasons(ledger) == [(1_000_032, "note_row")]
+    assert reasons(ledger) == [(32, "other_currency"), (1_000_033, "note_row")]
+
+
+def test_a_cells_format_may_be_all_that_gives_its_currency():
+    def in_pounds(book):
+        book["S"]["E3"].number_format = "[$£-809]#,##0.00"
+        book["S"]["E4"].number_format = '[$-407]#,##0.00 "€"'
+
+    assert reasons(read(edited(in_pounds, {"S": [[None, *row] for row in TYPED]}))) == [(3, "other_currency")]
 
 
 def test_each_sheet_gets_the_settings_that_it_needs():

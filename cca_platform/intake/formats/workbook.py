@@ -25,6 +25,16 @@ def _texts(sheet: Any) -> pl.DataFrame:
     return cells.with_columns(cells.to_series(column).scatter(places, "#ERROR!") for column, places in rows.items())
 
 
+def _currencies(found: list[tuple[int, int, str]] | None, cells: pl.DataFrame) -> pl.DataFrame | None:
+    if not found:
+        return None
+    signs = pl.DataFrame(found, ["row", "column", "sign"], orient="row").filter(pl.col("row") < cells.height)
+    own = (signs.filter(column=column) for column in range(cells.width))
+    return pl.DataFrame(
+        [column.clear(cells.height).scatter(each["row"], each["sign"]) for column, each in zip(cells, own, strict=True)]
+    )
+
+
 def _is_workbook(data: bytes) -> bool:
     if not data.startswith(b"PK"):
         return data.startswith(b"\xd0\xcf\x11\xe0")
@@ -60,7 +70,8 @@ def _read(source: Source) -> Iterator[Grid]:
                 continue
             # Read as booleans, only the cells that are stored as numbers have a value.
             typed = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
-            yield make_grid(rows, cells, typed.select(pl.all().is_not_null()), date_system=book.date_system, sheet=name)
+            facts = {"date_system": book.date_system, "currencies": _currencies(book.currencies.get(name), cells)}
+            yield make_grid(rows, cells, typed.select(pl.all().is_not_null()), sheet=name, **facts)
     except InputError:
         raise
     except (fastexcel.FastExcelError, ParseError, KeyError, *DAMAGE) as error:

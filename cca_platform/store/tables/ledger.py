@@ -53,7 +53,7 @@ BATCHES = table(
     Column("reader_version", INTEGER, "The version of the reader that loaded it. NULL is 1.", nullable=True),
     BATCH.called("rereads", "If `cca reread` made it, the file's first batch, whose turn it takes.").optional(),
     count("lines", "The rows that are further lines of a document, and so are counted with its first row."),
-    count("adjustments", "The rows that are in `adjustments`."),
+    count("adjustments", "The rows that are in `adjustments`, and are no invoices too."),
 )
 
 SOURCE_ROWS = table(
@@ -84,6 +84,9 @@ SOURCE_ROWS = table(
     Column("part", TEXT, "The due date of a further instalment, or a further invoice of one payment.", nullable=True),
     Column("local_cents", BIGINT, "The amount in the file's own local currency, if that is another.", nullable=True),
     Column("local_currency", TEXT, "That currency, if the file says.", nullable=True),
+    Column("debtor_name", TEXT, "Its name, if the debtor is an identifier.", nullable=True),
+    Column("creditor_name", TEXT, "The same for the creditor.", nullable=True),
+    count("paid_cents", "What had been paid by `paid_date`, if that was only a part.", least=1).optional(),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
