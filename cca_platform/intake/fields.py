@@ -3,6 +3,7 @@
 import polars as pl
 
 from cca_platform.intake import guesses, kinds
+from cca_platform.intake.dates import likely_dates
 from cca_platform.intake.header_names import ID_LEVELS
 from cca_platform.intake.headers import PARTIES, main_fields
 from cca_platform.intake.remedies import SettingNeededError, either
@@ -15,9 +16,14 @@ REFERENCE_LEVEL = 2
 ADJUSTMENTS = (kinds.CREDIT_NOTE, kinds.PAYMENT)
 
 
+def _negative(table: Table) -> pl.Series:
+    amounts = [*table.offered("amount_cents"), *table.offered("amount")]
+    return table.cells(amounts[0]).str.contains(r"^\W*[-(−]|-$") if amounts else pl.Series([False])
+
+
 def _tells_its_rows_apart(table: Table) -> bool:
     """By their type, status or sign, or by naming an invoice in only some of them."""
-    negative = [table.cells(place).str.contains(r"^\W*[-(−]|-$") for place in table.offered("amount")]
+    negative = _negative(table)
     cancelled = (
         kinds.is_cancelled(text)
         for place in table.offered("status")
@@ -25,7 +31,7 @@ def _tells_its_rows_apart(table: Table) -> bool:
     )
     return (
         bool(table.offered("type"))
-        or any(signs.any() and not signs.all() for signs in negative)
+        or (negative.any() and not negative.all())
         or any(cancelled)
         or (bool(table.offered("applies_to")) and _gaps(table, "applies_to"))
     )
@@ -39,7 +45,9 @@ def kind_of_table(table: Table, names: list[str], is_one_of_several: bool) -> st
     is_one_of_several = is_one_of_several and name == table.grid.sheet
     named, has = kinds.kind_in_name(name), table.candidates.keys()
     if named and (is_one_of_several or not _tells_its_rows_apart(table)):
-        is_sure = is_one_of_several or (named == kinds.CREDIT_NOTE and name == table.grid.sheet)
+        is_sure = is_one_of_several or (
+            named == kinds.CREDIT_NOTE and (name == table.grid.sheet or _negative(table).any())
+        )
         if not is_sure and ("due_date" in has or name in table.titles) and "applies_to" not in has:
             own = next(setting for setting, kind in DOCUMENTS.items() if kind == named)
             cause = f"its name or title, {name!r}, is not that of invoices"
@@ -152,7 +160,15 @@ def _take_dates(table: Table, kind: str | None) -> None:
         table.positions["issue_date"] = position
     if kind is None:
         table.take("due_date")
-        table.take("paid_date")
+        # A column called `Paid` may as well hold amounts, or yes and no.
+        if not table.take("paid_date") and not table.is_set("paid_date"):
+            for position in table.offered("perhaps_paid_date"):
+                cells = table.cells(position).drop_nulls()
+                if (
+                    not cells.str.contains(r"^[0-9.,]{1,7}$|^[0-9]+[.,][0-9]+$").any()
+                    and likely_dates(cells).count() > len(cells) / 2
+                ):
+                    table.positions["paid_date"] = position
 
 
 def _take_parties(table: Table) -> None:

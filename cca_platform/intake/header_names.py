@@ -197,6 +197,11 @@ HEADERS: dict[str, list[list[str]]] = {
         [*_joined(DATE, words("clearing, clear, cleared, clrng, ausgleich, compensacion")), "cleared on", "augdt"],
         _joined(DATE, words("last payment, check, cheque")),
     ],
+    "perhaps_paid_date": [
+        words(
+            "paid, settled, cleared, closed date, date closed, bezahlt, zahlungseingang, pagado, paye, pagato, platit"
+        )
+    ],
     "credit_note_date": [_joined(DATE, CREDIT_NOTE)],
     "credit_note_number": [_joined(CREDIT_NOTE, NUMBER), CREDIT_NOTE[:2]],
     "payment_number": [_joined(PAYMENT, NUMBER)],
@@ -263,7 +268,10 @@ def _of_a_currency(label: str) -> Meaning | None:
     bare = plain(label)
     for field, mark in (
         ("foreign_amount", rf"{FOREIGN_MARK}|\bin currency( signed)?$|^foreign\b"),
-        ("local_amount", rf"{LOCAL_MARK}|\bsigned$|^local\b|\blocal$|^base(?= (grand )?total)"),
+        (
+            "local_amount",
+            rf"{LOCAL_MARK}|\bsigned$|^(local|home|functional)\b|\b(local|home)$|^base(?= (grand )?total)",
+        ),
     ):
         rest = re.sub(mark, " ", bare)
         if rest != bare and (found := _listed(rest)) and found[0] == "amount":

@@ -88,7 +88,8 @@ def test_one_number_for_a_customer_and_for_another_supplier_is_refused():
 
 
 @pytest.mark.parametrize(
-    "header", ["SettledDate", "clear_date", "Fully Paid On Date", "Date paid", "Ausgleichsdatum", "Fecha de pago"]
+    "header",
+    ["SettledDate", "Paid", "clear_date", "Fully Paid On Date", "Date paid", "Ausgleichsdatum", "Fecha de pago"],
 )
 def test_paid_dates(header):
     assert read(rows(f"Customer,Supplier,Amount,{header}", "C,S,5,2025-01-20")).invoices["paid_date"][0] == date(
