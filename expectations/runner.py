@@ -8,6 +8,9 @@ from typing import Any
 from cca_platform.core.text import abridged
 from cca_platform.expectations.suite import Suite
 
+REMEMBERED_ROWS, REMEMBERED_SUITES = 50, 1000
+_answers: dict[str, dict[str, Any]] = {}
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -87,8 +90,20 @@ def _validate(suite: Suite) -> dict[str, Any]:
     return result
 
 
+def _result_of(suite: Suite) -> dict[str, Any]:
+    """A suite costs GX a twentieth of a second however small, and each horizon asks the same of the same schemas."""
+    if suite.frame.height > REMEMBERED_ROWS:
+        return _validate(suite)
+    question = repr((suite.name, suite.expectations, suite.frame.schema, suite.frame.rows()))
+    if question not in _answers:
+        if len(_answers) >= REMEMBERED_SUITES:
+            _answers.clear()
+        _answers[question] = _validate(suite)
+    return _answers[question]
+
+
 def run_suites(suites: list[Suite]) -> Verdict:
-    results = [_validate(suite) for suite in suites]
+    results = [_result_of(suite) for suite in suites]
     observations = [
         Observation(
             suite.name,
