@@ -15,6 +15,7 @@ from cca_platform.pipeline.stages import whole_ledger
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.cohorts import bridge_comparison
 from cca_platform.replay.identities import identity_rows
+from cca_platform.store.tables.clearing import identities_of
 
 
 def _clear(step: Step) -> Built:
@@ -80,7 +81,7 @@ CLEARING_ASSETS = [
         _clear,
         f"One row for each fragment of an invoice that this policy consumed. Each day, {policy.rule}. An independent"
         " replay proves the log before it is stored.",
-        IDENTITIES,
+        identities_of(policy),
     )
     for policy in POLICIES.values()
 ] + [

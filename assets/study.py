@@ -8,6 +8,7 @@ import polars as pl
 from cca_platform.assets.forecasts import forecast_asset
 from cca_platform.assets.metadata import table
 from cca_platform.assets.step import Built, build_asset
+from cca_platform.clearing.policies import PREFIXES, with_prefix
 from cca_platform.core.text import figure, money, percent
 from cca_platform.expectations.identities import no_look_ahead, outcomes_conserved
 from cca_platform.pipeline.stages import by_origin
@@ -44,15 +45,21 @@ def _observe(step: Step) -> Built:
     tables = by_origin.outcomes(step)
     spans = [(each, each.start, each.end, each.follow_up_end) for each in step.windows]
     with step.store.read() as session:
-        totals = reads.span_totals(session, spans, step.plan.as_of)
+        totals = {prefix: reads.span_totals(session, spans, step.plan.as_of, prefix) for prefix in PREFIXES}
+    suites = [
+        suite
+        for prefix in PREFIXES
+        for suite in outcomes_conserved(tables[f"{prefix}outcomes"], totals[prefix], with_prefix(prefix)[0].name)
+    ]
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
         shown = rows["coverage"].select("complete", "invoices", "relation_share", "relief_share").row(0, named=True)
-        for policy, relief in rows["timing"].select("policy", "relief_cents").rows():
+        timings = pl.concat(rows[f"{prefix}timing"] for prefix in PREFIXES)
+        for policy, relief in timings.select("policy", "relief_cents").rows():
             shown[f"{policy} relief ({step.method.currency})"] = money(relief)
         return shown
 
-    return Built(tables, figures, {"conservation": outcomes_conserved(tables["outcomes"], totals)})
+    return Built(tables, figures, {"conservation": suites})
 
 
 def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:

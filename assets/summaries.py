@@ -60,6 +60,15 @@ def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
+def _policy_figures(_: str, tables: Tables) -> dict[str, Any]:
+    names = ("relief_cents", "instruction_cents", "ceiling_cents")
+    cells = [
+        (row["policy"], *(percent(row[name] / row["mass_cents"]) for name in names))
+        for row in tables["policy_summary"].to_dicts()
+    ]
+    return {"of face value": table(["Policy", "Relief", "Redirected", "Ceiling"], cells)}
+
+
 def _report(step: Step) -> Built:
     path = write_report(step.store, step.plan, step.store.home.report_file)
     shown = {"file": dg.MetadataValue.path(path), "megabytes": round(path.stat().st_size / 1e6, 1)}
@@ -67,6 +76,11 @@ def _report(step: Step) -> Built:
 
 
 SUMMARY_ASSETS = [
+    build_asset(
+        "policy_summary",
+        lambda step: Built(whole_ledger.policy_summary(step), _policy_figures),
+        "One row for each policy: its relief beside the ceiling, the payments that it redirects, and its delay.",
+    ),
     build_asset(
         "network_context",
         lambda step: Built(whole_ledger.network_context(step), _network_figures),

@@ -12,7 +12,7 @@ from pathlib import Path
 from measuring import read_ledger
 
 from cca_platform import clear
-from cca_platform.clearing.policies import POLICIES
+from cca_platform.clearing.policies import PAPER_POLICIES
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -26,7 +26,7 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
 
 def both_policies(path: Path, repeats: int) -> float:
     invoices, total = read_ledger(path), 0.0
-    for policy in POLICIES:
+    for policy in PAPER_POLICIES:
         clear(invoices.head(10), policy)  # loads the kernels
         seconds = median_seconds(partial(clear, invoices, policy), repeats)
         print(f"{path.name}: {policy} {seconds:.3f} s", flush=True)
@@ -46,7 +46,7 @@ def main() -> None:
         baseline = runpy.run_path(arguments.baseline)["clear"]
         with arguments.ledger.open() as file:
             rows = list(csv.DictReader(file))
-        theirs = sum(median_seconds(partial(baseline, rows, policy), 1) for policy in POLICIES)
+        theirs = sum(median_seconds(partial(baseline, rows, policy), 1) for policy in PAPER_POLICIES)
         print(f"baseline {theirs:.1f} s: {theirs / ours:.1f} times as long")
     if arguments.larger:
         print(f"the larger ledger takes {both_policies(arguments.larger, arguments.repeats) / ours:.1f} times as long")

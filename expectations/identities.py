@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.terms import ENDINGS
 from cca_platform.expectations.suite import Suite, comparison_suite
 from cca_platform.replay.comparison import Comparison
@@ -58,16 +57,17 @@ def no_look_ahead(scores: pl.DataFrame, history: pl.DataFrame, totals: pl.DataFr
     ]
 
 
-def outcomes_conserved(outcomes: pl.DataFrame, totals: pl.DataFrame) -> list[Suite]:
+def outcomes_conserved(outcomes: pl.DataFrame, totals: pl.DataFrame, policy: str) -> list[Suite]:
+    """`policy` is any one of those in the table, each of which has every invoice."""
     wide = pl.Decimal(38, 1)
     sums = {
-        "volume": pl.col("issued_cents").filter(pl.col("policy") == PAPER_POLICIES[0]).sum().cast(wide),
+        "volume": pl.col("issued_cents").filter(pl.col("policy") == policy).sum().cast(wide),
         "relief": pl.col("relief_cents").cast(wide).sum(),
     }
     both = _against(totals, outcomes, sums)
     volume = both.select("origin_date", left="volume", right="issued_cents")
     relief = both.select("origin_date", left="relief", right="relief_cents")
     return [
-        _suite("window", "cents issued in the outcomes", "=", "cents issued in the ledger", volume),
-        _suite("window", "cents of relief in the outcomes", "=", "cents of relief in the logs", relief),
+        _suite("window", f"cents issued in the outcomes of {policy}", "=", "cents issued in the ledger", volume),
+        _suite("window", f"cents of relief in the table with {policy}", "=", "cents of relief in the logs", relief),
     ]

@@ -16,6 +16,7 @@ RISING: dict[str, list[tuple[str, ...]]] = {
     "contributions": [("relief_cents", "consumed_cents")],
     "residuals": [("residual_cents", "carried_cents")],
     "cohorts": [("post_year_relief_cents", "relief_cents")],
+    "policy_summary": [("instruction_cents", "relief_cents", "ceiling_cents", "mass_cents")],
     "origins": [("history_start", "origin_date", "window_start", "window_end", "follow_up_end")],
     "outcomes": [(*(f"relief_{days}d_cents" for days in DELAYS), "relief_cents", "issued_cents")],
     "evaluations": [("spearman_low", "spearman_high")],

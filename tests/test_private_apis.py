@@ -13,7 +13,7 @@ import sqlalchemy
 from homes import ROOT
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from cca_platform.clearing.book import heap_pop
+from cca_platform.clearing.path import _clear_days
 from cca_platform.core.home import Home
 from cca_platform.expectations.runner import run_suites
 from cca_platform.expectations.suite import Suite, equal
@@ -68,7 +68,7 @@ def test_stored_trees_predict_what_scikit_learn_does():
 
 
 def test_numba_caches_kernels_under_the_digest_of_their_whole_package():
-    assert re.search(r"cca-platform/clearing-[0-9a-f]{16}", heap_pop.stats.cache_path)
+    assert re.search(r"cca-platform/clearing-[0-9a-f]{16}", _clear_days.stats.cache_path)
 
 
 @pytest.mark.cluster

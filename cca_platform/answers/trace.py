@@ -184,7 +184,11 @@ def trace_relation(session: Session, buyer: str, supplier: str, origin: date | N
         "slices": slices,
         "history": history,
         "outcome": outcome
-        | {"totals": session.records(f"FROM outcomes WHERE {key[0]} ORDER BY policy DESC", *key[1:])},
+        | {
+            "totals": session.records(
+                f"FROM {of_every_policy('outcomes')} WHERE {key[0]} ORDER BY policy DESC", *key[1:]
+            )
+        },
         "evaluations": evaluations if scores and outcome["invoices"] else [],
         "provenance": _provenance(session, plan, assets),
     }
@@ -224,7 +228,10 @@ def trace_invoice(session: Session, uid: str) -> Record:
         f"""SELECT policy, operation_id, uid, debtor, creditor, consumed_cents
            FROM {CONTRIBUTIONS} AS fragment JOIN invoices USING (uid)
            SEMI JOIN (FROM {CONTRIBUTIONS} WHERE uid = $1) AS own USING (policy, operation_id)
-           WHERE uid <> $1 ORDER BY ALL""",
+           JOIN {of_every_policy("operations")} AS operation USING (policy, operation_id)
+           WHERE uid <> $1 AND (kind <> 'set_off' OR list_has_any([debtor, creditor], (
+               SELECT [debtor, creditor] FROM invoices WHERE uid = $1
+           ))) ORDER BY ALL""",
         uid,
     )
     for fragment in fragments:

@@ -100,7 +100,7 @@ def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[O
         step = Step(node, store, plan, plan.keys(node), partial(log.info, "%s: %s", node.key), refit)
         yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
     else:
-        why = "an earlier release computed it by another method"
+        why = "an earlier release computed it by another method, or not at all"
         if not plan.is_of_an_earlier_method(node):
             why = "it is missing or out of date"
             key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
@@ -124,7 +124,7 @@ def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[Outcome]:
 
 def _load_libraries() -> None:
     """Import now what the stages import when they need it. Two threads that do so at once can see half a package."""
-    for name in ("forecast.training", "study.evaluation", "study.network", "clearing.engine"):
+    for name in ("forecast.training", "study.evaluation", "study.network", "clearing.engine", "replay.set_off"):
         import_module(f"cca_platform.{name}")
     for policy in POLICIES.values():
         policy.load_kernel()

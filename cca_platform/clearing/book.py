@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cca_platform.core.arrays import Ints, Longs
-from cca_platform.core.compiled import kernel
+from cca_platform.core.compiled import inlined
 
 # Places in `Book.counters`. The caller reads DAY and sets STOP while a kernel runs.
-ARRIVED, EXPIRED, REPORTED, ADJUSTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, DAY, STOP = range(10)
-CYCLE, RECIPROCAL, OPEN_PATH = range(3)
+ARRIVED, EXPIRED, REPORTED, ADJUSTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, POTENTIALS, DAY, STOP = range(11)
+CYCLE, RECIPROCAL, OPEN_PATH, SET_OFF = range(4)
 NEVER = 2**31 - 1
 
 
@@ -26,7 +26,7 @@ class Stream(NamedTuple):
 
     edge: Ints
     issue: Ints
-    due: Ints
+    due: Ints  # an edge's invoices are consumed in this order
     last_day: Ints
     pool_end: Ints  # the end of February of the issue year
     by_last_day: Ints
@@ -68,9 +68,12 @@ class Log(NamedTuple):
     fragment_operation: Ints
     fragment_invoice: Ints
     fragment_amount: Longs
+    potential_operation: Ints  # these three prove each set-off the largest
+    potential_firm: Ints
+    potential: Ints
 
 
-@kernel
+@inlined
 def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
     place = adjacency.start[firm] + adjacency.size[firm]
     adjacency.edges[place] = edge
@@ -78,7 +81,7 @@ def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
     adjacency.size[firm] += 1
 
 
-@kernel
+@inlined
 def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
     adjacency.size[firm] -= 1
     moved = adjacency.edges[adjacency.start[firm] + adjacency.size[firm]]
@@ -86,7 +89,7 @@ def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
     adjacency.place[moved] = adjacency.place[edge]
 
 
-@kernel
+@inlined
 def _reduce(stream: Stream, book: Book, edge: int, cents: int) -> None:
     book.capacity[edge] -= cents
     if book.capacity[edge] == 0:
@@ -95,7 +98,7 @@ def _reduce(stream: Stream, book: Book, edge: int, cents: int) -> None:
         _unlink(book.incoming, stream.head[edge], edge)
 
 
-@kernel
+@inlined
 def heap_push(heap: Longs, size: int, key: int) -> None:
     child = size
     while child > 0 and heap[(child - 1) // 2] > key:
@@ -104,7 +107,7 @@ def heap_push(heap: Longs, size: int, key: int) -> None:
     heap[child] = key
 
 
-@kernel
+@inlined
 def heap_pop(heap: Longs, new_size: int) -> None:
     key = heap[new_size]
     parent = 0
@@ -119,7 +122,7 @@ def heap_pop(heap: Longs, new_size: int) -> None:
     heap[parent] = key
 
 
-@kernel
+@inlined
 def _adjust(stream: Stream, book: Book, day: int) -> None:
     """An invoice of today has not arrived yet, and an expired one has gone: neither is in its edge's capacity."""
     counters, adjustments = book.counters, stream.adjustments
@@ -133,14 +136,15 @@ def _adjust(stream: Stream, book: Book, day: int) -> None:
             _reduce(stream, book, stream.edge[invoice], taken)
 
 
-@kernel
-def open_next_day(stream: Stream, book: Book) -> bool:
+@inlined
+def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
     """Move to the next day with invoices or adjustments: drop what is no longer live, adjust, and add the invoices.
 
-    False when there is none. On the days between, capacity only falls, so no policy has a move.
+    False when there is none. On the days between, capacity only falls, which opens no move. A policy that acts on
+    another day names it as `latest`.
     """
     counters, count = book.counters, len(stream.issue)
-    day = stream.issue[counters[ARRIVED]] if counters[ARRIVED] < count else NEVER
+    day = min(latest, stream.issue[counters[ARRIVED]]) if counters[ARRIVED] < count else latest
     if counters[ADJUSTED] < len(stream.adjustments.day):
         day = min(day, stream.adjustments.day[counters[ADJUSTED]])
     finished = day == NEVER or counters[STOP] != 0
@@ -174,35 +178,47 @@ def open_next_day(stream: Stream, book: Book) -> bool:
     return True
 
 
-@kernel
-def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents: int) -> None:
-    """Consume `cents` on each of the edges, which are in debt order, and log the operation and its fragments."""
+@inlined
+def consume(stream: Stream, book: Book, log: Log, edge: int, cents: int) -> None:
+    """Log one leg of the next operation, with its fragments."""
+    counters = book.counters
+    log.leg_edge[counters[LEGS]] = edge
+    counters[LEGS] += 1
+    start, left = stream.queue_start[edge], cents
+    while left > 0:
+        invoice = book.queue[start] & (2**32 - 1)
+        live = stream.last_day[invoice] >= counters[DAY] and book.residual[invoice] > 0
+        if live:
+            taken = min(left, book.residual[invoice])
+            book.residual[invoice] -= taken
+            left -= taken
+            log.fragment_operation[counters[FRAGMENTS]] = counters[OPERATIONS]
+            log.fragment_invoice[counters[FRAGMENTS]] = invoice
+            log.fragment_amount[counters[FRAGMENTS]] = taken
+            counters[FRAGMENTS] += 1
+        if not live or book.residual[invoice] == 0:
+            book.queue_size[edge] -= 1
+            heap_pop(book.queue[start:], book.queue_size[edge])
+    _reduce(stream, book, edge, cents)
+
+
+@inlined
+def close_operation(book: Book, log: Log, kind: int, cents: int) -> None:
     counters = book.counters
     operation = counters[OPERATIONS]
-    for edge in edges:
-        log.leg_edge[counters[LEGS]] = edge
-        counters[LEGS] += 1
-        start, left = stream.queue_start[edge], cents
-        while left > 0:
-            invoice = book.queue[start] & (2**32 - 1)
-            live = stream.last_day[invoice] >= counters[DAY] and book.residual[invoice] > 0
-            if live:
-                taken = min(left, book.residual[invoice])
-                book.residual[invoice] -= taken
-                left -= taken
-                log.fragment_operation[counters[FRAGMENTS]] = operation
-                log.fragment_invoice[counters[FRAGMENTS]] = invoice
-                log.fragment_amount[counters[FRAGMENTS]] = taken
-                counters[FRAGMENTS] += 1
-            if not live or book.residual[invoice] == 0:
-                book.queue_size[edge] -= 1
-                heap_pop(book.queue[start:], book.queue_size[edge])
-        _reduce(stream, book, edge, cents)
     log.day[operation] = counters[DAY]
     log.kind[operation] = kind
     log.amount[operation] = cents
     log.leg_end[operation] = counters[LEGS]
     counters[OPERATIONS] += 1
+
+
+@inlined
+def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents: int) -> None:
+    """Consume `cents` on each of the edges, which are in debt order, as one operation."""
+    for edge in edges:
+        consume(stream, book, log, edge, cents)
+    close_operation(book, log, kind, cents)
 
 
 def _starts(owners: Ints, count: int) -> Ints:
@@ -260,4 +276,7 @@ def new_log(invoices: int, longest: int) -> Log:
         fragment_operation=np.empty(fragments, np.int32),
         fragment_invoice=np.empty(fragments, np.int32),
         fragment_amount=np.empty(fragments, np.int64),
+        potential_operation=np.empty(0, np.int32),
+        potential_firm=np.empty(0, np.int32),
+        potential=np.empty(0, np.int32),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from cca_platform.clearing.book import FRESH, Book, Stream
 from cca_platform.core.arrays import Ints, Longs
-from cca_platform.core.compiled import kernel
+from cca_platform.core.compiled import inlined
 
 
 class Side(NamedTuple):
@@ -40,7 +40,7 @@ def new_core(firms: int, edges: int) -> Core:
     return Core(side(), side(), component, order, low, next_edge, trail, stack, visited, np.zeros(1, np.int64))
 
 
-@kernel
+@inlined
 def _find_components(stream: Stream, book: Book, core: Core) -> int:
     """Tarjan's algorithm from the heads of today's fresh edges. Returns how many firms it visited."""
     dawn, visited, stacked = core.clock[0], 0, 0
@@ -78,7 +78,20 @@ def _find_components(stream: Stream, book: Book, core: Core) -> int:
     return visited
 
 
-@kernel
+@inlined
+def list_core(stream: Stream, book: Book, core: Core, edges: Longs) -> int:
+    """List the core's edges, in no particular order, and return their number."""
+    count = 0
+    for firm in core.visited[: _find_components(stream, book, core)]:
+        start = book.outgoing.start[firm]
+        for edge in book.outgoing.edges[start : start + book.outgoing.size[firm]]:
+            if core.component[stream.head[edge]] == core.component[firm]:
+                edges[count] = edge
+                count += 1
+    return count
+
+
+@inlined
 def build_core(stream: Stream, book: Book, core: Core, seeds: Ints) -> int:
     """Fill both sides of the core, list its fresh edges in `seeds`, and return their number."""
     dawn = core.clock[0]

@@ -25,11 +25,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cca_platform.clearing.book import CYCLE, STOP, Book, Log, Stream, execute, new_log, open_next_day
+from cca_platform.clearing.book import CYCLE, NEVER, STOP, Book, Log, Stream, execute, new_log, open_next_day
 from cca_platform.clearing.core import Core, build_core, new_core
 from cca_platform.clearing.search import Search, best_value, new_search, smallest_cycle
 from cca_platform.core.arrays import Ints, Longs
-from cca_platform.core.compiled import kernel
+from cca_platform.core.compiled import inlined, kernel
 
 
 class Tournament(NamedTuple):
@@ -42,7 +42,7 @@ class Tournament(NamedTuple):
     winners: Ints
 
 
-@kernel
+@inlined
 def _better(entries: Tournament, one: int, other: int) -> int:
     """Length 0 and first edge -1 sort first, which is how a vaguer entry wins a tie."""
     if entries.value[one] != entries.value[other]:
@@ -56,7 +56,7 @@ def _better(entries: Tournament, one: int, other: int) -> int:
     return one
 
 
-@kernel
+@inlined
 def _play_again(entries: Tournament, count: int, slot: int) -> None:
     """Decide anew the matches from this seed up to the final. Match m is between the winners of 2m and 2m + 1."""
     match = (count + slot) // 2
@@ -65,7 +65,7 @@ def _play_again(entries: Tournament, count: int, slot: int) -> None:
         match //= 2
 
 
-@kernel
+@inlined
 def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search, entries: Tournament) -> None:
     count = build_core(stream, book, core, entries.seeds)
     for slot in range(count):
@@ -103,7 +103,7 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
 
 @kernel
 def _clear_days(stream: Stream, book: Book, log: Log, core: Core, search: Search, entries: Tournament) -> None:
-    while open_next_day(stream, book):
+    while open_next_day(stream, book, NEVER):
         _clear_day(stream, book, log, core, search, entries)
 
 

@@ -14,8 +14,11 @@ from cca_platform.clearing.book import (
     DAY,
     FRAGMENTS,
     LEGS,
+    NEVER,
     OPEN_PATH,
     OPERATIONS,
+    POTENTIALS,
+    SET_OFF,
     STOP,
     Adjustments,
     Book,
@@ -33,6 +36,7 @@ from cca_platform.core.terms import OPERATION_KINDS
 
 Progress = Callable[[date, int], None]
 PROGRESS_SECONDS = 5.0
+EPOCH = date(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,14 @@ class Clearing:
         log, count = self.log, self.book.counters[OPERATIONS]
         ends, edges = log.leg_end[:count], log.leg_edge[: self.book.counters[LEGS]]
         legs, is_open = np.diff(ends, prepend=0), log.kind[:count] == OPEN_PATH
+        # A set-off's legs are in order, and a firm may owe on several of them.
+        debtors = self.stream.tail[edges]
+        is_new = np.diff(debtors, prepend=-1) != 0
+        is_new[ends - legs] = True
+        named = np.cumsum(is_new)[ends - 1]
         # A cycle returns to its first firm; an open path also names its last creditor.
-        members = np.insert(self.stream.tail[edges], ends[is_open], self.stream.head[edges[ends[is_open] - 1]])
-        offsets = np.concatenate([[0], np.cumsum(legs + is_open)])
+        members = np.insert(debtors[is_new], named[is_open], self.stream.head[edges[ends[is_open] - 1]])
+        offsets = np.concatenate([[0], named + np.cumsum(is_open)])
         return self._label(
             {
                 "operation_id": pl.Series(np.arange(1, count + 1)),
@@ -80,7 +89,9 @@ class Clearing:
                 "kind": pl.Series(OPERATION_KINDS).gather(log.kind[:count]),
                 "firms": pl.Series(pa.LargeListArray.from_arrays(offsets, self.firms.gather(members).to_arrow())),
                 "amount_cents": pl.Series(log.amount[:count]),
-                "relief_cents": pl.Series(log.amount[:count] * np.where(is_open, 1, legs)),
+                "relief_cents": pl.Series(
+                    log.amount[:count] * np.where(is_open | (log.kind[:count] == SET_OFF), 1, legs)
+                ),
             }
         )
 
@@ -116,8 +127,19 @@ class Clearing:
         excess = self.stream.adjustments.cents - self.book.applied
         return self._label(named | {"applied_cents": pl.Series(self.book.applied), "excess_cents": pl.Series(excess)})
 
+    def potentials(self) -> pl.DataFrame:
+        log, count = self.log, self.book.counters[POTENTIALS]
+        return self._label(
+            {
+                "operation_id": pl.Series(log.potential_operation[:count]).cast(pl.Int64) + 1,
+                "firm": self.firms.gather(log.potential_firm[:count]),
+                "potential": pl.Series(log.potential[:count]),
+            }
+        )
+
     def tables(self) -> dict[str, pl.DataFrame]:
-        return {
+        proof = {"potentials": self.potentials()} if POLICIES[self.policy].sets_off else {}
+        return proof | {
             "operations": self.operations(),
             "contributions": self.contributions(),
             "instructions": self.instructions(),
@@ -160,7 +182,7 @@ def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) ->
         try:
             while not wait([running], PROGRESS_SECONDS).done:
                 if progress and book.counters[DAY]:
-                    progress(date(1970, 1, 1) + timedelta(int(book.counters[DAY])), int(book.counters[OPERATIONS]))
+                    progress(EPOCH + timedelta(int(book.counters[DAY])), int(book.counters[OPERATIONS]))
         except BaseException:
             book.counters[STOP] = 1
             raise
@@ -174,13 +196,17 @@ def run_policy(
     non_participants: Collection[str] = (),
     progress: Progress | None = None,
     adjustments: pl.DataFrame | None = None,
+    as_of: date | None = None,
 ) -> Clearing:
     """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers."""
     ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
     lowered = checked_adjustments(adjustments, ordered)
     firms, stream = _encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
-    run = partial(declared.load_kernel(), stream, book, **{name: settings[name] for name in declared.settings})
+    given = {name: settings[name] for name in declared.settings}
+    if declared.acts_on_last_days:
+        given["as_of"] = (as_of - EPOCH).days if as_of else int(stream.issue.max(initial=-NEVER))
+    run = partial(declared.load_kernel(), stream, book, **given)
     return Clearing(policy, ordered, lowered, firms, stream, book, _supervise(run, book, progress))
 
 
@@ -191,13 +217,14 @@ def clear(
     *,
     adjustments: pl.DataFrame | None = None,
     grace_days: int = 0,
+    last_call: bool = True,
 ) -> pl.DataFrame:
-    """Clear invoices day by day under the `"path"` or `"cycle"` policy, and return one row for each fragment.
+    """Clear invoices day by day under the `"joint"`, `"path"` or `"cycle"` policy, and return each fragment.
 
     `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
     any row order. Whole-number identifiers count as their digits. `adjustments` has `invoice_uid`, `adjustment_date`
     and `amount_cents`. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
     """
     check_arguments(policy, cycle_cap, grace_days)
-    settings = {"cycle_cap": int(cycle_cap), "grace_days": int(grace_days)}
+    settings = {"cycle_cap": int(cycle_cap), "grace_days": int(grace_days), "last_call": bool(last_call)}
     return run_policy(invoices, policy, settings, adjustments=adjustments).contributions()

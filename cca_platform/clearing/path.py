@@ -4,6 +4,7 @@ import numpy as np
 
 from cca_platform.clearing.book import (
     FRESH,
+    NEVER,
     OPEN_PATH,
     RECIPROCAL,
     Adjacency,
@@ -17,10 +18,10 @@ from cca_platform.clearing.book import (
     open_next_day,
 )
 from cca_platform.core.arrays import Ints, Longs
-from cca_platform.core.compiled import kernel
+from cca_platform.core.compiled import inlined, kernel
 
 
-@kernel
+@inlined
 def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
     """Among one firm's edges, edge order is the partner's firm order."""
     start = adjacency.start[firm]
@@ -31,7 +32,7 @@ def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
     return best
 
 
-@kernel
+@inlined
 def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
     capacity, incoming, outgoing = book.capacity, book.incoming, book.outgoing
     while incoming.size[firm] > 0 and outgoing.size[firm] > 0:
@@ -55,7 +56,7 @@ def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None
 
 @kernel
 def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints) -> None:
-    while open_next_day(stream, book):
+    while open_next_day(stream, book, NEVER):
         # A day ends with no firm on both sides, so only one at an edge that came alive can have a move.
         count = 0
         for edge in book.fresh[: book.counters[FRESH]]:

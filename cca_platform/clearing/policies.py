@@ -22,11 +22,17 @@ class Policy:
     kinds: tuple[str, ...]
     settings: tuple[str, ...] = ()
     is_papers: bool = False
+    acts_on_last_days: bool = False  # its kernel then also gets `as_of`
 
     @property
     def prefix(self) -> str:
         """What the names of its tables start with."""
         return "" if self.is_papers else f"{self.name}_"
+
+    @property
+    def sets_off(self) -> bool:
+        """Then its log comes with potentials, from which the replay proves each set-off the largest."""
+        return "set_off" in self.kinds
 
     @property
     def asset(self) -> str:
@@ -45,7 +51,23 @@ def _cycle() -> Kernel:
     return clear_cycles
 
 
+def _joint() -> Kernel:
+    from cca_platform.clearing.joint import clear_jointly
+
+    return clear_jointly
+
+
+# In the order in which they are shown.
 _DECLARED = (
+    Policy(
+        "joint",
+        rule="the largest set-off is made, and an invoice on its last day is passed along a chain",
+        effect="Setting off, then redirecting what would expire",
+        load_kernel=_joint,
+        kinds=("set_off", "open_path"),
+        settings=("last_call",),
+        acts_on_last_days=True,
+    ),
     Policy(
         "path",
         rule="each firm in turn nets its largest receivable against its largest payable",
@@ -66,5 +88,10 @@ _DECLARED = (
 )
 POLICIES = {policy.name: policy for policy in _DECLARED}
 PAPER_POLICIES = tuple(policy.name for policy in _DECLARED if policy.is_papers)
-ENVIRONMENTS = (*PAPER_POLICIES, "integrated")
+OTHER_POLICIES = tuple(name for name in POLICIES if name not in PAPER_POLICIES)
+ENVIRONMENTS = (*PAPER_POLICIES, "integrated", *OTHER_POLICIES)
 PREFIXES = sorted({policy.prefix for policy in _DECLARED})
+
+
+def with_prefix(prefix: str) -> list[Policy]:
+    return [policy for policy in _DECLARED if policy.prefix == prefix]

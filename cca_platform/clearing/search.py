@@ -25,7 +25,7 @@ import numpy as np
 from cca_platform.clearing.book import STOP, Book, Stream
 from cca_platform.clearing.core import Core
 from cca_platform.core.arrays import Ints, Longs
-from cca_platform.core.compiled import kernel
+from cca_platform.core.compiled import inlined
 
 
 class Search(NamedTuple):
@@ -68,7 +68,7 @@ def new_search(firms: int, edges: int, cap: int) -> Search:
     )
 
 
-@kernel
+@inlined
 def _usable(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
     """No cycle through the seed is wider than it. A narrower seed owns the cycles through both, so it is left out."""
     cents: int = capacity[edge]
@@ -77,7 +77,7 @@ def _usable(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
     return 0 if slot[edge] >= 0 else cents
 
 
-@kernel
+@inlined
 def _touch(search: Search, firm: int) -> None:
     if search.behind[firm] != search.clock[0]:
         search.behind[firm] = search.clock[0]
@@ -87,7 +87,7 @@ def _touch(search: Search, firm: int) -> None:
             search.width[firm, steps] = 0
 
 
-@kernel
+@inlined
 def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: int, floor: int, length: int) -> None:
     """Fill `width` for cycles of up to `length` edges, each of at least `floor` cents.
 
@@ -144,7 +144,7 @@ def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: 
                 search.width[other, steps] = max(search.width[other, steps], cents)
 
 
-@kernel
+@inlined
 def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: int, length: int, floor: int) -> int:
     """The largest bottleneck of at least `floor` among the seed's cycles of this length, or 0.
 
@@ -177,7 +177,7 @@ def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: 
     return best
 
 
-@kernel
+@inlined
 def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int) -> tuple[int, int]:
     """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros.
 
@@ -194,7 +194,7 @@ def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int
     return value, best_length
 
 
-@kernel
+@inlined
 def _closing_lengths(
     stream: Stream, book: Book, core: Core, search: Search, seed: int, first: int, length: int, floor: int
 ) -> None:
@@ -232,7 +232,7 @@ def _closing_lengths(
                     end += 1
 
 
-@kernel
+@inlined
 def _smallest_from(
     book: Book, core: Core, search: Search, seed: int, first: int, floor: int, length: int, edges: Ints
 ) -> bool:
@@ -266,7 +266,7 @@ def _smallest_from(
     return found
 
 
-@kernel
+@inlined
 def smallest_cycle(
     stream: Stream, book: Book, core: Core, search: Search, seed: int, length: int, floor: int, edges: Ints
 ) -> bool:

@@ -98,6 +98,17 @@ def build_parser() -> argparse.ArgumentParser:
     rank.add_argument("--funded-share", type=_fraction, default=1, metavar="SHARE", help="of the relief (default: 1)")
     rank.add_argument("--funding-days", type=float, default=30, metavar="DAYS", help="default: 30")
 
+    statement = command("statement", "give a firm its set-off notice under the joint policy", answers=True)
+    whose = statement.add_mutually_exclusive_group(required=True)
+    whose.add_argument("--firm", metavar="NAME")
+    whose.add_argument("--all", action="store_true", help="write a file for each firm")
+    statement.add_argument("--from", dest="first", type=_day, metavar="DATE", help="default: the 1st of --to's month")
+    statement.add_argument("--to", dest="last", type=_day, metavar="DATE", help="default: as_of")
+    statement.add_argument(
+        "--output", type=Path, metavar="PATH", help="an .html, .xlsx, .json or .txt file; with --all, a folder"
+    )
+    statement.add_argument("--format", choices=("html", "xlsx", "json", "txt"), help="with --all (default: html)")
+
     drift = command("drift", "show a month's drift signals; exit 3 on an alert", answers=True)
     drift.add_argument("--month", type=_month, metavar="YYYY-MM", help="default: the latest judged month")
     for each in (run, status, drift):

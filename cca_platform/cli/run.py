@@ -79,6 +79,7 @@ def demo(arguments: Namespace, home: Home) -> int:
     print("\nTry next:")
     for command, purpose in (
         (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "where a payable is offset most"),
+        (f'cca statement --firm "{BUYER}"{at}', "its set-off notice for the last month"),
         (f"cca report{at}", "one HTML page with the answer and the figures"),
         (f"cca audit{at}", "recompute it all from the source file"),
         (f"cca ui{at}", "the lineage graph, partitions and checks"),

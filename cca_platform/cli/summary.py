@@ -124,6 +124,34 @@ def _print_backtests(session: Session, plan: Plan) -> None:
         )
 
 
+def _print_policies(session: Session, plan: Plan, totals: list[dict[str, Any]]) -> None:
+    prices, currency = results.policy_prices(session), plan.revision.method.currency
+    print(
+        f"One clearing that could be executed, `joint`, would offset {money(totals[0]['relief_cents'])} {currency}; see"
+        " `cca statement`.\nIt and the paper's two policies are alternatives, so their relief does not add up.\n"
+    )
+    header = ["Policy", f"Relief ({currency})", "Of face value", "Redirected", "Days before due", "Relief-days"]
+    rows = []
+    for row in totals:
+        price = prices[row["policy"]]
+        waits = figure(price["days_before_due"], 1), figure(price["relief_days"], 0)
+        rows.append(
+            [
+                row["policy"],
+                money(row["relief_cents"]),
+                percent(row["share"]),
+                percent(price["redirected_share"]),
+                *waits,
+            ]
+        )
+    rows.append(["ceiling", money(price["ceiling_cents"]), percent(price["ceiling_share"]), None, None, None])
+    print(terminal_table(header, rows))
+    print("Redirected is the part that has a firm pay another than its supplier. No policy can pass the ceiling.\n")
+    if plan.adjustment_days:
+        rows = [[row["policy"], *map(money, results.adjusted_totals(session, row["policy"]))] for row in totals]
+        print(terminal_table(["Policy", "Credited or paid", "Credited or paid after it was offset"], rows) + "\n")
+
+
 def print_summary(session: Session, home: Home, since: datetime) -> None:
     plan = read_plan(session)
     if plan.synthetic:
@@ -136,15 +164,9 @@ def print_summary(session: Session, home: Home, since: datetime) -> None:
     totals, currency = results.policy_totals(session), plan.revision.method.currency
     print(
         f"{counted(totals[0]['invoices'], 'invoice')} from {plan.first_issue} to {plan.as_of}, worth"
-        f" {money(totals[0]['mass_cents'])} {currency}.\n"
-        "The policies are alternatives, so their relief does not add up.\n"
+        f" {money(totals[0]['mass_cents'])} {currency}."
     )
-    header = ["Policy", f"Relief ({currency})", "Of face value"]
-    rows = [[row["policy"], money(row["relief_cents"]), percent(row["share"])] for row in totals]
-    if plan.adjustment_days:
-        header += ["Credited or paid", "More than was left"]
-        rows = [[*row, *map(money, results.adjusted_totals(session, row[0]))] for row in rows]
-    print(terminal_table(header, rows) + "\n")
+    _print_policies(session, plan, totals)
     if chains := cautions.few_chains(session, plan):
         print(printable(chains))
     if not chains or any(row["relief_cents"] for row in totals):

@@ -37,6 +37,8 @@ def _section(title: str, columns: dict[str, str], rows: list[Record], whole: boo
 
 def _chain(fragment: Record) -> str:
     firms = fragment["firms"] or []
+    if fragment["kind"] == "set_off":
+        return f"a set-off among {len(firms):,} firms"
     return " > ".join(firms if fragment["kind"] == "open_path" else firms + firms[:1])
 
 
@@ -79,7 +81,8 @@ def _sources(invoices: list[Record], provenance: list[Record]) -> Iterator[str]:
     yield from _section(title, columns, [files[number] for number in sorted(files)])
     rows = [row | {"state": "" if row.get("up_to_date", True) else "OUT OF DATE"} for row in provenance]
     columns = {"Asset": "asset", "Dagster run": "run_id", "At (UTC)": "written_at", "Version": "platform_version"}
-    yield from _section("Made by", columns | {"Revision": "revision", "": "state"}, rows)
+    states = {"State": "state"} if any(row["state"] for row in rows) else {}
+    yield from _section("Made by", columns | {"Revision": "revision"} | states, rows)
     for revision, settings in {row["revision"]: row["settings"] for row in provenance if "settings" in row}.items():
         yield printable(f"Settings of revision {revision}: {json.dumps(settings, ensure_ascii=False)}")
 
@@ -134,12 +137,17 @@ def invoice_lines(trace: Record, whole: bool) -> Iterator[str]:
             )
     else:
         yield printable(f"{trace['uid']} is not in the ledger now.")
+    if invoice and not trace["residual_cents"]:
+        yield "It has not been cleared: it is dated after as_of, or the clearing is out of date."
     yield from _adjustments("What lowered it", trace["adjustments"], whole)
     yield from _fragments("What consumed it", trace["fragments"], whole)
     others = [row for fragment in trace["fragments"] for row in fragment["with"]]
     columns = {"Policy": "policy", "Operation": "operation_id", "Invoice": "uid", **PARTIES}
     yield from _section(
-        "The other invoices of those operations", columns | {"Consumed": "consumed_cents"}, others, whole
+        "The other invoices of those operations, at its two firms in a set-off",
+        columns | {"Consumed": "consumed_cents"},
+        others,
+        whole,
     )
     left = [{"policy": policy, "left_cents": cents} for policy, cents in trace["residual_cents"].items()]
     yield from _section("What was left", {"Policy": "policy", "Residual": "left_cents"}, left)

@@ -1,4 +1,4 @@
-"""The decorator for numba kernels, with a cache that cannot go stale or crash an import."""
+"""The decorators for numba kernels, with a cache that cannot go stale or crash an import."""
 
 import hashlib
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,14 +32,20 @@ def _cache_folder(package: Path) -> str | None:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that fills arrays which its caller allocated.
-
-    Inlining lets the compiler drop the reference counting that passing a tuple of arrays would cost at each call.
-    """
+    """Compile a function that fills arrays which its caller allocated."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, forceinline=True)(function))
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def inlined(function: Function) -> Function:
+    """For a function that only kernels call.
+
+    It gets no entry from Python, which would take most of the time of compiling. Inlining lets the compiler drop the
+    reference counting that passing a tuple of arrays would cost at each call.
+    """
+    return cast(Function, register_jitable(forceinline=True)(function))

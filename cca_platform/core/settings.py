@@ -48,6 +48,7 @@ class Method(Strict):
     follow_up_months: int = Field(default=2, ge=0, le=60)
     cycle_cap: int = Field(default=8, ge=2, le=MAX_CYCLE_CAP)
     grace_days: int = Field(default=0, ge=0, le=MAX_GRACE_DAYS)
+    last_call: bool = True
     weeks: Literal["sampled", "all"] = "sampled"
     bootstrap: int = Field(default=500, ge=0, le=100_000)
     non_participants: list[str] = []

@@ -3,7 +3,7 @@
 from typing import Final
 
 HORIZONS: Final = ("week", "month", "quarter", "semester", "year")
-OPERATION_KINDS: Final = ("cycle", "reciprocal", "open_path")
+OPERATION_KINDS: Final = ("cycle", "reciprocal", "open_path", "set_off")
 
 DELAYS: Final = (7, 30, 60, 90)
 OUTCOMES: Final = ("relief", *(f"relief_{days}d" for days in DELAYS), "relief_days", "relief_rate")
@@ -30,6 +30,11 @@ IDENTITIES: Final = {
     "instructions": "Each operation has its kind's shape, and each open path one instruction: its amount, end to end.",
     "net_positions": "With instructions and adjustments, each firm's receivables less payables stays the same.",
     "bridge": "Each January-February pool's face value is what was consumed, adjusted or carried at February's end.",
+}
+SET_OFF_IDENTITIES: Final = {
+    "balance": "In each set-off, every firm's payables fall by as much as its receivables.",
+    "largest_set_off": "The firms' potentials prove that no larger set-off was possible that day.",
+    "last_call": "A path is used only after the set-off, on an invoice's last day; and none expires with one open.",
 }
 # Raise this when any file would give other rows, wording aside. Each batch records it, and so stays auditable.
 READER_VERSION: Final = 2

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
-from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES, PREFIXES
+from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES, PREFIXES, with_prefix
 from cca_platform.core.terms import HORIZONS
 from cca_platform.store.publications import LATER_SCORE_FIELDS
-from cca_platform.store.tables.clearing import LOG_TABLES
+from cca_platform.store.tables.clearing import log_tables
 
 LEDGER = "atomic_ledger"
 LOGS = tuple(policy.asset for policy in POLICIES.values())
@@ -23,7 +23,7 @@ class Node:
     `sees` is the last day whose invoices can change a partition. `settings` are the ones that it reads itself; those
     of its inputs count too. Raising `version` recomputes it, and all that follows it, in every home; so does
     a change in `additions`, the names of what was declared for it after the first release. `prefix` is that of its
-    policies' tables.
+    policies' tables. With `papers_only`, other policies cannot change it, though they change one of its inputs.
     """
 
     key: str
@@ -39,6 +39,11 @@ class Node:
     version: int = 1
     additions: tuple[str, ...] = ()
     prefix: str = ""
+    papers_only: bool = False
+
+    @property
+    def is_of_the_first_release(self) -> bool:
+        return not self.prefix and self.key != "policy_summary"
 
     @property
     def stage(self) -> str:
@@ -56,14 +61,15 @@ def _clearing() -> Iterator[Node]:
     for policy in POLICIES.values():
         yield node(
             policy.asset,
-            tables=tuple(policy.prefix + table.name for table in LOG_TABLES),
+            tables=tuple(policy.prefix + table.name for table in log_tables(policy)),
             inputs=(LEDGER,),
+            sees="as_of" if policy.acts_on_last_days else "invoices",
             settings=("non_participants", "grace_days", *policy.settings),
             scope={"policy": policy.name},
             prefix=policy.prefix,
         )
     for prefix, key in zip(PREFIXES, BRIDGES, strict=True):
-        logs = tuple(policy.asset for policy in POLICIES.values() if policy.prefix == prefix)
+        logs = tuple(policy.asset for policy in with_prefix(prefix))
         yield node(key, tables=(f"{prefix}cohorts", f"{prefix}boundaries"), inputs=logs, sees="as_of", prefix=prefix)
 
 
@@ -82,13 +88,18 @@ def _horizon(horizon: str) -> list[Node]:
             settings=("reference_amount",),
             additions=LATER_SCORE_FIELDS,
         ),
-        followed(outcomes, tables=("outcomes", "coverage", "timing"), inputs=(origins, *PAPER_LOGS)),
+        followed(
+            outcomes,
+            tables=(*(prefix + name for prefix in PREFIXES for name in ("outcomes", "timing")), "coverage"),
+            inputs=(origins, *LOGS),
+        ),
         followed(
             forecasts,
             tables=("forecasts", "models", "forecast_quality"),
             inputs=(scores, outcomes),
             settings=("first_origin", "covered_from", *(["weeks"] if horizon == "week" else [])),
             looks_back=True,
+            papers_only=True,
         ),
         followed(
             evaluations,
@@ -111,6 +122,7 @@ def _monitoring() -> list[Node]:
             settings=("new_normals",),
             partitions="drift_months",
             version=2,
+            papers_only=True,
         ),
         Node(
             "weekly_exceptions",
@@ -126,9 +138,10 @@ def _monitoring() -> list[Node]:
 
 def _summaries() -> list[Node]:
     evaluations = tuple(f"{horizon}/evaluations" for horizon in HORIZONS)
-    shown = ("horizon_summary", "network_context", *BRIDGES, "drift", "weekly_exceptions")
+    shown = ("policy_summary", "horizon_summary", "network_context", *BRIDGES, "drift", "weekly_exceptions")
     return [
         Node("network_context", "summary", "publish_report", ("network_context",), (LEDGER,), settings=("cycle_cap",)),
+        Node("policy_summary", "summary", "publish_report", ("policy_summary",), LOGS, "as_of"),
         Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
         Node("report", "summary", "publish_report", (), shown, "revision"),
     ]

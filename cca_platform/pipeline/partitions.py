@@ -71,7 +71,14 @@ def _keep_scores(session: Session, node: Node, keys: list[str], new: pl.DataFram
 def _keep_evaluations(session: Session, node: Node, keys: list[str], new: pl.DataFrame | None, stamp: Stamp) -> None:
     old = session.table("evaluations", None, **_scope(node, keys))
     if new is not None:
-        old = old.join(new, on=TABLES["evaluations"].names, how="anti", nulls_equal=True)
+        # Another machine or library differs in the last bits, which restates nothing.
+        floats = old.select(pl.col(pl.Float64)).columns
+        pairs = old.join(new, on=[name for name in old.columns if name not in floats], suffix=" new", nulls_equal=True)
+        gaps = {name: (pl.col(name) - pl.col(f"{name} new")).abs() for name in floats}
+        same = pairs.filter(
+            (gap < 1e-12).fill_null(pl.col(name).eq_missing(pl.col(f"{name} new"))) for name, gap in gaps.items()
+        )
+        old = old.join(same, on=TABLES["evaluations"].key, how="anti")
     reasons = _reasons(session, node, keys)
     for (origin,), rows in old.group_by("origin_date"):
         rows = rows.with_columns(restated="complete")

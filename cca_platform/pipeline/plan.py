@@ -41,7 +41,7 @@ LOAD = Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))
 @cache
 def _ancestry(key: str) -> tuple[Node, ...]:
     found = {key: NODES[key]} | {node.key: node for parent in NODES[key].inputs for node in _ancestry(parent)}
-    return tuple(found[name] for name in sorted(found))
+    return tuple(found[name] for name in sorted(found) if not (NODES[key].papers_only and found[name].prefix))
 
 
 def month_of(key: str) -> date:
@@ -55,6 +55,7 @@ class Plan:
     stored: dict[tuple[str, str], str]
     synthetic: bool
     adjustment_days: Sequence[tuple[date, str, int]] = ()
+    is_as_first_released: bool = False  # no later release has computed anything in it
 
     @property
     def is_empty(self) -> bool:
@@ -148,6 +149,7 @@ class Plan:
             [
                 (each.key, versions[each.key] if versions else each.version, self._depends_on(each))
                 for each in _ancestry(node.key)
+                if not versions or each.key in versions
             ],
         ]
         if adjusted := bisect_right(self.adjustment_days, through, key=lambda day: day[0]):
@@ -164,11 +166,14 @@ class Plan:
         }
 
     def is_of_an_earlier_method(self, node: Node) -> bool:
-        """Whether its stored partitions were up to date until an upgrade raised a `version`."""
+        """Whether its stored partitions were up to date until an upgrade raised a `version` or added an asset."""
         stored = [key for key in self.keys(node) if (node.key, key) in self.stored]
         newest = {each.key: each.version for each in _ancestry(node.key)}
-        for numbers in product(*(range(1, version + 1) for version in newest.values())):
-            versions = dict(zip(newest, numbers, strict=True))
+        known = [name for name in newest if NODES[name].is_of_the_first_release or not self.is_as_first_released]
+        if node.key not in known:
+            return True
+        for numbers in product(*(range(1, newest[name] + 1) for name in known)):
+            versions = dict(zip(known, numbers, strict=True))
             matches = [self.stored[node.key, key] == self.fingerprint(node, key, versions) for key in stored]
             if versions != newest and matches and all(matches):
                 return True
@@ -222,8 +227,16 @@ def read_plan(session: Session) -> Plan:
     days = session.rows("SELECT issue_date, digest, invoices FROM ledger_days ORDER BY issue_date")
     stored = session.rows("SELECT asset, partition_key, fingerprint FROM partitions")
     synthetic = bool(session.rows("SELECT 1 FROM batches WHERE synthetic LIMIT 1"))
+    versions = session.rows("SELECT DISTINCT platform_version FROM partitions")
     adjusted = session.rows("SELECT adjustment_date, digest, adjustments FROM adjustment_days ORDER BY 1")
-    return Plan(revision, days, {(asset, key): fingerprint for asset, key, fingerprint in stored}, synthetic, adjusted)
+    return Plan(
+        revision,
+        days,
+        {(asset, key): fingerprint for asset, key, fingerprint in stored},
+        synthetic,
+        adjusted,
+        versions == [("0.1.0",)],
+    )
 
 
 def plan_of(store: Store) -> Plan:

@@ -22,7 +22,7 @@ def _total(column: pl.Series) -> Decimal:
     return Decimal(column.cast(pl.Decimal(38, 1)).sum())
 
 
-def _sides(frame: pl.DataFrame, keys: list[str], left: pl.Expr, right: pl.Expr) -> pl.DataFrame:
+def sides_of(frame: pl.DataFrame, keys: list[str], left: pl.Expr, right: pl.Expr) -> pl.DataFrame:
     return frame.select(*keys, left=left.cast(pl.Int64).fill_null(0), right=right.cast(pl.Int64).fill_null(0))
 
 
@@ -45,7 +45,7 @@ class Replay:
         return words if self.adjustments.height else ""
 
     @cached_property
-    def _ledger(self) -> pl.DataFrame:
+    def ledger(self) -> pl.DataFrame:
         year = pl.col("issue_date").dt.year()
         absent = pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(self.non_participants)))
         overdue = pl.col("due_date") + pl.duration(days=self.grace_days)
@@ -61,7 +61,7 @@ class Replay:
     @cached_property
     def fragments(self) -> pl.DataFrame:
         """Each fragment beside its invoice, which is null if the ledger has none."""
-        return self.contributions.drop("policy", "relief_cents").join(self._ledger.drop("face"), on="uid", how="left")
+        return self.contributions.drop("policy", "relief_cents").join(self.ledger.drop("face"), on="uid", how="left")
 
     @cached_property
     def accounts(self) -> pl.DataFrame:
@@ -72,7 +72,7 @@ class Replay:
         )
         applied = pl.col("applied_cents")
         lowered = (
-            self.applied_adjustments.join(self._ledger, left_on="invoice_uid", right_on="uid")
+            self.applied_adjustments.join(self.ledger, left_on="invoice_uid", right_on="uid")
             .group_by("invoice")
             .agg(
                 adjusted=applied.sum(),
@@ -80,7 +80,7 @@ class Replay:
             )
         )
         return (
-            self._ledger.join(used, on="invoice", how="left")
+            self.ledger.join(used, on="invoice", how="left")
             .join(lowered, on="invoice", how="left")
             .with_columns(pl.col("consumed", "pool_consumed", "adjusted", "pool_adjusted").fill_null(0))
             .join(self.residuals.drop("policy"), on="uid", how="full", coalesce=True)
@@ -88,11 +88,12 @@ class Replay:
 
     @cached_property
     def _legs(self) -> pl.DataFrame:
-        """Each leg that an operation claims or a fragment implies, with what the fragments consumed on it."""
+        """Each leg that a path or a cycle claims or a fragment implies, with what the fragments consumed on it."""
         firms = pl.col("firms").cast(pl.List(FIRM))
         is_last = pl.col("operation_id").ne_missing(pl.col("operation_id").shift(-1))
+        chains, set_offs = (self.operations.filter((pl.col("kind") == "set_off") == side) for side in (False, True))
         claimed = (
-            self.operations.select(
+            chains.select(
                 "operation_id",
                 "amount_cents",
                 is_open=pl.col("kind") == "open_path",
@@ -105,14 +106,15 @@ class Replay:
             .drop("first", "is_open")
         )
         leg = ["operation_id", "debtor", "creditor"]
-        found = self.fragments.group_by(leg).agg(pl.col("consumed_cents").sum(), fragments=pl.len())
+        own = self.fragments.join(set_offs, on="operation_id", how="anti") if set_offs.height else self.fragments
+        found = own.group_by(leg).agg(pl.col("consumed_cents").sum(), fragments=pl.len())
         return claimed.join(found, on=leg, how="full", coalesce=True)
 
     def introduced_once(self) -> Iterator[Comparison]:
-        entries = _sides(self.accounts, ["uid"], pl.col("uid").is_unique() & pl.col("face").is_not_null(), pl.lit(1))
+        entries = sides_of(self.accounts, ["uid"], pl.col("uid").is_unique() & pl.col("face").is_not_null(), pl.lit(1))
         yield Comparison("introduced_once", "uid", "uids in the ledger exactly once", "=", "uids", entries)
         on_edge = pl.col("fragments") * pl.col("amount_cents").is_not_null()
-        sides = _sides(self._legs, ["operation_id", "debtor", "creditor"], on_edge, pl.col("fragments"))
+        sides = sides_of(self._legs, ["operation_id", "debtor", "creditor"], on_edge, pl.col("fragments"))
         yield Comparison(
             "introduced_once", "leg", "fragments of a ledger invoice on the operation's edge", "=", "fragments", sides
         )
@@ -122,19 +124,19 @@ class Replay:
             self.operations.select("operation_id", day="operation_date"), on="operation_id", how="left"
         )
         live = pl.col("day").is_between("issue_date", "last_day") & (pl.col("day") == pl.col("operation_date"))
-        sides = _sides(dated, ["operation_id", "uid"], live, pl.lit(1))
+        sides = sides_of(dated, ["operation_id", "uid"], live, pl.lit(1))
         yield Comparison("common_day", "fragment", "fragments live on the operation's date", "=", "fragments", sides)
 
     def fragment_sums(self) -> Iterator[Comparison]:
         keys = ["operation_id", "debtor", "creditor"]
-        sides = _sides(self._legs, keys, pl.col("consumed_cents"), pl.col("amount_cents"))
+        sides = sides_of(self._legs, keys, pl.col("consumed_cents"), pl.col("amount_cents"))
         yield Comparison("fragment_sums", "leg", "cents of the fragments", "=", "cents of the operation", sides)
 
     def non_reuse(self) -> Iterator[Comparison]:
         consumed, face = pl.col("consumed"), pl.col("face")
-        sides = _sides(self.accounts, ["uid"], consumed, face)
+        sides = sides_of(self.accounts, ["uid"], consumed, face)
         yield Comparison("non_reuse", "invoice", "cents consumed", "<=", "cents of face value", sides)
-        sides = _sides(self.accounts, ["uid"], consumed + pl.col("adjusted") + pl.col("residual_cents"), face)
+        sides = sides_of(self.accounts, ["uid"], consumed + pl.col("adjusted") + pl.col("residual_cents"), face)
         left = f"cents consumed{self._if_adjusted(' + adjusted')} + residual"
         yield Comparison("non_reuse", "invoice", left, "=", "cents of face value", sides)
 
@@ -142,7 +144,7 @@ class Replay:
         """Each must take all that it can: its amount, or what earlier days' operations and earlier adjustments left."""
         key, applied = ["uid", "invoice_uid", "adjustment_date"], pl.col("applied_cents").fill_null(0)
         rows = self.adjustments.join(self.applied_adjustments, on=key, how="full", coalesce=True)
-        rows = rows.join(self._ledger.select("invoice", "face", invoice_uid="uid"), on="invoice_uid", how="left")
+        rows = rows.join(self.ledger.select("invoice", "face", invoice_uid="uid"), on="invoice_uid", how="left")
         earlier = (
             rows.join(self.fragments.select("invoice", "operation_date", "consumed_cents"), on="invoice")
             .filter(pl.col("operation_date") < pl.col("adjustment_date"))
@@ -151,12 +153,12 @@ class Replay:
         )
         rows = rows.join(earlier, on=key, how="left").sort("adjustment_date", "uid")
         left = pl.col("face") - pl.col("consumed_cents").fill_null(0) - (applied.cum_sum() - applied).over("invoice")
-        sides = _sides(rows, key, applied, pl.min_horizontal("amount_cents", left))
+        sides = sides_of(rows, key, applied, pl.min_horizontal("amount_cents", left))
         yield Comparison("adjustments", "adjustment", "cents applied", "=", "cents that it could take", sides)
-        sides = _sides(rows, key, applied + pl.col("excess_cents"), pl.col("amount_cents"))
+        sides = sides_of(rows, key, applied + pl.col("excess_cents"), pl.col("amount_cents"))
         yield Comparison("adjustments", "adjustment", "cents applied + excess", "=", "cents of its amount", sides)
         touched = self.accounts.filter((pl.col("adjusted") != 0) | pl.col("adjusted_cents").ne_missing(0))
-        sides = _sides(touched, ["uid"], pl.col("adjusted_cents").fill_null(-1), pl.col("adjusted"))
+        sides = sides_of(touched, ["uid"], pl.col("adjusted_cents").fill_null(-1), pl.col("adjusted"))
         yield Comparison("adjustments", "invoice", "cents reported as adjusted", "=", "cents applied", sides)
 
     def pmr(self) -> Iterator[Comparison]:
@@ -184,23 +186,23 @@ class Replay:
         )
         earned = (pl.col("relief_cents").cast(pl.Decimal(38, 1)) * 2).cast(pl.Int64)
         fragments = self.contributions.join(kinds, on="operation_id", how="left")
-        sides = _sides(fragments, ["operation_id", "uid"], earned, pl.col("consumed_cents") * pl.col("halves"))
+        sides = sides_of(fragments, ["operation_id", "uid"], earned, pl.col("consumed_cents") * pl.col("halves"))
         yield Comparison("relief_split", "fragment", "half cents earned", "=", "half cents due by its kind", sides)
 
     def instructions_match(self) -> Iterator[Comparison]:
         """Net positions could hold while two instructions have swapped their payees or their days."""
         firms, kind = pl.col("firms").list, pl.col("kind")
         size = (
-            pl.when(kind == "cycle")
+            pl.when(kind.is_in(["cycle", "set_off"]))
             .then(firms.len() >= 2)
             .otherwise(firms.len() == kind.replace_strict(FIRMS_OF, default=0))
         )
-        sides = _sides(self.operations, ["operation_id"], size & (firms.n_unique() == firms.len()), pl.lit(1))
+        sides = sides_of(self.operations, ["operation_id"], size & (firms.n_unique() == firms.len()), pl.lit(1))
         yield Comparison("instructions", "operation", "operations with their kind's firms", "=", "operations", sides)
         terms = ["operation_id", "operation_date", "payer", "payee", "amount_cents"]
         paths = self.operations.filter(kind="open_path").with_columns(payer=firms.first(), payee=firms.last())
         logged, due = (rows.group_by(terms).len(side) for rows, side in ((self.instructions, "left"), (paths, "right")))
-        sides = _sides(logged.join(due, on=terms, how="full", coalesce=True), terms, pl.col("left"), pl.col("right"))
+        sides = sides_of(logged.join(due, on=terms, how="full", coalesce=True), terms, pl.col("left"), pl.col("right"))
         yield Comparison("instructions", "open path", "instructions on its terms", "=", "open paths", sides)
 
     def net_positions(self) -> Iterator[Comparison]:
@@ -225,7 +227,7 @@ class Replay:
 
     def bridge(self) -> Iterator[Comparison]:
         pool = self.accounts.filter(pl.col("issue_date") <= pl.col("pool_end"))
-        sides = _sides(
+        sides = sides_of(
             pool, ["uid"], pl.col("face"), pl.col("pool_consumed") + pl.col("pool_adjusted") + pl.col("carried_cents")
         )
         right = f"cents consumed{self._if_adjusted(' or adjusted')} by February's end + carried"

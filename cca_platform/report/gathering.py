@@ -27,7 +27,6 @@ from cca_platform.store.tables.clearing import of_every_policy
 
 WHOLE_TABLES = (
     "score_quartiles",
-    "timing",
     "forecast_quality",
     "network_context",
     "drift",
@@ -37,7 +36,8 @@ WHOLE_TABLES = (
 COMPLETE_QUARTERS = "(FROM origins JOIN coverage USING (horizon, origin_date) WHERE horizon = 'quarter' AND complete)"
 QUERIES = {
     "delays": f"""SELECT policy, operation_date - issue_date AS delay_days, sum(relief_cents)::DOUBLE AS relief
-        FROM contributions JOIN invoices USING (uid) JOIN {COMPLETE_QUARTERS} AS quarters
+        FROM {of_every_policy("contributions")} AS fragment JOIN invoices USING (uid)
+        JOIN {COMPLETE_QUARTERS} AS quarters
         ON window_start = date_trunc('quarter', issue_date)::DATE WHERE operation_date <= follow_up_end GROUP BY ALL""",
     "chances": f"""SELECT persistent, p_within_30d AS predicted, happened FROM forecasts JOIN (
             SELECT horizon, origin_date, debtor, creditor, (sum(relief_30d_cents) > 0)::INT AS happened
@@ -49,7 +49,7 @@ QUERIES = {
 
 def _tables(session: Session) -> dict[str, pl.DataFrame]:
     tables = {name: session.table(name).sort(TABLES[name].key) for name in WHOLE_TABLES}
-    for name in ("cohorts", "boundaries", "identities"):
+    for name in ("cohorts", "boundaries", "identities", "timing"):
         tables[name] = session.frame(f"FROM {of_every_policy(name)}").sort(TABLES[name].key)
     for name in ("evaluations", "horizon_summary"):
         tables[name] = session.table(name, environment="integrated", outcome="relief")
@@ -89,6 +89,7 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
         facts = _rankings(session, plan) | {
             "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
             "rejections": rejection_totals(session.table("rejected_rows"), method.currency),
+            "prices": results.policy_prices(session),
             "unjudged": cautions.unjudged_month(plan),
             "warnings": [
                 cautions.few_chains(session, plan),

@@ -4,23 +4,13 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-import jinja2
 import polars as pl
 from markupsafe import Markup
 
 from cca_platform.clearing.policies import POLICIES
-from cca_platform.core.batches import batch_state, source_name
-from cca_platform.core.text import counted, figure, money, percent, printable
 from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
 from cca_platform.report.study_figures import Tables, cycles_figure, prediction_figures, timing_figures
-
-
-def _rounded_money(cents: Any) -> str:
-    units = float(cents) / 100
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if units >= size:
-            return f"{units / size:,.1f} {word}"
-    return f"{units:,.2f}"
+from cca_platform.report.templates import environment
 
 
 def _medians(rows: pl.DataFrame, by: str) -> list[dict[str, Any]]:
@@ -37,21 +27,6 @@ def _medians(rows: pl.DataFrame, by: str) -> list[dict[str, Any]]:
 def render(tables: Tables, facts: Mapping[str, Any]) -> str:
     from plotly.offline import get_plotlyjs
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cca_platform.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
-    environment.filters |= {
-        "counted": counted,
-        "printable": printable,
-        "batch_state": batch_state,
-        "source_name": source_name,
-    }
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     summary = {
         row["score"]: row
         for row in tables["horizon_summary"].filter(pl.col("measured_windows") > 0, horizon="quarter").to_dicts()
@@ -65,22 +40,26 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
     latest_week = tables["weekly_exceptions"].filter(
         pl.col("week_start") == pl.col("week_start").max(), level="relation"
     )
-    return environment.get_template("report.html").render(
-        **facts,
-        policies=POLICIES,
-        summary=summary,
-        prediction_figures=prediction_figures(tables),
-        timing_figures=timing_figures(tables),
-        forecast_figures=forecast_figures(tables),
-        drift_figures=drift_figures(tables),
-        cycles_figure=cycles_figure(tables, partial_years),
-        timing=_medians(tables["timing"], "policy"),
-        quality=_medians(tables["forecast_quality"].filter(pl.col("relations") > 0), "persistent"),
-        exceptions=latest_week.filter(pl.col("place") <= 3).sort("measure", "place").to_dicts(),
-        rows={name: tables[name].to_dicts() for name in ("cohorts", "boundaries", "identities", "batches")},
-        plotly=Markup(get_plotlyjs()),
-        **{
-            kind: Markup((files("cca_platform.report") / f"report.{kind}").read_text(encoding="utf-8"))
-            for kind in ("css", "js")
-        },
+    return (
+        environment()
+        .get_template("report.html")
+        .render(
+            **facts,
+            policies=POLICIES,
+            summary=summary,
+            prediction_figures=prediction_figures(tables),
+            timing_figures=timing_figures(tables),
+            forecast_figures=forecast_figures(tables),
+            drift_figures=drift_figures(tables),
+            cycles_figure=cycles_figure(tables, partial_years),
+            timing=_medians(tables["timing"], "policy"),
+            quality=_medians(tables["forecast_quality"].filter(pl.col("relations") > 0), "persistent"),
+            exceptions=latest_week.filter(pl.col("place") <= 3).sort("measure", "place").to_dicts(),
+            rows={name: tables[name].to_dicts() for name in ("cohorts", "boundaries", "identities", "batches")},
+            plotly=Markup(get_plotlyjs()),
+            **{
+                kind: Markup((files("cca_platform.report") / f"report.{kind}").read_text(encoding="utf-8"))
+                for kind in ("css", "js")
+            },
+        )
     )

@@ -1,10 +1,11 @@
 """The paper's figures, on the user's data."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import polars as pl
 
-from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.terms import HORIZONS, MAX_CYCLES_OF_A_YEAR
 from cca_platform.report.charts import (
     BLUE,
@@ -158,7 +159,7 @@ def prediction_figures(tables: Tables) -> list[Figure]:
 
 def _delays(tables: Tables) -> Figure:
     traces = []
-    for policy, colour, dash in zip(PAPER_POLICIES, (BLUE, ORANGE), ("solid", "dashdot"), strict=True):
+    for policy, colour, dash in zip(POLICIES, cycle((BLUE, ORANGE, GREY)), cycle(("solid", "dash", "dashdot"))):
         own = tables["delays"].filter(policy=policy).sort("delay_days")
         shares = own.select("delay_days", share=pl.col("relief").cum_sum() / pl.col("relief").sum()).filter(
             pl.col("delay_days") <= 90

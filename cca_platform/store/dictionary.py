@@ -1,7 +1,7 @@
 """docs/tables.md, from the registry: `make docs`."""
 
 from cca_platform.store.schema import Column
-from cca_platform.store.tables import SECTIONS
+from cca_platform.store.tables import SECTIONS, TABLES
 
 INTRODUCTION = """\
 # Tables
@@ -14,7 +14,9 @@ python -c "import duckdb; duckdb.connect('cca_home/cca.duckdb', read_only=True).
 ```
 
 Later releases keep these tables and columns, and may add more. Money is in cents unless a column says otherwise, and
-relief can be a half cent. A type with `?` can be NULL. `make docs` writes this page from `cca_platform/store/tables`.
+relief can be a half cent. A type with `?` can be NULL.
+The paper's two policies share their tables. `joint` has its own, so that a sum over those stays the paper's.
+`make docs` writes this page from `cca_platform/store/tables`.
 """
 
 
@@ -30,7 +32,11 @@ def tables_page() -> str:
     for title, tables in SECTIONS.items():
         lines += ["", f"## {title}"]
         for table in tables:
-            lines += ["", f"### {table.name}", "", f"{table.description} Key: `{', '.join(table.key)}`.", ""]
+            lines += ["", f"### {table.name}", ""]
+            if table.shape != table.name and table.shape in TABLES:
+                lines.append(f"The same as [{table.shape}](#{table.shape}), for that policy.")
+                continue
+            lines += [f"{table.description} Key: `{', '.join(table.key)}`.", ""]
             lines += ["| Column | Type | Meaning |", "|---|---|---|", *map(_row, table.columns)]
     return "\n".join(lines) + "\n"
 

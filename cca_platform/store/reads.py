@@ -5,10 +5,12 @@ from typing import Any
 
 import polars as pl
 
+from cca_platform.clearing.policies import POLICIES, PREFIXES
 from cca_platform.core.terms import MAX_LEAD_DAYS
 from cca_platform.core.windows import Window
 from cca_platform.store import seals
 from cca_platform.store.session import Session
+from cca_platform.store.tables.clearing import of_every_policy
 from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
 
@@ -27,9 +29,36 @@ def adjustments(session: Session, last: date) -> pl.DataFrame:
     )
 
 
-def contributions(session: Session, first: date) -> pl.DataFrame:
+def contributions(session: Session, first: date, prefix: str) -> pl.DataFrame:
     return session.frame(
-        "SELECT policy, operation_date, uid, relief_cents FROM contributions WHERE operation_date >= ?", first
+        f"SELECT policy, operation_date, uid, relief_cents FROM {prefix}contributions WHERE operation_date >= ?", first
+    )
+
+
+def policy_summary(session: Session, as_of: date) -> pl.DataFrame:
+    return session.frame(
+        f"""WITH owed AS (FROM invoices WHERE issue_date <= ?), whole AS (
+               SELECT (SELECT sum(amount_cents) FROM owed) AS mass, sum(greatest(net, 0)) AS unavoidable FROM (
+                   SELECT sum(cents) AS net FROM (
+                       SELECT creditor AS firm, amount_cents AS cents FROM owed
+                       UNION ALL SELECT debtor, -amount_cents FROM owed
+                   ) GROUP BY firm
+               )
+           ), earned AS (
+               SELECT policy, sum(relief_cents) AS relief,
+                      sum(consumed_cents) FILTER (relief_cents < consumed_cents) // 2 AS redirected,
+                      sum(relief_cents::DECIMAL(38,1) * least(greatest(due_date - operation_date, 0), ?)) AS lead,
+                      sum(relief_cents::DECIMAL(38,1) * (operation_date - issue_date)) AS delay
+               FROM {of_every_policy("contributions")} AS fragment JOIN owed USING (uid) GROUP BY policy
+           )
+           SELECT policy, mass::BIGINT AS mass_cents, coalesce(relief, 0)::BIGINT AS relief_cents,
+                  (mass - unavoidable)::BIGINT AS ceiling_cents, coalesce(redirected, 0)::BIGINT AS instruction_cents,
+                  coalesce(lead, 0)::DECIMAL(38,1) AS relief_cent_days,
+                  coalesce(delay, 0)::DECIMAL(38,1) AS delay_cent_days
+           FROM whole, (SELECT unnest(?) AS policy) AS policies LEFT JOIN earned USING (policy)""",
+        as_of,
+        MAX_LEAD_DAYS,
+        list(POLICIES),
     )
 
 
@@ -50,7 +79,9 @@ def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFr
     return issued, earned
 
 
-def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], as_of: date) -> pl.DataFrame:
+def span_totals(
+    session: Session, spans: list[tuple[Window, date, date, date]], as_of: date, prefix: str = ""
+) -> pl.DataFrame:
     """For each window and span of (first issue, last issue, last operation): the cents issued, and their relief.
 
     The checks hold scores and outcomes against these, which share no code with them.
@@ -58,14 +89,15 @@ def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], 
     first = min(span[1] for span in spans)
     last = min(as_of, max(span[3] for span in spans))
     return session.frame(
-        """WITH spans AS (
+        f"""WITH spans AS (
                SELECT unnest($1::DATE[]) AS origin_date, unnest($2::DATE[]) AS first_issue,
                       unnest($3::DATE[]) AS last_issue, unnest($4::DATE[]) AS last_operation
            ), days AS (
                SELECT issue_date, issue_date AS operation_date, sum(amount_cents) AS cents, 0 AS relief
                FROM invoices WHERE issue_date BETWEEN $5 AND $6 GROUP BY ALL
                UNION ALL
-               SELECT issue_date, operation_date, 0, sum(relief_cents) FROM contributions JOIN invoices USING (uid)
+               SELECT issue_date, operation_date, 0, sum(relief_cents)
+               FROM {prefix}contributions JOIN invoices USING (uid)
                WHERE issue_date BETWEEN $5 AND $6 AND operation_date BETWEEN $5 AND $6 GROUP BY ALL
            )
            SELECT origin_date, coalesce(sum(cents), 0)::DECIMAL(38,1) AS issued_cents,
@@ -79,11 +111,12 @@ def span_totals(session: Session, spans: list[tuple[Window, date, date, date]], 
     )
 
 
-def open_path_fragments(session: Session, first: date) -> pl.DataFrame:
+def open_path_fragments(session: Session, first: date, prefix: str) -> pl.DataFrame:
     return session.frame(
-        """SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date,
+        f"""SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date,
                   consumed_cents
-           FROM contributions AS fragment JOIN instructions USING (policy, operation_id) JOIN invoices USING (uid)
+           FROM {prefix}contributions AS fragment JOIN {prefix}instructions USING (policy, operation_id)
+           JOIN invoices USING (uid)
            WHERE fragment.operation_date >= ?""",
         first,
     )
@@ -120,9 +153,10 @@ def evaluation_inputs(session: Session, horizon: str, keys: list[str]) -> dict[s
         "scores": ["origin_date", "debtor", "creditor", *FROZEN_SCORES],
         "forecasts": ["origin_date", "debtor", "creditor", *MODEL_SCORES],
         "models": ["origin_date", "model"],
-        "outcomes": None,
     }
-    return {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}
+    found = {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}
+    outcomes = (session.table(f"{prefix}outcomes", None, horizon=horizon, origin_date=keys) for prefix in PREFIXES)
+    return found | {"outcomes": pl.concat(outcomes)}
 
 
 def monthly_relations(session: Session, first: date, last: date) -> pl.DataFrame:

@@ -22,6 +22,18 @@ def policy_totals(session: Session) -> list[dict[str, Any]]:
     )
 
 
+def policy_prices(session: Session) -> dict[str, dict[str, Any]]:
+    """What each policy redirects and how long it waits, as shares of face value and as days; and the ceiling."""
+    rows = session.records(
+        """SELECT policy, ceiling_cents, ceiling_cents / mass_cents AS ceiling_share,
+                  instruction_cents / mass_cents AS redirected_share, relief_cent_days / 100 AS relief_days,
+                  relief_cent_days / nullif(relief_cents, 0) AS days_before_due,
+                  delay_cent_days / nullif(relief_cents, 0) AS days_after_issue
+           FROM policy_summary"""
+    )
+    return {row["policy"]: row for row in rows}
+
+
 def adjusted_totals(session: Session, policy: str) -> tuple[int, int]:
     """What credit notes and payments took, and what they could not."""
     [(applied, excess)] = session.rows(

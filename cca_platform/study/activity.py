@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from cca_platform.clearing.policies import PAPER_POLICIES
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.firms import number_relations
 from cca_platform.core.money import to_half_cents
 from cca_platform.core.windows import Window
@@ -31,7 +31,7 @@ class Activity:
             contributions.select(
                 "uid",
                 "operation_date",
-                pl.col("policy").cast(pl.Enum(PAPER_POLICIES)),
+                pl.col("policy").cast(pl.Enum(list(POLICIES))),
                 half_cents=to_half_cents(pl.col("relief_cents")),
             )
             .join(numbered.drop("amount_cents"), on="uid")

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from cca_platform.clearing.policies import ENVIRONMENTS
+from cca_platform.clearing.policies import ENVIRONMENTS, OTHER_POLICIES
 from cca_platform.core.arrays import Floats
 from cca_platform.core.firms import number_relations
 from cca_platform.core.terms import OUTCOMES
@@ -60,7 +60,9 @@ def evaluate(
     """From one horizon's `scores`, `forecasts`, `models` and `outcomes`, to the three tables of its back-test."""
     key = ["origin_date", "debtor", "creditor"]
     joined = (
-        inputs["scores"].join(outcome_values(inputs["outcomes"]), on=key).join(inputs["forecasts"], on=key, how="left")
+        inputs["scores"]
+        .join(outcome_values(inputs["outcomes"], OTHER_POLICIES), on=key)
+        .join(inputs["forecasts"], on=key, how="left")
     )
     ordered = joined.sort(number_relations(joined)[2])
     found: dict[str, list[pl.DataFrame]] = {"evaluations": [], "waiting_times": [], "score_quartiles": []}

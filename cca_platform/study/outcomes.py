@@ -1,9 +1,11 @@
 """What each relation's invoices of one window went on to earn."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
-from cca_platform.clearing.policies import ENVIRONMENTS, PAPER_POLICIES
+from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.money import from_half_cents, to_half_cents
 from cca_platform.core.terms import DELAYS, MAX_LEAD_DAYS
 from cca_platform.core.windows import Window
@@ -13,7 +15,7 @@ RELIEF_COLUMNS = {"relief": "relief_cents"} | {f"relief_{days}d": f"relief_{days
 DAY_COLUMNS = {"relief_days": "relief_cent_days", "delay_days": "delay_cent_days"}
 
 
-def outcome_rows(activity: Activity, window: Window) -> pl.DataFrame:
+def outcome_rows(activity: Activity, window: Window, policies: Sequence[str]) -> pl.DataFrame:
     seen = activity.outcome(window)
     half_cents, delay = pl.col("half_cents"), pl.col("delay_days")
     wide = half_cents.cast(pl.Int128)
@@ -29,7 +31,7 @@ def outcome_rows(activity: Activity, window: Window) -> pl.DataFrame:
         seen.invoices.group_by("relation")
         .agg(invoices=pl.len(), issued_cents=pl.col("amount_cents").sum())
         .join(activity.relations.select("relation", "debtor", "creditor"), on="relation")
-        .join(pl.DataFrame({"policy": PAPER_POLICIES}, schema={"policy": earned["policy"].dtype}), how="cross")
+        .join(pl.DataFrame({"policy": policies}, schema={"policy": earned["policy"].dtype}), how="cross")
         .join(earned.group_by("relation", "policy").sum(), on=["relation", "policy"], how="left")
         .sort("relation", "policy")
         .with_columns(
@@ -42,22 +44,24 @@ def outcome_rows(activity: Activity, window: Window) -> pl.DataFrame:
     return labelled(window, rows.drop("relation"))
 
 
-def outcome_values(outcomes: pl.DataFrame) -> pl.DataFrame:
+def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.DataFrame:
     """One row for each relation of each window, with a column `environment.outcome` for each pair.
 
-    Policies are added as integers and divided once, so that equal outcomes tie.
+    `others` are further policies. The paper's are added as integers and divided once, so that equal outcomes tie.
     """
     keys, sources = ["origin_date", "debtor", "creditor"], RELIEF_COLUMNS | DAY_COLUMNS
-    path, cycle = (
+    both, *rest = (
         outcomes.filter(policy=policy).select(
             *keys,
             "persistent",
             "issued_cents",
             *(to_half_cents(pl.col(column), pl.Int128).alias(f"{policy}.{name}") for name, column in sources.items()),
         )
-        for policy in PAPER_POLICIES
+        for policy in (*PAPER_POLICIES, *others)
     )
-    both = path.join(cycle.drop("persistent", "issued_cents"), on=keys, maintain_order="left").with_columns(
+    for own in rest:
+        both = both.join(own.drop("persistent", "issued_cents"), on=keys, maintain_order="left")
+    both = both.with_columns(
         (pl.col(f"path.{name}") + pl.col(f"cycle.{name}")).alias(f"integrated.{name}") for name in sources
     )
     issued = 2.0 * both["issued_cents"].to_numpy()
@@ -68,7 +72,7 @@ def outcome_values(outcomes: pl.DataFrame) -> pl.DataFrame:
         values[column.name] = half_cents / 200
         if column.name.endswith(".relief"):
             values[f"{column.name}_rate"] = half_cents / issued
-    for environment in ENVIRONMENTS:
+    for environment in (*PAPER_POLICIES, "integrated", *others):
         waited, relief = (
             both[f"{environment}.{name}"].cast(pl.Float64).to_numpy() for name in ("delay_days", "relief")
         )

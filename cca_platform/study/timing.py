@@ -1,11 +1,12 @@
 """How soon relief comes, and how far the path policy's instructions would bring payments forward."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 import polars as pl
 
-from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.terms import DELAYS, MAX_LEAD_DAYS
 from cca_platform.core.windows import Window
 from cca_platform.study.activity import Activity, labelled
@@ -60,10 +61,12 @@ def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
     }
 
 
-def timing_rows(seen: Activity, parts: pl.DataFrame, window: Window, complete: bool) -> pl.DataFrame:
+def timing_rows(
+    seen: Activity, parts: pl.DataFrame, window: Window, complete: bool, policies: Sequence[str]
+) -> pl.DataFrame:
     """`seen` is the window's outcome."""
     rows = []
-    for policy in PAPER_POLICIES:
+    for policy in policies:
         fragments = seen.fragments.filter(policy=policy)
         half_cents = int(fragments["half_cents"].sum())
         row: dict[str, object] = {"policy": policy, "complete": complete, "relief_cents": Decimal(half_cents) / 2}

@@ -167,10 +167,10 @@ def test_superseded_rows_cannot_be_changed_removed_or_added(study):
 
 
 def test_a_run_does_not_use_a_changed_model_again(study):
-    honest = study.table("models")
     latest = "horizon = 'quarter' AND model = 'forecast' AND origin_date = '2024-09-30'"
+    honest = study.sql(stored := f"SELECT parameters FROM models WHERE {latest}")
     other = "SELECT min(parameters) FROM models WHERE horizon = 'month' AND model = 'forecast'"
     study.sql(f"UPDATE models SET parameters = ({other}) WHERE {latest}", write=True)
-    assert not study.table("models").equals(honest)
+    assert study.sql(stored) != honest
     study.load("uid,debtor,creditor,amount,issue_date,due_date\nlate,Firm A,Firm B,5,2024-12-31,2025-01-30\n")
-    assert study.table("models").equals(honest)
+    assert study.sql(stored) == honest

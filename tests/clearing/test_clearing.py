@@ -2,7 +2,7 @@ import os
 import random
 import subprocess
 import sys
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from itertools import permutations, product
@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ledgers import CIRCLE, frame, ledger, trading
+from strategies import DAYS, adjusted_ledgers, tied_ledgers
 from twins import Twin
 
 from cca_platform import CcaError, clear
@@ -21,28 +22,11 @@ from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.firms import in_firm_order
 from cca_platform.replay.identities import Replay
 
-SETTINGS = {"cycle_cap": 8}
-NAMES = ["company:10", "company:9", "B", "a", "É", "x:009", "x:9", "company:0"]
-# Around the end of a year and of a leap February, where cohorts close.
-DAYS = [date(2023, 12, 30), date(2023, 12, 31), date(2024, 1, 1), date(2024, 1, 2), date(2024, 2, 29), date(2024, 3, 1)]
+SETTINGS = {"cycle_cap": 8, "last_call": True}
 
 
 def fragments(invoices, policy, cap=8):
     return sorted((*row[1:5], Fraction(row[5])) for row in clear(invoices, policy, cap).rows())
-
-
-@st.composite
-def tied_ledgers(draw):
-    rng = random.Random(draw(st.integers(0, 2**32)))
-    firms, days = NAMES[: draw(st.integers(2, 8))], rng.sample(DAYS, draw(st.integers(1, 6)))
-    amounts = draw(st.sampled_from([[1], [1, 2, 3, 4, 6, 12], range(1, 1000)]))
-    rows = []
-    for number in rng.sample(range(200), draw(st.integers(1, 60))):
-        issue = rng.choice(days)
-        paid = issue + timedelta(rng.randint(-1, 3)) if rng.random() < 0.15 else None
-        due = issue + timedelta(rng.choice([0, 1, 2, 60, 500]))
-        rows.append((str(number), *rng.sample(firms, 2), rng.choice(amounts), issue, due, paid))
-    return frame(rows)
 
 
 @settings(max_examples=300)
@@ -57,19 +41,6 @@ def test_cycle_kernel_equals_its_twin(invoices, cap):
     assert fragments(invoices, "cycle", cap) == Twin(invoices).clear("cycle", cap)
 
 
-@st.composite
-def adjusted_ledgers(draw):
-    invoices, rng = draw(tied_ledgers()), random.Random(draw(st.integers(0, 2**32)))
-    rows = [
-        (f"a{number}", uid, rng.choice(DAYS) + timedelta(rng.randint(0, 1)), rng.randint(1, 1 + cents))
-        for number, (uid, cents) in enumerate(
-            rng.choices(invoices.select("uid", "amount_cents").rows(), k=rng.randrange(30))
-        )
-    ]
-    schema = {"uid": pl.String, "invoice_uid": pl.String, "adjustment_date": pl.Date, "amount_cents": pl.Int64}
-    return invoices, pl.DataFrame(rows, schema, orient="row"), rng.choice([0, 0, 1, 60])
-
-
 @settings(max_examples=150)
 @given(adjusted_ledgers(), st.sampled_from(["path", "cycle"]))
 def test_adjustments_and_days_of_grace_equal_the_twins(drawn, policy):
@@ -80,7 +51,7 @@ def test_adjustments_and_days_of_grace_equal_the_twins(drawn, policy):
 
 
 @settings(max_examples=40)
-@given(adjusted_ledgers(), st.sampled_from(list(POLICIES)))
+@given(adjusted_ledgers(), st.sampled_from(["path", "cycle"]))
 def test_every_log_passes_the_replay(drawn, policy):
     invoices, adjustments, grace_days = drawn
     cleared = run_policy(invoices, policy, SETTINGS | {"grace_days": grace_days}, adjustments=adjustments)
@@ -193,7 +164,7 @@ def test_a_runaway_search_reports_progress_and_can_be_interrupted(monkeypatch):
 def test_kernels_import_without_a_writable_cache(tmp_path):
     (tmp_path / "a file").touch()
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "a file"), "NUMBA_CACHE_DIR": ""}
-    code = "from cca_platform.clearing.book import heap_pop; print(type(heap_pop._cache).__name__)"
+    code = "from cca_platform.clearing.path import _clear_days; print(type(_clear_days._cache).__name__)"
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "NullCache\n"
 
 

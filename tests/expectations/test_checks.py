@@ -1,5 +1,6 @@
 """Each check is shown to fail, and the stored data to stay."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -13,6 +14,7 @@ from ledgers import CIRCLE
 from cca_platform import CcaError
 from cca_platform.clearing.engine import Clearing
 from cca_platform.core.home import Home
+from cca_platform.core.terms import SET_OFF_IDENTITIES
 from cca_platform.expectations.runner import run_suites
 from cca_platform.expectations.tables import RISING, table_suites
 from cca_platform.forecast import backtest, models
@@ -161,7 +163,7 @@ def test_each_check_of_each_asset_has_a_test_here():
         "rows_accounted_for",
         "schema_and_ranges",
     }
-    elsewhere = {"no_alert", "feed_is_fresh"}  # in tests/drift and tests/sensors
+    elsewhere = {"no_alert", "feed_is_fresh", *SET_OFF_IDENTITIES}  # in tests/drift, sensors and clearing
     assert {spec.name for asset in ASSETS for spec in asset.check_specs} == shown | elsewhere
 
 
@@ -169,6 +171,11 @@ def test_each_check_of_each_asset_has_a_test_here():
 def test_every_range_and_order_of_a_table_can_fail(finished, name):
     table = TABLES[name]
     good = finished.table(name).select(pl.all().drop_nulls().first())
+    good = (
+        good.with_columns(pl.col(table.key).fill_null(pl.lit(1).cast(good[table.key[0]].dtype)))
+        if "adjustments" in name
+        else good
+    )
 
     def with_value(column, value):
         return good.with_columns(pl.lit(value).cast(good[column].dtype).alias(column))
@@ -181,7 +188,7 @@ def test_every_range_and_order_of_a_table_can_fail(finished, name):
             if limit is not None
         ]
         rows += [with_value(column.name, "unknown")] if column.allowed else []
-    for names in RISING.get(name, []):
+    for names in RISING.get(table.shape or name, []):
         for lower, upper in pairwise(names):
             rows.append(with_value(lower, 2).with_columns(with_value(upper, 1)[upper]))
     [_, ranges] = table_suites(name, pl.concat(rows))
@@ -193,7 +200,7 @@ def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
 
     def lossy(*arguments):
         ledger = honest(*arguments)
-        return type(ledger)(ledger.invoices[1:], ledger.rejected, ledger.counts)
+        return replace(ledger, invoices=ledger.invoices[1:])
 
     monkeypatch.setattr(loading, "build_ledger", lossy)
     ops = {"atomic_ledger": {"config": {"files": [str(study.file("more.csv", CIRCLE))]}}}

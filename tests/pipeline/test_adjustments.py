@@ -6,6 +6,7 @@ from dialects import offered, table
 from ledgers import CIRCLE, ledger
 
 from cca_platform.clearing.engine import run_policy
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.replay.identities import Replay
 
 HEADER = "Supplier,Customer,Type,Number,Date,Due date,Item,Amount,Currency,Applies to\n"
@@ -35,7 +36,8 @@ def test_from_the_files_to_the_audit(home):
         ["other_currency", "1", "5,000.00", "JPY"],
     ]
     assert "Not applied yet: 1 credit note or payment" in shown
-    assert ["cycle", "800.00", "40.0%", "600.00", "100.00"] in [line.split() for line in shown.splitlines()]
+    assert home.sql("SELECT relief_cents FROM policy_summary WHERE policy = 'cycle'") == [(80000,)]
+    assert ["joint", "600.00", "100.00"] in [line.split() for line in shown.splitlines()]
     assert (
         home.sql("SELECT original_cents, consumed_cents, adjusted_cents, carried_cents FROM boundaries")
         == [(200000, 80000, 60000, 60000)] * 2
@@ -44,8 +46,8 @@ def test_from_the_files_to_the_audit(home):
     trace = home.cca("trace", "--uid", "credit_note|Elm|C1|2025-01-20", "--json").json
     assert [line["line_cents"] for line in trace["lines"]] == [60000, 40000]
     assert [each["applied_cents"] for each in trace["adjustments"]] == [
-        {"path": 60000, "cycle": 60000},
-        {"path": 0, "cycle": 0},
+        dict.fromkeys(POLICIES, 60000),
+        dict.fromkeys(POLICIES, 0),
         None,
     ]
     assert "nails" in home.cca("trace", "--uid", "Elm|F1|2025-01-15").out

@@ -72,3 +72,16 @@ def test_its_batches_keep_their_reading_until_they_are_read_again(released):
     released.cca("reread")
     assert released.sql(numbers) == [(["R-1"],)]
     released.cca("audit", "--expect", kept_digest(released))
+
+
+def test_it_gains_the_joint_policy_and_its_sums_stay(released):
+    released.add_settings("covered_from = 2003-05-06")
+    sums = " UNION ALL ".join(
+        f"SELECT sum(relief_cents) FROM {name}" for name in ("contributions", "outcomes", "timing", "cohorts")
+    )
+    before, superseded = released.sql(sums), released.sql("SELECT count(*) FROM superseded_evaluations")
+    released.cca("run")
+    assert (released.sql(sums), released.sql("SELECT count(*) FROM superseded_evaluations")) == (before, superseded)
+    assert released.table("joint_contributions").height
+    assert released.table("joint_outcomes").height == released.table("outcomes").height / 2
+    assert released.table("evaluations").filter(environment="joint")["spearman"].count()

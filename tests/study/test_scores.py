@@ -74,7 +74,7 @@ def test_outcomes_count_what_was_issued_in_the_window_and_cleared_in_follow_up()
         B A  20.00 2024-05-31 2024-05-31
         B A  30.00 2024-06-01 2024-06-01
     """)
-    values = outcome_values(outcome_rows(activity_of(invoices), QUARTER))
+    values = outcome_values(outcome_rows(activity_of(invoices), QUARTER, ("path", "cycle")))
     assert values.select("debtor", "persistent").rows() == [("A", True), ("B", False)]
     row = values.row(0, named=True)
     assert (row["path.relief"], row["cycle.relief"], row["integrated.relief"]) == (25.005, 20, 45.005)

@@ -13,5 +13,6 @@ STAGES = {
     "drift": whole_ledger.drift,
     "weekly_exceptions": whole_ledger.weekly_exceptions,
     "network_context": whole_ledger.network_context,
+    "policy_summary": whole_ledger.policy_summary,
     "horizon_summary": whole_ledger.horizon_summary,
 }

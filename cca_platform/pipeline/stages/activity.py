@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
-from cca_platform.pipeline.graph import PAPER_LOGS
+from cca_platform.clearing.policies import with_prefix
 from cca_platform.pipeline.stages.step import Step
 from cca_platform.store import reads
 from cca_platform.store.session import Session
@@ -18,32 +18,34 @@ Value = TypeVar("Value")
 
 
 class _FromTheLogs(Generic[Value]):
-    """Gives at least what was issued from a first day through `as_of`, and keeps it until a log is written again."""
+    """Gives at least what was issued from a first day through `as_of`, and keeps it until a log is written again.
 
-    def __init__(self, read: Callable[[Session, date, date], Value]) -> None:
+    The logs are those of the policies with that prefix: by default, the paper's.
+    """
+
+    def __init__(self, read: Callable[[Session, date, date, str], Value]) -> None:
         self._read, self._lock = read, threading.Lock()
-        self._kept: dict[object, tuple[date, Value]] = {}
+        self._kept: dict[str, tuple[object, date, Value]] = {}
 
-    def __call__(self, step: Step, first: date) -> Value:
+    def __call__(self, step: Step, first: date, prefix: str = "") -> Value:
+        logs = [policy.asset for policy in with_prefix(prefix)]
         with self._lock, step.store.read() as session:
-            written = (
-                session.table("partitions", ["run_id", "written_at"], asset=list(PAPER_LOGS)).sort("written_at").rows()
-            )
+            written = session.table("partitions", ["run_id", "written_at"], asset=logs).sort("written_at").rows()
             state = (step.store.name, step.plan.revision.number, *written)
-            if state not in self._kept or self._kept[state][0] > first:
-                self._kept.clear()
+            if prefix not in self._kept or self._kept[prefix][0] != state or self._kept[prefix][1] > first:
+                self._kept.pop(prefix, None)
                 # The other horizons' windows start up to a few weeks earlier.
                 first = first.replace(day=1)
-                self._kept[state] = first, self._read(session, first, step.plan.as_of)
-            return self._kept[state][1]
+                self._kept[prefix] = state, first, self._read(session, first, step.plan.as_of, prefix)
+            return self._kept[prefix][2]
 
 
-def _activity(session: Session, first: date, as_of: date) -> Activity:
-    return Activity.of(reads.invoices(session, first, as_of), reads.contributions(session, first))
+def _activity(session: Session, first: date, as_of: date, prefix: str) -> Activity:
+    return Activity.of(reads.invoices(session, first, as_of), reads.contributions(session, first, prefix))
 
 
-def _instruction_parts(session: Session, first: date, _: date) -> pl.DataFrame:
-    return instruction_parts(reads.open_path_fragments(session, first))
+def _instruction_parts(session: Session, first: date, _: date, prefix: str) -> pl.DataFrame:
+    return instruction_parts(reads.open_path_fragments(session, first, prefix))
 
 
 read_activity, read_instruction_parts = _FromTheLogs(_activity), _FromTheLogs(_instruction_parts)

@@ -5,6 +5,7 @@ from functools import cache
 
 import polars as pl
 
+from cca_platform.clearing.policies import PREFIXES, with_prefix
 from cca_platform.core.windows import Window
 from cca_platform.forecast.backtest import forecast_rows, quality_rows
 from cca_platform.forecast.cases import Cases, window_cases
@@ -40,16 +41,21 @@ def scores(step: Step) -> Tables:
 
 
 def outcomes(step: Step) -> Tables:
-    activity, as_of = read_activity(step, step.windows[0].history_start), step.plan.as_of
-    parts = read_instruction_parts(step, step.windows[0].start)
-    frames = {window: outcome_rows(activity, window) for window in step.windows}
-    coverage = [coverage_row(rows, window, as_of) for window, rows in frames.items()]
-    timing = [timing_rows(activity.outcome(window), parts, window, window.is_complete(as_of)) for window in frames]
-    return {
-        "outcomes": pl.concat(frames.values()),
-        "coverage": pl.DataFrame(coverage, schema=TABLES["coverage"].schema),
-        "timing": pl.concat(timing, how="vertical_relaxed"),
-    }
+    as_of, tables = step.plan.as_of, {}
+    for prefix in PREFIXES:
+        activity = read_activity(step, step.windows[0].history_start, prefix)
+        parts = read_instruction_parts(step, step.windows[0].start, prefix)
+        policies = [policy.name for policy in with_prefix(prefix)]
+        tables[f"{prefix}outcomes"] = pl.concat(outcome_rows(activity, window, policies) for window in step.windows)
+        tables[f"{prefix}timing"] = pl.concat(
+            (
+                timing_rows(activity.outcome(each), parts, each, each.is_complete(as_of), policies)
+                for each in step.windows
+            ),
+            how="vertical_relaxed",
+        )
+    coverage = [coverage_row(tables["outcomes"].filter(origin_date=each.origin), each, as_of) for each in step.windows]
+    return tables | {"coverage": pl.DataFrame(coverage, schema=TABLES["coverage"].schema)}
 
 
 def forecasts(step: Step) -> Tables:

@@ -33,18 +33,31 @@ def clear_ledger(step: Step, ledger: Tables) -> Tables:
         step.plan.revision.non_participants,
         lambda day, operations: step.say(f"at {day} of {step.plan.as_of}, after {operations:,} operations"),
         ledger["adjustments"],
+        step.plan.as_of,
     ).tables()
 
 
 def replay_log(step: Step, ledger: Tables, log: Tables) -> list[Comparison]:
     absent, grace_days = step.plan.revision.non_participants, step.method.grace_days
-    return list(Replay(**ledger, **log, non_participants=absent, grace_days=grace_days).comparisons())
+    common = {name: rows for name, rows in log.items() if name != "potentials"}
+    replay = Replay(**ledger, **common, non_participants=absent, grace_days=grace_days)
+    found = list(replay.comparisons())
+    if "potentials" in log:
+        from cca_platform.replay.set_off import SetOffReplay
+
+        found += SetOffReplay(replay, log["potentials"], step.plan.as_of, step.method.last_call).comparisons()
+    return found
 
 
 def bridge_audit(step: Step) -> Tables:
     with step.store.read() as session:
         totals = reads.daily_totals(session, step.node.prefix)
     return {"cohorts": cohort_rows(*totals, step.plan.as_of), "boundaries": boundary_rows(*totals, step.plan.as_of)}
+
+
+def policy_summary(step: Step) -> Tables:
+    with step.store.read() as session:
+        return {"policy_summary": reads.policy_summary(session, step.plan.as_of)}
 
 
 def network_context(step: Step) -> Tables:

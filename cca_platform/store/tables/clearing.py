@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from cca_platform.clearing.policies import POLICIES, PREFIXES
-from cca_platform.core.terms import IDENTITIES, OPERATION_KINDS
+from cca_platform.clearing.policies import POLICIES, PREFIXES, Policy, with_prefix
+from cca_platform.core.terms import IDENTITIES, OPERATION_KINDS, SET_OFF_IDENTITIES
 from cca_platform.store.schema import Column, Table, count, share, table
 from cca_platform.store.tables.common import COMPLETE, POLICY, UID
 from cca_platform.store.tables.ledger import ADJUSTMENT
@@ -20,8 +20,10 @@ OPERATIONS = table(
     OPERATION,
     OPERATION_DATE,
     Column("kind", TEXT, "The operation's shape.", allowed=OPERATION_KINDS),
-    Column("firms", TEXTS, "Each owes the next; in a closed operation the last owes the first."),
-    count("amount_cents", "What it consumed on each leg.", least=1),
+    Column(
+        "firms", TEXTS, "Each owes the next, and in a cycle the last owes the first. A set-off has its firms in order."
+    ),
+    count("amount_cents", "What it consumed on each leg; for a set-off, in all.", least=1),
     count("relief_cents", "The payables that it removed, net of its instruction.", least=1),
 )
 
@@ -115,14 +117,33 @@ BOUNDARIES = table(
     count("adjusted_cents", "What credit notes and payments had taken by then."),
 )
 
+POTENTIALS = table(
+    "potentials",
+    "One row for each firm that was on a cycle before each set-off: the proof that no larger one was possible.",
+    ("policy", "operation_id", "firm"),
+    POLICY,
+    OPERATION,
+    Column("firm", TEXT, "The firm."),
+    Column("potential", INTEGER, "It rises by at least 1 along a debt that is left, and at most 1 along one set off."),
+)
+
 LOG_TABLES = (CONTRIBUTIONS, OPERATIONS, INSTRUCTIONS, RESIDUALS, APPLIED_ADJUSTMENTS, IDENTITIES_TABLE)
 
 
-def _under(prefix: str, original: Table) -> Table:
+def log_tables(policy: Policy) -> tuple[Table, ...]:
+    return (*LOG_TABLES, POTENTIALS) if policy.sets_off else LOG_TABLES
+
+
+def identities_of(policy: Policy) -> dict[str, str]:
+    return IDENTITIES | (SET_OFF_IDENTITIES if policy.sets_off else {})
+
+
+def under(prefix: str, original: Table) -> Table:
     """The table for the policies with this prefix. It allows only their names and their kinds of operation."""
-    own = [policy for policy in POLICIES.values() if policy.prefix == prefix]
+    own = with_prefix(prefix)
     allowed = {
         "policy": tuple(policy.name for policy in own),
+        "identity": tuple({name: None for policy in own for name in identities_of(policy)}),
         "kind": tuple(kind for kind in OPERATION_KINDS if any(kind in policy.kinds for policy in own)),
     }
     columns = tuple(replace(column, allowed=allowed.get(column.name, column.allowed)) for column in original.columns)
@@ -134,4 +155,12 @@ def of_every_policy(name: str) -> str:
     return "(" + " UNION ALL ".join(f"FROM {prefix}{name}" for prefix in PREFIXES) + ")"
 
 
-TABLES = tuple(_under(prefix, original) for prefix in PREFIXES for original in (*LOG_TABLES, COHORTS, BOUNDARIES))
+_PREFIXED = {
+    (policy.prefix, each) for policy in POLICIES.values() for each in (*log_tables(policy), COHORTS, BOUNDARIES)
+}
+TABLES = tuple(
+    under(prefix, each)
+    for prefix in PREFIXES
+    for each in (*LOG_TABLES, POTENTIALS, COHORTS, BOUNDARIES)
+    if (prefix, each) in _PREFIXED
+)

@@ -1,7 +1,9 @@
 """Tables of frozen scores and their back-tests."""
 
+from cca_platform.clearing.policies import PREFIXES
 from cca_platform.core.terms import DELAYS
 from cca_platform.store.schema import Column, correlation, count, measure, share, table
+from cca_platform.store.tables.clearing import under
 from cca_platform.store.tables.common import (
     COMPLETE,
     CREDITOR,
@@ -90,4 +92,4 @@ EVALUATIONS = table(
     share("positive_selected", "How often its outcome was positive."),
 )
 
-TABLES = (ORIGINS, SCORES, OUTCOMES_TABLE, EVALUATIONS)
+TABLES = (ORIGINS, SCORES, *(under(prefix, OUTCOMES_TABLE) for prefix in PREFIXES), EVALUATIONS)

@@ -1,9 +1,11 @@
-"""The paper's descriptive tables."""
+"""Descriptive tables, most of them the paper's."""
 
+from cca_platform.clearing.policies import POLICIES, PREFIXES
 from cca_platform.core.terms import DELAYS, MAX_CYCLES_OF_A_YEAR
 from cca_platform.store.schema import Column, correlation, count, measure, share, table
+from cca_platform.store.tables.clearing import under
 from cca_platform.store.tables.common import COMPLETE, ENVIRONMENT, HORIZON, OUTCOME, POLICY, SCORE, WINDOW, WINDOW_KEY
-from cca_platform.store.types import BIGINT, BOOLEAN, HALF_CENTS, INTEGER
+from cca_platform.store.types import BIGINT, BOOLEAN, HALF_CENTS, INTEGER, TEXT, WIDE_HALF_CENTS
 
 COVERAGE = table(
     "coverage",
@@ -111,4 +113,18 @@ NETWORK_CONTEXT = table(
     ),
 )
 
-TABLES = (COVERAGE, TIMING, WAITING_TIMES, SCORE_QUARTILES, HORIZON_SUMMARY, NETWORK_CONTEXT)
+POLICY_SUMMARY = table(
+    "policy_summary",
+    "One row for each policy, over the whole ledger through `as_of`. They are alternatives, and do not add up.",
+    ("policy",),
+    Column("policy", TEXT, "The clearing policy.", allowed=tuple(POLICIES)),
+    count("mass_cents", "The invoices' face value.", least=1),
+    count("relief_cents", "The payables that it removed, net of its instructions."),
+    count("ceiling_cents", "What no policy can pass: face value less the firms' positive net positions."),
+    count("instruction_cents", "The payments that it redirected."),
+    Column("relief_cent_days", WIDE_HALF_CENTS, "Σ relief × days before due, at most 365.", least=0),
+    Column("delay_cent_days", WIDE_HALF_CENTS, "Σ relief × days since issue.", least=0),
+)
+
+_TIMINGS = (under(prefix, TIMING) for prefix in PREFIXES)
+TABLES = (POLICY_SUMMARY, COVERAGE, *_TIMINGS, WAITING_TIMES, SCORE_QUARTILES, HORIZON_SUMMARY, NETWORK_CONTEXT)

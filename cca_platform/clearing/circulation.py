@@ -1,0 +1,170 @@
+"""The largest circulation in one strong component, with the potentials that prove it.
+
+To cancel as much as possible is to keep as little as possible. So start by cancelling everything, and put debt back
+until each firm has its net position again. Each cent on each edge costs 1, which makes it a min-cost flow from the net
+debtors to the net creditors. It is solved by the primal-dual method:
+
+1. Each firm has a *potential*, and an edge's *rise* is its head's less its tail's. The invariant is that an edge with
+   something cancelled rises by at most 1, and an edge with something kept by at least 1. It holds at the start, with
+   all potentials 0 and nothing kept.
+2. Add to each potential the firm's distance from the debtors that still have debt to place, measured in how far each
+   edge is from a rise of 1. That keeps the invariant, and gives the shortest routes a rise of exactly 1 on each edge.
+3. On such *tight* edges any amount may be kept. Place as much debt along them as they allow, shortest routes first.
+4. Repeat until all is placed. Each round places some, because keeping every debt would place it all.
+
+The invariant then proves the result. Any other circulation differs from it by cycles that cancel more on edges with
+something kept, and less on edges with something cancelled. Rises add up to 0 around a cycle, so it has no more of the
+first than of the second.
+
+Firms and edges are tried in their order, so the choice among equally large circulations follows from the capacities
+alone. It is part of every stored log, and must not change. The tests check the size against OR-Tools.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cca_platform.clearing.book import heap_pop, heap_push
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import inlined
+
+UNREACHED = 2**30
+
+
+class Network(NamedTuple):
+    """Firms and edges are numbered from 0. Arc 2e keeps more of edge e, and arc 2e + 1 less."""
+
+    target: Ints
+    room: Longs  # of arc 2e, that is what is cancelled
+    start: Ints  # each firm's arcs are `arcs[start[firm]:start[firm + 1]]`
+    arcs: Ints
+    to_place: Longs
+    potential: Ints
+    distance: Ints
+    next_arc: Ints
+    trail: Ints
+    heap: Longs
+
+
+def new_network(firms: int, edges: int) -> Network:
+    target, arcs = np.empty((2, 2 * edges), np.int32)
+    start, potential, distance, next_arc, trail = np.empty((5, firms + 1), np.int32)
+    room, to_place, heap = (np.empty(size, np.int64) for size in (2 * edges, firms, 2 * edges + firms))
+    return Network(target, room, start, arcs, to_place, potential, distance, next_arc, trail, heap)
+
+
+@inlined
+def _index_arcs(network: Network, firms: int, edges: int) -> None:
+    for firm in range(firms + 1):
+        network.start[firm] = network.potential[firm] = 0
+    for arc in range(2 * edges):
+        network.start[network.target[arc ^ 1] + 1] += 1
+    for firm in range(firms):
+        network.start[firm + 1] += network.start[firm]
+        network.next_arc[firm], network.to_place[firm] = network.start[firm], 0
+    for arc in range(2 * edges):
+        origin = network.target[arc ^ 1]
+        network.arcs[network.next_arc[origin]] = arc
+        network.next_arc[origin] += 1
+        network.to_place[origin] += network.room[arc]
+        network.to_place[network.target[arc]] -= network.room[arc]
+
+
+@inlined
+def _slack(network: Network, firm: int, arc: int) -> int:
+    """How far an arc with room is from being tight. By the invariant, that is never negative."""
+    slack: int = 1 - 2 * (arc & 1) + network.potential[firm] - network.potential[network.target[arc]]
+    return slack
+
+
+@inlined
+def _raise_potentials(network: Network, firms: int) -> bool:
+    """Dijkstra's algorithm. False if no debt is left to place."""
+    size, furthest = 0, 0
+    for firm in range(firms):
+        network.distance[firm] = UNREACHED
+        if network.to_place[firm] > 0:
+            network.distance[firm], network.heap[size] = 0, firm
+            size += 1
+    if size == 0:
+        return False
+    while size > 0:
+        distance, firm = network.heap[0] >> 32, network.heap[0] & (2**32 - 1)
+        size -= 1
+        heap_pop(network.heap, size)
+        if distance > network.distance[firm]:
+            continue
+        furthest = distance
+        for place in range(network.start[firm], network.start[firm + 1]):
+            arc = network.arcs[place]
+            further = distance + _slack(network, firm, arc)
+            if network.room[arc] > 0 and further < network.distance[network.target[arc]]:
+                network.distance[network.target[arc]] = further
+                heap_push(network.heap, size, further * 2**32 + network.target[arc])
+                size += 1
+    for firm in range(firms):
+        network.potential[firm] += min(network.distance[firm], furthest)
+    return True
+
+
+@inlined
+def _count_steps(network: Network, firms: int) -> bool:
+    """Each firm's distance in tight arcs from the debtors. False if they reach no creditor."""
+    size, done, reaches = 0, 0, False
+    for firm in range(firms):
+        network.distance[firm], network.next_arc[firm] = UNREACHED, network.start[firm]
+        if network.to_place[firm] > 0:
+            network.distance[firm], network.trail[size] = 0, firm
+            size += 1
+    while done < size:
+        firm = network.trail[done]
+        done += 1
+        reaches = reaches or network.to_place[firm] < 0
+        for place in range(network.start[firm], network.start[firm + 1]):
+            arc = network.arcs[place]
+            other = network.target[arc]
+            if network.distance[other] == UNREACHED and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
+                network.distance[other], network.trail[size] = network.distance[firm] + 1, other
+                size += 1
+    return reaches
+
+
+@inlined
+def _place(network: Network, debtor: int) -> None:
+    """Along tight arcs that each lead one step further, as in Dinic's algorithm. An arc that led nowhere is dropped."""
+    firm, depth = debtor, 0
+    while network.to_place[debtor] > 0:
+        if network.to_place[firm] < 0:
+            cents = min(network.to_place[debtor], -network.to_place[firm])
+            for step in range(depth):
+                cents = min(cents, network.room[network.trail[step]])
+            for step in range(depth):
+                network.room[network.trail[step]] -= cents
+                network.room[network.trail[step] ^ 1] += cents
+            network.to_place[debtor] -= cents
+            network.to_place[firm] += cents
+            firm, depth = debtor, 0
+        elif network.next_arc[firm] < network.start[firm + 1]:
+            arc = network.arcs[network.next_arc[firm]]
+            is_onward = network.distance[network.target[arc]] == network.distance[firm] + 1
+            if is_onward and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
+                network.trail[depth] = arc
+                firm, depth = network.target[arc], depth + 1
+            else:
+                network.next_arc[firm] += 1
+        elif depth > 0:
+            depth -= 1
+            firm = network.target[network.trail[depth] ^ 1]
+            network.next_arc[firm] += 1
+        else:
+            return
+
+
+@inlined
+def solve(network: Network, firms: int, edges: int) -> None:
+    """The caller has set each arc's `target`, and its `room`: the edge's capacity for arc 2e, and 0 for the other."""
+    _index_arcs(network, firms, edges)
+    while _raise_potentials(network, firms):
+        while _count_steps(network, firms):
+            for firm in range(firms):
+                _place(network, firm)

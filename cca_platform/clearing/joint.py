@@ -1,0 +1,175 @@
+"""The joint policy: each day the largest set-off, and then a path for what would otherwise expire.
+
+A day ends with no cycle left, so the next day's set-off lies in the strong components that its new edges close. Each of
+those is solved apart, and is one operation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cca_platform.clearing.book import (
+    DAY,
+    FRAGMENTS,
+    NEVER,
+    OPEN_PATH,
+    OPERATIONS,
+    POTENTIALS,
+    SET_OFF,
+    Book,
+    Log,
+    Stream,
+    close_operation,
+    consume,
+    execute,
+    heap_pop,
+    heap_push,
+    new_log,
+    open_next_day,
+)
+from cca_platform.clearing.circulation import Network, new_network, solve
+from cca_platform.clearing.core import Core, list_core, new_core
+from cca_platform.core.arrays import Ints, Longs
+from cca_platform.core.compiled import inlined, kernel
+
+
+class Desk(NamedTuple):
+    """Room to work in."""
+
+    edges: Longs  # the core's, as a heap
+    component: Longs  # the edges of the one at hand
+    number: Ints  # each firm's, within its component
+    first_edge: Longs  # of each of today's components
+    legs: Ints
+    called: Longs  # how many invoices, in the order of their last days, have had their last call
+
+
+@inlined
+def _cancel(stream: Stream, book: Book, log: Log, network: Network, desk: Desk, edges: Longs) -> None:
+    """One component, whose edges are in order. Every firm in it is the tail of one."""
+    counters, firms = book.counters, 0
+    for place in range(len(edges)):
+        firm = stream.tail[edges[place]]
+        if place == 0 or firm != stream.tail[edges[place - 1]]:
+            desk.number[firm], log.potential_firm[counters[POTENTIALS] + firms] = firms, firm
+            firms += 1
+    for place, edge in enumerate(edges):
+        network.target[2 * place], network.room[2 * place] = desk.number[stream.head[edge]], book.capacity[edge]
+        network.target[2 * place + 1], network.room[2 * place + 1] = desk.number[stream.tail[edge]], 0
+    solve(network, firms, len(edges))
+    for firm in range(firms):
+        log.potential_operation[counters[POTENTIALS]] = counters[OPERATIONS]
+        log.potential[counters[POTENTIALS]] = network.potential[firm]
+        counters[POTENTIALS] += 1
+    total = 0
+    for place, edge in enumerate(edges):
+        if network.room[2 * place] > 0:
+            consume(stream, book, log, edge, network.room[2 * place])
+            total += network.room[2 * place]
+    close_operation(book, log, SET_OFF, total)
+
+
+@inlined
+def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network, desk: Desk) -> None:
+    """The components in the order of their first edges, so that nothing depends on how they were found."""
+    dawn = core.clock[0]
+    edges = desk.edges[: list_core(stream, book, core, desk.edges)]
+    for edge in edges:
+        desk.first_edge[core.component[stream.tail[edge]] - dawn] = NEVER
+    for edge in edges:
+        component = core.component[stream.tail[edge]] - dawn
+        desk.first_edge[component] = min(desk.first_edge[component], edge)
+    size = len(edges)
+    for place in range(size):
+        heap_push(
+            edges, place, desk.first_edge[core.component[stream.tail[edges[place]]] - dawn] * 2**32 + edges[place]
+        )
+    while size > 0:
+        component, count = edges[0] >> 32, 0
+        while size > 0 and edges[0] >> 32 == component:
+            desk.component[count] = edges[0] & (2**32 - 1)
+            count, size = count + 1, size - 1
+            heap_pop(edges, size)
+        _cancel(stream, book, log, network, desk, desk.component[:count])
+
+
+@inlined
+def _partner(stream: Stream, book: Book, edge: int) -> int:
+    """The edge into the debtor or out of the creditor to make a path with, or -1.
+
+    One whose far firm has nothing on its other side comes first, because no other path or cycle could use it there.
+    Then the widest, and then the first.
+    """
+    best, best_rank = -1, (False, 0, 0)
+    for side, ends, firm in (
+        (book.incoming, stream.tail, stream.tail[edge]),
+        (book.outgoing, stream.head, stream.head[edge]),
+    ):
+        for other in side.edges[side.start[firm] : side.start[firm] + side.size[firm]]:
+            rank = (side.size[ends[other]] == 0, book.capacity[other], -other)
+            if rank > best_rank:
+                best, best_rank = other, rank
+    return best
+
+
+@inlined
+def _last_call(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -> None:
+    """The invoices that expire today are called in the order of consumption, so this one is first on its edge."""
+    edge = int(stream.edge[invoice])
+    while book.residual[invoice] > 0:
+        partner = _partner(stream, book, edge)
+        if partner < 0:
+            return
+        comes_first = stream.head[partner] == stream.tail[edge]
+        legs[0] = partner if comes_first else edge
+        legs[1] = edge if comes_first else partner
+        execute(stream, book, log, OPEN_PATH, legs, min(book.residual[invoice], book.capacity[partner]))
+
+
+@kernel
+def _clear_days(
+    stream: Stream, book: Book, log: Log, core: Core, network: Network, desk: Desk, calls_through: int
+) -> bool:
+    """False if the log might not hold another day."""
+    counters, invoices = book.counters, len(stream.issue)
+    most_fragments, most_potentials = 2 * invoices + len(stream.tail), len(desk.number)
+    while max(counters[FRAGMENTS] + most_fragments, counters[POTENTIALS] + most_potentials) <= len(log.leg_edge):
+        expiring = stream.last_day[stream.by_last_day[desk.called[0]]] if desk.called[0] < invoices else NEVER
+        if not open_next_day(stream, book, expiring if expiring <= calls_through else NEVER):
+            return True
+        _set_off(stream, book, log, core, network, desk)
+        while desk.called[0] < invoices:
+            invoice = stream.by_last_day[desk.called[0]]
+            if stream.last_day[invoice] > min(counters[DAY], calls_through):
+                break
+            desk.called[0] += 1
+            if stream.last_day[invoice] >= stream.issue[invoice]:
+                _last_call(stream, book, log, invoice, desk.legs)
+    return False
+
+
+def _with_room(log: Log, counters: Longs, size: int) -> Log:
+    """A set-off can leave an invoice partly consumed on every edge, so no bound on the log is known ahead."""
+    longer = {}
+    for name in Log._fields[Log._fields.index("leg_edge") :]:
+        written = getattr(log, name)[: max(counters[FRAGMENTS], counters[POTENTIALS])]
+        longer[name] = np.empty(size, written.dtype)
+        longer[name][: len(written)] = written
+    return log._replace(**longer)
+
+
+def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Log:
+    invoices, edges, firms = len(stream.issue), len(stream.tail), len(book.outgoing.size)
+    stream = stream._replace(due=stream.last_day)
+    desk = Desk(
+        edges=np.empty(edges, np.int64),
+        component=np.empty(edges, np.int64),
+        number=np.empty(firms, np.int32),
+        first_edge=np.empty(firms + 1, np.int64),
+        legs=np.empty(2, np.int32),
+        called=np.zeros(1, np.int64),
+    )
+    log, core, network = new_log(invoices, longest=0), new_core(firms, edges), new_network(firms, edges)
+    while not _clear_days(stream, book, log, core, network, desk, as_of if last_call else -NEVER):
+        log = _with_room(log, book.counters, 2 * max(len(log.leg_edge), 2 * invoices + edges + firms))
+    return log

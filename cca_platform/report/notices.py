@@ -1,0 +1,142 @@
+"""A firm's statement as text, a printable page or a workbook. All three show the same sections."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from cca_platform.answers.export import SHEET_DIGITS
+from cca_platform.answers.statements import BY_PARTNER, PARTS, Statement
+from cca_platform.core.files import replacing
+from cca_platform.core.text import json_text, money, printable, terminal_table
+from cca_platform.report.templates import environment
+
+INVOICE = {"Number": "number", "Partner": "partner", "Issued": "issue_date", "Due": "due_date", "Paid": "paid_date"}
+INVOICE |= dict(
+    zip(("Amount", "Earlier", "Adjusted", "Set off", "Redirected", "Remainder", "Overpaid"), PARTS, strict=True)
+)
+SUMS = ("Payables cleared", "Receivables cleared", "You owe", "You are owed", "To pay", "To receive", "Net, to you")
+PARTNER = {"Partner": "partner"} | dict(zip(SUMS, BY_PARTNER, strict=True))
+TERMS = {"In place of": "in_place_of", "Your invoices": "invoices", "Amount": "amount_cents"}
+SECTIONS = {
+    "Payables": ("payables", INVOICE),
+    "Receivables": ("receivables", INVOICE),
+    "Net by partner": ("partners", PARTNER),
+    "Instructions to pay": ("to_pay", {"Date": "date", "Pay": "partner", **TERMS}),
+    "Instructions to receive": ("to_receive", {"Date": "date", "From": "partner", **TERMS}),
+}
+LEGEND = (
+    "Earlier: set off, redirected or adjusted before this period. Adjusted: credited or paid. Redirected: replaced by a"
+    " payment to or from another firm. Overpaid: credited or paid although it is also set off or redirected here, and"
+    " so owed back; the net counts it. Cleared: set off or redirected."
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """Money is in whole cents, and nothing else is a number. The last row is the total."""
+
+    title: str
+    header: list[str]
+    rows: list[list[Any]]
+
+
+def _sections(statement: Statement) -> Iterator[Section]:
+    for title, (side, columns) in SECTIONS.items():
+        records = statement[side]
+        shown = {
+            name: field
+            for name, field in columns.items()
+            if field not in ("paid_date", "overpaid_cents") or any(row[field] for row in records)
+        }
+        rows = [
+            [", ".join(row[field]) if field == "invoices" else row[field] for field in shown.values()]
+            for row in records
+        ]
+        total = [sum(row[field] for row in records) if field.endswith("_cents") else None for field in shown.values()]
+        yield Section(title, list(shown), [*rows, ["Total", *total[1:]]] if rows else [])
+
+
+def _heading(statement: Statement) -> list[str]:
+    totals, currency = statement["totals"], statement["currency"]
+    set_off = money(totals["payables"]["set_off_cents"])
+    outcome = f"{set_off} {currency} of your payables is set off against as much of your receivables."
+    if totals["payables"]["redirected_cents"] or totals["receivables"]["redirected_cents"]:
+        less = money(totals["pays_less_cents"])
+        outcome += f" With the redirected payments, you would pay {less} {currency} less and receive that much less."
+    title = f"Set-off notice for {statement['firm']}, {statement['from']} to {statement['to']}"
+    return [title, *statement["notes"], outcome]
+
+
+def _footing(statement: Statement) -> str:
+    return f"{LEGEND} Amounts are in {statement['currency']}, from revision {statement['revision']} of the ledger."
+
+
+def _shown(value: object) -> str:
+    return money(value) if isinstance(value, int) else "" if value is None else str(value)
+
+
+def as_text(statement: Statement) -> str:
+    lines = list(map(printable, _heading(statement)))
+    for section in _sections(statement):
+        cells = [list(map(_shown, row)) for row in section.rows]
+        lines += ["", section.title, terminal_table(section.header, cells) if cells else "None."]
+    return "\n".join([*lines, "", _footing(statement)])
+
+
+def _write_html(statement: Statement, path: Path) -> None:
+    template = environment().get_template("notice.html")
+    page = template.render(
+        heading=_heading(statement), sections=_sections(statement), footing=_footing(statement), shown=_shown
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _write_xlsx(statement: Statement, path: Path) -> None:
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(path) as book:
+        bold, day, amount = map(
+            book.add_format, ({"bold": True}, {"num_format": "yyyy-mm-dd"}, {"num_format": "#,##0.00"})
+        )
+        cover = book.add_worksheet("Notice")
+        cover.set_column(0, 0, 110, book.add_format({"text_wrap": True}))
+        for row, line in enumerate([*_heading(statement), _footing(statement)]):
+            cover.write_string(row, 0, line)
+        for section in _sections(statement):
+            sheet = book.add_worksheet(section.title)
+            sheet.set_column(0, len(section.header), 18)
+            sheet.freeze_panes(1, 0)
+            sheet.write_row(0, 0, section.header, bold)
+            for row, values in enumerate(section.rows, start=1):
+                for column, value in enumerate(values):
+                    if isinstance(value, int) and abs(value) < 10**SHEET_DIGITS:
+                        sheet.write_number(row, column, Decimal(value).scaleb(-2), amount)
+                    elif isinstance(value, date):
+                        sheet.write_datetime(row, column, value, day)
+                    elif value is not None:
+                        sheet.write_string(row, column, _shown(value))
+
+
+WRITERS: dict[str, Callable[[Statement, Path], object]] = {
+    "html": _write_html,
+    "xlsx": _write_xlsx,
+    "json": lambda statement, path: path.write_text(json_text(statement) + "\n", encoding="utf-8"),
+    "txt": lambda statement, path: path.write_text(as_text(statement) + "\n", encoding="utf-8"),
+}
+
+
+def write_notice(statement: Statement, target: Path) -> None:
+    with replacing(target) as scratch:
+        WRITERS[target.suffix.lower()[1:]](statement, scratch)
+
+
+def file_stem(statement: Statement) -> str:
+    """Safe on any file system. The digest keeps apart firms whose names differ only in case or punctuation."""
+    firm = statement["firm"]
+    words = re.sub(r"\W+", "-", firm).strip("-")[:50]
+    return f"{words or 'firm'}-{hashlib.sha256(firm.encode()).hexdigest()[:8]}_{statement['from']}_{statement['to']}"

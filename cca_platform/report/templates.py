@@ -1,0 +1,37 @@
+"""The Jinja environment of the pages, which escapes all text."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from cca_platform.core.batches import batch_state, source_name
+from cca_platform.core.text import counted, figure, money, percent, printable
+
+
+def _rounded_money(cents: Any) -> str:
+    units = float(cents) / 100
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if units >= size:
+            return f"{units / size:,.1f} {word}"
+    return f"{units:,.2f}"
+
+
+@cache
+def environment() -> jinja2.Environment:
+    made = jinja2.Environment(
+        loader=jinja2.PackageLoader("cca_platform.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    made.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
+    made.filters |= {
+        "counted": counted,
+        "printable": printable,
+        "batch_state": batch_state,
+        "source_name": source_name,
+    }
+    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return made

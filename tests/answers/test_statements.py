@@ -1,0 +1,110 @@
+import json
+from collections import Counter
+
+import openpyxl
+import pytest
+from dialects import table
+from ledgers import CIRCLE, FIRMS, FORMULA, HOSTILE
+
+PERIOD = ("--from", "2024-03-10", "--to", "2024-05-20")
+IN_PERIOD = "operation_date BETWEEN '2024-03-10' AND '2024-05-20'"
+
+
+def test_each_statement_balances_and_together_they_are_the_log(finished):
+    statements, sums = finished.cca("statement", "--all", "--json", *PERIOD).json, Counter()
+    assert [each["firm"] for each in statements] == sorted(FIRMS)
+    for each in statements:
+        totals = each["totals"]
+        payables, receivables = totals["payables"], totals["receivables"]
+        assert payables["set_off_cents"] == receivables["set_off_cents"]
+        assert (
+            totals["pays_less_cents"]
+            == receivables["set_off_cents"] + receivables["redirected_cents"] - totals["to_receive_cents"]
+        )
+        sums.update(
+            set_off=payables["set_off_cents"], instructed=totals["to_pay_cents"], less=totals["pays_less_cents"]
+        )
+        sums.update(net=sum(row["net_cents"] for row in each["partners"]))
+    by_kind = dict(finished.sql(f"SELECT kind, sum(relief_cents) FROM joint_operations WHERE {IN_PERIOD} GROUP BY 1"))
+    assert sums == {
+        "set_off": by_kind["set_off"],
+        "instructed": by_kind["open_path"],
+        "less": sum(by_kind.values()),
+        "net": 0,
+    }
+    assert finished.cca("statement", "--firm", "Firm C", "--json", *PERIOD).json in statements
+
+
+def test_it_names_no_invoice_of_other_firms(finished):
+    shown = json.dumps(finished.cca("statement", "--firm", "Firm C", "--json", *PERIOD).json)
+    others = finished.sql("SELECT uid FROM invoices WHERE 'Firm C' NOT IN (debtor, creditor)")
+    assert '"in_place_of"' in shown
+    assert [uid for (uid,) in others if uid in shown] == []
+
+
+def test_the_circle_from_the_payers_side(home):
+    home.cca(
+        "run",
+        home.file("a.csv", CIRCLE),
+        home.file("b.csv", "Payment no,Date,Amount,Applies to\nP,2025-01-21,0.50,1\n"),
+    )
+    lines = [
+        " ".join(line.split()) for line in home.cca("statement", "--firm", "A", "--from", "2025-01-15").out.splitlines()
+    ]
+    assert lines[0] == "Set-off notice for A, 2025-01-15 to 2025-01-25"
+    assert lines[1].startswith("This is a proposal.")
+    assert "1 B 2025-01-01 2025-01-31 100.01 40.00 0.50 10.00 30.01 19.50" in lines
+    assert "C 0.00 0.00 0.00 0.00 30.01 0.00 -30.01" in lines
+    assert "2025-01-20 C B 1 30.01" in lines
+    home.settings("last_call = false")
+    assert "out of date" in home.cca("statement", "--firm", "A", code=1).err
+    home.cca("run")
+    assert home.cca("statement", "--firm", "A", "--json").json["to_pay"] == []
+    home.cca("audit")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("--firm", "Frim C"), "Close matches"),
+        (("--all", "--from", "2024-02-01", "--to", "2024-01-01"), "is after"),
+        (("--all", "--from", "2030-01-01"), "cleared only through 2024-12-31"),
+    ],
+)
+def test_refusals(finished, arguments, cause):
+    assert cause in finished.cca("statement", *arguments, code=1).err
+
+
+def test_each_firm_gets_a_workbook_in_which_text_stays_text(finished, tmp_path):
+    finished.cca("statement", "--all", "--format", "xlsx", "--output", tmp_path, *PERIOD)
+    books = [openpyxl.load_workbook(path) for path in tmp_path.iterdir()]
+    assert len(books) == len(FIRMS)
+    cells = [cell for book in books for row in book["Payables"] for cell in row]
+    assert {cell.data_type for cell in cells if cell.value == FORMULA} == {"s"}
+    [(set_off,)] = finished.sql(
+        f"SELECT sum(amount_cents) FROM joint_operations WHERE kind = 'set_off' AND {IN_PERIOD}"
+    )
+    assert sum(round(100 * list(book["Payables"].values)[-1][7]) for book in books) == set_off
+
+
+def test_the_printable_page(finished, tmp_path, page):
+    finished.cca("statement", "--firm", HOSTILE, "--output", tmp_path / "notice.html", *PERIOD)
+    page.goto((tmp_path / "notice.html").as_uri())
+    assert HOSTILE in page.inner_text("h1")
+    assert "This is a proposal" in page.inner_text("body")
+    assert (page.errors_seen, len(page.requests_seen)) == ([], 1)
+
+
+def test_what_was_paid_although_it_is_also_cleared_is_owed_back(home):
+    rows = "Customer,Supplier,Type,Number,Date,Due date,Paid date,Amount,Applies to\n" + table("""
+        D,E,Invoice,D1,2025-03-01,2025-03-30,2025-03-10,500,
+        E,F,Invoice,E1,2025-03-02,2025-03-30,,300,
+        E,F,Credit note,C1,2025-03-12,,,40,E1
+        G,H,Invoice,G1,2025-03-13,2025-03-30,,1,
+    """)
+    home.load(rows)
+    nets = {
+        each["firm"]: {row["partner"]: row["net_cents"] / 100 for row in each["partners"]}
+        for each in home.cca("statement", "--all", "--json").json
+    }
+    assert [nets[firm] for firm in "DEF"] == [{"E": 300, "F": -300}, {"D": -300, "F": 40}, {"D": 300, "E": -40}]

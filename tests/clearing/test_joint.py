@@ -1,0 +1,140 @@
+"""The joint policy against OR-Tools, and the replay against logs that break its rules."""
+
+import hashlib
+from collections import Counter
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from ledgers import CIRCLE, ledger, trading
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+from strategies import adjusted_ledgers
+from twins import Twin
+
+from cca_platform import clear
+from cca_platform.clearing.engine import run_policy
+from cca_platform.replay.identities import Replay
+from cca_platform.replay.set_off import SetOffReplay
+
+
+def largest_circulation(capacities):
+    solver, number = (
+        SimpleMinCostFlow(),
+        {firm: n for n, firm in enumerate({firm for edge in capacities for firm in edge})},
+    )
+    for (debtor, creditor), cents in capacities.items():
+        solver.add_arc_with_capacity_and_unit_cost(number[debtor], number[creditor], cents, -1)
+    assert solver.solve() == solver.OPTIMAL
+    return -solver.optimal_cost()
+
+
+def broken_identities(cleared, tables, last_call=True, grace_days=0):
+    invoices, potentials = cleared.invoices, tables.pop("potentials")
+    replay = Replay(invoices, cleared.adjustments.drop("invoice", "issue_date"), **tables, grace_days=grace_days)
+    proof = SetOffReplay(replay, potentials, invoices["issue_date"].max(), last_call)
+    return {each.identity for each in (*replay.comparisons(), *proof.comparisons()) if each.violations().height}
+
+
+@settings(max_examples=150)
+@given(adjusted_ledgers())
+def test_each_days_set_off_is_as_large_as_or_tools_finds(drawn):
+    invoices, adjustments, grace_days = drawn
+    log = clear(invoices, "joint", adjustments=adjustments, grace_days=grace_days).to_dicts()
+    twin = Twin(invoices, adjustments.drop("uid").rows(), grace_days)
+
+    def follow(_):
+        capacities = Counter()
+        for row in twin.live:
+            capacities[row["debtor"], row["creditor"]] += twin.left[row["uid"]]
+        todays = [row for row in log if row["operation_date"] == twin.day]
+        set_off = sum(row["consumed_cents"] for row in todays if row["relief_cents"] == row["consumed_cents"])
+        assert set_off == largest_circulation(capacities)
+        for row in todays:
+            twin.left[row["uid"]] -= row["consumed_cents"]
+        assert min(twin.left.values()) >= 0
+
+    twin.follow = follow
+    twin.clear("follow")
+
+
+@settings(max_examples=30)
+@given(adjusted_ledgers())
+def test_the_replay_proves_every_log(drawn):
+    invoices, adjustments, grace_days = drawn
+    for last_call in (True, False):
+        cleared = run_policy(
+            invoices, "joint", {"last_call": last_call, "grace_days": grace_days}, adjustments=adjustments
+        )
+        assert broken_identities(cleared, cleared.tables(), last_call, grace_days) == set()
+
+
+def test_the_circle_waits_for_a_set_off_and_redirects_only_what_would_expire():
+    shown = ["operation_date", "kind", "firms", "amount_cents", "relief_cents"]
+    assert run_policy(CIRCLE, "joint", {"last_call": True}).operations().select(shown).rows() == [
+        (date(2025, 1, 10), "set_off", ["A", "B", "C"], 12000, 12000),
+        (date(2025, 1, 20), "open_path", ["A", "B", "C"], 3001, 3001),
+        (date(2025, 1, 25), "set_off", ["A", "B"], 2000, 2000),
+    ]
+    assert clear(CIRCLE, "joint", last_call=False)["relief_cents"].sum() == 14000
+
+
+def test_a_cycle_of_any_length_is_set_off():
+    ring = ledger("\n".join(f"f{n} f{(n + 1) % 40} 1 2025-01-01 2025-01-09" for n in range(40)))
+    assert clear(ring, "joint")["relief_cents"].sum() == 4000
+
+
+def test_the_earliest_last_day_is_consumed_first():
+    invoices = ledger(
+        "A B 5 2025-01-01 2025-01-20\nA B 5 2025-01-01 2025-01-30 2025-01-10\nB A 5 2025-01-05 2025-01-05"
+    )
+    assert sorted(clear(invoices, "joint")["uid"]) == ["2", "3"]
+
+
+def test_the_log_outgrows_its_first_room():
+    """Each day's new invoice takes a cent from every edge of a ring."""
+    ring = [f"f{n} f{n + 1} 100 2025-01-01 2025-12-31" for n in range(50)]
+    closing = [f"f50 f0 0.01 {date(2025, 1, 1) + timedelta(n)} 2025-12-31" for n in range(60)]
+    cleared = run_policy(ledger("\n".join(ring + closing)), "joint", {"last_call": True})
+    assert cleared.contributions().height == 51 * 60
+    assert broken_identities(cleared, cleared.tables()) == set()
+
+
+def test_the_choice_among_equal_set_offs_never_changes():
+    """Stored logs are audited by clearing again."""
+    log = clear(trading(last=date(2023, 6, 30)), "joint")
+    assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "0e9c4e26ba4f"
+
+
+def test_the_replay_finds_a_set_off_that_could_be_larger():
+    """The larger cycle shares an edge with the one that the log cancels, and no cycle is left afterwards."""
+    day = "5 2025-01-01 2025-01-09"
+    cleared = run_policy(ledger(f"A B {day}\nB A {day}"), "joint", {"last_call": True})
+    whole = run_policy(ledger(f"A B {day}\nB A {day}\nB C {day}\nC A {day}"), "joint", {"last_call": True})
+    residuals = whole.residuals().with_columns(
+        pl.Series(name, [0, 0, 500, 500]) for name in ("residual_cents", "carried_cents")
+    )
+    for potentials in (cleared.potentials(), whole.potentials()):
+        assert broken_identities(whole, cleared.tables() | {"residuals": residuals, "potentials": potentials}) == {
+            "largest_set_off"
+        }
+
+
+def test_the_replay_finds_a_missed_last_call_a_forbidden_one_and_an_early_one():
+    calling, waiting = (run_policy(CIRCLE, "joint", {"last_call": last_call}) for last_call in (True, False))
+    assert broken_identities(waiting, waiting.tables()) == {"last_call"}
+    assert broken_identities(calling, calling.tables(), last_call=False) == {"last_call"}
+    early = pl.col("operation_date").replace(date(2025, 1, 20), date(2025, 1, 19))
+    tables = {
+        name: rows.with_columns(early) if "operation_date" in rows else rows for name, rows in calling.tables().items()
+    }
+    assert broken_identities(calling, tables) == {"last_call"}
+
+
+@pytest.mark.parametrize(
+    "change", [{"firms": pl.col("firms").list.head(2)}, {"amount_cents": pl.col("amount_cents") + 1}]
+)
+def test_the_replay_finds_a_set_off_that_is_misstated(change):
+    cleared = run_policy(CIRCLE, "joint", {"last_call": False})
+    tables = cleared.tables() | {"operations": cleared.operations().with_columns(**change)}
+    assert broken_identities(cleared, tables, last_call=False) == {"balance"}
