@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from cca_platform.core.terms import ADJUSTMENT_KINDS
 from cca_platform.core.text import abridged, counted
 from cca_platform.intake import kinds
-from cca_platform.intake.fields import ADJUSTMENTS, weak_references
+from cca_platform.intake.fields import weak_references
 from cca_platform.intake.grid import per_distinct
 from cca_platform.intake.identifiers import normalised
 from cca_platform.intake.kinds import CREDIT_NOTE, INVOICE, OTHER, PAYABLES, PAYMENT, UNKNOWN, Kind
@@ -99,7 +100,7 @@ def with_references(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
     if table.has("applies_to"):
         return rows.with_columns(applies_to=cleaned(table.text("applies_to")))
-    adjusts = rows["kind"].is_in(ADJUSTMENTS) | (rows["amount_cents"] < 0)
+    adjusts = rows["kind"].is_in(ADJUSTMENT_KINDS) | (rows["amount_cents"] < 0)
     rows = rows.with_columns(applies_to=pl.lit(None, pl.String))
     if not adjusts.any() or table.is_set("applies_to"):
         return rows

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from cca_platform.core.terms import ADJUSTMENT_KINDS
 from cca_platform.intake import guesses, kinds
 from cca_platform.intake.dates import likely_dates
 from cca_platform.intake.header_names import ID_LEVELS
@@ -13,7 +14,6 @@ from cca_platform.intake.vocabulary import NOTHING
 DOCUMENTS = {"invoices": None, "credit_notes": kinds.CREDIT_NOTE, "payments": kinds.PAYMENT, "other": kinds.OTHER}
 MONEY = r"^-?[0-9.,]+[.,][0-9]{2}$"
 REFERENCE_LEVEL = 2
-ADJUSTMENTS = (kinds.CREDIT_NOTE, kinds.PAYMENT)
 
 
 def _negative(table: Table) -> pl.Series:
@@ -62,7 +62,7 @@ def kind_of_table(table: Table, names: list[str], is_one_of_several: bool) -> st
         raise SettingNeededError(cause, *either("documents", "other", "invoices"))
     if "credit_note_number" in has and not has_invoice_dates:
         return kinds.CREDIT_NOTE
-    if "credit_note_date" in has and table.offered("credit_note_date") and not _gaps(table, "credit_note_date"):
+    if table.offered("credit_note_date") and not _gaps(table, "credit_note_date"):
         return kinds.CREDIT_NOTE
     names_invoices = "payment_number" in has or ("applies_to" in has and "paid_date" in has) or "applied_amount" in has
     return kinds.PAYMENT if names_invoices and not has_invoice_dates and "due_date" not in has else None
@@ -119,7 +119,7 @@ def _take_numbers(table: Table, kind: str | None) -> None:
     own = f"{kind}_number"
     has_both = "invoice_number" in table.candidates and own in table.candidates
     of_an_invoice = kind == kinds.PAYMENT and min(table.candidates.get("invoice_number", [9])) in (0, 1, 2)
-    if kind in ADJUSTMENTS and (has_both or of_an_invoice) and not table.has("applies_to"):
+    if kind in ADJUSTMENT_KINDS and (has_both or of_an_invoice) and not table.has("applies_to"):
         table.take("applies_to", "invoice_number")
         table.take("invoice_number", own)
     elif not table.take("invoice_number", own):

@@ -4,11 +4,12 @@ from datetime import date
 
 import polars as pl
 
+from cca_platform.core.terms import ADJUSTMENT_KINDS
 from cca_platform.intake import documents, guesses
 from cca_platform.intake.amount_columns import take_amounts
 from cca_platform.intake.currencies import with_currencies
 from cca_platform.intake.dates import NO_DATE, parse_dates
-from cca_platform.intake.fields import ADJUSTMENTS, own_date, take_columns
+from cca_platform.intake.fields import own_date, take_columns
 from cca_platform.intake.figures import BASES, Figures
 from cca_platform.intake.grid import quoted
 from cca_platform.intake.identifiers import parse_identifiers
@@ -114,7 +115,7 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
     kind = pl.when((KIND == INVOICE) & (AMOUNT < 0)).then(pl.lit(CREDIT_NOTE)).otherwise(KIND)
     rows = rows.with_columns(is_typed=KIND != INVOICE, kind=kind)
     is_invoice, issue = KIND == INVOICE, pl.col("issue_date")
-    adjusts = KIND.is_in(ADJUSTMENTS) & pl.col("applies_to").is_not_null()
+    adjusts = KIND.is_in(ADJUSTMENT_KINDS) & pl.col("applies_to").is_not_null()
     typed = pl.coalesce("the type is " + quoted(pl.col("type")), pl.lit("its status, heading, sheet or file says so"))
     unnamed = pl.coalesce(
         "the type is " + quoted(pl.col("type")) + ", and it names no invoice", pl.lit("it names no invoice")
@@ -168,7 +169,7 @@ def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFram
 def read_rows(table: Table, table_kind: str | None, names: list[str], today: date) -> pl.DataFrame:
     """The columns of `source_rows` but `batch_id`, and `is_at_fault`. `names` are the sheet's and the file's."""
     take_columns(table, table_kind)
-    take_amounts(table, table_kind in ADJUSTMENTS)
+    take_amounts(table, table_kind in ADJUSTMENT_KINDS)
     layout = Layout(table)
     usable = layout.role.is_null() & layout.misshapen.is_null()
     use_or_stop(table, usable)

@@ -140,10 +140,9 @@ def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[
         horizon,
     )
     published, found = seals.published_models(session), dict[str, dict[str, Any]]()
+    is_sealed = seals.is_sealed(session)
     for (origin,), rows in stored.group_by("origin_date"):
-        if not seals.is_sealed(session) or published.get(seals.models_subject(horizon, origin)) == seals.rows_digest(
-            "models", rows
-        ):
+        if not is_sealed or published.get(seals.models_subject(horizon, origin)) == seals.rows_digest("models", rows):
             found |= {row["training_fingerprint"]: row for row in rows.to_dicts()}
     return found
 
