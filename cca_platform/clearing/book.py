@@ -44,6 +44,7 @@ class Adjacency(NamedTuple):
     size: Ints
     edges: Ints
     place: Ints
+    cents: Longs  # each firm's capacity on this side
 
 
 class Book(NamedTuple):
@@ -90,8 +91,15 @@ def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
 
 
 @inlined
+def _add_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
+    book.capacity[edge] += cents
+    book.outgoing.cents[stream.tail[edge]] += cents
+    book.incoming.cents[stream.head[edge]] += cents
+
+
+@inlined
 def _reduce(stream: Stream, book: Book, edge: int, cents: int) -> None:
-    book.capacity[edge] -= cents
+    _add_capacity(stream, book, edge, -cents)
     if book.capacity[edge] == 0:
         book.queue_size[edge] = 0
         _unlink(book.outgoing, stream.tail[edge], edge)
@@ -172,7 +180,7 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
             _link(book.incoming, stream.head[edge], edge)
             book.fresh[counters[FRESH]] = edge
             counters[FRESH] += 1
-        book.capacity[edge] += book.residual[invoice]
+        _add_capacity(stream, book, edge, book.residual[invoice])
         heap_push(book.queue[stream.queue_start[edge] :], book.queue_size[edge], stream.due[invoice] * 2**32 + invoice)
         book.queue_size[edge] += 1
     return True
@@ -221,7 +229,7 @@ def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents:
     close_operation(book, log, kind, cents)
 
 
-def _starts(owners: Ints, count: int) -> Ints:
+def starts(owners: Ints, count: int) -> Ints:
     sizes = np.bincount(owners, minlength=count)
     return (np.cumsum(sizes) - sizes).astype(np.int32)
 
@@ -236,16 +244,15 @@ def new_stream(
     # On 16 bits numpy sorts by radix. Being stable, it also keeps each day's expiries near each other in memory.
     offsets = days[2] - days[2].min(initial=NEVER)
     by_last_day = np.argsort(offsets.astype(np.min_scalar_type(offsets.max(initial=0))), kind="stable").astype(np.int32)
-    return Stream(edge, *days, by_last_day, tail, head, reverse, _starts(edge, len(tail)), adjustments)
+    return Stream(edge, *days, by_last_day, tail, head, reverse, starts(edge, len(tail)), adjustments)
 
 
 def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
     invoices, edges = len(amounts), len(stream.tail)
 
     def adjacency(owners: Ints) -> Adjacency:
-        return Adjacency(
-            _starts(owners, firms), np.zeros(firms, np.int32), np.empty(edges, np.int32), np.empty(edges, np.int32)
-        )
+        listed, place = np.empty((2, edges), np.int32)
+        return Adjacency(starts(owners, firms), np.zeros(firms, np.int32), listed, place, np.zeros(firms, np.int64))
 
     return Book(
         residual=amounts.copy(),

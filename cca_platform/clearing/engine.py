@@ -152,9 +152,10 @@ def _ints(column: pl.Series) -> Ints:
     return column.to_physical().to_numpy(writable=True)
 
 
-def _encode(
+def encode(
     invoices: pl.DataFrame, adjustments: pl.DataFrame, non_participants: Collection[str], grace_days: int
 ) -> tuple[pl.Series, Stream]:
+    """The firms in order, and the stream. The invoices are in the order of their arrival."""
     firms, relations, edge = number_relations(invoices)
     year = invoices["issue_date"].dt.year().to_numpy()
     years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
@@ -201,7 +202,7 @@ def run_policy(
     """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers."""
     ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
     lowered = checked_adjustments(adjustments, ordered)
-    firms, stream = _encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
+    firms, stream = encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
     given = {name: settings[name] for name in declared.settings}
     if declared.acts_on_last_days:

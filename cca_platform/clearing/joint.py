@@ -97,16 +97,17 @@ def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network,
 def _partner(stream: Stream, book: Book, edge: int) -> int:
     """The edge into the debtor or out of the creditor to make a path with, or -1.
 
-    One whose far firm has nothing on its other side comes first, because no other path or cycle could use it there.
-    Then the widest, and then the first.
+    The best has most that no other chain could use at its far firm: its capacity, less that firm's on its other side.
+    Then the widest, and then the first. A rule that asked only whether that side is empty would let one small invoice
+    redirect millions, and so drown what an order adds in noise.
     """
-    best, best_rank = -1, (False, 0, 0)
+    best, best_rank = -1, (-(2**63), 0, 0)
     for side, ends, firm in (
         (book.incoming, stream.tail, stream.tail[edge]),
         (book.outgoing, stream.head, stream.head[edge]),
     ):
         for other in side.edges[side.start[firm] : side.start[firm] + side.size[firm]]:
-            rank = (side.size[ends[other]] == 0, book.capacity[other], -other)
+            rank = (book.capacity[other] - side.cents[ends[other]], book.capacity[other], -other)
             if rank > best_rank:
                 best, best_rank = other, rank
     return best

@@ -91,6 +91,13 @@ def test_the_earliest_last_day_is_consumed_first():
     assert sorted(clear(invoices, "joint")["uid"]) == ["2", "3"]
 
 
+def test_a_cent_owed_to_a_far_firm_does_not_redirect_a_million():
+    large = "A B 1000000 2025-01-01 2025-01-05\nX A 2000000 2025-01-01 2025-01-31\nY A 1500000 2025-01-01 2025-01-31"
+    for text in (large, large + "\nW X 0.01 2025-01-01 2025-01-31"):
+        cleared = run_policy(ledger(text), "joint", {"last_call": True}, as_of=date(2025, 1, 5))
+        assert cleared.instructions()["payer"].to_list() == ["X"]
+
+
 def test_the_log_outgrows_its_first_room():
     """Each day's new invoice takes a cent from every edge of a ring."""
     ring = [f"f{n} f{n + 1} 100 2025-01-01 2025-12-31" for n in range(50)]
@@ -103,7 +110,7 @@ def test_the_log_outgrows_its_first_room():
 def test_the_choice_among_equal_set_offs_never_changes():
     """Stored logs are audited by clearing again."""
     log = clear(trading(last=date(2023, 6, 30)), "joint")
-    assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "0e9c4e26ba4f"
+    assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "4f0c90e23d6e"
 
 
 def test_the_replay_finds_a_set_off_that_could_be_larger():

@@ -1,0 +1,56 @@
+"""The decision back-test, over a range of quarter origins."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from cca_platform.core.windows import Window
+from cca_platform.decisions.orders import Order, Trade
+from cca_platform.decisions.quality import quality_rows
+from cca_platform.forecast.features import look_up
+from cca_platform.forecast.reach import forecast_within_reach
+from cca_platform.pipeline.plan import Plan
+from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.store import reads, results
+from cca_platform.store.session import Session
+from cca_platform.store.tables import TABLES
+from cca_platform.study.activity import labelled
+
+
+def read_trade(session: Session, plan: Plan, last: date, due_from: date | None = None) -> Trade:
+    method = plan.revision.method
+    invoices = reads.invoices(session, None, last, due_from - timedelta(method.grace_days) if due_from else date.min)
+    absent = plan.revision.non_participants
+    return Trade(invoices, reads.adjustments(session, last), absent, method.grace_days, method.last_call)
+
+
+def _with_scores(step: Step, pairs: pl.DataFrame, window: Window) -> pl.DataFrame:
+    at = {"horizon": window.horizon, "origin_date": window.origin}
+    with step.store.read() as session:
+        scores = session.table("scores", ["debtor", "creditor", "log_cca"], **at)
+        history, model = session.table("relation_history", None, **at), results.forecast_parameters(session, window)
+    forecast = pl.Series(dtype=pl.Float64).clear(pairs.height)
+    if model:
+        predicted, _ = forecast_within_reach(model, look_up(history, pairs, window), step.method.reference_amount)
+        forecast = pl.Series(predicted["forecast"])
+    return pairs.with_columns(forecast=forecast).join(scores, on=["debtor", "creditor"], how="left")
+
+
+def decisions(step: Step) -> Tables:
+    """A quarter has no rows until its follow-up has ended, because its truth is not known."""
+    from cca_platform.decisions.choices import choice_rows, sample_pairs
+
+    plan, order = step.plan, Order.of(step.method.reference_amount, step.horizon)
+    with step.store.read() as session:
+        trade = read_trade(session, plan, plan.as_of)
+    found = {name: [pl.DataFrame(schema=TABLES[name].schema)] for name in step.node.tables}
+    for window in step.windows:
+        sampled = sample_pairs(trade, window.origin, step.method.decision_buyers)
+        if window.is_complete(plan.as_of) and sampled.height:
+            step.say(f"placing {sampled.height:,} orders at {window.origin}")
+            choices = labelled(
+                window, _with_scores(step, choice_rows(trade, sampled, order, plan.covered_from, window), window)
+            )
+            found["decision_choices"].append(choices)
+            found["decision_quality"].append(labelled(window, pl.DataFrame(quality_rows(choices))))
+    return {name: pl.concat(map(TABLES[name].conform, frames)) for name, frames in found.items()}
