@@ -75,7 +75,7 @@ def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict
         "key": key,
         "group_name": node.group,
         "description": description,
-        "deps": [dependency(NODES[parent]) for parent in node.inputs],
+        "deps": [dependency(NODES[parent]) for parent in (*node.inputs, *node.quotes)],
         "kinds": {"duckdb" if node.tables else "plotly"},
         "metadata": metadata,
         "partitions_def": PARTITIONS[node.partitions] if node.partitions else None,

@@ -16,8 +16,8 @@ def report(name: str, choices: pl.DataFrame) -> None:
     held = choices.select(pl.col("true_added_relief_cents").is_between("low_cents", "high_cents").mean()).item()
     print(
         f"{name}: {own['choices']} choices. A random pick adds {own['random_share']:.2f} of the amount"
-        f" ({own['random_own_share']:.2f} for the buyer) and the best {own['best_share']:.2f}. The 80% interval held for"
-        f" {own['interval_coverage']:.0%} of picks and {held:.0%} of candidates."
+        f" ({own['random_own_share']:.2f} for the buyer) and the best {own['best_share']:.2f}. The 80% interval held"
+        f" for {own['interval_coverage']:.0%} of picks and {held:.0%} of candidates."
     )
     for row in rows:
         print(

@@ -11,7 +11,9 @@ from measuring import load, new_home, read_ledger, show, table
 
 from cca_platform.pipeline.graph import NODES
 
-RESULTS = sorted({name for node in NODES.values() for name in node.tables} - {"batches", "source_rows"})
+RESULTS = sorted(
+    {name for node in NODES.values() if not node.on_request for name in node.tables} - {"batches", "source_rows"}
+)
 
 
 def differing(one: Path, other: Path) -> list[str]:

@@ -19,17 +19,33 @@ def home(tmp_path):
     return Place(tmp_path / "home")
 
 
-@pytest.fixture(scope="session")
-def finished(tmp_path_factory):
-    """A home after a whole run on `trading()`. It is shared, so tests only read it."""
+def made_once(tmp_path_factory, name, make):
+    """A home that all workers share, so tests only read it."""
     shared = tmp_path_factory.getbasetemp()
     shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
-    place = Place(shared / "finished" / "home")
-    with FileLock(shared / "finished.lock"):
-        if not (shared / "finished.done").exists():
-            place.settings(STUDY_SETTINGS).load(trading())
-            (shared / "finished.done").touch()
+    place = Place(shared / name / "home")
+    with FileLock(shared / f"{name}.lock"):
+        if not (shared / f"{name}.done").exists():
+            make(place)
+            (shared / f"{name}.done").touch()
     return place
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """After a whole run on `trading()`."""
+    return made_once(tmp_path_factory, "finished", lambda place: place.settings(STUDY_SETTINGS).load(trading()))
+
+
+@pytest.fixture(scope="session")
+def decided(finished, tmp_path_factory):
+    """The same, with the decision back-test."""
+
+    def make(place):
+        shutil.copytree(finished.root, place.root)
+        place.cca("run", "--decisions")
+
+    return made_once(tmp_path_factory, "decided", make)
 
 
 @pytest.fixture

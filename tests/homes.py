@@ -20,7 +20,8 @@ ROOT = Path(__file__).parent.parent
 STUDY_SETTINGS = "first_origin = 2023-09-30\nbootstrap = 40\n"
 PROVENANCE = {"batch_id", "source_row"}
 RESULTS = sorted(
-    {name for node in NODES.values() for name in node.tables} - {"batches", "source_rows", "rejected_rows"}
+    {name for node in NODES.values() if not node.on_request for name in node.tables}
+    - {"batches", "source_rows", "rejected_rows"}
 )
 
 

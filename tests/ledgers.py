@@ -51,6 +51,14 @@ def trading(seed=1, first=date(2023, 1, 1), last=date(2024, 12, 31), per_day=6, 
     return frame(rows)
 
 
+def monthly(text, months=14):
+    """Lines of `debtor creditor amount`, each invoiced on the 10th of every month from January 2024, at 30 days."""
+    days = [date(2024 + month // 12, month % 12 + 1, 10) for month in range(months)]
+    return ledger(
+        "\n".join(f"{line} {day} {day + timedelta(30)}" for day in days for line in text.strip().splitlines())
+    )
+
+
 CIRCLE = ledger("""
     A B 100.01 2025-01-01 2025-01-31
     B C  70.01 2025-01-05 2025-01-20

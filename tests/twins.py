@@ -1,13 +1,38 @@
 """Both policies by brute force, straight from docs/method.md: every day, every firm, every cycle."""
 
 import re
+from collections import Counter
 from datetime import date, timedelta
 from fractions import Fraction
+
+import polars as pl
+from ledgers import frame
+
+from cca_platform.clearing.engine import run_policy
 
 
 def firm_order(name):
     numbered = re.fullmatch(r"[^:]*:([0-9]+)", name)
     return int(numbered[1]) if numbered else 0, name
+
+
+def pays_less(invoices, adjustments=None, **settings):
+    """For each firm, from the tables of a plain run of the joint policy that lets every invoice run out."""
+    cleared = run_policy(invoices, "joint", {"last_call": True} | settings, adjustments=adjustments, as_of=date.max)
+    debtors, found = dict(invoices.select("uid", "debtor").rows()), Counter()
+    for uid, cents in cleared.contributions().select("uid", "consumed_cents").rows():
+        found[debtors[uid]] += cents
+    for payer, cents in cleared.instructions().select("payer", "amount_cents").rows():
+        found[payer] -= cents
+    return found
+
+
+def true_gains(invoices, pair, days, cents, terms=30, adjustments=None, **settings):
+    """The buyer's, the supplier's and the others', by clearing the whole ledger twice."""
+    order = frame((f"\U0010ffff{n}", *pair, cents[n], day, day + timedelta(terms)) for n, day in enumerate(days))
+    change = pays_less(pl.concat([invoices, order], how="diagonal"), adjustments, **settings)
+    change.subtract(pays_less(invoices, adjustments, **settings))
+    return change[pair[0]], change[pair[1]], change.total() - change[pair[0]] - change[pair[1]]
 
 
 class Twin:

@@ -6,6 +6,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.core.span import covered_span
 from cca_platform.core.text import abridged, counted
+from cca_platform.pipeline.graph import DECISIONS, NODES
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
@@ -78,8 +79,15 @@ def unjudged_month(plan: Plan) -> str | None:
     return f"{passed_over}: the ledger is observed only through {plan.as_of}."
 
 
-def few_chains(session: Session, plan: Plan) -> str | None:
-    middlemen, hub = results.chain_shape(session, plan.as_of)
+def old_decision_test(plan: Plan) -> str | None:
+    """Only where somebody has asked for one before."""
+    if not any(asset == DECISIONS for asset, _ in plan.stored) or not (keys := plan.outdated(NODES[DECISIONS])):
+        return None
+    return f"The decision back-test is missing or out of date at {abridged(keys)}. `cca run --decisions` computes it."
+
+
+def few_chains(session: Session, plan: Plan, seen_by: date | None = None) -> str | None:
+    middlemen, hub = results.chain_shape(session, seen_by or plan.as_of)
     remedy = "Offsetting needs the invoices of a network of firms; more months of the same would not help."
     if not middlemen:
         whose = f" Every invoice is to or from {hub}, as in one firm's own register." if hub else ""

@@ -1,4 +1,4 @@
-"""`rank`: where a payable will be offset most, and soonest."""
+"""`rank`: what an order to each supplier would add, who would gain it, and how sure that is."""
 
 import math
 import os
@@ -10,16 +10,20 @@ from typing import Any
 import polars as pl
 
 from cca_platform.answers import cautions
+from cca_platform.answers.accuracy import accuracy_sentences, decision_test
 from cca_platform.answers.advice import advise
-from cca_platform.answers.lookup import find_firm, find_window
+from cca_platform.answers.conclusions import conclusions
+from cca_platform.answers.lookup import find_firm
+from cca_platform.answers.standpoint import Standpoint, read_standpoint
 from cca_platform.clearing.policies import PAPER_POLICIES
-from cca_platform.core.errors import CcaError, InputError
+from cca_platform.core.errors import InputError
 from cca_platform.core.firms import in_firm_order
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
-from cca_platform.core.terms import HORIZONS, MAX_LEDGER_CENTS
-from cca_platform.core.text import abridged
-from cca_platform.core.windows import Window
+from cca_platform.core.terms import HORIZONS, MAX_GRACE_DAYS, MAX_LEDGER_CENTS, RANK_ORDERS, USUAL_TERMS
+from cca_platform.core.text import abridged, counted
+from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.orders import PLACEMENT_AGES, Order
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan, read_plan
@@ -28,8 +32,9 @@ from cca_platform.store.database import Store
 from cca_platform.store.session import Session
 
 CAUTION = (
-    "A compensation date is not a cash date. The ranking compares suppliers that already qualify on price, quality"
-    " and risk."
+    "A firm that pays less also receives that much less: an offset saves cash in hand, and is no profit. A compensation"
+    " date is not a cash date. The replay holds all other trade fixed, and compares suppliers that already qualify on"
+    " price, quality and risk."
 )
 
 
@@ -40,21 +45,25 @@ def _number(name: str, value: object, least: float, most: float, hint: str = "")
     return number
 
 
+def _one_of(name: str, value: str, allowed: tuple[str, ...]) -> None:
+    if value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+
+
 def _candidates(
-    session: Session, plan: Plan, buyer: str, names: Iterable[str] | None, known: set[str], window: Window
+    session: Session, plan: Plan, seen: Standpoint, buyer: str, names: Iterable[str] | None
 ) -> pl.DataFrame:
-    scores = session.table(
-        "scores", ["creditor", "cpm", "log_cca"], horizon=window.horizon, origin_date=window.origin, debtor=buyer
-    )
+    scores = seen.scores.filter(debtor=buyer).drop("debtor")
     if names is None:
         suppliers = scores["creditor"].to_list()
     else:
-        suppliers = [find_firm(session, plan, name, known) for name in ([names] if isinstance(names, str) else names)]
+        named = [names] if isinstance(names, str) else names
+        suppliers = [find_firm(session, plan, name, seen.firms) for name in named]
     if buyer in suppliers:
         raise InputError(f"{buyer!r} cannot be its own supplier.")
     if not suppliers:
         raise InputError(
-            f"{buyer!r} bought nothing from {window.history_start} to {window.origin}. Name the suppliers."
+            f"{buyer!r} bought nothing from {seen.window.history_start} to {seen.window.origin}. Name the suppliers."
             if names is None
             else "The list of suppliers is empty."
         )
@@ -62,17 +71,30 @@ def _candidates(
     return ordered.join(scores, on="creditor", how="left", maintain_order="left")
 
 
-def _notes(
-    home: Home, plan: Plan, window: Window, buyer: str, has_model: bool, rows: list[dict[str, Any]]
-) -> list[str]:
-    node, notes = NODES[f"{window.horizon}/forecasts"], []
-    if plan.stored[node.key, window.key] != plan.fingerprint(node, window.key) or pending_changes(home, plan):
-        notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
-    if not has_model:
-        notes.append(
-            f"Too few {window.horizon} windows have closed to fit a forecast, so the order is that of log-CCA, which"
-            " cannot score new suppliers."
+def _possible_order(seen: Standpoint, by: str) -> tuple[str, str | None]:
+    """The nearest order that the origin allows, and why it is not the one asked for."""
+    horizon = seen.window.horizon
+    if by in ("forecast", "log_cca") and not seen.is_scored:
+        return "added_relief", f"No {horizon} origin has been scored, so the order is that of added relief."
+    if by == "forecast" and not seen.model:
+        return "log_cca", (
+            f"Too few {horizon} windows have closed to fit a forecast, so the order is that of log-CCA, which cannot"
+            " score new suppliers."
         )
+    return by, None
+
+
+def short_past(seen: Standpoint, rehearsal: Rehearsal) -> str | None:
+    if (replays := len(rehearsal.placements)) == len(PLACEMENT_AGES):
+        return None
+    days = counted((seen.window.origin - seen.first_day).days + 1, "day")
+    return f"The estimates are rough: {days} of trade give only {replays} of the usual {len(PLACEMENT_AGES)} replays."
+
+
+def _notes(home: Home, plan: Plan, seen: Standpoint, buyer: str, rows: list[dict[str, Any]]) -> list[str]:
+    node, notes = NODES[f"{seen.window.horizon}/forecasts"], []
+    if (seen.is_scored and seen.window.key not in plan.current(node)) or pending_changes(home, plan):
+        notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
     if buyer in plan.revision.non_participants:
         notes.append("The buyer takes no part in clearing (non_participants), so nothing that it owes can be offset.")
     if absent := [row["supplier"] for row in rows if not row["participates"]]:
@@ -80,11 +102,25 @@ def _notes(
     return notes
 
 
+def _savings(row: dict[str, Any], scenario: dict[str, float] | None, sales: float) -> dict[str, float | None]:
+    """Under any policy, a buyer can pay less by no more than it is owed."""
+
+    def saving(relief: float | None, most: float = math.inf) -> float | None:
+        if not scenario or relief is None:
+            return None
+        return round(min(relief, most) * math.prod(scenario.values()) / 365, 2)
+
+    papers = {f"scenario_saving_{policy}": saving(row[f"expected_relief_{policy}"], sales) for policy in PAPER_POLICIES}
+    return {"scenario_saving": saving(row["buyer_pays_less"])} | papers
+
+
 def rank(
     buyer: str,
     amount: float | Decimal,
     suppliers: Iterable[str] | None = None,
     *,
+    by: str = "added_relief",
+    terms: int = USUAL_TERMS,
     horizon: str = "quarter",
     origin: date | str | None = None,
     funding_rate: float | None = None,
@@ -92,14 +128,16 @@ def rank(
     funding_days: float = 30,
     home: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
-    """Rank suppliers for a payable of `amount` currency units. Returns what `cca rank --json` prints.
+    """Rank suppliers for an order of `amount` currency units. Returns what `cca rank --json` prints.
 
     By default these are the buyer's suppliers in the history of the latest origin. Raises `CcaError` if a firm, the
     origin or the home is unknown.
     """
     amount = _number("amount", amount, 0.01, MAX_LEDGER_CENTS / 100)
-    if horizon not in HORIZONS:
-        raise InputError(f"horizon must be one of {', '.join(HORIZONS)}, not {horizon!r}")
+    _one_of("horizon", horizon, HORIZONS)
+    _one_of("by", by, RANK_ORDERS)
+    if _number("terms", terms, 0, MAX_GRACE_DAYS, " days") % 1:
+        raise InputError(f"terms must be whole days, not {terms}")
     scenario = None
     if funding_rate is not None:
         scenario = {
@@ -110,48 +148,51 @@ def rank(
     store = Store(Home.find(home))
     with store.read() as session:
         plan = read_plan(session)
-        chains = None if plan.is_empty else cautions.few_chains(session, plan)
-        if chains and not plan.windows[horizon]:
-            raise CcaError(f"{chains} No {horizon} origin has been scored either.")
-        window = find_window(plan, f"{horizon}/forecasts", origin)
-        history = session.table("relation_history", horizon=horizon, origin_date=window.origin)
-        known = {*history["debtor"], *history["creditor"]}
-        buyer = find_firm(session, plan, buyer, known)
-        pairs = _candidates(session, plan, buyer, suppliers, known, window)
-        model = results.forecast_parameters(session, window)
-        seen_by = plan.as_of if origin is None else window.origin
-        score = "forecast" if model else "log_cca"
+        seen = read_standpoint(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
+        buyer = find_firm(session, plan, buyer, seen.firms)
+        candidates = _candidates(session, plan, seen, buyer, suppliers)
+        seen_by = plan.as_of if origin is None else seen.window.origin
+        chains = cautions.few_chains(session, plan, seen_by)
         context = {
             "synthetic": plan.synthetic,
             "coverage": results.recent_coverage(session, horizon, seen_by),
-            "backtest": results.recent_backtest(session, horizon, score, seen_by)
+            "backtest": results.recent_backtest(session, horizon, "forecast" if seen.model else "log_cca", seen_by)
             or results.recent_backtest(session, horizon, "log_cca", seen_by),
-            "drift": results.latest_drift(session, None if origin is None else window.origin),
+            "accuracy": {
+                "decisions": decision_test(session, plan, seen_by),
+                "fixed_amount": results.fixed_amount_spearman(session, horizon, seen_by),
+            },
+            "drift": results.latest_drift(session, None if origin is None else seen_by),
         }
-    rows = advise(pairs, amount, window, history, model, plan.revision.non_participants)
+    pairs, (by, why_not) = candidates.select("debtor", "creditor").rows(), _possible_order(seen, by)
+    rehearsal = seen.rehearsal(pairs)
+    rows = advise(seen, candidates, rehearsal.estimates(pairs), by)
     # At an origin that the caller chose, nothing later is shown, and so not the feed's age either.
     stale = cautions.stale_feed(store.home, plan) if origin is None else None
-    limit = load_settings(store.home).max_supplier_share
+    limit, currency = load_settings(store.home).max_supplier_share, plan.revision.method.currency
+    sales = int(seen.history.filter(creditor=buyer)["issued_cents"].sum()) / 100
     for place, row in enumerate(rows, start=1):
         del row["buyer"]
         row |= {"rank": place, "over_exposure_limit": limit is not None and row["spend_share"] > limit}
-        for policy in PAPER_POLICIES:
-            relief = row[f"expected_relief_{policy}"]
-            saving = None if not scenario or relief is None else round(relief * math.prod(scenario.values()) / 365, 2)
-            row[f"scenario_saving_{policy}"] = saving
-    return {
+        row |= _savings(row, scenario, sales)
+    warnings = [why_not, short_past(seen, rehearsal), chains, stale]
+    answer = {
         "buyer": buyer,
         "amount": amount,
-        "currency": plan.revision.method.currency,
+        "currency": currency,
+        "terms": seen.order.terms,
+        "invoices": seen.order.parts,
         "horizon": horizon,
-        "origin": window.key,
-        "window_start": str(window.start),
-        "window_end": str(window.end),
-        "ranked_by": score,
+        "origin": seen.window.key,
+        "window_start": str(seen.window.start),
+        "window_end": str(seen.window.end),
+        "ranked_by": by,
+        "conclusions": conclusions(buyer, rows, amount, currency, by, rehearsal.is_owed(buyer)),
         **context,
         "max_supplier_share": limit,
         "funding_scenario": scenario,
         "suppliers": rows,
         "feed_is_stale": stale is not None,
-        "notes": [*_notes(store.home, plan, window, buyer, bool(model), rows), *filter(None, [chains, stale]), CAUTION],
+        "notes": [*_notes(store.home, plan, seen, buyer, rows), *filter(None, warnings), CAUTION],
     }
+    return answer | {"how_sure": accuracy_sentences(answer)}

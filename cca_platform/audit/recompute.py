@@ -74,9 +74,10 @@ def _check_stage(step: Step) -> Iterator[Outcome]:
     if node.stage == "forecasts":
         yield from _check_models(step)
     expected = STAGES[node.stage](step) if step.keys else {}
+    only = {node.partition_column: step.keys} if node.on_request else {}
     for name in node.tables:
         with step.store.read() as session:
-            stored = session.table(name, None, **node.scope)
+            stored = session.table(name, None, **node.scope, **only)
         yield from compare(name, stored, expected.get(name.removeprefix(node.prefix), pl.DataFrame()))
 
 
@@ -94,10 +95,15 @@ def _check_strays(store: Store) -> Iterator[Finding]:
 
 
 def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[Outcome]:
+    step = Step(node, store, plan, plan.current(node), partial(log.info, "%s: %s", node.key), refit)
     if node.key == LEDGER:
         yield from check_ledger(store, plan)
+    elif node.on_request:
+        yield from _check_stage(step)
+        if old := [key for key in plan.outdated(node) if (node.key, key) in plan.stored]:
+            what = f"The asset {node.key} at {abridged(old)}: it is out of date, and runs only on request."
+            yield from (Limit(what, name) for name in node.tables)
     elif not (stale := plan.stale[node.key]):
-        step = Step(node, store, plan, plan.keys(node), partial(log.info, "%s: %s", node.key), refit)
         yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
     else:
         why = "an earlier release computed it by another method, or not at all"
@@ -124,7 +130,7 @@ def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[Outcome]:
 
 def _load_libraries() -> None:
     """Import now what the stages import when they need it. Two threads that do so at once can see half a package."""
-    for name in ("forecast.training", "study.evaluation", "study.network", "clearing.engine", "replay.set_off"):
+    for name in ("forecast.training", "study.evaluation", "study.network", "decisions.choices", "replay.set_off"):
         import_module(f"cca_platform.{name}")
     for policy in POLICIES.values():
         policy.load_kernel()

@@ -5,7 +5,7 @@ import re
 from datetime import date
 from pathlib import Path
 
-from cca_platform.core.terms import HORIZONS, MONTH_PATTERN
+from cca_platform.core.terms import HORIZONS, MONTH_PATTERN, RANK_ORDERS, USUAL_TERMS
 from cca_platform.core.version import __version__
 
 
@@ -35,9 +35,11 @@ def _digest(text: str) -> str:
 
 
 def _amount(text: str) -> float:
-    if not re.fullmatch(r"[0-9]+(\.[0-9]{1,2})?", text) or not float(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not an amount such as 50000 or 1250.50")
-    return float(text)
+    """A comma only groups thousands: 1,50 is refused, and so is 50.000."""
+    is_plain = re.fullmatch(r"([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]{1,2})?", text)
+    if not is_plain or not (amount := float(text.replace(",", ""))):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an amount such as 50000, 50,000 or 1250.50")
+    return amount
 
 
 def _fraction(text: str) -> float:
@@ -75,15 +77,25 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--json", action="store_true", help="with --dry-run, print JSON")
     run.add_argument("--amend", action="store_true", help="their rows replace earlier ones with the same uid")
     run.add_argument("--rebuild", action="store_true", help="also recompute what is up to date")
+    run.add_argument(
+        "--decisions", action="store_true", help="also back-test the ranking's choices, which takes longer"
+    )
 
     ui = command("ui", "start the Dagster UI, sensors and schedules on loopback")
     ui.add_argument("--port", type=_port, default=3000, help="default: 3000")
 
     status = command("status", "show the batches, and what is complete, censored or out of date", answers=True)
 
-    rank = command("rank", "rank a buyer's suppliers by how much of a payable will be offset", answers=True)
+    rank = command(
+        "rank", "rank a buyer's suppliers by the relief that an order adds, and show who gains it", answers=True
+    )
     rank.add_argument("--buyer", required=True)
-    rank.add_argument("--amount", required=True, type=_amount, help="the payable, in currency units")
+    rank.add_argument("--amount", required=True, type=_amount, help="the order, in currency units")
+    rank.add_argument(
+        "--terms", type=int, default=USUAL_TERMS, metavar="DAYS", help="to pay each invoice (default: 30)"
+    )
+    rank.add_argument("--by", choices=RANK_ORDERS, default=RANK_ORDERS[0], help="the order (default: added_relief)")
+    rank.add_argument("--all", action="store_true", help="show more than the top ten; JSON always does")
     rank.add_argument(
         "--suppliers",
         action="append",
@@ -95,7 +107,9 @@ def build_parser() -> argparse.ArgumentParser:
     rank.add_argument(
         "--funding-rate", type=_fraction, metavar="RATE", help="add a funding scenario: 0.08 or 8%% a year"
     )
-    rank.add_argument("--funded-share", type=_fraction, default=1, metavar="SHARE", help="of the relief (default: 1)")
+    rank.add_argument(
+        "--funded-share", type=_fraction, default=1, metavar="SHARE", help="of the buyer's part (default: 1)"
+    )
     rank.add_argument("--funding-days", type=float, default=30, metavar="DAYS", help="default: 30")
 
     statement = command("statement", "give a firm its set-off notice under the joint policy", answers=True)
@@ -131,6 +145,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", "write the report as one HTML file")
     report.add_argument("--to", type=Path, metavar="FILE", help="default: reports/report.html in the home")
+    report.add_argument("--buyer", action="append", default=[], help="replay this buyer's orders, and open on it")
 
     export = command("export", "write a table as CSV, Parquet or xlsx")
     export.add_argument("table", metavar="TABLE")

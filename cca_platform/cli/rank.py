@@ -8,17 +8,53 @@ from typing import Any
 from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.cli import FINE
 from cca_platform.core.home import Home
-from cca_platform.core.terms import SYNTHETIC_LABEL
-from cca_platform.core.text import counted, figure, percent, printable, terminal_table
+from cca_platform.core.terms import GAINS, SYNTHETIC_LABEL
+from cca_platform.core.text import counted, figure, percent, printable, terminal_table, whole, with_interval
+from cca_platform.pipeline.plan import read_plan
+from cca_platform.store.session import Session
+
+TOP = 10
+
+
+def _say(lines: list[str]) -> None:
+    print("\n".join(map(printable, lines)) + "\n")
 
 
 def _heading(answer: dict[str, Any]) -> list[str]:
-    horizon, coverage, backtest, drift = (answer[name] for name in ("horizon", "coverage", "backtest", "drift"))
-    lines = [SYNTHETIC_LABEL] if answer["synthetic"] else []
-    lines += [
-        f"{answer['buyer']} places {answer['amount']:,.2f} {answer['currency']} in the {horizon}"
-        f" {answer['window_start']} to {answer['window_end']} (origin {answer['origin']})."
+    how = "one invoice" if answer["invoices"] == 1 else f"{answer['invoices']} monthly invoices"
+    return [
+        *([SYNTHETIC_LABEL] if answer["synthetic"] else []),
+        f"{answer['buyer']} orders {answer['amount']:,.2f} {answer['currency']} in the {answer['horizon']}"
+        f" {answer['window_start']} to {answer['window_end']}, as {how} at {counted(answer['terms'], 'day')}"
+        f" (origin {answer['origin']}).",
     ]
+
+
+def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
+    low, high = row["added_relief_low"], row["added_relief_high"]
+    is_tie = row["ties_with_first"] and sum(each["ties_with_first"] for each in answer["suppliers"]) > 1
+    cells = {
+        "#": "=1" if is_tie else row["rank"],
+        "Supplier": row["supplier"] + (" (new)" if row["is_new"] else ""),
+        "Added\nrelief": whole(row["added_relief"]),
+        "80%\ninterval": f"{whole(low)} to {whole(high)}" if low < high else None,
+    }
+    cells |= {
+        header: whole(row[name])
+        for header, name in zip(("Buyer\npays less", "Supplier\npays less", "Others\npay less"), GAINS, strict=True)
+    }
+    if answer["ranked_by"] == "forecast":
+        cells |= {f"Forecast,\n{policy}": whole(row[f"expected_relief_{policy}"]) for policy in PAPER_POLICIES}
+    if answer["ranked_by"] == "log_cca":
+        cells |= {"CPM": figure(row["cpm"], 1), "log-CCA": figure(row["log_cca"], 1)}
+    if answer["funding_scenario"]:
+        cells["Funding\nsaved"] = figure(row["scenario_saving"], 2)
+    return cells | {"Of\nspend": percent(row["spend_share"], 0)}
+
+
+def _context(answer: dict[str, Any]) -> list[str]:
+    horizon, coverage, drift, scenario = (answer[name] for name in ("horizon", "coverage", "drift", "funding_scenario"))
+    lines = [f"{'' if place else 'Accuracy:':<11}{sentence}" for place, sentence in enumerate(answer["how_sure"])]
     if coverage:
         share = coverage["relief_share"]
         earned = (
@@ -26,48 +62,59 @@ def _heading(answer: dict[str, Any]) -> list[str]:
         )
         known = percent(coverage["relation_share"], 0)
         lines.append(f"Coverage:  in the last closed {horizon}, known relations were {known} of all{earned}.")
-    quality = f"no {horizon} has closed with enough relations that earned relief."
-    if backtest:
-        quality = (
-            f"median Spearman {figure(backtest['spearman'])} for {backtest['score']},"
-            f" {figure(backtest['baseline_spearman'])} for the naive {backtest['baseline']}"
-            f" ({counted(backtest['windows'], f'closed {horizon}')})."
-        )
     status = f"{drift['status']} in {drift['month']}" if drift else "no judged month yet"
-    return [*lines, f"Back-test: {quality}", f"Drift:     {status}."]
-
-
-def _table(answer: dict[str, Any]) -> str:
-    header, has_model = ["#", "Supplier"], answer["ranked_by"] == "forecast"
-    if has_model:
-        header += ["Path relief (80%)", "Cycle relief (80%)", "In 30 days"]
-    rows = []
-    for row in answer["suppliers"]:
-        cells = [row["rank"], row["supplier"] + (" (new)" if row["is_new"] else "")]
-        if has_model:
-            for policy in PAPER_POLICIES:
-                expected, low, high = (row[f"{name}_relief_{policy}"] for name in ("expected", "low", "high"))
-                cells.append(f"{expected:,.0f} ({low:,.0f}-{high:,.0f})")
-            cells.append(percent(min(row["p_within_30d"], 0.99), 0))
-        rows.append([*cells, figure(row["cpm"], 1), figure(row["log_cca"], 1), percent(row["spend_share"], 0)])
-    return terminal_table([*header, "CPM", "log-CCA", "Of spend"], rows)
-
-
-def _print_scenario(answer: dict[str, Any]) -> None:
-    scenario = answer["funding_scenario"]
-    print(
-        f"\nFunding scenario, not an observed saving: {percent(scenario['funded_share'], 0)} of the relief would have"
-        f" been funded at {percent(scenario['funding_rate'], 2)} a year for {scenario['funding_days']:g} days."
-    )
-    rows = [
-        (row["rank"], row["supplier"], *(figure(row[f"scenario_saving_{policy}"], 2) for policy in PAPER_POLICIES))
-        for row in answer["suppliers"]
-    ]
-    print(
-        terminal_table(
-            ["#", "Supplier", *(f"Under {policy} ({answer['currency']})" for policy in PAPER_POLICIES)], rows
+    lines.append(f"Drift:     {status}.")
+    if scenario:
+        lines.append(
+            f"Funding:   a scenario, not an observed saving: {percent(scenario['funded_share'], 0)} of what the buyer"
+            f" pays less would have been funded at {percent(scenario['funding_rate'], 2)} a year for"
+            f" {scenario['funding_days']:g} days."
         )
+    return lines
+
+
+def _print_answer(answer: dict[str, Any], most: int | None) -> None:
+    shown = answer["suppliers"][:most]
+    cells = [_columns(answer, row) for row in shown]
+    _say(_heading(answer))
+    _say(answer["conclusions"])
+    print(terminal_table(list(cells[0]), [list(row.values()) for row in cells]))
+    if more := len(answer["suppliers"]) - len(shown):
+        print(f"... and {counted(more, 'more supplier')}; --all shows them.")
+    print()
+    over = f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
+    _say(
+        [
+            f"{row['rank']:>3}  {row['supplier']}: {row['why']}.{over if row['over_exposure_limit'] else ''}"
+            for row in shown
+        ]
     )
+    _say(_context(answer))
+    print("\n".join(map(printable, answer["notes"])))
+
+
+def print_decision_test(session: Session) -> None:
+    from cca_platform.answers.accuracy import decision_test
+
+    plan = read_plan(session)
+    if plan.is_empty or not (test := decision_test(session, plan, plan.as_of)):
+        print(
+            "\nThe decision back-test has nothing to test: it needs a closed quarter, and a buyer with two suppliers."
+        )
+        return
+    rows = [
+        (way, row["choices"], percent(row["picked_share"], 0), percent(row["picked_own_share"], 0),
+         with_interval(row, "gain_captured"), with_interval(row, "promise_over_truth"))
+        for way, row in test["ways"].items()
+    ]  # fmt: skip
+    any_way = test["ways"]["added_relief"]
+    print(
+        f"\nDecision back-test over {counted(test['quarters'], 'quarter')}. An order of {test['amount']:,.0f} added"
+        f" {percent(any_way['random_share'], 0)} of its amount with a random supplier, and"
+        f" {percent(any_way['best_share'], 0)} with the best in hindsight."
+    )
+    header = ["Chosen by", "Choices", "Added", "Buyer's part", "Gain captured (95%)", "Promise over truth (95%)"]
+    print(terminal_table(header, rows))
 
 
 def rank(arguments: Namespace, home: Home) -> int:
@@ -84,20 +131,11 @@ def rank(arguments: Namespace, home: Home) -> int:
     ]
     answer = ranking.rank(
         arguments.buyer, arguments.amount, listed, horizon=arguments.horizon, origin=arguments.origin, home=home.root,
+        by=arguments.by, terms=arguments.terms,
         funding_rate=arguments.funding_rate, funded_share=arguments.funded_share, funding_days=arguments.funding_days,
     )  # fmt: skip
     if arguments.json:
         print(json.dumps(answer, indent=2))
-        return FINE
-    print("\n".join(map(printable, _heading(answer))) + f"\n\n{_table(answer)}\n")
-    for row in answer["suppliers"]:
-        over = f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
-        print(
-            printable(
-                f"{row['rank']:>3}  {row['supplier']}: {row['why']}." + (over if row["over_exposure_limit"] else "")
-            )
-        )
-    if answer["funding_scenario"] and answer["ranked_by"] == "forecast":
-        _print_scenario(answer)
-    print("\n" + "\n".join(map(printable, answer["notes"])))
+    else:
+        _print_answer(answer, None if arguments.all else TOP)
     return FINE

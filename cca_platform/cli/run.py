@@ -13,17 +13,22 @@ from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
 from cca_platform.intake.sources import list_files
 from cca_platform.pipeline.changes import LedgerChange
+from cca_platform.pipeline.graph import DECISIONS
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
 from cca_platform.store.database import Store, now
 
 
-def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False) -> int:
+def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False) -> int:
     started, refresh = now(), Refresh(home, command)
-    if not refresh.run(change, rebuild):
+    if not refresh.run(change, rebuild, [DECISIONS] if decisions else []):
         print("Everything is up to date.\n")
     with refresh.store.read() as session:
         print_summary(session, home, started)
+        if decisions:
+            from cca_platform.cli.rank import print_decision_test
+
+            print_decision_test(session)
     return FINE
 
 
@@ -38,7 +43,7 @@ def run(arguments: Namespace, home: Home) -> int:
 
         print_dry_run(home, change, arguments.json)
         return FINE
-    _refresh(home, "run", change, arguments.rebuild)
+    _refresh(home, "run", change, arguments.rebuild, arguments.decisions)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
 
 
@@ -78,7 +83,7 @@ def demo(arguments: Namespace, home: Home) -> int:
     program = "cca" if shutil.which("cca") else shlex.quote(sys.argv[0])
     print("\nTry next:")
     for command, purpose in (
-        (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "where a payable is offset most"),
+        (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "what an order adds, and who gains it"),
         (f'cca statement --firm "{BUYER}"{at}', "its set-off notice for the last month"),
         (f"cca report{at}", "one HTML page with the answer and the figures"),
         (f"cca audit{at}", "recompute it all from the source file"),

@@ -87,6 +87,7 @@ def status(arguments: Namespace, home: Home) -> int:
         cautions.waiting_adjustments(plan),
         cautions.future_as_of(plan),
         chains,
+        cautions.old_decision_test(plan),
         f"Refused, in {home.refused}: {abridged(refused)}." if refused else None,
         *(f"Batch {number} was loaded by an earlier reader. Today {how}." for number, how in differing.items()),
         "`cca reread --dry-run` shows the new reading, and `cca reread` adopts it." if differing else None,

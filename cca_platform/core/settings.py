@@ -51,6 +51,7 @@ class Method(Strict):
     last_call: bool = True
     weeks: Literal["sampled", "all"] = "sampled"
     bootstrap: int = Field(default=500, ge=0, le=100_000)
+    decision_buyers: int = Field(default=40, ge=1, le=100_000)
     non_participants: list[str] = []
     set_aside_statuses: list[str] = []
     new_normals: list[Month] = []

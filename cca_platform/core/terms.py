@@ -9,6 +9,18 @@ DELAYS: Final = (7, 30, 60, 90)
 OUTCOMES: Final = ("relief", *(f"relief_{days}d" for days in DELAYS), "relief_days", "relief_rate")
 MAX_LEAD_DAYS: Final = 365
 
+USUAL_TERMS: Final = 30
+RANK_ORDERS: Final = ("added_relief", "buyer_pays_less", "forecast", "log_cca")
+GAINS: Final = ("buyer_pays_less", "supplier_pays_less", "others_pay_less")
+WAYS_OF_CHOOSING: Final = {
+    "added_relief": "the estimate of added relief",
+    "replay": "its latest replay alone",
+    "buyer_pays_less": "the buyer's own part",
+    "forecast": "the forecast",
+    "log_cca": "log-CCA",
+    "largest": "the largest supplier",
+}
+
 MIN_TRAINING_RELATIONS: Final = 30
 MAX_CYCLES_OF_A_RELATION: Final = 100
 MAX_CYCLES_OF_A_YEAR: Final = 1_000_000

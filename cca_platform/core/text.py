@@ -3,12 +3,13 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_FIGURE = re.compile(r"[-+]?[\d,.]*%?( \([\d,.-]+\))?")
+_FIGURE = re.compile(r"[-+=]?[\d,.]*%?( to [\d,.-]+| \([\d,. to-]+\))?")
 
 
 # Ordinary white space, and the invisible characters that come along with copying and pasting.
@@ -55,7 +56,8 @@ def terminal_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 
     cells = [["-" if value is None else printable(value) for value in row] for row in rows]
     sides = ["right" if all(map(_FIGURE.fullmatch, column)) else "left" for column in zip(*cells, strict=True)]
-    return str(tabulate(cells, list(map(printable, header)), disable_numparse=True, colalign=sides or None))
+    lines = ["\n".join(map(printable, name.split("\n"))) for name in header]
+    return str(tabulate(cells, lines, disable_numparse=True, colalign=sides or None))
 
 
 def money(cents: int | float | Decimal | None) -> str:
@@ -70,8 +72,19 @@ def figure(value: float | None, places: int = 3) -> str:
     return "-" if value is None else f"{value:,.{places}f}"
 
 
+def whole(amount: float) -> str:
+    """An estimate in currency units. Its cents say nothing, unless it has little else."""
+    return f"{amount:,.2f}" if 0 < abs(amount) < 10 else f"{round(amount):,}"
+
+
 def percent(share: float | None, places: int = 1) -> str:
     return "-" if share is None else f"{share:.{places}%}"
+
+
+def with_interval(row: Mapping[str, Any], name: str) -> str:
+    """A figure, and the `_low` and `_high` beside it if it has them."""
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    return figure(value, 2) + ("" if low is None else f" ({low:.2f} to {high:.2f})")
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

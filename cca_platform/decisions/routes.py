@@ -19,7 +19,7 @@ Legs = dict[int, Counter[int]]  # from each debtor, the cents to each creditor
 
 @dataclass(frozen=True)
 class Route:
-    """Each of `firms` owes the next, and in a loop the last owes the first. None is one or more strangers to the buyer."""
+    """Each of `firms` owes the next, and in a loop the last owes the first. None is for strangers to the buyer."""
 
     is_loop: bool
     firms: tuple[str | None, ...]

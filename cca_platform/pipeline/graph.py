@@ -10,7 +10,7 @@ from cca_platform.core.terms import HORIZONS
 from cca_platform.store.publications import LATER_SCORE_FIELDS
 from cca_platform.store.tables.clearing import log_tables
 
-LEDGER = "atomic_ledger"
+LEDGER, DECISIONS = "atomic_ledger", "quarter/decisions"
 LOGS = tuple(policy.asset for policy in POLICIES.values())
 PAPER_LOGS = tuple(POLICIES[name].asset for name in PAPER_POLICIES)
 BRIDGES = tuple(f"{prefix}bridge_audit" for prefix in PREFIXES)
@@ -24,6 +24,8 @@ class Node:
     of its inputs count too. Raising `version` recomputes it, and all that follows it, in every home; so does
     a change in `additions`, the names of what was declared for it after the first release. `prefix` is that of its
     policies' tables. With `papers_only`, other policies cannot change it, though they change one of its inputs.
+    One that runs `on_request` is left alone by `cca run` and the sensors. An asset `quotes` such a one without waiting
+    for it, and goes out of date when there is more to quote.
     """
 
     key: str
@@ -40,10 +42,9 @@ class Node:
     additions: tuple[str, ...] = ()
     prefix: str = ""
     papers_only: bool = False
-
-    @property
-    def is_of_the_first_release(self) -> bool:
-        return not self.prefix and self.key != "policy_summary"
+    is_of_the_first_release: bool = True
+    on_request: bool = False
+    quotes: tuple[str, ...] = ()
 
     @property
     def stage(self) -> str:
@@ -67,10 +68,12 @@ def _clearing() -> Iterator[Node]:
             settings=("non_participants", "grace_days", *policy.settings),
             scope={"policy": policy.name},
             prefix=policy.prefix,
+            is_of_the_first_release=policy.is_papers,
         )
     for prefix, key in zip(PREFIXES, BRIDGES, strict=True):
         logs = tuple(policy.asset for policy in with_prefix(prefix))
-        yield node(key, tables=(f"{prefix}cohorts", f"{prefix}boundaries"), inputs=logs, sees="as_of", prefix=prefix)
+        tables = (f"{prefix}cohorts", f"{prefix}boundaries")
+        yield node(key, tables=tables, inputs=logs, sees="as_of", prefix=prefix, is_of_the_first_release=not prefix)
 
 
 def _horizon(horizon: str) -> list[Node]:
@@ -110,6 +113,22 @@ def _horizon(horizon: str) -> list[Node]:
     ]
 
 
+def _decisions() -> Node:
+    return Node(
+        DECISIONS,
+        "decisions",
+        "backtest_decisions",
+        ("decision_choices", "decision_quality"),
+        (LEDGER, "quarter/scores", "quarter/forecasts"),
+        "follow_up",
+        settings=("last_call", "decision_buyers"),
+        partitions="quarter",
+        scope={"horizon": "quarter"},
+        is_of_the_first_release=False,
+        on_request=True,
+    )
+
+
 def _monitoring() -> list[Node]:
     return [
         Node(
@@ -141,12 +160,26 @@ def _summaries() -> list[Node]:
     shown = ("policy_summary", "horizon_summary", "network_context", *BRIDGES, "drift", "weekly_exceptions")
     return [
         Node("network_context", "summary", "publish_report", ("network_context",), (LEDGER,), settings=("cycle_cap",)),
-        Node("policy_summary", "summary", "publish_report", ("policy_summary",), LOGS, "as_of"),
+        Node(
+            "policy_summary",
+            "summary",
+            "publish_report",
+            ("policy_summary",),
+            LOGS,
+            "as_of",
+            is_of_the_first_release=False,
+        ),
         Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
-        Node("report", "summary", "publish_report", (), shown, "revision"),
+        Node("report", "summary", "publish_report", (), shown, "revision", quotes=(DECISIONS,)),
     ]
 
 
 # Inputs come first.
-_ALL = (*_clearing(), *(node for horizon in HORIZONS for node in _horizon(horizon)), *_monitoring(), *_summaries())
+_ALL = (
+    *_clearing(),
+    *(node for horizon in HORIZONS for node in _horizon(horizon)),
+    _decisions(),
+    *_monitoring(),
+    *_summaries(),
+)
 NODES = {node.key: node for node in _ALL}

@@ -56,6 +56,7 @@ class Plan:
     synthetic: bool
     adjustment_days: Sequence[tuple[date, str, int]] = ()
     is_as_first_released: bool = False  # no later release has computed anything in it
+    requested: Collection[str] = ()  # of the assets that run only on request
 
     @property
     def is_empty(self) -> bool:
@@ -141,7 +142,7 @@ class Plan:
     def fingerprint(self, node: Node, key: str, versions: Mapping[str, int] | None = None) -> str:
         through = self._last_day_seen(node, key)
         seen = bisect_right(self.days, through, key=lambda day: day[0])
-        parts = [
+        parts: list[object] = [
             key,
             self.days[seen - 1][1] if seen else None,
             None if node.sees == "invoices" else through,
@@ -154,15 +155,26 @@ class Plan:
         ]
         if adjusted := bisect_right(self.adjustment_days, through, key=lambda day: day[0]):
             parts.append(self.adjustment_days[adjusted - 1][1])
+        parts += [(name, each) for name in node.quotes for each in self.current(NODES[name])]
         return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+
+    def current(self, node: Node) -> list[str]:
+        """The partitions that are stored and up to date."""
+        stored = [key for key in self.keys(node) if (node.key, key) in self.stored]
+        return [key for key in stored if self.stored[node.key, key] == self.fingerprint(node, key)]
+
+    def outdated(self, node: Node) -> list[str]:
+        """The partitions that are missing or out of date."""
+        current = set(self.current(node))
+        return [key for key in self.keys(node) if key not in current]
 
     @cached_property
     def stale(self) -> dict[str, list[str]]:
-        """For each asset after the ledger, the partitions that are missing or out of date."""
+        """Those of each asset that is kept up to date after the ledger."""
         return {
-            name: [key for key in self.keys(node) if self.stored.get((name, key)) != self.fingerprint(node, key)]
+            name: self.outdated(node)
             for name, node in NODES.items()
-            if name != LEDGER
+            if name != LEDGER and (name in self.requested or not node.on_request)
         }
 
     def is_of_an_earlier_method(self, node: Node) -> bool:
@@ -207,7 +219,7 @@ class Plan:
             node.job
             for node in stale_nodes
             for parent in stale_nodes
-            if parent.key in node.inputs and parent.job != node.job
+            if parent.key in (*node.inputs, *node.quotes) and parent.job != node.job
         }
         for node in stale_nodes:
             keys = tuple(self._first_stale_range(node))

@@ -1,38 +1,106 @@
 """Each buyer's ranked suppliers, and how the first places fall across supplier sizes."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
+from cca_platform.answers.advice import ESTIMATE_FIELDS, advise
+from cca_platform.answers.conclusions import conclusions
+from cca_platform.answers.ranking import short_past
+from cca_platform.answers.standpoint import Standpoint
+from cca_platform.core.firms import number_relations
+from cca_platform.core.text import percent, whole
+from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.orders import Pair
+from cca_platform.decisions.routes import routes
+
 MAX_BUYERS = 4000
-PICKER_COLUMNS = (
-    "supplier", "expected_relief_path", "low_relief_path", "high_relief_path", "expected_relief_cycle",
-    "low_relief_cycle", "high_relief_cycle", "p_within_30d", "cpm", "log_cca", "why",
-)  # fmt: skip
 
 
-def picker_data(advice: list[dict[str, Any]], buyers: list[str]) -> dict[str, Any]:
-    """`advice` is best first, `buyers` in firm order. Past the limit, those with fewest suppliers are left out."""
-    rows: dict[str, list[list[Any]]] = {buyer: [] for buyer in buyers}
-    for row in advice:
-        values = (row[name] for name in PICKER_COLUMNS)
-        rows[row["buyer"]].append([round(value, 3) if isinstance(value, float) else value for value in values])
-    widest = sorted(rows, key=lambda buyer: -len(rows[buyer]))[:MAX_BUYERS]
-    kept = set(widest)
-    listed = [buyer for buyer in buyers if buyer in kept]
-    # The page opens on a buyer with a choice that is still short enough to read.
-    first = next((buyer for buyer in widest if len(rows[buyer]) <= 10), widest[0] if widest else None)
+def _to_replay(
+    seen: Standpoint, rehearsal: Rehearsal, pairs: Mapping[str, list[Pair]], asked: Sequence[str], most_work: int
+) -> list[str]:
+    """Those asked for, or else the best buyer, whatever it costs; then as many as fit.
+
+    The best have a choice, and the most purchases for each replay that they need.
+    """
+    purchases = dict(seen.history.group_by("debtor").agg(pl.col("issued_cents").sum()).rows())
+    replays = {buyer: 1 + len(rehearsal.to_try(own)) for buyer, own in pairs.items()}  # one more finds the routes
+    in_turn = sorted(pairs, key=lambda buyer: (len(pairs[buyer]) < 2, -purchases[buyer] / replays[buyer]))
+    chosen, work = dict.fromkeys(asked or in_turn[:1]), 0
+    for buyer in in_turn[:MAX_BUYERS]:
+        work += replays[buyer] * rehearsal.work_of_a_pair
+        if work > most_work:
+            break
+        chosen[buyer] = None
+    return list(chosen)
+
+
+def _entry(buyer: str, rows: list[dict[str, Any]], paid: tuple[int, int], currency: str) -> dict[str, Any]:
+    less, owed = paid
+    past = f"{whole(less / 100)} {currency} less, {percent(less / owed, 0)} of what it owed" if less else "in full"
     return {
-        "buyers": [[buyer, rows[buyer]] for buyer in listed],
-        "first": listed.index(first) if first else 0,
-        "left_out": len(rows) - len(listed),
+        "name": buyer,
+        "past": f"Over the whole ledger, {buyer} would have paid {past}.",
+        "rows": [
+            [
+                row["supplier"],
+                row["why"],
+                *(None if row[name] is None else round(row[name], 1) for name in ("cpm", "log_cca")),
+                *(
+                    [row["ties_with_first"], *(whole(row[name]) for name in ESTIMATE_FIELDS)]
+                    if row["added_relief"] is not None
+                    else []
+                ),
+            ]
+            for row in rows
+        ],
     }
 
 
-def size_rows(advice: list[dict[str, Any]], history: pl.DataFrame) -> list[dict[str, Any]]:
+def _by_buyer(advice: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    found: dict[str, list[dict[str, Any]]] = {}
+    for row in advice:
+        found.setdefault(row["buyer"], []).append(row)
+    return found
+
+
+def buyer_facts(
+    seen: Standpoint, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
+) -> dict[str, Any]:
+    """Replayed buyers get what `cca rank` gives. The rest keep the paper's order, up to a limit."""
+    scores = seen.scores.sort(number_relations(seen.scores)[2])
+    pairs: dict[str, list[Pair]] = {}
+    for pair in scores.select("debtor", "creditor").rows():
+        pairs.setdefault(pair[0], []).append(pair)
+    rehearsal = seen.rehearsal([pair for own in pairs.values() for pair in own])
+    replayed = _to_replay(seen, rehearsal, pairs, asked, most_work)
+    estimates = rehearsal.estimates([pair for buyer in replayed for pair in pairs[buyer]])
+    advice = advise(seen, scores.filter(pl.col("debtor").is_in(replayed)), estimates, "added_relief")
+    widest = sorted(pairs, key=lambda buyer: -len(pairs[buyer]))[:MAX_BUYERS]
+    others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(replayed))
+    ranked, entries = _by_buyer(advice + advise(seen, others, {}, "log_cca")), {}
+    for buyer in filter(ranked.__contains__, pairs):
+        entries[buyer] = _entry(buyer, ranked[buyer], paid.get(buyer, (0, 0)), currency)
+    for buyer in replayed:
+        rows, amount = ranked[buyer], seen.order.cents / 100
+        found = routes(rehearsal, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
+        entries[buyer] |= {
+            "conclusions": conclusions(buyer, rows, amount, currency, "added_relief", rehearsal.is_owed(buyer)),
+            "routes": [[route.is_loop, route.firms, whole(route.cents / 100)] for route in found],
+        }
+    return {
+        "picker": {"buyers": list(entries.values()), "first": list(entries).index(replayed[0])},
+        "replayed": len(replayed),
+        "left_out": len(pairs) - len(entries),
+        "short_past": short_past(seen, rehearsal),
+        "sizes": _size_rows(advice, seen.history) if seen.is_scored else [],
+    }
+
+
+def _size_rows(advice: list[dict[str, Any]], history: pl.DataFrame) -> list[dict[str, Any]]:
     """Among buyers with a choice, the share of first places that each quarter of suppliers by sales gets."""
-    if not advice:
-        return []
     sales = history.group_by(supplier="creditor").agg(sales_cents=pl.col("issued_cents").sum())
     choices = (
         pl.DataFrame(advice, schema={"buyer": pl.String, "supplier": pl.String, "log_cca": pl.Float64})

@@ -1,30 +1,35 @@
 """Gathering what the report shows from the store, and writing the file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from cca_platform.answers import cautions
-from cca_platform.answers.advice import advise
+from cca_platform.answers.accuracy import decision_test, tested_choices
+from cca_platform.answers.lookup import find_firm
 from cca_platform.answers.monitoring import month_report
 from cca_platform.answers.preview import rejection_totals
 from cca_platform.answers.ranking import CAUTION
-from cca_platform.core.errors import CcaError
+from cca_platform.answers.standpoint import Standpoint, read_standpoint
+from cca_platform.core.errors import CcaError, InputError
 from cca_platform.core.files import replacing
-from cca_platform.core.firms import number_relations
 from cca_platform.core.terms import SYNTHETIC_LABEL
 from cca_platform.core.version import __version__
+from cca_platform.decisions.orders import Order
 from cca_platform.intake.identifiers import look_alikes
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.plan import Plan
-from cca_platform.report.buyers import picker_data, size_rows
 from cca_platform.store import results
 from cca_platform.store.database import Store
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 from cca_platform.store.tables.clearing import of_every_policy
 
+# What the buyers' replays may cost, in invoices cleared: a second or two, and ten times that. Work is counted, not
+# timed, so that every machine writes the same report.
+QUICK, THOROUGH = 4_000_000, 50_000_000
 WHOLE_TABLES = (
     "score_quartiles",
     "forecast_quality",
@@ -56,28 +61,24 @@ def _tables(session: Session) -> dict[str, pl.DataFrame]:
     return tables | {name: session.frame(query) for name, query in QUERIES.items()}
 
 
-def _rankings(session: Session, plan: Plan) -> dict[str, Any]:
-    scored = [window for key, window in plan.windows["quarter"].items() if ("quarter/forecasts", key) in plan.stored]
-    if not scored:
-        return {"picker": None}
-    window = scored[-1]
-    history = session.table("relation_history", horizon="quarter", origin_date=window.origin)
-    pairs = session.table(
-        "scores", ["debtor", "creditor", "cpm", "log_cca"], horizon="quarter", origin_date=window.origin
-    )
-    pairs, model = pairs.sort(number_relations(pairs)[2]), results.forecast_parameters(session, window)
-    amount, absent = plan.revision.method.reference_amount, plan.revision.non_participants
-    advice = advise(pairs, amount, window, history, model, absent)
-    buyers = pairs["debtor"].unique(maintain_order=True).to_list()
-    return {
-        "window": window,
-        "has_model": bool(model),
-        "picker": picker_data(advice, buyers),
-        "sizes": size_rows(advice, history),
-    }
+def _standpoint(session: Session, plan: Plan) -> Standpoint | None:
+    """None until the quarters that the ledger has are scored, and if nobody bought in the history."""
+    windows = plan.windows["quarter"]
+    if windows and not any(("quarter/forecasts", key) in plan.stored for key in windows):
+        return None
+    seen = read_standpoint(session, plan, "quarter", None, Order.of(plan.revision.method.reference_amount, "quarter"))
+    return seen if seen.scores.height else None
 
 
-def write_report(store: Store, plan: Plan, target: Path) -> Path:
+def _buyer(session: Session, plan: Plan, seen: Standpoint | None, name: str) -> str:
+    buyer = find_firm(session, plan, name)
+    if not seen or buyer not in seen.scores["debtor"]:
+        raise InputError(f"{buyer!r} has no supplier in the latest history. `cca rank --suppliers` ranks new ones.")
+    return buyer
+
+
+def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] = (), most_work: int = QUICK) -> Path:
+    from cca_platform.report.buyers import buyer_facts
     from cca_platform.report.page import render
 
     as_of, method = plan.as_of, plan.revision.method
@@ -86,7 +87,13 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
             raise CcaError("The ledger has not been cleared yet. `cca run` does that.")
         latest, tables = results.latest_drift(session), _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
-        facts = _rankings(session, plan) | {
+        seen, paid = _standpoint(session, plan), results.pays_less_by_firm(session, as_of)
+        asked = [_buyer(session, plan, seen, name) for name in buyers]
+        facts: dict[str, Any] = {
+            "seen": seen,
+            "buyers": len(paid),
+            "buyers_paying_less": sum(less > 0 for less, _ in paid.values()),
+            "decisions": decision_test(session, plan, as_of),
             "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
             "rejections": rejection_totals(session.table("rejected_rows"), method.currency),
             "prices": results.policy_prices(session),
@@ -100,6 +107,8 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
             ],
             "drift": latest and month_report(session, latest["month"]),
         }
+    if seen:
+        facts |= buyer_facts(seen, asked, most_work, paid, method.currency)
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")
     facts |= method.model_dump(include={"currency", "reference_amount", "history_months", "follow_up_months"}) | {
         "totals": totals,
@@ -108,6 +117,7 @@ def write_report(store: Store, plan: Plan, target: Path) -> Path:
         "out_of_date": is_stale or bool(pending_changes(store.home, plan)),
         "look_alikes": look_alikes(firms),
         "caution": CAUTION,
+        "how_sure": tested_choices(facts["decisions"], "added_relief"),
         "revision": plan.revision.number,
         "version": __version__,
     }

@@ -8,6 +8,7 @@ import polars as pl
 from markupsafe import Markup
 
 from cca_platform.clearing.policies import POLICIES
+from cca_platform.core.terms import WAYS_OF_CHOOSING
 from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
 from cca_platform.report.study_figures import Tables, cycles_figure, prediction_figures, timing_figures
 from cca_platform.report.templates import environment
@@ -46,6 +47,7 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
         .render(
             **facts,
             policies=POLICIES,
+            ways=WAYS_OF_CHOOSING,
             summary=summary,
             prediction_figures=prediction_figures(tables),
             timing_figures=timing_figures(tables),

@@ -13,43 +13,90 @@ for (const plot of document.querySelectorAll(".plot")) {
   Plotly.newPlot(plot, data, { ...shared, ...layout }, { responsive: true, displayModeBar: false });
 }
 
+function element(tag, className, ...content) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...content);
+  return made;
+}
+
+function fill(id, ...content) {
+  document.getElementById(id).replaceChildren(...content);
+}
+
+function routeFigure(buyer, currency, [isLoop, firms, amount]) {
+  const drawing = element("div", isLoop ? "route loop" : "route chain");
+  for (const firm of firms) {
+    if (drawing.children.length) drawing.append(element("span", "owes", "owes"));
+    const kind = firm === null ? "stranger" : firm === buyer ? "buyer" : "partner";
+    drawing.append(element("span", `firm ${kind}`, firm ?? (isLoop ? "other firms" : "another firm")));
+  }
+  drawing.append(element("span", "link", isLoop ? "owes back" : "pays directly"));
+  const effect = isLoop ? "Every debt in it is cancelled." : `${firms[1]} neither pays nor is paid.`;
+  const caption = element("figcaption", "", `${amount} ${currency} of the order is cleared in this ${isLoop ? "loop" : "chain"}. ${effect}`);
+  return element("figure", "", drawing, caption);
+}
+
+function showAnswer(buyer, currency) {
+  const [supplier, why, , , , added, low, high, ...gains] = buyer.rows[0];
+  const tied = buyer.rows.filter((row) => row[4]).length;
+  const choice = tied === 1 ? supplier : tied === buyer.rows.length ? "Any: all tie" : `${supplier}, in a tie`;
+  fill("choice", choice);
+  fill("why", tied === 1 ? `It ${why.startsWith("itself ") ? why.slice(7) : why}.` : buyer.conclusions[0]);
+  fill("added", `${added} ${currency}`);
+  fill("how-sure", low === high ? "By all firms together." : `By all firms together; probably ${low} to ${high}.`);
+  const payers = [buyer.name, supplier, "All other firms"];
+  fill("split", ...gains.flatMap((gain, place) => [element("dt", "", payers[place]), element("dd", "", gain)]));
+  fill("conclusions", buyer.conclusions.slice(2).join(" "));
+  fill("routes", ...buyer.routes.map((route) => routeFigure(buyer.name, currency, route)));
+}
+
+function showTable(buyer, most) {
+  // On a phone the header row is hidden, and each cell shows its own label.
+  const headers = [...document.querySelectorAll("#ranking th")];
+  const body = document.querySelector("#ranking tbody");
+  const isTie = buyer.rows.filter((row) => row[4]).length > 1;
+  headers.slice(2, 6).forEach((header) => (header.hidden = !buyer.conclusions));
+  body.replaceChildren();
+  buyer.rows.slice(0, most).forEach(([supplier, why, cpm, logCca, ties, added, low, high, ...gains], place) => {
+    const row = body.insertRow();
+    const cell = (text, note) => {
+      const made = row.insertCell();
+      made.dataset.label = headers.filter((header) => !header.hidden)[made.cellIndex].textContent;
+      made.append(text, ...(note ? [element("small", "", note)] : []));
+      return made;
+    };
+    const number = isTie && ties ? "=1" : String(place + 1);
+    cell(number).className = "text";
+    Object.assign(cell(supplier, why), { className: "text name" }).dataset.label = number;
+    if (buyer.conclusions) {
+      cell(added, low === high ? "" : `${low} to ${high}`);
+      gains.forEach((gain) => cell(gain));
+    }
+    for (const score of [cpm, logCca]) cell(score === null ? "-" : score.toFixed(1));
+  });
+  const button = document.getElementById("show-all");
+  button.hidden = buyer.rows.length <= most;
+  button.textContent = `Show all ${buyer.rows.length}`;
+  button.onclick = () => showTable(buyer, Infinity);
+}
+
 const picker = document.getElementById("buyer");
 if (picker) {
-  const { buyers, first } = JSON.parse(document.getElementById("rankings").textContent);
-  const number = (value, digits) =>
-    value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-
-  // On a phone the header row is hidden, and each cell shows its own label.
-  const labels = [...document.querySelectorAll("#ranking th")].map((header) => header.textContent);
+  const data = document.getElementById("rankings");
+  const { buyers, first } = JSON.parse(data.textContent);
   const show = () => {
-    const body = document.querySelector("#ranking tbody");
-    body.replaceChildren();
-    buyers[picker.selectedIndex][1].forEach((values, place) => {
-      const [supplier, path, pathLow, pathHigh, cycle, cycleLow, cycleHigh, chance, cpm, logCca, why] = values;
-      const row = body.insertRow();
-      const cell = (text, note) => {
-        const made = row.insertCell();
-        made.dataset.label = labels[made.cellIndex];
-        made.append(text);
-        if (note) made.appendChild(document.createElement("small")).append(note);
-        return made;
-      };
-      cell(String(place + 1));
-      const name = cell(supplier, why);
-      name.className = "text name";
-      name.dataset.label = place + 1;
-      if (path !== null) {
-        cell(number(path, 0), `${number(pathLow, 0)}–${number(pathHigh, 0)}`);
-        cell(number(cycle, 0), `${number(cycleLow, 0)}–${number(cycleHigh, 0)}`);
-        cell(`${number(Math.min(99, 100 * chance), 0)}%`);
-      }
-      cell(number(cpm, 1));
-      cell(number(logCca, 1));
-    });
+    const buyer = buyers[picker.value];
+    document.getElementById("replayed").hidden = !buyer.conclusions;
+    document.getElementById("not-replayed").hidden = Boolean(buyer.conclusions);
+    if (buyer.conclusions) showAnswer(buyer, data.dataset.currency);
+    showTable(buyer, 10);
+    fill("past", buyer.past);
   };
-
-  for (const [name] of buyers) picker.add(new Option(name));
-  picker.selectedIndex = first;
+  const [worked, others] = ["Worked out", "Scores only"].map((label) => Object.assign(element("optgroup", ""), { label }));
+  buyers.forEach((buyer, place) => (buyer.conclusions ? worked : others).append(new Option(buyer.name, place)));
+  picker.append(...(others.children.length ? [worked, others] : worked.children));
+  picker.value = first;
   picker.addEventListener("change", show);
   show();
 }

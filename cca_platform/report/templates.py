@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from cca_platform.core.batches import batch_state, source_name
-from cca_platform.core.text import counted, figure, money, percent, printable
+from cca_platform.core.text import counted, figure, money, percent, printable, with_interval
 
 
 def _rounded_money(cents: Any) -> str:
@@ -29,6 +29,7 @@ def environment() -> jinja2.Environment:
     made.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
     made.filters |= {
         "counted": counted,
+        "with_interval": with_interval,
         "printable": printable,
         "batch_state": batch_state,
         "source_name": source_name,

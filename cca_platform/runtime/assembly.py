@@ -6,6 +6,7 @@ from typing import Any
 import dagster as dg
 
 from cca_platform.assets.clearing import CLEARING_ASSETS
+from cca_platform.assets.decisions import decision_backtest
 from cca_platform.assets.ledger import atomic_ledger
 from cca_platform.assets.monitoring import MONITORING_ASSETS
 from cca_platform.assets.resources import HomeResource
@@ -26,6 +27,7 @@ JOBS = {
         f"backtest_{horizon}": f"Freeze scores at {horizon} origins, forecast, and test both on what followed."
         for horizon in HORIZONS
     },
+    "backtest_decisions": "Place orders in past quarters, and test each way of choosing. It runs only when asked.",
     "monitor_drift": "Judge whole months against the months before them.",
     "find_exceptions": "Name the relations and buyers furthest from their expectation.",
     "publish_report": "Summarise all horizons, and write the report.",
@@ -34,6 +36,7 @@ ASSETS = [
     atomic_ledger,
     *CLEARING_ASSETS,
     *(asset for horizon in HORIZONS for asset in study_assets(horizon)),
+    decision_backtest,
     *MONITORING_ASSETS,
     *SUMMARY_ASSETS,
 ]

@@ -1,6 +1,7 @@
 """Bring a home up to date, through the same Dagster assets that the UI runs."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
@@ -62,8 +63,8 @@ class Refresh:
         config = asdict(change) | lists
         self.launcher.execute(LOAD, {LEDGER: {"config": config}})
 
-    def run(self, change: LedgerChange, rebuild: bool = False) -> bool:
-        """Returns whether there was anything to do."""
+    def run(self, change: LedgerChange, rebuild: bool = False, requested: Collection[str] = ()) -> bool:
+        """`requested` are assets that run only on request. Returns whether there was anything to do."""
         self.home.require_plain_path()
         if change.files:
             self.home.create()
@@ -79,7 +80,7 @@ class Refresh:
                 from cca_platform.pipeline.partitions import make_stale
 
                 self.store.write(make_stale)
-            while runs := (plan := plan_of(self.store)).next_runs():
+            while runs := (plan := replace(plan_of(self.store), requested=requested)).next_runs():
                 self.launcher.sync(plan)
                 self.launcher.execute_all(runs, plan.invoices)
             post_alerts(self.store)

@@ -14,12 +14,13 @@ from cca_platform.store.tables.clearing import of_every_policy
 from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
 
-def invoices(session: Session, first: date | None, last: date) -> pl.DataFrame:
+def invoices(session: Session, first: date | None, last: date, first_due: date = date.min) -> pl.DataFrame:
     return session.frame(
         "SELECT uid, debtor, creditor, amount_cents, issue_date, due_date, paid_date FROM invoices"
-        " WHERE issue_date BETWEEN ? AND ?",
+        " WHERE issue_date BETWEEN ? AND ? AND due_date >= ?",
         first or date.min,
         last,
+        first_due,
     )
 
 

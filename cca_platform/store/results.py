@@ -34,6 +34,19 @@ def policy_prices(session: Session) -> dict[str, dict[str, Any]]:
     return {row["policy"]: row for row in rows}
 
 
+def pays_less_by_firm(session: Session, as_of: date) -> dict[str, tuple[int, int]]:
+    """For each buyer, the cents that it pays less under `joint`, and those that it owed."""
+    rows = session.rows(
+        """SELECT firm, sum(less), sum(owed) FROM (
+               SELECT debtor AS firm, 0 AS less, amount_cents AS owed FROM invoices WHERE issue_date <= ?
+               UNION ALL SELECT debtor, consumed_cents, 0 FROM joint_contributions JOIN invoices USING (uid)
+               UNION ALL SELECT payer, -amount_cents, 0 FROM joint_instructions
+           ) GROUP BY firm HAVING sum(owed) > 0""",
+        as_of,
+    )
+    return {firm: (less, owed) for firm, less, owed in rows}
+
+
 def adjusted_totals(session: Session, policy: str) -> tuple[int, int]:
     """What credit notes and payments took, and what they could not."""
     [(applied, excess)] = session.rows(
@@ -112,6 +125,28 @@ def recent_backtest(session: Session, horizon: str, score: str, closed_by: date)
         BASELINES[score],
     )
     return {"score": score, "baseline": BASELINES[score], **found} if found["windows"] else None
+
+
+def fixed_amount_spearman(session: Session, horizon: str, closed_by: date) -> dict[str, dict[str, float]]:
+    """How each score ranks the relief rate of known and of new relations: medians of the last four closed windows."""
+    rows = session.rows(
+        """SELECT score, kind, median(spearman) FROM (
+               SELECT score, kind, spearman FROM (
+                   SELECT horizon, origin_date, 'forecast' AS score, if(persistent, 'known', 'new') AS kind,
+                          rate_spearman AS spearman FROM forecast_quality
+                   UNION ALL SELECT horizon, origin_date, score, 'known', spearman FROM evaluations
+                   WHERE score = 'log_cca' AND environment = 'integrated' AND outcome = 'relief_rate'
+               ) AS tested JOIN origins USING (horizon, origin_date)
+               WHERE horizon = ? AND follow_up_end <= ? AND spearman IS NOT NULL
+               QUALIFY row_number() OVER (PARTITION BY score, kind ORDER BY origin_date DESC) <= 4
+           ) GROUP BY ALL ORDER BY ALL""",
+        horizon,
+        closed_by,
+    )
+    found: dict[str, dict[str, float]] = {}
+    for score, kind, spearman in rows:
+        found.setdefault(score, {})[kind] = spearman
+    return found
 
 
 def latest_drift(session: Session, whole_by: date | None = None) -> dict[str, Any] | None:

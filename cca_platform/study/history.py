@@ -11,7 +11,8 @@ from cca_platform.study.activity import Activity, labelled
 RECENT_MONTHS = 3
 
 
-def history_rows(history: Activity, window: Window, cycle_cap: int) -> pl.DataFrame:
+def history_rows(history: Activity, window: Window, cycle_cap: int | None) -> pl.DataFrame:
+    """Cycles are counted for quarters, if there is a cap."""
     amount, half_cents = pl.col("amount_cents"), pl.col("half_cents")
     recent = pl.col("issue_date") >= add_months(window.start, -RECENT_MONTHS)
     terms = (pl.col("due_date") - pl.col("issue_date")).dt.total_days().clip(upper_bound=MAX_LEAD_DAYS)
@@ -43,7 +44,7 @@ def history_rows(history: Activity, window: Window, cycle_cap: int) -> pl.DataFr
         )
     )
     cycles = pl.Series(dtype=pl.Int64).clear(rows.height)
-    if window.horizon == "quarter":
+    if window.horizon == "quarter" and cycle_cap:
         from cca_platform.study.network import cycles_through_each
 
         cycles = pl.Series(cycles_through_each(rows["tail"].to_numpy(), rows["head"].to_numpy(), cycle_cap))

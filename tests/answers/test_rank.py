@@ -2,9 +2,10 @@ from datetime import date
 
 import polars as pl
 import pytest
-from ledgers import CIRCLE, FIRMS, HOSTILE, trading
+from ledgers import CIRCLE, FIRMS, HOSTILE, monthly, trading
 
 from cca_platform import CcaError, rank
+from cca_platform.core.terms import GAINS
 
 ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
 
@@ -20,6 +21,22 @@ def test_the_known_suppliers_best_first(finished):
     assert {row["supplier"]: row["log_cca"] for row in answer["suppliers"]} == dict(
         scores.select("creditor", "log_cca").rows()
     )
+    added = [row["added_relief"] for row in answer["suppliers"]]
+    assert added == sorted(added, reverse=True)
+    for row in answer["suppliers"]:
+        assert row["added_relief_low"] <= row["added_relief"] < row["added_relief_high"]
+        assert row["added_relief"] == pytest.approx(sum(row[name] for name in GAINS), abs=1e-6)
+
+
+@pytest.mark.parametrize("by", ["buyer_pays_less", "log_cca"])
+def test_another_order(finished, by):
+    answer = finished.cca(*ASK, "--by", by, "--json").json
+    merit = [row[by] for row in answer["suppliers"]]
+    assert (answer["ranked_by"], merit) == (by, sorted(merit, reverse=True))
+
+
+def test_the_order_of_the_first_release(finished):
+    answer = rank("Firm A", 50_000, by="forecast", home=finished.root)
     merit = [row["expected_relief_path"] + row["expected_relief_cycle"] for row in answer["suppliers"]]
     assert merit == sorted(merit, reverse=True)
     assert not any(value in merit for row in answer["suppliers"] for value in row.values())
@@ -27,20 +44,65 @@ def test_the_known_suppliers_best_first(finished):
 
 def test_the_text_has_its_context_and_cautions_once(finished):
     shown = finished.cca(*ASK, "--suppliers", f'Firm B, "{HOSTILE}"', "--suppliers", "Firm C").out
-    for expected in ("origin 2024-12-31", "Coverage:", "naive amount_x_past_rate", "Drift:", HOSTILE, "Firm C"):
+    for expected in ("origin 2024-12-31", "Coverage:", "Accuracy:", "Drift:", HOSTILE, "Firm C"):
         assert expected in shown
     assert shown.count("not a cash date") == shown.count("already qualify") == 1
+    assert "Spearman" not in shown
+
+
+def test_the_top_ten_unless_asked_for_all(finished):
+    ask = (*ASK[:-1], "50,000.50", "--terms", "45", "--suppliers", ",".join(FIRMS[1:22]))
+    short, whole = finished.cca(*ask).out, finished.cca(*ask, "--all").out
+    assert "50,000.50 EUR" in short
+    assert "3 monthly invoices at 45 days" in short
+    assert "11 more suppliers" in short
+    assert (short.count("itself bought"), whole.count("itself bought")) == (10, 21)
+
+
+def test_who_gains_is_said_plainly_on_a_ledger_too_short_for_scores(home):
+    home.load(monthly("Poor S 5\nPoor T 5\nPoor End 5\nS Y 500\nT Y 500\nX Rich 500\nRich S 5\nRich End 5", months=6))
+
+    def ask(buyer, *suppliers):
+        return rank(buyer, 300, suppliers or None, funding_rate=0.365, funding_days=10, home=home.root)
+
+    poor = ask("Poor")
+    assert (poor["origin"], poor["ranked_by"]) == ("2024-06-10", "added_relief")
+    fields = ("supplier", "added_relief", *GAINS, "scenario_saving", "ties_with_first")
+    assert [[row[name] for name in fields] for row in poor["suppliers"]] == [
+        ["S", 300, 0, 300, 0, 0, True],
+        ["T", 300, 0, 300, 0, 0, True],
+        ["End", 0, 0, 0, 0, 0, False],
+    ]
+    assert poor["conclusions"][0].startswith("S and T tie for first")
+    assert "pays in full whichever it chooses" in poor["conclusions"][2]
+    assert "only 2 of the usual 3 replays" in poor["notes"][0]
+    [end] = ask("Rich", "End")["suppliers"]
+    assert (end["buyer_pays_less"], end["scenario_saving"]) == (300, 3)
+    assert ask("Poor", "End", "Y")["conclusions"] == [
+        "No order here adds any relief: Poor pays in full, and the network gains nothing."
+    ]
+    assert home.cca("rank", "--buyer", "Poor", "--amount", "300").out.count("=1") == 2
+
+
+def test_a_buyer_with_no_receivables_saves_nothing(home):
+    home.settings("bootstrap = 0\nfirst_origin = 2023-09-30").load(
+        trading(last=date(2024, 4, 2)).filter(pl.col("creditor") != "Firm A")
+    )
+    rows = rank("Firm A", 50_000, funding_rate=0.08, home=home.root)["suppliers"]
+    assert rows[0]["expected_relief_path"] > 0 < rows[0]["added_relief"]
+    assert {value for row in rows for name, value in row.items() if "saving" in name or name == GAINS[0]} == {0}
 
 
 def test_the_funding_scenario(finished):
     options = ("--funding-rate", "8%", "--funded-share", "0.5", "--funding-days", "73")
     best = finished.cca(*ASK, *options, "--json").json["suppliers"][0]
     assert best["scenario_saving_cycle"] == pytest.approx(best["expected_relief_cycle"] * 0.08 * 0.5 / 5, abs=0.01)
+    assert best["scenario_saving"] == pytest.approx(best["buyer_pays_less"] * 0.08 * 0.5 / 5, abs=0.01)
     assert "not an observed saving" in finished.cca(*ASK, *options).out
 
 
 def test_without_a_model_the_order_is_that_of_log_cca(finished):
-    answer = rank("Firm A", 100, FIRMS[1:], horizon="year", home=finished.root)
+    answer = rank("Firm A", 100, FIRMS[1:], horizon="year", by="forecast", home=finished.root)
     scores = [row["log_cca"] for row in answer["suppliers"]]
     known = sorted(filter(None, scores), reverse=True)
     assert scores[: len(known)] == known
@@ -75,7 +137,9 @@ def test_exposure_and_consent(study):
         (("--suppliers", ","), 1, "list of suppliers is empty"),
         (("--buyer", "\x1b[2J"), 1, "\\x1b[2J"),
         (("--origin", "2024-05-05"), 1, "nearest are 2023-12-31, 2024-03-31, 2024-06-30"),
-        (("--amount", "50,000"), 2, "not an amount"),
+        (("--amount", "50,00"), 2, "not an amount"),
+        (("--amount", "50.000"), 2, "not an amount"),
+        (("--terms", "-1"), 1, "terms must be a number from 0"),
         (("--funding-rate", "8"), 1, "0.08 is 8%"),
         (("--funding-days", "9"), 2, "need --funding-rate"),
     ],
@@ -84,10 +148,13 @@ def test_mistakes_are_explained(finished, arguments, code, message):
     assert message in finished.cca(*ASK, *arguments, code=code).err
 
 
-def test_a_home_without_an_origin(home):
+def test_a_home_without_an_origin_has_no_scores_to_order_by(home):
     home.load(CIRCLE)
-    with pytest.raises(CcaError, match="needs 9 months of history"):
-        rank("A", 10, home=home.root)
+    answer = rank("B", 10, by="log_cca", origin="2025-01-24", home=home.root)
+    assert (answer["ranked_by"], [row["supplier"] for row in answer["suppliers"]]) == ("added_relief", ["C"])
+    assert "No quarter origin has been scored" in answer["notes"][0]
+    with pytest.raises(CcaError, match="outside the ledger"):
+        rank("A", 10, origin="2025-06-30", home=home.root)
 
 
 def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):

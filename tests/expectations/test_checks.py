@@ -168,9 +168,9 @@ def test_each_check_of_each_asset_has_a_test_here():
 
 
 @pytest.mark.parametrize("name", sorted({name for node in NODES.values() for name in node.tables} - {"rejected_rows"}))
-def test_every_range_and_order_of_a_table_can_fail(finished, name):
+def test_every_range_and_order_of_a_table_can_fail(decided, name):
     table = TABLES[name]
-    good = finished.table(name).select(pl.all().drop_nulls().first())
+    good = decided.table(name).select(pl.all().drop_nulls().first())
     good = (
         good.with_columns(pl.col(table.key).fill_null(pl.lit(1).cast(good[table.key[0]].dtype)))
         if "adjustments" in name

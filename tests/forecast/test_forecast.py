@@ -91,7 +91,7 @@ def test_forecasts_are_identical_when_the_ledger_is_cut_at_the_origin(home, fini
             rank(FIRMS[0], 7000, FIRMS[1:], horizon=horizon, origin=ORIGIN, home=each.root) for each in (home, finished)
         )
         assert cut == whole
-        assert cut["ranked_by"] == "forecast"
+        assert cut["suppliers"][0]["expected_relief_path"] is not None
 
 
 @pytest.mark.parametrize("is_known", [True, False])

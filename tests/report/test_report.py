@@ -1,10 +1,13 @@
 from decimal import Decimal
 
+import polars as pl
 import pytest
 from ledgers import CIRCLE, HOSTILE
 
 from cca_platform import rank
+from cca_platform.core.terms import GAINS
 from cca_platform.core.text import markdown_table, money, terminal_table
+from cca_platform.report import gathering
 
 
 def open_report(page, place, tmp_path):
@@ -17,10 +20,15 @@ def test_the_report_works_offline_and_a_hostile_name_stays_text(page, finished, 
     open_report(page, finished, tmp_path)
     assert page.locator(".plot").count() >= 20
     page.select_option("#buyer", label=HOSTILE)
-    expected = rank(HOSTILE, 50_000, home=finished.root)["suppliers"]
+    expected = rank(HOSTILE, 50_000, home=finished.root)["suppliers"][:10]
     names = page.locator("#ranking td.name").evaluate_all("cells => cells.map(cell => cell.firstChild.data)")
     assert names == [row["supplier"] for row in expected]
-    assert f"{expected[0]['expected_relief_path']:,.0f}" in page.locator("#ranking tbody tr").first.inner_text()
+    assert page.inner_text("#added") == f"{expected[0]['added_relief']:,.0f} EUR"
+    assert page.locator("#split dd").all_inner_texts() == [f"{expected[0][name]:,.0f}" for name in GAINS]
+    drawn = set(page.locator(".firm:not(.stranger)").all_inner_texts())
+    own = finished.table("invoices").filter((pl.col("debtor") == HOSTILE) | (pl.col("creditor") == HOSTILE))
+    assert {HOSTILE, expected[0]["supplier"]} <= drawn <= {*own["debtor"], *own["creditor"]}
+    assert "Spearman" not in page.inner_text("#answer")
     page.select_option(
         "#buyer", label=finished.table("scores").filter(creditor=HOSTILE).sort("origin_date")["debtor"][-1]
     )
@@ -33,10 +41,22 @@ def test_the_report_works_offline_and_a_hostile_name_stays_text(page, finished, 
 def test_with_little_data_each_section_says_what_is_missing(page, home, tmp_path):
     home.load(CIRCLE)
     open_report(page, home, tmp_path)
-    assert "Not known yet" in page.inner_text("#answer")
-    for section in ("buyers", "prediction", "timing", "forecast", "drift"):
+    assert "Not known yet" in page.inner_text("#network")
+    assert "estimates are rough" in page.inner_text("#answer")
+    for section in ("choices", "prediction", "timing", "forecast", "drift"):
         assert page.locator(f"#{section} .missing").count()
     assert "2025 (censored)" in page.inner_text("#audit")
+    assert page.errors_seen == []
+
+
+def test_a_buyer_beyond_the_replays_budget_says_so_and_can_be_asked_for(page, finished, tmp_path, monkeypatch):
+    monkeypatch.setattr(gathering, "QUICK", 0)
+    page.goto("file://" + finished.cca("report", "--buyer", "Firm C", "--to", tmp_path / "report.html").out.strip())
+    assert (page.inner_text("#split dt"), page.is_visible("#not-replayed")) == ("Firm C", False)
+    page.select_option("#buyer", label="Firm A")
+    assert (page.is_visible("#replayed"), page.is_visible("#not-replayed")) == (False, True)
+    best = rank("Firm A", 50_000, by="log_cca", home=finished.root)["suppliers"][0]
+    assert page.locator("#ranking tbody tr").first.inner_text().split()[-1] == f"{best['log_cca']:.1f}"
     assert page.errors_seen == []
 
 

@@ -1,6 +1,16 @@
 """The one registry of tables."""
 
-from cca_platform.store.tables import clearing, forecast, history, ledger, monitoring, records, study, summaries
+from cca_platform.store.tables import (
+    clearing,
+    decisions,
+    forecast,
+    history,
+    ledger,
+    monitoring,
+    records,
+    study,
+    summaries,
+)
 
 SECTIONS = {
     "Ledger": ledger.TABLES,
@@ -8,6 +18,7 @@ SECTIONS = {
     "Study": study.TABLES,
     "Summaries": summaries.TABLES,
     "Forecast": forecast.TABLES,
+    "Decisions": decisions.TABLES,
     "Monitoring": monitoring.TABLES,
     "History": history.TABLES,
     "Records": records.TABLES,

@@ -1,0 +1,69 @@
+import shutil
+from datetime import date
+
+import polars as pl
+from homes import Place
+from ledgers import FIRMS, ledger, trading
+from twins import true_gains
+
+from cca_platform import rank
+
+ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
+
+
+def test_a_default_run_leaves_it_out_and_is_still_up_to_date(finished):
+    assert finished.table("decision_choices").is_empty()
+    assert finished.cca("status", "--json").json["up_to_date"]
+    assert "has not been tested on this ledger" in finished.cca(*ASK).out
+
+
+def test_its_estimates_are_those_of_rank_and_its_truth_that_of_clearing_twice(decided):
+    choices = decided.table("decision_choices")
+    assert choices["origin_date"].unique().sort().cast(str).to_list() == [
+        "2023-09-30",
+        "2023-12-31",
+        "2024-03-31",
+        "2024-06-30",
+    ]
+    own = choices.filter(debtor="Firm A", origin_date=date(2024, 3, 31))
+    ranked = rank("Firm A", 50_000, own["creditor"], origin="2024-03-31", home=decided.root)["suppliers"]
+    assert {row["supplier"]: round(100 * row["added_relief"]) for row in ranked} == dict(
+        own.select("creditor", "added_relief_cents").rows()
+    )
+    seen, days = trading().filter(pl.col("issue_date") <= date(2024, 8, 30)), [date(2024, n, 15) for n in (4, 5, 6)]
+    truths = [true_gains(seen, ("Firm A", name), days, [1_666_667, 1_666_667, 1_666_666]) for name in own["creditor"]]
+    assert own.select("^true_.*_less_cents$").rows() == truths
+    assert len(truths) == len(set(truths)) == 5
+
+
+def test_rank_and_the_report_quote_it_where_it_applies(decided):
+    def said(*options):
+        return " ".join(decided.cca(*ASK, *options, "--json").json["how_sure"])
+
+    choices = decided.table("decision_quality").filter(way="added_relief")["choices"]
+    assert f"In {choices.sum()} past choices over 4 quarters" in said()
+    assert f"In {choices[0]} past choices over 1 quarter," in said("--origin", "2024-03-31")
+    assert "untested for a month" in said("--horizon", "month")
+    new = [row["supplier"] for row in rank("Firm A", 1, FIRMS[1:22], home=decided.root)["suppliers"] if row["is_new"]]
+    assert "among new suppliers is untested" in said("--suppliers", ",".join(new[:2]))
+    rate = decided.table("forecast_quality").filter("complete", horizon="quarter", persistent=False)["rate_spearman"]
+    assert f"new suppliers, the forecast has a median Spearman of {rate.tail(4).median():.2f}" in said(
+        "--suppliers", ",".join(new[:2]), "--by", "forecast"
+    )
+    assert "over 4 quarters" in (decided.root / "reports/report.html").read_text()
+    ways = rank("Firm A", 1, home=decided.root)["accuracy"]["decisions"]["ways"]
+    worst = min(("log_cca", "forecast"), key=lambda way: ways[way]["gain_captured"])
+    assert "did better" in said("--by", worst)
+
+
+def test_the_audit_recomputes_it_and_late_data_takes_it_out_of_the_quote(decided, tmp_path):
+    shutil.copytree(decided.root, tmp_path / "home")
+    place = Place(tmp_path / "home")
+    place.load(ledger("P Q 5 2024-07-01 2024-07-31"))
+    assert "over 2 quarters" in place.cca(*ASK).out
+    status = place.cca("status", "--json").json
+    assert status["up_to_date"]
+    assert any("decision back-test is missing or out of date at 2024-03-31" in each for each in status["warnings"])
+    assert any("runs only on request" in each for each in place.cca("audit", "--json").json["not_checked"])
+    place.sql("UPDATE decision_choices SET true_added_relief_cents = 1 WHERE origin_date = '2023-09-30'", write=True)
+    assert {each["table"] for each in place.cca("audit", "--json", code=3).json["findings"]} == {"decision_choices"}

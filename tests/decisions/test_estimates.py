@@ -1,0 +1,152 @@
+"""What an order adds, on ledgers small or regular enough to know."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ledgers import FIRMS, ledger, monthly, trading
+from strategies import adjusted_ledgers
+from twins import true_gains
+
+from cca_platform.decisions.estimates import Rehearsal, blend
+from cca_platform.decisions.orders import Order, Placement, Trade, past_placements
+from cca_platform.decisions.quality import quality_rows
+from cca_platform.decisions.routes import Route, routes
+from cca_platform.decisions.trials import effects, prepare
+
+FIRST, ORIGIN, ORDER = date(2024, 1, 1), date(2024, 12, 31), Order(30_000, 30, 3)
+NO_ADJUSTMENTS = pl.DataFrame(
+    schema={"uid": pl.String, "invoice_uid": pl.String, "adjustment_date": pl.Date, "amount_cents": pl.Int64}
+)
+
+
+def rehearse(invoices, pairs, order=ORDER, adjustments=NO_ADJUSTMENTS, first=FIRST, origin=ORIGIN, **rules):
+    return Rehearsal(Trade(invoices, adjustments, **rules), pairs, order, first, origin)
+
+
+def estimate(invoices, pair=("B", "S"), **arguments):
+    return rehearse(invoices, [pair], **arguments).estimates([pair])[pair]
+
+
+@settings(max_examples=60)
+@given(adjusted_ledgers(), st.data(), st.booleans())
+def test_a_trial_equals_clearing_the_whole_ledger_with_and_without_the_order(drawn, data, last_call):
+    invoices, adjustments, grace_days = drawn
+    firms = sorted({*invoices["debtor"], *invoices["creditor"], "new", "newer"})
+    pairs = [tuple(data.draw(st.permutations(firms))[:2]) for _ in range(2)]
+    first = data.draw(st.sampled_from([*invoices["issue_date"], FIRST])) + timedelta(data.draw(st.integers(0, 3)))
+    days, order = (first, first + timedelta(2)), Order(data.draw(st.integers(2, 900)), data.draw(st.integers(0, 40)), 2)
+    trade = Trade(invoices, adjustments, (), grace_days, last_call)
+    found = effects(prepare(trade, pairs, [Placement(days, date.max)], order.terms), pairs, order)
+    rules = {"grace_days": grace_days, "last_call": last_call}
+    assert found == [
+        [true_gains(invoices, pair, days, order.part_cents, order.terms, adjustments, **rules)] for pair in pairs
+    ]
+
+
+@pytest.mark.parametrize(
+    ("trade", "gains"),
+    [
+        ("S B 100", (30_000, 30_000, 0)),
+        ("X B 100", (30_000, 0, 0)),
+        ("S Y 100", (0, 30_000, 0)),
+        ("S Y 100\nY B 100", (30_000, 30_000, 0)),  # Y gained as much already, as the middle of a chain
+        ("X B 100\nB Z 100", (0, 0, 0)),  # the buyer's receivables are all in use
+        ("X S 100\nB Z 100", (0, 0, 0)),
+    ],
+)
+def test_steady_trade_gives_the_exact_gains(trade, gains):
+    found = estimate(monthly(trade))
+    assert found.gains == gains
+    assert found.low < found.added < found.high or not found.added
+
+
+def test_what_comes_after_the_origin_changes_nothing():
+    """Later invoices, credit notes and paid dates. A paid date would reorder consumption long before it."""
+    origin, pairs = date(2024, 6, 30), [(FIRMS[0], supplier) for supplier in FIRMS[1:9]]
+    invoices = trading().with_columns(due_date=pl.col("due_date") + timedelta(30))
+    known = invoices.filter(pl.col("issue_date") <= origin)
+    later = invoices.with_columns(paid_date=pl.when(pl.int_range(pl.len()) % 2 == 0).then(origin + timedelta(1)))
+    credited = known.select("uid", "amount_cents", invoice_uid="uid", adjustment_date=origin + timedelta(1))
+
+    def found(invoices, adjustments):
+        return rehearse(invoices, pairs, Order(5_000_000, 30, 3), adjustments, date(2023, 1, 1), origin).estimates(
+            pairs
+        )
+
+    assert found(later, credited) == found(known, NO_ADJUSTMENTS)
+    assert found(known, credited.with_columns(adjustment_date=origin)) != found(known, NO_ADJUSTMENTS)
+
+
+def test_an_estimate_does_not_depend_on_the_other_suppliers():
+    pairs, invoices = [(FIRMS[0], supplier) for supplier in FIRMS[1:]], trading()
+    assert rehearse(invoices, pairs).estimates(pairs)[pairs[5]] == estimate(invoices, pairs[5])
+
+
+def test_terms_decide_what_an_order_can_meet():
+    yearly_peak = ledger("S B 500 2024-12-28 2024-12-28")
+    assert estimate(yearly_peak, order=Order(100, 30, 1)).latest == 200
+    assert estimate(yearly_peak, order=Order(100, 0, 1)).latest == 0
+
+
+def test_consent_and_the_last_call_setting_count():
+    assert estimate(monthly("X B 100"), non_participants=["X"]).high == 0
+    assert estimate(monthly("S B 100"), non_participants=["S"]).high == 0
+    assert estimate(monthly("X B 100"), last_call=False).added == 0
+
+
+def test_a_snapshot_is_not_taken_to_recur():
+    day = date(2024, 3, 1)
+    found = estimate(ledger("S B 100 2024-03-01 2024-03-31"), first=day, origin=day)
+    assert found.gains == (10_000, 10_000, 0)
+    assert [len(past_placements(ORDER, FIRST, FIRST + timedelta(days))) for days in (0, 70, 130, 230)] == [1, 1, 2, 3]
+
+
+def test_replays_that_disagree_move_towards_the_rule_of_thumb_and_luck_is_capped():
+    weights, usual = np.full(3, 1 / 3), np.array([0.0, 50, 0])
+
+    def added(*replays):
+        return blend(np.array(replays, float), weights, usual, 100, 0.1).gains
+
+    assert added((0, 90, 0), (0, 90, 0), (0, 90, 0)) == (0, 90, 0)
+    assert 50 < added((0, 100, 0), (0, 100, 0), (0, 40, 0))[1] < 80
+    assert added((0, 90, 0), (0, 90, 0), (0, 90, 10**6)) == added((0, 90, 0), (0, 90, 0), (0, 90, 100))
+    assert sum(added((100, 0, 0), (0, 100, 0), (100, 0, 0))) == 100
+
+
+def test_routes_name_only_the_buyers_partners():
+    debts = ("S U 180", "U V 180", "V P 180", "P B 180", "S W 75")
+    invoices = ledger("\n".join(f"{debt} {ORIGIN} 2025-03-01" for debt in debts))
+    assert routes(rehearse(invoices, [("B", "S")], first=ORIGIN), ("B", "S")) == [
+        Route(True, ("B", "S", None, "P"), 18_000),
+        Route(False, ("B", "S", None), 7_500),
+    ]
+    assert routes(rehearse(monthly("X B 100"), [("B", "S")]), ("B", "S")) == [Route(False, ("X", "B", "S"), 30_000)]
+
+
+def test_gain_captured_and_promise_by_hand():
+    """The estimate picks 100 and 20, log-CCA ties for the first buyer, and the largest supplier is the worst."""
+    choices = pl.DataFrame(
+        {
+            "debtor": ["A", "A", "B", "B"],
+            "creditor": ["x", "y", "x", "y"],
+            "true_added_relief_cents": [100, 0, 20, 60],
+            "added_relief_cents": [120, 10, 60, 50],
+            "log_cca": [5.0, 5.0, None, 1.0],
+            "recent_cents": [1, 2, 2, 1],
+        }
+    ).with_columns(
+        origin_date=ORIGIN, amount_cents=100, low_cents=50, high_cents=150, replay_cents=0, buyer_pays_less_cents=0,
+        true_buyer_pays_less_cents=10, forecast=pl.lit(None, pl.Float64),
+    )  # fmt: skip
+    rows = {row["way"]: row for row in quality_rows(choices)}
+    gains = {way: rows[way]["gain_captured"] for way in ("added_relief", "log_cca", "forecast", "largest", "replay")}
+    assert gains == pytest.approx(
+        {"added_relief": 3 / 7, "log_cca": 2 / 7, "forecast": 2 / 7, "largest": -1, "replay": 0}
+    )
+    own = rows["added_relief"]
+    assert (own["promise_over_truth"], own["interval_coverage"], own["random_share"]) == (1.5, 0.5, 0.45)
+    assert (own["gain_captured_low"], own["gain_captured_high"]) == (-1, 1)
