@@ -17,7 +17,8 @@ HALF_LIFE_DAYS = 90
 DOUBT = 3
 # What the replays' spread cannot show, as a share of the stake: some always, and more where relations come and go.
 LEAST_ERROR, ERROR_OF_TURNOVER, ERROR_OF_ONE_REPLAY = 0.1, 0.6, 0.4
-Z_80 = 1.28
+# For 80%: of a known spread, and of a further draw where three give the spread (Student's t, with the mean's error).
+Z_80, T_80 = 1.28, 2.2
 # Suppliers that owe nobody are all alike to the network, so this one stands for them. No firm has an empty name.
 DEAD_END = ""
 
@@ -50,7 +51,9 @@ def blend(replayed: Floats, weights: Floats, usual: Floats, amount: int, error: 
     # But for such luck, an order takes no more than its own amount off what either of its firms pays.
     gains = (min(buyer, amount), min(supplier, amount), others)
     added = sum(gains)
-    margin = round(Z_80 * math.hypot(amount * math.sqrt(variance[3]), error * max(abs(added), usual.sum())))
+    # What goes to other firms has mostly come by chance, so it shows the noise even where the replays agree.
+    spread = amount * math.sqrt(max(variance[3], weights @ shares[:, 2] ** 2))
+    margin = round(math.hypot(T_80 * spread, Z_80 * error * max(abs(added), usual.sum())))
     can_lose = added < 0 or shares[:, 3].min() < 0
     return Estimate(
         gains, added - margin if can_lose else max(0, added - margin), added + margin, int(replayed[0].sum())
