@@ -21,36 +21,42 @@ def decision_test(session: Session, plan: Plan, closed_by: date) -> dict[str, An
     return {"quarters": choices["origin_date"].n_unique(), "amount": choices["amount_cents"][0] / 100, "ways": ways}
 
 
+def _captured(ways: dict[str, Any], way: str) -> list[str]:
+    own = ways[way]
+    if own["gain_captured"] is None:
+        return ["No supplier added more than another."]
+    found = [
+        f"Choosing by {WAYS_OF_CHOOSING[way]} won {with_interval(own, 'gain_captured')} of what the network could"
+        " gain, where 0 is a random pick and 1 the best in hindsight."
+    ]
+    if own["gain_captured_low"] is None or own["gain_captured_low"] <= 0:
+        found.append("That is not shown to be better than a random pick.")
+    if (rival := max(ways, key=lambda name: (ways[name]["gain_captured"], name == way))) != way:
+        found.append(
+            f"Choosing by {WAYS_OF_CHOOSING[rival]} did better: {with_interval(ways[rival], 'gain_captured')}."
+        )
+    return found
+
+
 def tested_choices(test: dict[str, Any] | None, way: str) -> list[str]:
     if test is None:
-        return ["The choice has not been tested on this ledger. `cca run --decisions` tests it on closed quarters."]
-    own = test["ways"][way]
-    scope = (
-        f"In {counted(own['choices'], 'past choice')} over {counted(test['quarters'], 'quarter')}, for orders of"
-        f" {test['amount']:,.0f} at {USUAL_TERMS} days,"
-    )
-    if own["gain_captured"] is None:
-        found = [f"{scope} no supplier added more than another."]
-    else:
-        found = [
-            f"{scope} choosing by {WAYS_OF_CHOOSING[way]} captured {with_interval(own, 'gain_captured')} of the"
-            " network's possible gain: 0 is a random pick, and 1 the best in hindsight."
+        return [
+            "The choice has not been tested on this ledger. `cca run --decisions` does so, on quarters closed by then."
         ]
-        rival = max(test["ways"], key=lambda name: (test["ways"][name]["gain_captured"], name == way))
-        if own["gain_captured_low"] is None or own["gain_captured_low"] <= 0:
-            found.append("That is not shown to be better than a random pick.")
-        if rival != way:
-            captured = with_interval(test["ways"][rival], "gain_captured")
-            found.append(f"Choosing by {WAYS_OF_CHOOSING[rival]} did better: {captured}.")
-    found.append(
-        f"The buyer itself paid less by {percent(own['picked_own_share'], 0)} of the order, against"
-        f" {percent(own['random_own_share'], 0)} with a random supplier."
-    )
-    estimate = test["ways"]["added_relief"]
+    own, estimate = test["ways"][way], test["ways"]["added_relief"]
+    found = [
+        f"Tested on {counted(own['choices'], 'past choice')} over {counted(test['quarters'], 'quarter')}, with orders"
+        f" of {test['amount']:,.0f} at {USUAL_TERMS} days.",
+        *([] if way == "buyer_pays_less" else _captured(test["ways"], way)),
+        f"Those buyers paid less by {percent(own['picked_own_share'], 0)} of the order, against"
+        f" {percent(own['random_own_share'], 0)} with a random supplier.",
+    ]
     if estimate["promise_over_truth"] is not None:
+        held = estimate["interval_coverage"]
+        verdict = ", so it is too narrow here" if held < 0.7 else ""
         found.append(
-            f"The best estimate promised {with_interval(estimate, 'promise_over_truth')} times what the order then"
-            f" added, and its interval held {percent(estimate['interval_coverage'], 0)} of the time."
+            f"The best estimate was {with_interval(estimate, 'promise_over_truth')} times what the order then added."
+            f" Its 80% interval held {percent(held, 0)} of the time{verdict}."
         )
     return found
 
@@ -77,6 +83,8 @@ def accuracy_sentences(answer: dict[str, Any]) -> list[str]:
         found = ["The choice among new suppliers is untested: the back-test is of a buyer's known ones."]
     else:
         found = tested_choices(test, by)
+        if test and (answer["terms"] != USUAL_TERMS or not 0.5 <= answer["amount"] / test["amount"] <= 2):
+            found.append("This order is of another size or on other terms, for which the choice is untested.")
         if test and "new" in kinds:
             found.append("That test is of known suppliers; for new ones the choice is untested.")
     return found + (_tested_scores(answer, kinds) if by in ("forecast", "log_cca") else [])

@@ -1,11 +1,13 @@
 """What a ranking comes to, in a buyer's words."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from cca_platform.answers.advice import IN_MONEY, TIE
 from cca_platform.core.terms import GAINS
 from cca_platform.core.text import abridged, whole
+from cca_platform.decisions.estimates import LAPSE_DAYS, Rehearsal
 
+Rows = list[dict[str, Any]]
 ORDER_NAMES = {
     "added_relief": "what the whole network pays less",
     "buyer_pays_less": "what the buyer pays less",
@@ -14,63 +16,71 @@ ORDER_NAMES = {
 }
 
 
-def _choice(rows: list[dict[str, Any]], by: str) -> str:
-    first, tied = rows[0]["supplier"], [row["supplier"] for row in rows if row["ties_with_first"]]
+class Conclusions(NamedTuple):
+    choice: str | None
+    split: str | None
+    own_part: str | None
+
+
+def _choice(rows: Rows, by: str, slight: float) -> str:
+    first, tied = rows[0], [row for row in rows if row["ties_with_first"]]
     if len(rows) == 1:
-        return f"There is only one supplier to choose from: {first}."
-    if len(tied) == len(rows):
-        return f"All {len(rows):,} suppliers tie on {ORDER_NAMES[by]}. Choose on price, quality and risk."
-    if len(tied) > 1:
-        names = abridged(tied, 4) if len(tied) > 4 else f"{', '.join(tied[:-1])} and {tied[-1]}"
-        return f"{names} tie for first on {ORDER_NAMES[by]}. Choose among them on price, quality and risk."
-    return f"{first} is first on {ORDER_NAMES[by]}."
+        return f"There is only one supplier to choose from: {first['supplier']}."
+    if by == "log_cca" and first["log_cca"] is None:
+        return "None of these suppliers has a score, so the order is that of added relief."
+    if len(tied) < 2:
+        return f"{first['supplier']} is first on {ORDER_NAMES[by]}."
+    names, own = [row["supplier"] for row in tied], [row["buyer_pays_less"] for row in tied]
+    listed = abridged(names, 4) if len(names) > 4 else f"{', '.join(names[:-1])} and {names[-1]}"
+    advice = " Choose among them on price, quality and risk." if max(own) - min(own) <= slight else ""
+    return f"{listed} tie for first on {ORDER_NAMES[by]}.{advice}"
 
 
 def _split(buyer: str, first: dict[str, Any], currency: str) -> str:
-    def pays(name: str, field: str) -> str:
-        gain = first[field]
-        return f"{name} {whole(abs(gain))} {'less' if gain > 0 else 'more'}" if gain else f"{name} the same"
+    def change(field: str) -> str:
+        return f"{whole(abs(first[field]))} {'less' if first[field] > 0 else 'more'}" if first[field] else "the same"
 
     added, low, high = (whole(first[f"added_relief{end}"]) for end in ("", "_low", "_high"))
-    payers = list(map(pays, (buyer, first["supplier"], "all other firms"), GAINS))
+    own, suppliers, others = map(change, GAINS)
+    probably = "" if low == high else f", probably {low} to {high}"
     return (
-        f"With {first['supplier']}, the order adds about {added} {currency} of offsets, probably {low} to {high}. So"
-        f" these pay: {payers[0]}, {payers[1]}, and {payers[2]}."
+        f"With {first['supplier']}, the order adds {added} {currency} of offsets{probably}. {buyer} pays {own},"
+        f" {first['supplier']} pays {suppliers}, and other firms pay {others}."
     )
 
 
-def _own_part(buyer: str, rows: list[dict[str, Any]], amount: float, has_receivables: bool) -> str | None:
-    """A difference in the buyer's own part counts only if it is beyond the error of the estimates."""
-    rows = [row for row in rows if row["participates"]]
+def _own_part(buyer: str, rows: Rows, slight: float, has_receivables: bool) -> str | None:
     first, best = rows[0], max(rows, key=lambda row: row["buyer_pays_less"])
     own, added = ([row[name] for row in rows] for name in ("buyer_pays_less", "added_relief"))
-    slight, error = (
-        TIE * min(amount, max(added)),
-        max(row["added_relief_high"] - row["added_relief"] for row in (first, best)),
-    )
     if not has_receivables:
-        return f"Nobody has owed {buyer} anything lately, so it pays in full whichever it chooses. Only others gain."
+        return (
+            f"No firm that takes part in clearing has bought from {buyer} in the last {LAPSE_DAYS} days, so it pays in"
+            " full whichever it chooses. Only others gain."
+        )
     if max(own) <= slight:
+        return f"The order helps the network, but not {buyer}: it has no receivables left over while the order is open."
+    if max(added) <= slight:
+        return f"The network gains next to nothing: what {buyer} pays less, other firms pay more."
+    if (gap := max(own) - first["buyer_pays_less"]) > slight:
+        is_clear = gap > max(row["added_relief_high"] - row["added_relief"] for row in (first, best))
         return (
-            f"The order helps the network, but not {buyer}: its receivables are already used, or come at other times."
+            f"For {buyer} itself, {best['supplier']} {'is' if is_clear else 'may be'} better: {whole(max(own))} less to"
+            f" pay, against {whole(first['buyer_pays_less'])}." + ("" if is_clear else " That gap is within the error.")
         )
-    if max(own) - first["buyer_pays_less"] > error:
-        return f"For {buyer} itself, {best['supplier']} is better: it would then pay {whole(max(own))} less."
-    if max(added) - min(added) > slight and max(own) - min(own) <= error:
-        span = whole(max(own)) if whole(min(own)) == whole(max(own)) else f"{whole(min(own))} to {whole(max(own))}"
-        return (
-            f"The choice helps the network, but hardly {buyer}: its own part is {span} whichever it chooses, and"
-            " follows its own receivables."
-        )
+    if max(added) - min(added) > slight >= max(own) - min(own):
+        return f"{buyer} pays about as much less with each of them: the choice matters to the network, not to {buyer}."
     return None
 
 
-def conclusions(
-    buyer: str, rows: list[dict[str, Any]], amount: float, currency: str, by: str, has_receivables: bool
-) -> list[str]:
+def conclusions(buyer: str, rows: Rows, rehearsal: Rehearsal, currency: str, by: str) -> Conclusions:
     """`rows` are the buyer's, from `advise`."""
-    if max(row["added_relief"] for row in rows) <= 0:
+    if buyer in rehearsal.trade.non_participants:
+        return Conclusions(None, None, f"{buyer} takes no part in clearing, so nothing that it owes can be offset.")
+    rows = [row for row in rows if row["participates"]]
+    most = max((row[name] for row in rows for name in ("added_relief", "buyer_pays_less")), default=0)
+    slight = TIE * min(rehearsal.order.cents / 100, most)
+    if most <= 0:
         nothing = f"No order here adds any relief: {buyer} pays in full, and the network gains nothing."
-        return [nothing] if by in IN_MONEY else [_choice(rows, by), nothing]
-    found = [_choice(rows, by), _split(buyer, rows[0], currency), _own_part(buyer, rows, amount, has_receivables)]
-    return [sentence for sentence in found if sentence]
+        return Conclusions(_choice(rows, by, slight) if rows and by not in IN_MONEY else None, None, nothing)
+    own_part = _own_part(buyer, rows, slight, rehearsal.is_owed(buyer))
+    return Conclusions(_choice(rows, by, slight), _split(buyer, rows[0], currency), own_part)

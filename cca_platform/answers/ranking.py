@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import polars as pl
@@ -39,7 +40,7 @@ CAUTION = (
 
 
 def _number(name: str, value: object, least: float, most: float, hint: str = "") -> float:
-    number = float(value) if isinstance(value, int | float | Decimal) and not isinstance(value, bool) else math.nan
+    number = float(value) if isinstance(value, Real | Decimal) and not isinstance(value, bool) else math.nan
     if not least <= number <= most:
         raise InputError(f"{name} must be a number from {least:g} to {most:g}{hint}, not {value}")
     return number
@@ -58,7 +59,7 @@ def _candidates(
         suppliers = scores["creditor"].to_list()
     else:
         named = [names] if isinstance(names, str) else names
-        suppliers = [find_firm(session, plan, name, seen.firms) for name in named]
+        suppliers = [find_firm(session, plan, str(name), seen.firms) for name in named]
     if buyer in suppliers:
         raise InputError(f"{buyer!r} cannot be its own supplier.")
     if not suppliers:
@@ -88,15 +89,18 @@ def short_past(seen: Standpoint, rehearsal: Rehearsal) -> str | None:
     if (replays := len(rehearsal.placements)) == len(PLACEMENT_AGES):
         return None
     days = counted((seen.window.origin - seen.first_day).days + 1, "day")
-    return f"The estimates are rough: {days} of trade give only {replays} of the usual {len(PLACEMENT_AGES)} replays."
+    rough = f"The estimates are rough: with {days} of trade, the order was tried in {replays} of the usual"
+    last, first = rehearsal.placements[0].days[-1], rehearsal.placements[0].days[0]
+    is_squeezed = rehearsal.scale == 1 and (last - first).days < 28 * (seen.order.parts - 1)
+    return f"{rough} {len(PLACEMENT_AGES)} stretches." + (
+        " All of it fell in those days, which understates a large order." if is_squeezed else ""
+    )
 
 
-def _notes(home: Home, plan: Plan, seen: Standpoint, buyer: str, rows: list[dict[str, Any]]) -> list[str]:
+def _notes(home: Home, plan: Plan, seen: Standpoint, rows: list[dict[str, Any]]) -> list[str]:
     node, notes = NODES[f"{seen.window.horizon}/forecasts"], []
     if (seen.is_scored and seen.window.key not in plan.current(node)) or pending_changes(home, plan):
         notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
-    if buyer in plan.revision.non_participants:
-        notes.append("The buyer takes no part in clearing (non_participants), so nothing that it owes can be offset.")
     if absent := [row["supplier"] for row in rows if not row["participates"]]:
         notes.append(f"Taking no part in clearing (non_participants): {abridged(absent, 20)}.")
     return notes
@@ -149,7 +153,7 @@ def rank(
     with store.read() as session:
         plan = read_plan(session)
         seen = read_standpoint(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
-        buyer = find_firm(session, plan, buyer, seen.firms)
+        buyer = find_firm(session, plan, str(buyer), seen.firms)
         candidates = _candidates(session, plan, seen, buyer, suppliers)
         seen_by = plan.as_of if origin is None else seen.window.origin
         chains = cautions.few_chains(session, plan, seen_by)
@@ -184,15 +188,16 @@ def rank(
         "invoices": seen.order.parts,
         "horizon": horizon,
         "origin": seen.window.key,
+        "history_start": str(seen.window.history_start),
         "window_start": str(seen.window.start),
         "window_end": str(seen.window.end),
         "ranked_by": by,
-        "conclusions": conclusions(buyer, rows, amount, currency, by, rehearsal.is_owed(buyer)),
+        "conclusions": list(filter(None, conclusions(buyer, rows, rehearsal, currency, by))),
         **context,
         "max_supplier_share": limit,
         "funding_scenario": scenario,
         "suppliers": rows,
         "feed_is_stale": stale is not None,
-        "notes": [*_notes(store.home, plan, seen, buyer, rows), *filter(None, warnings), CAUTION],
+        "notes": [*_notes(store.home, plan, seen, rows), *filter(None, warnings), CAUTION],
     }
     return answer | {"how_sure": accuracy_sentences(answer)}

@@ -100,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--suppliers",
         action="append",
         metavar="B,C,...",
-        help='those that qualify, known or new (default: the known ones); "quote" a name with a comma',
+        help='any firms in the ledger (default: those that it buys from); "quote" a name with a comma',
     )
     rank.add_argument("--horizon", choices=HORIZONS, default="quarter", help="default: quarter")
     rank.add_argument("--origin", type=_day, metavar="DATE", help="default: the latest")

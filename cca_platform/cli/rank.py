@@ -26,18 +26,22 @@ def _heading(answer: dict[str, Any]) -> list[str]:
         *([SYNTHETIC_LABEL] if answer["synthetic"] else []),
         f"{answer['buyer']} orders {answer['amount']:,.2f} {answer['currency']} in the {answer['horizon']}"
         f" {answer['window_start']} to {answer['window_end']}, as {how} at {counted(answer['terms'], 'day')}"
-        f" (origin {answer['origin']}).",
+        f" (origin {answer['origin']}: nothing later is used).",
     ]
+
+
+def _place(answer: dict[str, Any], row: dict[str, Any]) -> str:
+    is_tie = row["ties_with_first"] and sum(each["ties_with_first"] for each in answer["suppliers"]) > 1
+    return "=1" if is_tie else str(row["rank"])
 
 
 def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
     low, high = row["added_relief_low"], row["added_relief_high"]
-    is_tie = row["ties_with_first"] and sum(each["ties_with_first"] for each in answer["suppliers"]) > 1
     cells = {
-        "#": "=1" if is_tie else row["rank"],
+        "#": _place(answer, row),
         "Supplier": row["supplier"] + (" (new)" if row["is_new"] else ""),
         "Added\nrelief": whole(row["added_relief"]),
-        "80%\ninterval": f"{whole(low)} to {whole(high)}" if low < high else None,
+        "80%\ninterval": f"{whole(low)} to {whole(high)}" if whole(low) != whole(high) else None,
     }
     cells |= {
         header: whole(row[name])
@@ -49,7 +53,7 @@ def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
         cells |= {"CPM": figure(row["cpm"], 1), "log-CCA": figure(row["log_cca"], 1)}
     if answer["funding_scenario"]:
         cells["Funding\nsaved"] = figure(row["scenario_saving"], 2)
-    return cells | {"Of\nspend": percent(row["spend_share"], 0)}
+    return cells | {"Share of\npurchases": percent(row["spend_share"], 0)}
 
 
 def _context(answer: dict[str, Any]) -> list[str]:
@@ -81,11 +85,11 @@ def _print_answer(answer: dict[str, Any], most: int | None) -> None:
     print(terminal_table(list(cells[0]), [list(row.values()) for row in cells]))
     if more := len(answer["suppliers"]) - len(shown):
         print(f"... and {counted(more, 'more supplier')}; --all shows them.")
-    print()
+    print(f"\nWhy, from trade since {answer['history_start']}:")
     over = f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
     _say(
         [
-            f"{row['rank']:>3}  {row['supplier']}: {row['why']}.{over if row['over_exposure_limit'] else ''}"
+            f"{_place(answer, row):>3}  {row['supplier']}: {row['why']}.{over if row['over_exposure_limit'] else ''}"
             for row in shown
         ]
     )

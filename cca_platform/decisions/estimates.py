@@ -19,8 +19,11 @@ DOUBT = 3
 LEAST_ERROR, ERROR_OF_TURNOVER, ERROR_OF_ONE_REPLAY = 0.1, 0.6, 0.4
 # For 80%: of a known spread, and of a further draw where three give the spread (Student's t, with the mean's error).
 Z_80, T_80 = 1.28, 2.2
-# Suppliers that owe nobody are all alike to the network, so this one stands for them. No firm has an empty name.
-DEAD_END = ""
+# A firm's sales or purchases have stopped if none is this recent, or still unpaid. Quarterly bills are within it.
+LAPSE_DAYS = 100
+# Buyers without sales are all alike to the network, and so are suppliers without purchases. These two stand for them,
+# which also keeps trade that has stopped out of an estimate. No firm has a blank name.
+NO_SALES, NO_PURCHASES = " ", ""
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,8 @@ def blend(replayed: Floats, weights: Floats, usual: Floats, amount: int, error: 
     # What goes to other firms has mostly come by chance, so it shows the noise even where the replays agree.
     spread = amount * math.sqrt(max(variance[3], weights @ shares[:, 2] ** 2))
     margin = round(math.hypot(T_80 * spread, Z_80 * error * max(abs(added), usual.sum())))
-    can_lose = added < 0 or shares[:, 3].min() < 0
-    return Estimate(
-        gains, added - margin if can_lose else max(0, added - margin), added + margin, int(replayed[0].sum())
-    )
+    low = added - margin if added < 0 or shares[:, 3].min() < 0 else max(0, added - margin)
+    return Estimate(gains, low, added + margin, round(replayed[0].sum()))
 
 
 def _turnover(invoices: pl.DataFrame, origin: date) -> float:
@@ -77,7 +78,10 @@ class Rehearsal:
         invoices = self.trade.invoices.filter(
             ~pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(self._absent)))
         )
-        self._debtors, self._creditors = set(invoices["debtor"].unique()), set(invoices["creditor"].unique())
+        is_current = (pl.col("issue_date") > origin - timedelta(LAPSE_DAYS)) | (
+            (pl.col("due_date") > origin) & pl.col("paid_date").is_null()
+        )
+        self._debtors, self._creditors = (set(invoices.filter(is_current)[side]) for side in ("debtor", "creditor"))
         tried = self.to_try(pairs)
         self.trials = prepare(self.trade, tried, self.placements, order.terms) if tried else []
         ages = np.array([(origin - each.days[-1]).days for each in self.placements])
@@ -94,11 +98,17 @@ class Rehearsal:
     def work_of_a_pair(self) -> int:
         return sum(trial.work for trial in self.trials)
 
+    @property
+    def scale(self) -> float:
+        """More than 1 where only some of the order's invoices fit into the ledger."""
+        return self.order.cents / sum(self.order.part_cents[: len(self.placements[0].days)])
+
     def is_owed(self, firm: str) -> bool:
         return firm in self._creditors
 
     def _stand_in(self, pair: Pair) -> Pair:
-        return pair if pair[1] in self._debtors else (pair[0], DEAD_END)
+        buyer, supplier = pair
+        return buyer if buyer in self._creditors else NO_SALES, supplier if supplier in self._debtors else NO_PURCHASES
 
     def to_try(self, pairs: Sequence[Pair]) -> list[Pair]:
         return list(dict.fromkeys(self._stand_in(pair) for pair in pairs if self._absent.isdisjoint(pair)))
@@ -112,7 +122,11 @@ class Rehearsal:
         tried = self.to_try(pairs)
         found = {
             pair: blend(
-                np.array(replayed, float), self._weights, self._rule_of_thumb(*pair), self.order.cents, self._error
+                self.scale * np.array(replayed, float),
+                self._weights,
+                self._rule_of_thumb(*pair),
+                self.order.cents,
+                self._error,
             )
             for pair, replayed in zip(tried, effects(self.trials, tried, self.order), strict=True)
         }

@@ -10,7 +10,7 @@ from cca_platform.core.terms import USUAL_TERMS
 from cca_platform.core.windows import MONTHS, add_months
 
 Pair = tuple[str, str]  # buyer and supplier
-# How long before the origin each placement's last invoice is dated, at the usual terms. They fall on different days of
+# How long before the origin each placement's last invoice is dated. They fall on different days of
 # the month. The first is still live at the origin, which costs a little accuracy and buys the latest trade.
 PLACEMENT_AGES = (5, 55, 160)
 DAYS_AFTER_DUE, WARM_UP_DAYS = 15, 60
@@ -43,15 +43,24 @@ class Placement:
 
 
 def past_placements(order: Order, first_day: date, origin: date) -> list[Placement]:
-    """Latest first: those that the ledger is long enough for. If there is none, one is squeezed into its days."""
-    found = []
-    for age in PLACEMENT_AGES:
-        last = origin - timedelta(age + max(0, order.terms - USUAL_TERMS))
-        days = tuple(add_months(last, -back) for back in reversed(range(order.parts)))
-        if days[0] >= first_day:
-            found.append(Placement(days, min(origin, last + timedelta(order.terms + DAYS_AFTER_DUE))))
+    """Latest first: those that the ledger is long enough for. Longer terms move all but the latest further back.
+
+    Failing those, one has as many of the order's invoices as fit. If not even two do, all are squeezed in.
+    """
+
+    def monthly(age: int) -> Placement:
+        last = origin - timedelta(age)
+        days = (add_months(last, -back) for back in reversed(range(order.parts)))
+        through = min(origin, last + timedelta(order.terms + DAYS_AFTER_DUE))
+        return Placement(tuple(day for day in days if day >= first_day), through)
+
+    latest, longer = monthly(PLACEMENT_AGES[0]), max(0, order.terms - USUAL_TERMS)
+    wanted = [latest, *(monthly(age + longer) for age in PLACEMENT_AGES[1:])]
+    if whole := [each for each in wanted if len(each.days) == order.parts]:
+        return whole
     span = origin - first_day
-    return found or [Placement(tuple(first_day + span * part // order.parts for part in range(order.parts)), origin)]
+    squeezed = Placement(tuple(first_day + span * part // order.parts for part in range(order.parts)), origin)
+    return [latest if len(latest.days) >= 2 else squeezed]
 
 
 def first_due_needed(placements: list[Placement]) -> date:

@@ -101,7 +101,7 @@ class Trial:
 
     def run(self, pair: Pair, order: Order) -> Cleared:
         edge, amounts = self.stream.edge.copy(), self.amounts.copy()
-        edge[self.own], amounts[self.own] = self.numbering.edge_of[pair], order.part_cents
+        edge[self.own], amounts[self.own] = self.numbering.edge_of[pair], order.part_cents[: len(self.own)]
         stream = self.stream._replace(edge=edge, queue_start=starts(edge, len(self.stream.tail)))
         return Cleared.of(stream, amounts, len(self.numbering.firms), self.last_call)
 

@@ -84,10 +84,10 @@ def buyer_facts(
     for buyer in filter(ranked.__contains__, pairs):
         entries[buyer] = _entry(buyer, ranked[buyer], paid.get(buyer, (0, 0)), currency)
     for buyer in replayed:
-        rows, amount = ranked[buyer], seen.order.cents / 100
+        rows = ranked[buyer]
         found = routes(rehearsal, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
         entries[buyer] |= {
-            "conclusions": conclusions(buyer, rows, amount, currency, "added_relief", rehearsal.is_owed(buyer)),
+            "conclusions": conclusions(buyer, rows, rehearsal, currency, "added_relief")._asdict(),
             "routes": [[route.is_loop, route.firms, whole(route.cents / 100)] for route in found],
         }
     return {

@@ -100,6 +100,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             "unjudged": cautions.unjudged_month(plan),
             "warnings": [
                 cautions.few_chains(session, plan),
+                cautions.stale_feed(store.home, plan),
                 cautions.early_strays(plan),
                 cautions.late_strays(plan),
                 cautions.waiting_adjustments(plan),

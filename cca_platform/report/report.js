@@ -32,7 +32,7 @@ function routeFigure(buyer, currency, [isLoop, firms, amount]) {
     drawing.append(element("span", `firm ${kind}`, firm ?? (isLoop ? "other firms" : "another firm")));
   }
   drawing.append(element("span", "link", isLoop ? "owes back" : "pays directly"));
-  const effect = isLoop ? "Every debt in it is cancelled." : `${firms[1]} neither pays nor is paid.`;
+  const effect = isLoop ? "Each debt in it falls by as much." : `${firms[1]} pays and receives that much less.`;
   const caption = element("figcaption", "", `${amount} ${currency} of the order is cleared in this ${isLoop ? "loop" : "chain"}. ${effect}`);
   return element("figure", "", drawing, caption);
 }
@@ -40,14 +40,15 @@ function routeFigure(buyer, currency, [isLoop, firms, amount]) {
 function showAnswer(buyer, currency) {
   const [supplier, why, , , , added, low, high, ...gains] = buyer.rows[0];
   const tied = buyer.rows.filter((row) => row[4]).length;
-  const choice = tied === 1 ? supplier : tied === buyer.rows.length ? "Any: all tie" : `${supplier}, in a tie`;
-  fill("choice", choice);
-  fill("why", tied === 1 ? `It ${why.startsWith("itself ") ? why.slice(7) : why}.` : buyer.conclusions[0]);
+  const { choice, own_part: ownPart } = buyer.conclusions;
+  fill("choice", !choice ? "None gains anything" : tied > 1 ? `${supplier}, in a tie` : supplier);
+  fill("why", !choice ? "" : tied > 1 || buyer.rows.length === 1 ? choice : `${why[0].toUpperCase()}${why.slice(1)}.`);
   fill("added", `${added} ${currency}`);
   fill("how-sure", low === high ? "By all firms together." : `By all firms together; probably ${low} to ${high}.`);
   const payers = [buyer.name, supplier, "All other firms"];
   fill("split", ...gains.flatMap((gain, place) => [element("dt", "", payers[place]), element("dd", "", gain)]));
-  fill("conclusions", buyer.conclusions.slice(2).join(" "));
+  fill("conclusions", ownPart ?? "");
+  document.getElementById("about-routes").hidden = !buyer.routes.length;
   fill("routes", ...buyer.routes.map((route) => routeFigure(buyer.name, currency, route)));
 }
 

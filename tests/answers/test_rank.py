@@ -1,10 +1,12 @@
 from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 from ledgers import CIRCLE, FIRMS, HOSTILE, monthly, trading
 
 from cca_platform import CcaError, rank
+from cca_platform.answers.conclusions import _own_part
 from cca_platform.core.terms import GAINS
 
 ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
@@ -75,13 +77,44 @@ def test_who_gains_is_said_plainly_on_a_ledger_too_short_for_scores(home):
     ]
     assert poor["conclusions"][0].startswith("S and T tie for first")
     assert "pays in full whichever it chooses" in poor["conclusions"][2]
-    assert "only 2 of the usual 3 replays" in poor["notes"][0]
+    assert "in 2 of the usual 3" in poor["notes"][0]
     [end] = ask("Rich", "End")["suppliers"]
     assert (end["buyer_pays_less"], end["scenario_saving"]) == (300, 3)
     assert ask("Poor", "End", "Y")["conclusions"] == [
         "No order here adds any relief: Poor pays in full, and the network gains nothing."
     ]
-    assert home.cca("rank", "--buyer", "Poor", "--amount", "300").out.count("=1") == 2
+    assert home.cca("rank", "--buyer", "Poor", "--amount", "300").out.count("=1  ") == 4
+
+
+@pytest.mark.parametrize(
+    ("gains", "expected"),
+    [
+        ([(60, 0, -60), (60, 0, -60)], "what B pays less, other firms pay more"),
+        ([(50, 100, 0), (50, 0, 0)], "the choice matters to the network, not to B"),
+        ([(100, 100, 0), (0, 100, 0)], None),
+        ([(0, 100, 0), (90, 0, 0)], "S1 is better: 90 less to pay, against 0."),
+        ([(40, 100, 0), (55, 0, 0)], "S1 may be better"),
+        ([(0, 100, 0), (0, 0, 0)], "helps the network, but not B"),
+    ],
+)
+def test_the_sentence_on_the_buyers_part_follows_the_table(gains, expected):
+    rows = [
+        dict(
+            zip(GAINS, each, strict=True),
+            supplier=f"S{place}",
+            added_relief=sum(each),
+            added_relief_high=sum(each) + 20,
+        )
+        for place, each in enumerate(gains)
+    ]
+    said = _own_part("B", rows, 5, has_receivables=True)
+    assert said is None if expected is None else expected in said
+
+
+def test_numbers_from_a_data_frame_are_taken(finished):
+    assert rank("Firm A", np.int64(500), terms=np.int64(45), home=finished.root) == rank(
+        "Firm A", 500, terms=45, home=finished.root
+    )
 
 
 def test_a_buyer_with_no_receivables_saves_nothing(home):
@@ -159,7 +192,7 @@ def test_a_home_without_an_origin_has_no_scores_to_order_by(home):
 
 def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):
     flagged = [
-        ["distrust" in row["why"] for row in rank("Firm A", amount, home=finished.root)["suppliers"]]
+        ["distrust" in row["why"] for row in rank("Firm A", amount, by="forecast", home=finished.root)["suppliers"]]
         for amount in (100, 10**9)
     ]
     assert (any(flagged[0]), all(flagged[1])) == (False, True)
@@ -168,7 +201,7 @@ def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):
 def test_no_order_is_promised_more_than_the_two_firms_trade_could_offset(finished):
     history = finished.table("relation_history").filter(horizon="quarter", origin_date=date(2024, 12, 31))
     sales = history.filter(creditor="Firm A")["issued_cents"].sum() / 100
-    rows = rank("Firm A", 10**12, FIRMS[1:], home=finished.root)["suppliers"]
+    rows = rank("Firm A", 10**12, FIRMS[1:], by="forecast", home=finished.root)["suppliers"]
     assert any(row["is_new"] for row in rows)
     for row in rows:
         purchases = history.filter(debtor=row["supplier"])["issued_cents"].sum() / 100

@@ -41,8 +41,9 @@ def test_rank_and_the_report_quote_it_where_it_applies(decided):
         return " ".join(decided.cca(*ASK, *options, "--json").json["how_sure"])
 
     choices = decided.table("decision_quality").filter(way="added_relief")["choices"]
-    assert f"In {choices.sum()} past choices over 4 quarters" in said()
-    assert f"In {choices[0]} past choices over 1 quarter," in said("--origin", "2024-03-31")
+    assert f"on {choices.sum()} past choices over 4 quarters" in said()
+    assert f"on {choices[0]} past choices over 1 quarter," in said("--origin", "2024-03-31")
+    assert "on other terms, for which the choice is untested" in said("--terms", "90")
     assert "untested for a month" in said("--horizon", "month")
     new = [row["supplier"] for row in rank("Firm A", 1, FIRMS[1:22], home=decided.root)["suppliers"] if row["is_new"]]
     assert "among new suppliers is untested" in said("--suppliers", ",".join(new[:2]))

@@ -98,6 +98,19 @@ def test_consent_and_the_last_call_setting_count():
     assert estimate(monthly("X B 100"), last_call=False).added == 0
 
 
+@pytest.mark.parametrize("terms", [30, 180])
+def test_trade_that_has_stopped_promises_nothing(terms):
+    invoices = pl.concat(
+        [monthly("X B 100\nS Y 100", months=8), ledger("P Q 1 2024-12-31 2024-12-31").with_columns(uid=pl.lit("z"))]
+    )
+    assert estimate(invoices, order=Order(30_000, terms, 3)).high == 0
+
+
+def test_a_year_is_scaled_up_from_the_months_that_a_short_ledger_has():
+    found = estimate(monthly("S B 100"), order=Order(120_000, 30, 12), origin=date(2024, 7, 20))
+    assert found.gains == (120_000, 120_000, 0)
+
+
 def test_a_snapshot_is_not_taken_to_recur():
     day = date(2024, 3, 1)
     found = estimate(ledger("S B 100 2024-03-01 2024-03-31"), first=day, origin=day)
