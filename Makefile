@@ -10,7 +10,8 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@test ! -t 1 || echo "Installing about 150 packages into .venv. This takes a minute or two, once."
+	@$(BIN)/pip install $$(test -t 1 || echo --quiet) --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 demo: $(READY)

@@ -63,13 +63,10 @@ class Checked:
                 metadata[each.suite] = each.seen
         return metadata | ({"partitions": ", ".join(self.keys)} if self.keys else {})
 
-    def results(self, context: dg.AssetExecutionContext) -> list[dg.AssetCheckResult]:
-        """All checks always run, but Dagster takes results only for those that the run selected."""
-        selected = {key.name for key in context.selected_asset_check_keys}
+    def results(self) -> list[dg.AssetCheckResult]:
         return [
             dg.AssetCheckResult(check_name=name, passed=not verdict.failures, metadata=self._metadata(verdict))
             for name, verdict in self.verdicts.items()
-            if name in selected
         ]
 
     def failure(self) -> CcaError:

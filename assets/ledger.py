@@ -11,11 +11,22 @@ import dagster as dg
 import polars as pl
 from pydantic import Field
 
+from cca_platform.assets.labels import version_tags
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
+from cca_platform.assets.standing import (
+    MEANINGS,
+    NOTHING_REFUSED,
+    freshness,
+    left_as_it_was,
+    refused_files,
+    selected,
+    tell_dagster,
+    where_to_start,
+)
 from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, provenance, validate
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
-from cca_platform.core.errors import InputError
+from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
 from cca_platform.intake.sources import list_files
@@ -23,13 +34,17 @@ from cca_platform.pipeline.archive import current_rates
 from cca_platform.pipeline.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.inbox import move_aside
-from cca_platform.pipeline.loading import commit_load, prepare_load
-from cca_platform.pipeline.plan import plan_of
+from cca_platform.pipeline.loading import Load, commit_load, prepare_load
+from cca_platform.pipeline.plan import plan_if_any, plan_of
 from cca_platform.pipeline.stages.step import Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 
 NODE = NODES[LEDGER]
+SHOWN_BATCHES = 50
+# A hidden tag: if the run fails while it is "true", its file is the likely cause.
+AT_WORK_TAG = ".dagster/cca_at_work"
+REFUSAL_FIELD = "refusal"
 
 
 class LedgerConfig(dg.Config):
@@ -41,13 +56,15 @@ class LedgerConfig(dg.Config):
     reread: list[int] = Field(default=[], description="Batches whose archived file is read again, in their place.")
     new_settings: bool = Field(default=False, description="Read those under today's [input], not their own.")
     from_inbox: bool = Field(default=False, description="Set by the inbox sensor: a refused file is moved aside.")
+    give_up: str = Field(default="", description="Set by that sensor: why it refuses a file without another try.")
     synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
 
 
 def _figures(_: str, tables: Tables) -> dict[str, Any]:
     invoices, batches = tables["invoices"], tables["batches"]
     sources = [
-        (row["batch_id"], source_name(row), *batch_counts(row), row["archived_as"]) for row in batches.to_dicts()
+        (row["batch_id"], source_name(row), *batch_counts(row), row["archived_as"])
+        for row in batches.tail(SHOWN_BATCHES).to_dicts()
     ]
     header = ["Batch", "File", *COUNT_HEADER, "Archived under its SHA-256"]
     return {
@@ -57,41 +74,59 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
         "adjustments": tables["adjustments"].height,
         "rejected rows": tables["rejected_rows"].height,
         "synthetic demo data": bool(batches["synthetic"].any()),
+        "batches": batches.height,
         "source files": table(header, reversed(sources)),
     }
 
 
-@dg.asset(  # type: ignore[untyped-decorator]
-    **declaration(
-        NODE,
-        "One row for each invoice, from every file loaded; beside it are `adjustments` and `rejected_rows`. The files"
-        " themselves are archived in the home, and listed here with their SHA-256.",
-        {"rows_accounted_for": "Each row is an invoice, a line, an adjustment, a duplicate, rejected or withdrawn."},
-    )
-)
-def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
-    store, started = Store(home.home), time.perf_counter()
+def _prepare(store: Store, config: LedgerConfig, run_id: str) -> Load:
+    if config.give_up:
+        raise InputError(config.give_up)
     files = list_files(map(Path, config.files), store.home)
-    # So that a fault in these is never blamed on a file.
-    current_aliases(store.home)
-    current_rates(store.home)
     change = LedgerChange(
         files, config.amend, tuple(config.retract), config.synthetic, tuple(config.reread), config.new_settings
     )
-    with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
-        try:
-            load = prepare_load(store, change, context.run.run_id)
-        except InputError as error:
-            if config.from_inbox:
-                move_aside(store.home, files[0], str(error))
+    return prepare_load(store, change, run_id)
+
+
+def _refuse(
+    context: dg.AssetExecutionContext, store: Store, config: LedgerConfig, error: InputError
+) -> Iterator[Event]:
+    """The ledger is whole, so this is a warning. A command takes the reason from the check, and fails with it."""
+    context.instance.add_run_tags(context.run.run_id, {"cca/refused": "true"})
+    context.log.warning("Refused: %s", error)
+    if config.from_inbox and Path(config.files[0]).exists():
+        move_aside(store.home, Path(config.files[0]), str(error))
+    refused = refused_files(store.home, None if config.from_inbox else str(error))
+    with_reason = refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())})
+    yield from left_as_it_was(context, with_reason, freshness(store.home, plan_if_any(store), NODE).result())
+
+
+def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig) -> Iterator[Event]:
+    started, is_command = time.perf_counter(), COMMAND_TAG in context.run.tags
+    try:
+        load = _prepare(store, config, context.run.run_id)
+    except NoLedgerError:
+        context.log.warning(where_to_start(store.home))
+        yield from left_as_it_was(
+            context, refused_files(store.home).result(), freshness(store.home, None, NODE).result()
+        )
+        return
+    except InputError as error:
+        # A run that someone launched by hand has only its failure to tell them.
+        if not config.from_inbox and not is_command:
             raise
-        accounting = rows_accounted_for(load.tables)
-        built = Built(load.tables, _figures, {"rows_accounted_for": accounting})
-        load.tables, checked = validate(context, store, NODE, [], built)
-        write = partial(commit_load, load=load, home=store.home)
-        yield from commit_if_passed(context, store, load.stamp.revision - 1, checked, write)
-        plan = plan_of(store)
-        sync_partitions(context.instance, plan)
+        yield from _refuse(context, store, config, error)
+        return
+    built = Built(load.tables, _figures, {"rows_accounted_for": rows_accounted_for(load.tables)})
+    load.tables, checked = validate(context, store, NODE, [], built)
+    write = partial(commit_load, load=load, home=store.home)
+    yield from commit_if_passed(context, store, load.stamp.revision - 1, checked, write)
+    plan = plan_of(store)
+    sync_partitions(context.instance, plan)
+    if not is_command:  # which goes on to bring them all up to date
+        tell_dagster(context.instance, store.home, plan, but=LEDGER)
+    yield from selected(context, refused_files(store.home).result(), freshness(store.home, plan, NODE).result())
     state = {
         "change": load.revision["cause"] or "none",
         "covered_from": str(plan.revision.covered_from),
@@ -99,5 +134,32 @@ def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home:
         "first_origin": str(plan.revision.first_origin),
         "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),
     }
-    yield dg.MaterializeResult(metadata=_figures("", load.tables) | state | provenance(plan, checked))
+    metadata = _figures("", load.tables) | state | provenance(plan, checked)
+    yield dg.MaterializeResult(metadata=metadata, tags=version_tags(NODE))
     log_done(NODE, [counted(load.tables["invoices"].height, "invoice")], started)
+
+
+@dg.asset(  # type: ignore[untyped-decorator]
+    **declaration(
+        NODE,
+        "One row for each invoice, from every file loaded; beside it are `adjustments` and `rejected_rows`. To load a"
+        " file, put it in the home's `inbox` folder. The files are archived in the home, and the latest are listed here"
+        " with their SHA-256.",
+        {
+            "rows_accounted_for": "Each row is an invoice, a line, an adjustment, a duplicate, rejected or withdrawn.",
+            NOTHING_REFUSED: MEANINGS[NOTHING_REFUSED],
+        },
+    )
+)
+def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
+    store = Store(home.home)
+    # So that a fault in these is never blamed on a file.
+    current_aliases(store.home)
+    current_rates(store.home)
+    with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
+        context.instance.add_run_tags(context.run.run_id, {AT_WORK_TAG: "true"})
+        try:
+            yield from _load(context, store, config)
+        except (StoreError, OSError):  # a lock or a full disk, which is no fault of the file either
+            context.instance.add_run_tags(context.run.run_id, {AT_WORK_TAG: "false"})
+            raise

@@ -12,9 +12,11 @@ from typing import Any
 import dagster as dg
 
 from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
+from cca_platform.assets.labels import asset_key, version_tags
 from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
-from cca_platform.core.errors import CcaError
-from cca_platform.core.terms import HORIZONS
+from cca_platform.assets.standing import MEANINGS, UP_TO_DATE, freshness, left_as_it_was, selected, where_to_start
+from cca_platform.core.errors import CcaError, NoLedgerError
+from cca_platform.core.terms import HORIZONS, STEPS_LOGGER
 from cca_platform.core.text import abridged, counted
 from cca_platform.core.version import __version__
 from cca_platform.expectations.suite import Suite
@@ -30,9 +32,9 @@ from cca_platform.store.revisions import RevisionMovedError, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
-log = logging.getLogger(__name__)
+log, steps_log = logging.getLogger(__name__), logging.getLogger(STEPS_LOGGER)
 ATTEMPTS = 5
-Event = dg.AssetCheckResult | dg.MaterializeResult[None]
+Event = dg.AssetCheckResult | dg.MaterializeResult[None] | dg.AssetMaterialization
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,6 @@ class Built:
     figures: Callable[[str, Tables], Mapping[str, Any]]
     checks: dict[str, list[Suite]] = field(default_factory=dict)
     after_commit: Callable[[], list[dg.AssetCheckResult]] = list
-
-
-def asset_key(name: str) -> dg.AssetKey:
-    return dg.AssetKey(name.split("/"))
 
 
 def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict[str, Any]:
@@ -70,7 +68,7 @@ def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict
             "tables": ", ".join(node.tables),
         }
         checks = {SCHEMA_CHECK: SCHEMA_MEANING, **checks}
-    key = asset_key(node.key)
+    key, checks = asset_key(node.key), {**checks, UP_TO_DATE: MEANINGS[UP_TO_DATE]}
     return {
         "key": key,
         "group_name": node.group,
@@ -78,6 +76,7 @@ def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict
         "deps": [dependency(NODES[parent]) for parent in (*node.inputs, *node.quotes)],
         "kinds": {"duckdb" if node.tables else "plotly"},
         "metadata": metadata,
+        "output_required": False,  # a home without a ledger, or a refused file, leaves it as it was
         "partitions_def": PARTITIONS[node.partitions] if node.partitions else None,
         "backfill_policy": dg.BackfillPolicy.single_run() if node.partitions else None,
         "check_specs": [dg.AssetCheckSpec(name, asset=key, description=meaning) for name, meaning in checks.items()],
@@ -104,13 +103,13 @@ def commit_if_passed(
         checked.record(session)
 
     store.write(commit)
-    yield from checked.results(context)
+    yield from selected(context, *checked.results())
     if not checked.passed:
         raise checked.failure()
 
 
 def log_done(node: Node, sizes: list[str], started: float) -> None:
-    log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
+    steps_log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
 
 
 def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
@@ -139,30 +138,40 @@ def _ready_plan(context: dg.AssetExecutionContext, store: Store, node: Node, key
     raise CcaError(f"{node.key} was not computed, because {obstacle}. Materialise those first, or use `cca run`.")
 
 
-def _describe(
-    context: dg.AssetExecutionContext, step: Step, built: Built, tables: Tables, checked: Checked
-) -> dict[str, Any]:
-    """Add each partition's metadata. Returns that of an asset without partitions."""
+def _metadata(step: Step, key: str, built: Built, tables: Tables, checked: Checked) -> dict[str, Any]:
+    """Dagster plots every number. Those of a window that is still open would look like a collapse, and so are text."""
     node = step.node
-    for key in step.keys:
-        value = date.fromisoformat(key) if node.partitions in HORIZONS else key
-        rows = {
-            name.removeprefix(node.prefix): frame.filter(frame[node.partition_column] == value) if key else frame
-            for name, frame in tables.items()
-        }
-        metadata = {
-            name: round(value, 4) if isinstance(value, float) else value
-            for name, value in built.figures(key, rows).items()
-            if value is not None
-        }
-        metadata |= provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
-        if rows:
-            count = "dagster/partition_row_count" if node.partitions else "dagster/row_count"
-            metadata[count] = next(iter(rows.values())).height
-        if not node.partitions:
-            return metadata
-        context.add_asset_metadata(metadata, partition_key=key)
-    return {}
+    value = date.fromisoformat(key) if node.partitions in HORIZONS else key
+    rows = {
+        name.removeprefix(node.prefix): frame.filter(frame[node.partition_column] == value) if key else frame
+        for name, frame in tables.items()
+    }
+    figures = dict(built.figures(key, rows))
+    if rows:
+        figures["dagster/partition_row_count" if key else "dagster/row_count"] = next(iter(rows.values())).height
+    figures = {
+        name: round(each, 4) if isinstance(each, float) else each for name, each in figures.items() if each is not None
+    }
+    if node.sees == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
+        numbers = [name for name, each in figures.items() if type(each) in (int, float)]
+        so_far = "; ".join(
+            f"{name.replace('dagster/partition_row_count', 'rows')} {figures.pop(name):,}" for name in numbers
+        )
+        figures["so far"] = so_far
+    return figures | provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
+
+
+def _announce(context: dg.AssetExecutionContext, node: Node, metadata: Mapping[str, dict[str, Any]]) -> Iterator[Event]:
+    """Dagster records a range in no order, and shows the last that it recorded as the asset's latest."""
+    if not node.partitions:
+        yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], tags=version_tags(node))
+        return
+    for key, shown in metadata.items():
+        context.add_asset_metadata(shown, partition_key=key)
+    yield dg.MaterializeResult(tags=version_tags(node))
+    newest, last = max(metadata), context.instance.get_latest_materialization_event(context.asset_key)
+    if last and last.asset_materialization and last.asset_materialization.partition != newest:
+        yield dg.AssetMaterialization(context.asset_key, None, metadata[newest], newest, version_tags(node))
 
 
 def _materialise(
@@ -181,9 +190,8 @@ def _materialise(
     fingerprints = {key: step.plan.fingerprint(node, key) for key in keys}
     write = partial(replace_partitions, node=node, fingerprints=fingerprints, tables=tables, stamp=stamp)
     yield from commit_if_passed(context, store, stamp.revision, checked, write)
-    selected = {key.name for key in context.selected_asset_check_keys}
-    yield from (result for result in built.after_commit() if result.check_name in selected)
-    yield dg.MaterializeResult(metadata=_describe(context, step, built, tables, checked))
+    yield from selected(context, *built.after_commit(), freshness(store.home, step.plan, node, keys).result())
+    yield from _announce(context, node, {key: _metadata(step, key, built, tables, checked) for key in keys})
     sizes = [counted(len(keys), "partition")] if node.partitions else []
     log_done(node, sizes + [counted(tables[name].height, "row") for name in node.tables[:1]], started)
 
@@ -199,6 +207,10 @@ def build_asset(
                 yield from _materialise(context, Store(home.home), node, compute)
             except RevisionMovedError:
                 context.log.info("The ledger changed meanwhile; starting again")
+            except NoLedgerError:
+                context.log.warning(where_to_start(home.home))
+                yield from left_as_it_was(context, freshness(home.home, None, node).result())
+                return
             else:
                 return
         raise CcaError(f"The ledger changed {ATTEMPTS} times while {name} was being computed. Nothing was written.")

@@ -12,6 +12,8 @@ from cca_platform.pipeline.plan import Run, plan_of
 from cca_platform.sensors.requests import SkipError, request, saying_why
 from cca_platform.store.database import Store
 
+# A skipped schedule is not tried again, so it waits longer than a sensor, though within Dagster's minute.
+WAIT_SECONDS = 20
 SCHEDULES = {
     "weekly_exception_diagnostics": ("find_exceptions", "0 6 * * 1", "Names the latest whole weeks' exceptions."),
     "monthly_drift_monitoring": (
@@ -32,7 +34,7 @@ def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDe
 
     @saying_why
     def latest_partition(context: dg.ScheduleEvaluationContext, home: HomeResource) -> dg.RunRequest:
-        store = Store(home.home)
+        store = Store(home.home, WAIT_SECONDS)
         plan = plan_of(store)
         keys = plan.keys(nodes[0])[-1:]
         if not keys:

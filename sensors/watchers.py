@@ -1,21 +1,39 @@
-"""One sensor loads what arrives in the inbox; the other brings everything after the ledger up to date."""
+"""The sensors: one loads what arrives in the inbox, one brings all after it up to date, and one says what is not."""
 
-import hashlib
 from typing import Any
 
 import dagster as dg
 
 from cca_platform.answers.monitoring import post_alerts
+from cca_platform.assets.ledger import AT_WORK_TAG
 from cca_platform.assets.resources import HomeResource, sync_partitions
-from cca_platform.core.text import abridged, counted
+from cca_platform.assets.standing import tell_dagster, where_to_start
+from cca_platform.core.text import abridged, counted, printable
 from cca_platform.pipeline.changes import current_aliases, pending_changes
 from cca_platform.pipeline.graph import LEDGER
-from cca_platform.pipeline.inbox import arrivals
-from cca_platform.pipeline.plan import LOAD, plan_of
-from cca_platform.sensors.requests import SkipError, attempt, require_idle, saying_why
+from cca_platform.pipeline.inbox import Arrival, arrivals
+from cca_platform.pipeline.plan import LOAD, plan_if_any
+from cca_platform.runtime.history import adopt_earlier_runs, prune, prune_ticks
+from cca_platform.sensors.requests import WAIT_SECONDS, Attempts, SkipError, impatient_store, require_idle, saying_why
 from cca_platform.store.database import Store
+from cca_platform.store.locks import is_held
 
-TICK_SECONDS = 5
+TICK_SECONDS, CHECKS_SECONDS = 5, 10
+MOST_CRASHES, RUNS_PRUNED_IN_A_TICK = 2, 20
+
+
+def _load_request(instance: dg.DagsterInstance, file: Arrival) -> dg.RunRequest | str:
+    """A file that kills its run can refuse itself no more than one that fails it, so the sensor counts."""
+    attempts = Attempts(instance, printable(file.path.name), file.sha256)
+    config = {"files": [str(file.path)], "from_inbox": True}
+    runs = [record.dagster_run for record in attempts.failures]
+    crashes = [run.run_id[:8] for run in runs if run.is_failure and run.tags.get(AT_WORK_TAG) == "true"]
+    if len(crashes) >= MOST_CRASHES:
+        config["give_up"] = (
+            f"{file.path.name}: loading it crashed in runs {abridged(crashes)}. It may need more memory than there is;"
+            " `cca run --dry-run` on it may show the cause."
+        )
+    return attempts.next(LOAD, {"ops": {LEDGER: {"config": config}}})
 
 
 def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | str:
@@ -27,8 +45,7 @@ def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | st
     reasons = []
     for file in files:
         if file.sha256 is not None and file.sha256 not in seen:
-            config = {"ops": {LEDGER: {"config": {"files": [str(file.path)], "from_inbox": True}}}}
-            found = attempt(instance, LOAD, f"file {file.sha256}", config)
+            found = _load_request(instance, file)
             if not isinstance(found, str):
                 return found
             reasons.append(f"{file.path.name}: {found}")
@@ -43,11 +60,12 @@ def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | st
 
 @saying_why
 def watch_inbox(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.RunRequest:
-    found = _next_load(context.instance, Store(home.home))
+    store = impatient_store(home.home)
+    found = _next_load(context.instance, store)
     if isinstance(found, str):
         raise SkipError(found)
     current_aliases(home.home)
-    require_idle(context.instance, home.home)
+    require_idle(context.instance, store)
     return found
 
 
@@ -55,25 +73,37 @@ def _is_stopped(instance: dg.DagsterInstance, sensor: str) -> bool:
     return any(state.name == sensor and not state.is_running for state in instance.all_instigator_state())
 
 
-def _work(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-
-
 @saying_why
 def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> list[dg.RunRequest]:
-    store, instance = Store(home.home), context.instance
-    require_idle(instance, store.home)
+    store, instance = impatient_store(home.home), context.instance
+    require_idle(instance, store)
     if not _is_stopped(instance, "inbox") and not isinstance(_next_load(instance, store), str):
         raise SkipError("A file in the inbox is loaded first.")
-    plan = plan_of(store)
+    if (plan := plan_if_any(store)) is None:
+        raise SkipError(where_to_start(store.home))
     sync_partitions(instance, plan)
     changes = pending_changes(store.home, plan)
     runs = [LOAD] if changes else plan.next_runs()
-    found = [attempt(instance, run, _work(run, plan.revision.number, changes)) for run in runs]
+    revision = plan.revision.number
+    found = [Attempts(instance, f"{run.job} at revision {revision}", (run, changes)).next(run) for run in runs]
     if requests := [each for each in found if not isinstance(each, str)]:
         return requests
-    post_alerts(store)
+    post_alerts(store, WAIT_SECONDS)
     raise SkipError(" ".join(map(str, found)) or f"Everything is up to date through {plan.revision.as_of}.")
+
+
+@saying_why
+def keep_records(context: dg.SensorEvaluationContext, home: HomeResource) -> None:
+    store, instance = impatient_store(home.home), context.instance
+    prune_ticks(instance)
+    is_idle = not is_held(store.home.run_lock)
+    if is_idle:
+        adopt_earlier_runs(instance, store)
+    plan = plan_if_any(store)
+    warnings = [f"{each.asset} ({each.check})" for each in tell_dagster(instance, store.home, plan)]
+    if plan and is_idle:
+        prune(instance, store, RUNS_PRUNED_IN_A_TICK)
+    raise SkipError(f"Warnings: {abridged(warnings)}." if warnings else "All is up to date, and no file is refused.")
 
 
 def build_sensors(jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
@@ -94,4 +124,10 @@ def build_sensors(jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
             description="Registers new origins, and runs what is out of date, in order. A failed run is retried.",
             **shared,
         )(keep_up_to_date),
+        dg.sensor(
+            name="keep_records",
+            description="Keeps the checks up_to_date and nothing_refused current, and deletes runs beyond keep_runs.",
+            minimum_interval_seconds=CHECKS_SECONDS,
+            default_status=dg.DefaultSensorStatus.RUNNING,
+        )(keep_records),
     ]

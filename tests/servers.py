@@ -1,5 +1,6 @@
 """`cca ui` as a real process."""
 
+import json
 import re
 import signal
 import socket
@@ -66,3 +67,29 @@ def launch_quarters(page, address, *origins):
     else:
         dialog.get_by_role("button", name="All", exact=True).click()
     dialog.get_by_role("button", name=re.compile("^Launch (backfill|1 run)")).click()
+
+
+def ask(page, address, query):
+    """What the UI's own pages would be told."""
+    answer = page.request.post(f"{address}/graphql", data={"query": query}).json()
+    assert "errors" not in answer, answer
+    return answer["data"]
+
+
+def warned_assets(page, address):
+    """Those whose `up_to_date` does not show as passed. None may have Dagster's own label, on any partition."""
+    query = """{ assetNodes { assetKey { path } staleStatus partitionKeys assetChecksOrError { ... on AssetChecks {
+        checks { name executionForLatestMaterialization { status } } } } } }"""
+    found = []
+    for node in ask(page, address, query)["assetNodes"]:
+        path, keys = json.dumps(node["assetKey"]["path"]), json.dumps(node["partitionKeys"])
+        wanted = f"staleStatusByPartition(partitions: {keys})"
+        each = f"{{ assetNodeOrError(assetKey: {{path: {path}}}) {{ ... on AssetNode {{ {wanted} }} }} }}"
+        labels = ask(page, address, each)["assetNodeOrError"]["staleStatusByPartition"] if node["partitionKeys"] else []
+        assert "STALE" not in [node["staleStatus"], *labels], path
+        shown = {
+            check["name"]: check["executionForLatestMaterialization"] for check in node["assetChecksOrError"]["checks"]
+        }
+        if shown["up_to_date"] != {"status": "SUCCEEDED"}:
+            found.append("/".join(node["assetKey"]["path"]))
+    return sorted(found)

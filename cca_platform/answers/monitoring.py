@@ -83,12 +83,12 @@ def _post(address: str, report: dict[str, Any]) -> None:
         raise CcaError(f"The alert for {report['month']} did not reach alert_webhook ({cause})") from None
 
 
-def post_alerts(store: Store) -> None:
+def post_alerts(store: Store, wait_seconds: float = 600) -> None:
     """Post each alerting month once. One that fails is tried again by the next run."""
     address = load_settings(store.home).alert_webhook
     if not address or not store.exists():
         return
-    with holding(store.home.locks / "alerts.lock", "the posting of alerts", 600):
+    with holding(store.home.locks / "alerts.lock", "the posting of alerts", wait_seconds):
         with store.read() as session:
             months = session.rows(
                 "SELECT month FROM drift WHERE status = 'alert' EXCEPT SELECT month FROM alert_posts ORDER BY 1"

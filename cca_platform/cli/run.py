@@ -11,6 +11,7 @@ from cca_platform.answers.cautions import stale_feed
 from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
+from cca_platform.core.text import printable
 from cca_platform.intake.sources import list_files
 from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.pipeline.graph import DECISIONS
@@ -72,12 +73,17 @@ def retract(arguments: Namespace, home: Home) -> int:
 
 
 def demo(arguments: Namespace, home: Home) -> int:
-    from cca_platform.cli.demo_ledger import BUYER, FILE_NAME, demo_ledger
+    from cca_platform.cli.demo_ledger import BUYER, FILE_NAME, NEXT_MONTH, demo_files
 
+    files = demo_files()
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / FILE_NAME
-        file.write_text(demo_ledger(), newline="")
+        file.write_text(files.pop(FILE_NAME), newline="")
         _refresh(home, "demo", LedgerChange((file,), synthetic=True))
+    later = home.root / "next_months"
+    later.mkdir(exist_ok=True)
+    for name, text in files.items():
+        (later / name).write_text(text, newline="")
     at = f" --home {shlex.quote(arguments.home)}" if arguments.home else ""
     # After `make demo`, the virtual environment is not on the PATH.
     program = "cca" if shutil.which("cca") else shlex.quote(sys.argv[0])
@@ -91,4 +97,6 @@ def demo(arguments: Namespace, home: Home) -> int:
         ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
     ):
         print(f"  {program}{command.removeprefix('cca'):<{50 + len(at)}} # {purpose}")
+    print(printable(f"\nWith the UI running, copy {later / NEXT_MONTH} into {home.inbox}."))
+    print("The file beside it is a month after that, and raises a drift alert.")
     return FINE

@@ -6,7 +6,6 @@ from cca_platform.cli import FINE
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
 from cca_platform.core.text import printable
-from cca_platform.pipeline.plan import plan_of
 from cca_platform.store.database import Store
 from cca_platform.store.lake import require_cluster_extra
 from cca_platform.store.locks import is_held, run_lock
@@ -30,14 +29,16 @@ def worker(_: Namespace, home: Home) -> int:
 
 
 def move(_: Namespace, home: Home) -> int:
-    from cca_platform.runtime.instance import report_moved
+    from cca_platform.runtime.history import adopt_earlier_runs
+    from cca_platform.runtime.instance import open_instance
 
     store = Store(home)
     if is_held(home.locks / "ui.lock"):
         raise CcaError("Stop `cca ui` on this home first.")
     with run_lock(home):
         store.move_file_to_lake()
-        report_moved(home, plan_of(store))
+        with open_instance(home) as instance:
+            adopt_earlier_runs(instance, store)
     print(printable(f"Moved to {store.name}. The old file is kept as {home.store_file}.moved."))
     print("Start `cca worker` on each machine; `cca audit` proves the copy.")
     return FINE

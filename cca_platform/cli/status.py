@@ -16,6 +16,7 @@ from cca_platform.core.text import abridged, printable, terminal_table
 from cca_platform.core.windows import month_end
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.inbox import refusals
 from cca_platform.pipeline.plan import Plan, month_of, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
@@ -77,7 +78,7 @@ def status(arguments: Namespace, home: Home) -> int:
         latest = results.latest_drift(session)
         chains = None if plan.is_empty else cautions.few_chains(session, plan)
     pending, stale = pending_changes(home, plan), [name for name, keys in plan.stale.items() if keys]
-    refused = [path.name.removesuffix(".reason.txt") for path in sorted(home.refused.glob("*.reason.txt"))]
+    refused = sorted(name for name, _ in refusals(home))
     differing, stale_feed = _read_differently(store, batches), cautions.stale_feed(home, plan)
     warnings = [
         stale_feed,

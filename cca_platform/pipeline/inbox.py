@@ -13,6 +13,7 @@ from cca_platform.intake.sources import is_hidden
 from cca_platform.store.database import now
 
 SETTLE_SECONDS = 10
+REASON_SUFFIX = ".reason.txt"
 UNFINISHED_SUFFIXES = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
@@ -51,5 +52,16 @@ def move_aside(home: Home, path: Path, reason: str) -> None:
     target = home.refused / path.name
     if target.exists():
         target = target.with_stem(f"{target.stem} {now():%Y%m%dT%H%M%S%f}")
-    target.with_name(f"{target.name}.reason.txt").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
+    target.with_name(target.name + REASON_SUFFIX).write_text(f"{reason}\n", encoding="utf-8", errors="replace")
     shutil.move(path, target)
+
+
+def refusals(home: Home) -> list[tuple[str, str]]:
+    """The name and reason of each file that is still in `refused/`, oldest first."""
+    found = []
+    for path in home.refused.glob(f"*{REASON_SUFFIX}"):
+        name = path.name.removesuffix(REASON_SUFFIX)
+        with suppress(FileNotFoundError):
+            if path.with_name(name).exists():
+                found.append((path.stat().st_mtime, name, path.read_text(encoding="utf-8", errors="replace").strip()))
+    return [(name, reason) for _, name, reason in sorted(found)]

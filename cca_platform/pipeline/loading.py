@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -16,7 +16,7 @@ from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input, Settings, load_settings
 from cca_platform.core.span import covered_span
-from cca_platform.core.terms import ENDINGS, READER_VERSION
+from cca_platform.core.terms import ENDINGS, READER_VERSION, SYNTHETIC_PREFIX
 from cca_platform.core.text import abridged
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
@@ -80,10 +80,14 @@ def _new_files(batches: list[Batch], change: LedgerChange) -> Iterator[tuple[str
             yield path.name.encode(errors="replace").decode(), sha256, contents[sha256]
 
 
-def _refuse_mixing(batches: pl.DataFrame, change: LedgerChange, home: Home) -> None:
+def _without_mixing(batches: pl.DataFrame, change: LedgerChange, home: Home) -> LedgerChange:
+    """The demo's home takes more files only if they are named as synthetic."""
+    if batches["synthetic"].any() and all(path.name.startswith(SYNTHETIC_PREFIX) for path in change.files):
+        return replace(change, synthetic=True)
     if change.files and (batches["synthetic"] != change.synthetic).any():
         held, given = ("real", "the demo") if change.synthetic else ("the demo's synthetic", "your own files")
         raise InputError(f"{home.root} holds {held} data. Choose another folder for {given} with --home")
+    return change
 
 
 def _numbered(batches: list[Batch], number: int) -> Batch:
@@ -143,6 +147,9 @@ def _read_files(load: Load, batches: list[Batch], change: LedgerChange, settings
             reading = read_file(name, data, settings, load.today, habits_of(batches))
         except InputError as error:
             refusals.append(error)
+            continue
+        except (Exception, pl.exceptions.PanicException) as error:
+            refusals.append(InputError(f"{name}: the reader crashed on it, which is our fault: {error!r:.200}"))
             continue
         names += _add_batches(load, batches, file, reading, settings)
         load.sources[file["archived_as"]] = data
@@ -213,7 +220,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
                 session.table("source_rows", ROW_COLUMNS).sort(PLACE),
             )
             plan = read_plan(session) if stored.height else None
-    _refuse_mixing(stored, change, store.home)
+    change = _without_mixing(stored, change, store.home)
     previous, records = plan.revision if plan else None, stored.to_dicts()
     load = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous)
     _retract(load, records, change.retract)

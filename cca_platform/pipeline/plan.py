@@ -254,3 +254,10 @@ def read_plan(session: Session) -> Plan:
 def plan_of(store: Store) -> Plan:
     with store.read() as session:
         return read_plan(session)
+
+
+def plan_if_any(store: Store) -> Plan | None:
+    try:
+        return plan_of(store)
+    except NoLedgerError:
+        return None

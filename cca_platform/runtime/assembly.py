@@ -7,10 +7,10 @@ import dagster as dg
 
 from cca_platform.assets.clearing import CLEARING_ASSETS
 from cca_platform.assets.decisions import decision_backtest
+from cca_platform.assets.labels import asset_key
 from cca_platform.assets.ledger import atomic_ledger
 from cca_platform.assets.monitoring import MONITORING_ASSETS
 from cca_platform.assets.resources import HomeResource
-from cca_platform.assets.step import asset_key
 from cca_platform.assets.study import study_assets
 from cca_platform.assets.summaries import SUMMARY_ASSETS
 from cca_platform.core.errors import InputError

@@ -6,15 +6,12 @@ from pathlib import Path
 import dagster as dg
 import sqlalchemy
 
-from cca_platform.assets.resources import COMMAND_TAG, sync_partitions
-from cca_platform.assets.step import asset_key
+from cca_platform.assets.resources import COMMAND_TAG
 from cca_platform.core.errors import StoreError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Cluster, load_settings
-from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.partitions import make_stale
-from cca_platform.pipeline.plan import Plan
 from cca_platform.runtime.event_log import open_pooled
 from cca_platform.store.database import Store
 from cca_platform.store.lake import require_cluster_extra
@@ -93,14 +90,14 @@ def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> 
     return time.time() - quiet_since > GRACE_SECONDS.get(run.status, START_SECONDS)
 
 
-def fail_dead_runs(instance: dg.DagsterInstance, home: Home) -> None:
+def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
     """The caller holds the run lock, so no run of a `cca` command is alive."""
+    home = store.home
     dead = [
         record.dagster_run
         for record in instance.get_run_records(dg.RunsFilter(statuses=UNFINISHED))
         if _is_dead(instance, home, record)
     ]
-    store = Store(home)
     if dead and store.exists():
         # A killed run may have committed partitions that Dagster never heard of.
         store.write(lambda session: make_stale(session, [run.run_id for run in dead]))
@@ -115,12 +112,3 @@ def fail_dead_runs(instance: dg.DagsterInstance, home: Home) -> None:
 def range_tags(keys: tuple[str, ...]) -> dict[str, str]:
     tags = {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]}
     return tags if keys[0] else {}
-
-
-def report_moved(home: Home, plan: Plan) -> None:
-    """Tell a cluster's new instance what the store already holds."""
-    note = "Moved from the embedded store. Its run is in the home's dagster/ folder."
-    with open_instance(home) as instance:
-        sync_partitions(instance, plan)
-        for asset, key in [(LEDGER, ""), *sorted(plan.stored)]:
-            instance.report_runless_asset_event(dg.AssetMaterialization(asset_key(asset), note, partition=key or None))

@@ -11,16 +11,20 @@ import dagster as dg
 import sqlalchemy
 from tqdm import tqdm
 
+from cca_platform.assets.labels import asset_key
+from cca_platform.assets.ledger import REFUSAL_FIELD
 from cca_platform.assets.resources import COMMAND_TAG, sync_partitions
-from cca_platform.assets.step import asset_key
-from cca_platform.core.errors import CcaError
+from cca_platform.core.errors import CcaError, RefusalError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
+from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.plan import Plan, Run
 from cca_platform.runtime.assembly import build_definitions
+from cca_platform.runtime.history import adopt_earlier_runs, prune
 from cca_platform.runtime.instance import fail_dead_runs, open_instance, range_tags
-from cca_platform.runtime.progress import set_up_process
+from cca_platform.runtime.progress import Progress, count_steps_in, set_up_process
+from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
 # The UI lists a run under its job only if it names the code location, as its own runs do.
@@ -41,30 +45,35 @@ def _cause(events: list[dg.DagsterEvent]) -> str:
 
 
 class Launcher:
-    def __init__(self, home: Home, command: str) -> None:
+    def __init__(self, home: Home, command: str, progress: Progress | None = None) -> None:
         self.home, self.command, self.cluster = home, command, load_settings(home).cluster
+        self.steps_done = progress and progress.done
         self.definitions, self.instance = build_definitions(home), open_instance(home)
         self.trusts_helpers = True
+        adopt_earlier_runs(self.instance, Store(home))
 
     def fail_dead_runs(self) -> None:
-        fail_dead_runs(self.instance, self.home)
+        fail_dead_runs(self.instance, Store(self.home))
 
     def sync(self, plan: Plan) -> None:
         sync_partitions(self.instance, plan)
 
-    def execute(self, run: Run, ops: dict[str, Any] | None = None) -> None:
+    def execute(self, run: Run, ops: dict[str, Any] | None = None, tags: dict[str, str] | None = None) -> None:
         arguments: dict[str, Any] = {
             "instance": self.instance,
             "asset_selection": [asset_key(name) for name in run.assets],
             "run_config": {"ops": ops or {}, "loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-            "tags": {COMMAND_TAG: self.command} | LOCATION_TAG | range_tags(run.keys),
+            "tags": {COMMAND_TAG: self.command} | LOCATION_TAG | range_tags(run.keys) | (tags or {}),
         }
         # The files to load may be on this machine only.
         if not self.cluster or LEDGER in run.assets:
             try:
-                self.definitions.resolve_job_def(run.job).execute_in_process(**arguments)
+                ended = self.definitions.resolve_job_def(run.job).execute_in_process(**arguments)
             except sqlalchemy.exc.OperationalError as error:
                 raise CcaError(f"Dagster could not record the run ({error.orig}). Is the disk full?") from error
+            for check in ended.get_asset_check_evaluations():
+                if isinstance(lines := check.metadata.get(REFUSAL_FIELD), dg.JsonMetadataValue):
+                    raise RefusalError(*lines.data or ())
             return
         started = time.perf_counter()
         job = dg.build_reconstructable_job(
@@ -75,7 +84,9 @@ class Launcher:
         with dg.execute_job(job, **arguments) as result:
             if not result.success:
                 raise CcaError(f"{run.job} failed: {_cause(list(result.all_events))}")
-        log.info("%-24s %-32s %5.1f s", run.job, "on the workers", time.perf_counter() - started)
+        logging.getLogger(STEPS_LOGGER).info(
+            "%-24s %-32s %5.1f s", run.job, "on the workers", time.perf_counter() - started
+        )
 
     def take_turns(self, runs: list[Run], taken: Any) -> None:
         """Execute runs until all are taken, by this process or another."""
@@ -106,7 +117,10 @@ class Launcher:
             return
         runs, spawn = sorted(runs, key=lambda run: -len(run.keys)), multiprocessing.get_context("spawn")
         taken = spawn.Value("i", 0)
-        processes = [spawn.Process(target=_help, args=(self.home, self.command, runs, taken)) for _ in range(helpers)]
+        processes = [
+            spawn.Process(target=_help, args=(self.home, self.command, runs, taken, self.steps_done))
+            for _ in range(helpers)
+        ]
         for process in processes:
             process.start()
         try:
@@ -121,11 +135,14 @@ class Launcher:
                 self.trusts_helpers = False
                 self.fail_dead_runs()
 
+    def prune(self) -> None:
+        prune(self.instance, Store(self.home))
+
     def close(self) -> None:
         self.instance.dispose()
 
 
-def _help(home: Home, command: str, runs: list[Run], taken: Any) -> None:
+def _help(home: Home, command: str, runs: list[Run], taken: Any, steps_done: Any) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -133,6 +150,7 @@ def _help(home: Home, command: str, runs: list[Run], taken: Any) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     set_up_process()
+    count_steps_in(steps_done)
     # GX's progress bars would make a lock between processes, which `os._exit` leaves behind with a warning.
     tqdm.set_lock(threading.RLock())
     try:

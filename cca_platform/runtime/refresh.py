@@ -9,10 +9,12 @@ from cca_platform.answers.monitoring import post_alerts
 from cca_platform.core.errors import NoLedgerError
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
-from cca_platform.core.text import abridged
+from cca_platform.core.terms import FILES_TAG
+from cca_platform.core.text import abridged, printable
 from cca_platform.pipeline.changes import LedgerChange, not_yet_loaded, pending_changes
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.plan import LOAD, plan_of, read_plan
+from cca_platform.runtime.progress import Progress
 from cca_platform.store.database import Store
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
@@ -29,6 +31,7 @@ class Refresh:
     def __init__(self, home: Home, command: str) -> None:
         self.home, self.command, self.store = home, command, Store(home)
         self._launcher: Launcher | None = None
+        self.progress = Progress()
         # It outlives only a refresh that was killed or failed, and so may have left a run open in Dagster.
         self.marker = home.locks / "unfinished"
 
@@ -38,7 +41,7 @@ class Refresh:
 
         if self._launcher is None:
             self.marker.touch()
-            self._launcher = Launcher(self.home, self.command)
+            self._launcher = Launcher(self.home, self.command, self.progress)
         return self._launcher
 
     def _still_to_do(self, change: LedgerChange) -> LedgerChange | None:
@@ -61,7 +64,8 @@ class Refresh:
     def _change_ledger(self, change: LedgerChange) -> None:
         lists = {"files": list(map(str, change.files)), "retract": list(change.retract), "reread": list(change.reread)}
         config = asdict(change) | lists
-        self.launcher.execute(LOAD, {LEDGER: {"config": config}})
+        tags = {FILES_TAG: printable(abridged([path.name for path in change.files], 3))} if change.files else {}
+        self.launcher.execute(LOAD, {LEDGER: {"config": config}}, tags)
 
     def run(self, change: LedgerChange, rebuild: bool = False, requested: Collection[str] = ()) -> bool:
         """`requested` are assets that run only on request. Returns whether there was anything to do."""
@@ -70,7 +74,7 @@ class Refresh:
             self.home.create()
         elif not self.store.exists():
             raise NoLedgerError(self.home.root)
-        with run_lock(self.home):
+        with run_lock(self.home), self.progress:
             pending = self._still_to_do(change)
             if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
                 self.launcher.fail_dead_runs()
@@ -81,11 +85,13 @@ class Refresh:
 
                 self.store.write(make_stale)
             while runs := (plan := replace(plan_of(self.store), requested=requested)).next_runs():
+                self.progress.expect(sum(map(bool, plan.stale.values())))
                 self.launcher.sync(plan)
                 self.launcher.execute_all(runs, plan.invoices)
             post_alerts(self.store)
             if self._launcher is None:
                 return False
+            self._launcher.prune()
             self._launcher.close()
             if isinstance(self.store.backend, LakeStore):
                 self.store.backend.drop_old_snapshots()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,12 +10,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from cca_platform.assets.resources import sync_partitions
 from cca_platform.core.errors import CcaError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.pipeline.plan import read_plan
+from cca_platform.runtime.history import adopt_earlier_runs
 from cca_platform.runtime.instance import fail_dead_runs, instance_folder, open_instance
 from cca_platform.store.database import Store
 from cca_platform.store.locks import holding, is_held, run_lock
@@ -22,6 +25,7 @@ from cca_platform.store.locks import holding, is_held, run_lock
 log = logging.getLogger(__name__)
 HOST = "127.0.0.1"
 STOP_SECONDS = 15
+LOG_BYTES = 5_000_000
 WORKSPACE = """\
 load_from:
   - python_module:
@@ -47,9 +51,10 @@ def _require_free(port: int) -> None:
 def _prepare(home: Home) -> None:
     store = Store(home)
     with open_instance(home) as instance:
-        if store.exists() and not is_held(home.run_lock):
+        if not is_held(home.run_lock):
             with run_lock(home):
-                fail_dead_runs(instance, home)
+                adopt_earlier_runs(instance, store)
+                fail_dead_runs(instance, store)
                 with suppress(CcaError), store.read() as session:
                     sync_partitions(instance, read_plan(session))
     with replacing(instance_folder(home) / "workspace.yaml") as scratch:
@@ -68,6 +73,14 @@ def _start(home: Home, name: str, *arguments: str) -> subprocess.Popen[bytes]:
             stderr=output,
             start_new_session=True,
         )
+
+
+def rotate(file: Path) -> None:
+    """Its writers append, so they go on at the start of the emptied file."""
+    with suppress(OSError):
+        if file.stat().st_size > LOG_BYTES:
+            shutil.copyfile(file, file.with_suffix(".log.1"))
+            os.truncate(file, 0)
 
 
 def _signal_group(process: subprocess.Popen[bytes], number: int) -> bool:
@@ -110,13 +123,12 @@ def serve_ui(home: Home, port: int) -> None:
             "daemon": _start(home, "daemon", "dagster._daemon", "run"),
         }
         try:
-            announced = False
+            announced, folder = False, instance_folder(home)
             while not stopping.wait(0.2):
                 for name, process in processes.items():
+                    rotate(folder / f"{name}.log")
                     if process.poll() is not None:
-                        raise CcaError(
-                            f"Dagster's {name} ended ({process.returncode}); see {instance_folder(home) / name}.log"
-                        )
+                        raise CcaError(f"Dagster's {name} ended ({process.returncode}); see {folder / name}.log")
                 if not announced and _is_listening(port):
                     announced = True
                     print(f"Dagster is at http://{HOST}:{port}/asset-groups (Ctrl-C stops it)", flush=True)

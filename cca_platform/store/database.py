@@ -1,5 +1,6 @@
 """Reading and writing a home's store, whichever kind it is."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,12 +37,13 @@ def _explained(action: str, name: str) -> Iterator[None]:
 
 
 class Store:
-    def __init__(self, home: Home) -> None:
+    def __init__(self, home: Home, most_wait_seconds: float = math.inf) -> None:
         settings = load_settings(home)
+        wait_seconds = min(settings.lock_wait_seconds, most_wait_seconds)
         self.home, self.cluster, self._is_current = home, settings.cluster, False
-        self.backend: EmbeddedStore | LakeStore = EmbeddedStore(home, settings.lock_wait_seconds)
+        self.backend: EmbeddedStore | LakeStore = EmbeddedStore(home, wait_seconds)
         if settings.cluster:
-            self.backend = LakeStore(home, settings.lock_wait_seconds, settings.cluster)
+            self.backend = LakeStore(home, wait_seconds, settings.cluster)
         self.name = self.backend.name
 
     def exists(self) -> bool:

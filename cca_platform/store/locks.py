@@ -17,7 +17,7 @@ QUIET_SECONDS = 2.0
 RUN_WAIT_SECONDS = 6 * 3600.0
 
 
-def _holder(path: Path) -> str:
+def holder(path: Path) -> str:
     with suppress(OSError):
         return path.with_suffix(".holder").read_text() or "another cca process"
     return "another cca process"
@@ -36,11 +36,11 @@ def holding(path: Path, guarded: str, seconds: float) -> Iterator[None]:
     path.parent.mkdir(exist_ok=True)
     lock = FileLock(path)
     if not _acquire(lock, min(seconds, QUIET_SECONDS)):
-        log.warning("Waiting up to %g s for %s, held by %s", seconds, guarded, _holder(path))
+        log.warning("Waiting up to %g s for %s, held by %s", seconds, guarded, holder(path))
         if not _acquire(lock, max(0.0, seconds - QUIET_SECONDS)):
             raise StoreError(
-                f"Gave up after {seconds:g} s: {guarded} is held by {_holder(path)}. That may be a `cca` command or a"
-                " run from the Dagster UI. Try again when it has ended, or raise lock_wait_seconds in cca.toml."
+                f"Gave up after {seconds:g} s: {guarded} is held by {holder(path)}. That may be a `cca` command or a"
+                " run from the Dagster UI. Commands wait for lock_wait_seconds, a setting in cca.toml."
             )
     try:
         with suppress(OSError):

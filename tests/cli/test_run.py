@@ -113,7 +113,18 @@ def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkey
     assert "Try next" in ran.out
     assert "Everything is up to date" in home.cca("demo").out
     assert "holds the demo's synthetic data" in home.load(CIRCLE, code=1).err
+    home.load(CIRCLE, name="synthetic_more.csv")
+    assert home.table("batches")["synthetic"].to_list() == [True, True]
     assert "holds real data" in study.cca("demo", code=1).err
+
+
+@pytest.mark.slow
+def test_the_demos_next_month_is_calm_and_the_bad_one_alerts(home):
+    home.cca("demo")
+    for name, month, code in ((demo_ledger.NEXT_MONTH, "2026-01", 0), (demo_ledger.BAD_MONTH, "2026-02", 3)):
+        assert "SYNTHETIC" in home.cca("run", home.root / "next_months" / name).out
+        drift = home.cca("drift", "--json", code=code).json
+        assert (drift["month"], drift["status"]) == (month, "alert" if code else "ok")
 
 
 def test_a_run_opens_no_network_connection(home):

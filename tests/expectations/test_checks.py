@@ -163,7 +163,13 @@ def test_each_check_of_each_asset_has_a_test_here():
         "rows_accounted_for",
         "schema_and_ranges",
     }
-    elsewhere = {"no_alert", "feed_is_fresh", *SET_OFF_IDENTITIES}  # in tests/drift, sensors and clearing
+    elsewhere = {
+        "no_alert",
+        "feed_is_fresh",
+        "up_to_date",
+        "nothing_refused",
+        *SET_OFF_IDENTITIES,
+    }  # in tests/drift, sensors and clearing
     assert {spec.name for asset in ASSETS for spec in asset.check_specs} == shown | elsewhere
 
 

@@ -5,8 +5,8 @@ from datetime import date
 
 import polars as pl
 import pytest
-from ledgers import HOSTILE, trading
-from servers import launch_quarters, serving, wait_for
+from ledgers import HOSTILE, ledger, trading
+from servers import launch_quarters, serving, wait_for, warned_assets
 
 
 def last_run(place, origin):
@@ -24,6 +24,7 @@ def test_the_graph_loads_and_a_quarter_launched_from_the_ui_materialises(page, s
         launch_quarters(page, address, "2024-03-31")
         wait_for(lambda: last_run(study, "2024-03-31") != before[0], "the quarter materialise")
         assert last_run(study, "2024-06-30") == before[1]
+        wait_for(lambda: not warned_assets(page, address), "every asset show as up to date")
         page.goto(f"{address}/assets/network_context?view=events")
         page.get_by_text("[Show Markdown]").first.click()
         page.wait_for_function("() => document.querySelector('[role=dialog] img')?.naturalWidth > 0")
@@ -41,17 +42,59 @@ def test_a_busy_port_is_named(home):
 
 
 @pytest.mark.slow
-def test_a_file_in_the_inbox_brings_the_new_months_scores_and_drift(study):
-    january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025)
-    with serving(study):
-        study.file("home/inbox/broken.csv", "")
-        study.file("home/inbox/january.csv", january)
+def test_the_ui_agrees_with_cca_status_through_a_bad_file_a_late_one_and_a_new_month(page, study, tmp_path):
+    def status():
+        return study.cca("status", "--json").json
 
-        def is_done():
-            status = study.cca("status", "--json").json
-            return status["as_of"] == "2025-01-31" and status["up_to_date"]
+    def agree():
+        wait_for(lambda: warned_assets(page, address) == sorted(status()["out_of_date_assets"]), "the UI agree", 60)
 
-        wait_for(is_done, "everything follow the file", 900)
+    def look(stage, path, *texts):
+        page.goto(address + path)
+        for text in texts:
+            page.get_by_text(text).first.wait_for()
+        page.screenshot(path=tmp_path / f"{stage}.png")
+        assert page.get_by_text("Unsynced").count() == page.locator("img[src=x]").count() == 0
+
+    def switch_the_updates():
+        page.goto(f"{address}/locations/cca_platform/sensors/keep_up_to_date")
+        switch = page.get_by_role("checkbox").first
+        was_on = switch.is_checked()
+        switch.dispatch_event("click")
+        wait_for(lambda: switch.is_checked() != was_on and switch.is_enabled(), "the sensor switch")
+
+    ledger_node, summary = (f"/locations/cca_platform/asset-groups/{group}" for group in ("ledger", "summary"))
+    with serving(study) as address:
+        agree()
+        switch_the_updates()
+
+        study.file("home/inbox/broken <img src=x>.csv", "")
+        wait_for(lambda: any("broken" in warning for warning in status()["warnings"]), "the refusal")
+        checks = "/assets/atomic_ledger?view=checks&checkDetail=nothing_refused"
+        look("refused-check", checks, "broken <img src=x>.csv", "it is empty")
+        look("refused-ledger", ledger_node, "3 / 4 Passed", "Materialized")
+        assert page.get_by_text("Failed").count() == 0
+        assert status()["up_to_date"]
+        agree()
+
+        late = ledger("P Q 5 2024-08-01 2024-08-31")
+        january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025)
+        study.file("home/inbox/january.csv", pl.concat([late, january]))
+        wait_for(lambda: status()["as_of"] == "2025-01-31", "the file load")
+        assert {"quarter/scores", "month/evaluations", "drift", "report"} <= set(status()["out_of_date_assets"])
+        agree()
+        scores = "/assets/quarter/scores?view=checks&checkDetail=up_to_date"
+        look("late-check", scores, "2 partitions missing or out of date: 2024-09-30, 2024-12-31")
+        look("late-summary", summary, "0 / 1 Passed")
+
+        switch_the_updates()
+        wait_for(lambda: status()["up_to_date"], "everything follow the file", 900)
+        agree()
+        look("done-summary", summary, "1 / 1 Passed")
+        look("done-overview", "/assets/month/scores", "2025-01-31")
+        look("done-plots", "/assets/month/outcomes?view=events", "so far")
+        page.goto(f"{address}/locations/cca_platform/jobs/load_ledger/runs")
+        page.get_by_text("View all tags").first.click()
+        page.get_by_text("january.csv").first.wait_for()
     assert study.table("scores").filter(horizon="month", origin_date=date(2025, 1, 31)).height
     assert study.cca("drift", "--json").json["month"] == "2025-01"
-    assert "it is empty" in (study.root / "refused/broken.csv.reason.txt").read_text()

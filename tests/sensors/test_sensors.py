@@ -1,18 +1,23 @@
 """Sensors and schedules, one tick at a time. tests/runtime/test_ui.py has the real daemon."""
 
+import os
+
 import dagster as dg
 import pytest
-from ledgers import CIRCLE
+from ledgers import CIRCLE, ledger
 
+from cca_platform.assets import ledger as ledger_asset
 from cca_platform.assets.resources import COMMAND_TAG
+from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
-from cca_platform.pipeline import inbox
+from cca_platform.pipeline import inbox, loading
+from cca_platform.pipeline.graph import NODES
 from cca_platform.runtime.assembly import build_definitions, build_jobs
 from cca_platform.runtime.instance import open_instance
 from cca_platform.sensors import requests
 from cca_platform.sensors.schedules import SCHEDULES, build_schedules
 from cca_platform.sensors.watchers import build_sensors
-from cca_platform.store.locks import run_lock
+from cca_platform.store.locks import holding, run_lock
 
 
 class Daemon:
@@ -31,6 +36,10 @@ class Daemon:
         with build(self.instance, **shared) as context:
             result = trigger.evaluate_tick(context)
         return result.run_requests or result.skip_message
+
+    def check(self, asset, name):
+        key = dg.AssetCheckKey(dg.AssetKey(asset.split("/")), name)
+        return self.instance.get_latest_asset_check_evaluation_record(key).evaluation
 
     def execute(self, request):
         return (
@@ -62,7 +71,7 @@ def test_the_inbox_waits_loads_once_and_moves_a_refused_file_aside(home, daemon,
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 3600)
     assert daemon.tick("inbox") == "Waiting for a scan.csv, circle.csv to stop growing."
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
-    assert [daemon.execute(*daemon.tick("inbox")) for _ in range(2)] == [False, True]
+    assert [daemon.execute(*daemon.tick("inbox")) for _ in range(2)] == [True, True]
     assert "it is a PDF" in (home.root / "refused/a scan.csv.reason.txt").read_text()
     assert "Refused" in home.cca("status").out
     home.file("home/inbox/the same again.csv", CIRCLE)
@@ -116,4 +125,107 @@ def test_schedules_take_their_time_from_the_data(study):
     assert study.table("superseded_scores").is_empty()
     study.add_settings("cycle_cap = 4")
     assert "out of date" in daemon.tick("quarterly_recalibration")
+    daemon.instance.dispose()
+
+
+def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home, daemon, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    home.load(CIRCLE)
+    home.file("home/inbox/scan.csv", b"%PDF-1.7")
+    [request] = daemon.tick("inbox")
+    assert request.run_key.startswith("scan.csv")
+    assert daemon.execute(request)
+    warning = daemon.check("atomic_ledger", "nothing_refused")
+    assert (warning.passed, warning.severity) == (False, dg.AssetCheckSeverity.WARN)
+    assert "scan.csv: it is a PDF" in warning.description
+    assert all(
+        daemon.check("atomic_ledger", name).passed for name in ("schema_and_ranges", "rows_accounted_for", "up_to_date")
+    )
+    assert daemon.tick("keep_records") == "Warnings: atomic_ledger (nothing_refused)."
+    (home.root / "refused/scan.csv").unlink()
+    daemon.tick("keep_records")
+    assert daemon.check("atomic_ledger", "nothing_refused").passed
+    assert "Refused" not in home.cca("status").out
+    assert "it is empty" in home.load("", name="empty.csv", code=1).err
+    assert not daemon.instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
+
+
+def raising(error):
+    def fail(*_):
+        raise error
+
+    return fail
+
+
+def test_a_file_that_crashes_the_reader_is_refused_at_once(home, daemon, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(loading, "read_file", raising(KeyError("odd")))
+    home.file("home/inbox/circle.csv", CIRCLE)
+    daemon.execute(*daemon.tick("inbox"))
+    assert "circle.csv: the reader crashed" in (home.root / "refused/circle.csv.reason.txt").read_text()
+
+
+@pytest.mark.parametrize(("error", "is_refused"), [(MemoryError(), True), (StoreError("the disk is full"), False)])
+def test_a_file_whose_runs_keep_failing_is_refused_unless_the_store_is_at_fault(
+    home, daemon, monkeypatch, error, is_refused
+):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(requests, "FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr(ledger_asset, "prepare_load", raising(error))
+    home.file("home/inbox/circle.csv", CIRCLE)
+    assert [daemon.execute(*daemon.tick("inbox")) for _ in range(3)] == [False, False, is_refused]
+    assert (home.root / "refused/circle.csv").exists() == is_refused
+
+
+def test_an_empty_home_says_where_to_put_a_file_and_nothing_fails(home, daemon):
+    for job, asset in (("load_ledger", "atomic_ledger"), ("clear_ledger", "path_contributions")):
+        assert daemon.execute(dg.RunRequest(job_name=job))
+        assert str(home.root / "inbox") in daemon.check(asset, "up_to_date").description
+        assert daemon.instance.get_latest_materialization_event(dg.AssetKey(asset)) is None
+
+
+def test_the_checks_follow_cca_status(study, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    daemon = Daemon(study)
+
+    def warned():
+        return [name for name in NODES if not daemon.check(name, "up_to_date").passed]
+
+    assert daemon.tick("keep_records").startswith("All is up to date")
+    study.file("home/inbox/late.csv", ledger("P Q 5 2024-08-01 2024-08-31"))
+    daemon.execute(*daemon.tick("inbox"))
+    stale = study.cca("status", "--json").json["out_of_date_assets"]
+    assert warned() == stale
+    assert {"quarter/scores", "drift", "report"} <= set(stale)
+    daemon.execute(*daemon.tick("keep_up_to_date")[:1])
+    assert warned() == study.cca("status", "--json").json["out_of_date_assets"] != stale
+    study.add_settings("cycle_cap = 4")
+    daemon.tick("keep_records")
+    assert "cycle_cap changed from 8 to 4" in daemon.check("atomic_ledger", "up_to_date").description
+    daemon.instance.dispose()
+
+
+def test_the_newest_partition_is_the_latest_and_an_open_window_is_not_plotted(study):
+    with open_instance(Home(study.root)) as instance:
+        for name, node in NODES.items():
+            if node.partitions and not node.on_request:
+                latest = instance.get_latest_materialization_event(dg.AssetKey(name.split("/")))
+                assert (
+                    latest.asset_materialization.partition
+                    == study.table("partitions").filter(asset=name)["partition_key"].max()
+                )
+        records = instance.fetch_materializations(dg.AssetKey(["quarter", "outcomes"]), 100).records
+    plotted = {record.partition_key for record in records if "invoices" in record.asset_materialization.metadata}
+    assert plotted == set(study.cca("status", "--json").json["horizons"]["quarter"]["complete"])
+    assert "invoices 0" in records[0].asset_materialization.metadata["so far"].value
+
+
+def test_sensors_wait_briefly_for_the_store_and_name_its_holder(study, monkeypatch):
+    monkeypatch.setattr(requests, "WAIT_SECONDS", 0.1)
+    daemon = Daemon(study)
+    with holding(daemon.home.locks / "store.lock", "the store", 1):
+        for name in ("keep_up_to_date", "keep_records"):
+            reason = daemon.tick(name)
+            assert "after 0.1 s" in reason
+            assert f"process {os.getpid()}" in reason
     daemon.instance.dispose()

@@ -4,10 +4,14 @@ import os
 import tarfile
 from pathlib import Path
 
+import dagster as dg
 import duckdb
 import pytest
 from homes import Place
 
+from cca_platform.assets.labels import VERSION
+from cca_platform.core.home import Home
+from cca_platform.runtime.instance import open_instance
 from cca_platform.store.tables import TABLES
 
 
@@ -85,3 +89,15 @@ def test_it_gains_the_joint_policy_and_its_sums_stay(released):
     assert released.table("joint_contributions").height
     assert released.table("joint_outcomes").height == released.table("outcomes").height / 2
     assert released.table("evaluations").filter(environment="joint")["spearman"].count()
+
+
+def test_its_runs_outlive_retention_and_its_partitions_get_todays_tags(released):
+    earlier = set(released.table("check_results")["run_id"])
+    released.add_settings("covered_from = 2003-05-06\nkeep_runs = 1").cca("run")
+    assert earlier <= set(released.table("check_results")["run_id"])
+    with open_instance(Home(released.root)) as instance:
+        records = instance.fetch_materializations(dg.AssetKey(["quarter", "scores"]), 1000).records
+    tagged = {
+        each.partition_key for each in records if each.asset_materialization.tags["dagster/data_version"] == VERSION
+    }
+    assert tagged == set(released.table("partitions").filter(asset="quarter/scores")["partition_key"])
