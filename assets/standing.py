@@ -17,8 +17,8 @@ from cca_platform.pipeline.plan import Plan
 
 UP_TO_DATE, NOTHING_REFUSED = "up_to_date", "nothing_refused"
 MEANINGS = {
-    UP_TO_DATE: "No partition is missing or out of date, as `cca status` sees it.",
-    NOTHING_REFUSED: "The home's `refused` folder holds no file. A refused file leaves the ledger as it was.",
+    UP_TO_DATE: "Warns if a partition is missing or out of date, as `cca status` sees it.",
+    NOTHING_REFUSED: "Warns while the home's `refused` folder holds a file. A refusal leaves the ledger as it was.",
 }
 SHOWN_REFUSALS = 5
 
@@ -67,7 +67,10 @@ def refused_files(home: Home, just_now: str | None = None) -> Standing:
     """`just_now` is the reason for a refusal that moved no file."""
     found = refusals(home)
     lines = [f"Refused: {markdown_text(just_now)}"] if just_now else []
-    lines += [f"Refused {markdown_text(name)}: {markdown_text(why)}" for name, why in found[-SHOWN_REFUSALS:]]
+    lines += [
+        f"Refused {markdown_text(name)}: {markdown_text(why.removeprefix(f'{name}: '))}"
+        for name, why in found[-SHOWN_REFUSALS:]
+    ]
     if found:
         lines.append(f"{counted(len(found), 'file')} in {markdown_text(home.refused)}. Empty it to clear this warning.")
     return Standing(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No file has been refused.")

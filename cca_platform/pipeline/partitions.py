@@ -69,8 +69,18 @@ def _keep_scores(session: Session, node: Node, keys: list[str], new: pl.DataFram
 
 
 def _keep_evaluations(session: Session, node: Node, keys: list[str], new: pl.DataFrame | None, stamp: Stamp) -> None:
+    """A daily feed evaluates every open window again each day. Of those versions, each month's last is kept."""
     old = session.table("evaluations", None, **_scope(node, keys))
     if new is not None:
+        this_month = session.rows(
+            """SELECT partition_key::DATE FROM partitions JOIN ledger_revisions AS earlier USING (revision),
+               (FROM ledger_revisions WHERE revision = ?) AS later WHERE asset = ? AND earlier.as_of < later.as_of
+               AND date_trunc('month', earlier.as_of) = date_trunc('month', later.as_of)""",
+            stamp.revision,
+            node.key,
+        )
+        is_passing = pl.col("origin_date").is_in(pl.Series([day for (day,) in this_month], dtype=pl.Date).implode())
+        old = old.filter(pl.col("complete") | ~is_passing)
         # Another machine or library differs in the last bits, which restates nothing.
         floats = old.select(pl.col(pl.Float64)).columns
         pairs = old.join(new, on=[name for name in old.columns if name not in floats], suffix=" new", nulls_equal=True)

@@ -118,3 +118,12 @@ def test_changed_settings_never_give_a_silent_wrong_result(study):
     assert study.table("scores")["origin_date"].min() == date(2024, 6, 30)
     assert study.table("superseded_scores")["origin_date"].min() == date(2023, 9, 30)
     study.cca("audit")
+
+
+def test_a_daily_feed_keeps_one_version_a_month_of_an_open_windows_evaluation(study):
+    def kept_after(day):
+        rows = trading(last=day).filter(issue_date=day)
+        study.load(rows, name=f"{day}.csv")
+        return study.table("superseded_evaluations").height
+
+    assert 0 < kept_after(date(2025, 1, 1)) == kept_after(date(2025, 1, 2))

@@ -137,7 +137,7 @@ def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home,
     assert daemon.execute(request)
     warning = daemon.check("atomic_ledger", "nothing_refused")
     assert (warning.passed, warning.severity) == (False, dg.AssetCheckSeverity.WARN)
-    assert "scan.csv: it is a PDF" in warning.description
+    assert "` scan.csv `: ` it is a PDF" in warning.description
     assert all(
         daemon.check("atomic_ledger", name).passed for name in ("schema_and_ranges", "rows_accounted_for", "up_to_date")
     )

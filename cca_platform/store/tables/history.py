@@ -33,7 +33,8 @@ SUPERSEDED_SCORES = table(
 
 SUPERSEDED_EVALUATIONS = table(
     "superseded_evaluations",
-    "One row for each earlier version of an evaluation row.",
+    "One row for each earlier version of an evaluation row. As `as_of` moves through a month, a censored window keeps"
+    " only its last.",
     (*study.EVALUATIONS.key, "superseded_at"),
     *study.EVALUATIONS.columns,
     Column("restated", BOOLEAN, "False where a censored window was only evaluated again."),
