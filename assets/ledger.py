@@ -11,6 +11,7 @@ import dagster as dg
 import polars as pl
 from pydantic import Field
 
+from cca_platform.assets.announcing import provenance
 from cca_platform.assets.labels import version_tags
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
@@ -24,7 +25,7 @@ from cca_platform.assets.standing import (
     tell_dagster,
     where_to_start,
 )
-from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, provenance, validate
+from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, validate
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.text import counted, money

@@ -5,20 +5,19 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from datetime import date
 from functools import partial
 from typing import Any
 
 import dagster as dg
 
+from cca_platform.assets.announcing import Figures, announce
 from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
-from cca_platform.assets.labels import asset_key, version_tags
+from cca_platform.assets.labels import asset_key
 from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
 from cca_platform.assets.standing import MEANINGS, UP_TO_DATE, freshness, left_as_it_was, selected, where_to_start
 from cca_platform.core.errors import CcaError, NoLedgerError
-from cca_platform.core.terms import HORIZONS, STEPS_LOGGER
+from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import abridged, counted
-from cca_platform.core.version import __version__
 from cca_platform.expectations.suite import Suite
 from cca_platform.expectations.tables import table_suites
 from cca_platform.pipeline.changes import pending_changes
@@ -42,7 +41,7 @@ class Built:
     """What an asset computes. `figures` gets one partition's key and rows, and gives its headline metadata."""
 
     tables: Tables
-    figures: Callable[[str, Tables], Mapping[str, Any]]
+    figures: Figures
     checks: dict[str, list[Suite]] = field(default_factory=dict)
     after_commit: Callable[[], list[dg.AssetCheckResult]] = list
 
@@ -112,11 +111,6 @@ def log_done(node: Node, sizes: list[str], started: float) -> None:
     steps_log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
 
 
-def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
-    shown: dict[str, Any] = {"ledger revision": plan.revision.number, "platform version": __version__}
-    return shown | ({"GX result": dg.MetadataValue.path(checked.home.root / checked.file)} if checked.verdicts else {})
-
-
 def _obstacle(store: Store, plan: Plan, node: Node, keys: list[str]) -> str | None:
     if changes := pending_changes(store.home, plan):
         return f"{LEDGER} is out of date ({'; '.join(changes)})"
@@ -138,42 +132,6 @@ def _ready_plan(context: dg.AssetExecutionContext, store: Store, node: Node, key
     raise CcaError(f"{node.key} was not computed, because {obstacle}. Materialise those first, or use `cca run`.")
 
 
-def _metadata(step: Step, key: str, built: Built, tables: Tables, checked: Checked) -> dict[str, Any]:
-    """Dagster plots every number. Those of a window that is still open would look like a collapse, and so are text."""
-    node = step.node
-    value = date.fromisoformat(key) if node.partitions in HORIZONS else key
-    rows = {
-        name.removeprefix(node.prefix): frame.filter(frame[node.partition_column] == value) if key else frame
-        for name, frame in tables.items()
-    }
-    figures = dict(built.figures(key, rows))
-    if rows:
-        figures["dagster/partition_row_count" if key else "dagster/row_count"] = next(iter(rows.values())).height
-    figures = {
-        name: round(each, 4) if isinstance(each, float) else each for name, each in figures.items() if each is not None
-    }
-    if node.sees == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
-        numbers = [name for name, each in figures.items() if type(each) in (int, float)]
-        so_far = "; ".join(
-            f"{name.replace('dagster/partition_row_count', 'rows')} {figures.pop(name):,}" for name in numbers
-        )
-        figures["so far"] = so_far
-    return figures | provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
-
-
-def _announce(context: dg.AssetExecutionContext, node: Node, metadata: Mapping[str, dict[str, Any]]) -> Iterator[Event]:
-    """Dagster records a range in no order, and shows the last that it recorded as the asset's latest."""
-    if not node.partitions:
-        yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], tags=version_tags(node))
-        return
-    for key, shown in metadata.items():
-        context.add_asset_metadata(shown, partition_key=key)
-    yield dg.MaterializeResult(tags=version_tags(node))
-    newest, last = max(metadata), context.instance.get_latest_materialization_event(context.asset_key)
-    if last and last.asset_materialization and last.asset_materialization.partition != newest:
-        yield dg.AssetMaterialization(context.asset_key, None, metadata[newest], newest, version_tags(node))
-
-
 def _materialise(
     context: dg.AssetExecutionContext, store: Store, node: Node, compute: Callable[[Step], Built]
 ) -> Iterator[Event]:
@@ -191,7 +149,7 @@ def _materialise(
     write = partial(replace_partitions, node=node, fingerprints=fingerprints, tables=tables, stamp=stamp)
     yield from commit_if_passed(context, store, stamp.revision, checked, write)
     yield from selected(context, *built.after_commit(), freshness(store.home, step.plan, node, keys).result())
-    yield from _announce(context, node, {key: _metadata(step, key, built, tables, checked) for key in keys})
+    yield from announce(context, step, built.figures, tables, checked)
     sizes = [counted(len(keys), "partition")] if node.partitions else []
     log_done(node, sizes + [counted(tables[name].height, "row") for name in node.tables[:1]], started)
 

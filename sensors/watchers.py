@@ -13,7 +13,8 @@ from cca_platform.pipeline.changes import current_aliases, pending_changes
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.inbox import Arrival, arrivals
 from cca_platform.pipeline.plan import LOAD, plan_if_any
-from cca_platform.runtime.history import adopt_earlier_runs, prune, prune_ticks
+from cca_platform.runtime.adoption import adopt_earlier_runs
+from cca_platform.runtime.retention import prune, prune_ticks
 from cca_platform.sensors.requests import WAIT_SECONDS, Attempts, SkipError, impatient_store, require_idle, saying_why
 from cca_platform.store.database import Store
 from cca_platform.store.locks import is_held

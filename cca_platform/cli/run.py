@@ -97,6 +97,6 @@ def demo(arguments: Namespace, home: Home) -> int:
         ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
     ):
         print(f"  {program}{command.removeprefix('cca'):<{50 + len(at)}} # {purpose}")
-    print(printable(f"\nWith the UI running, copy {later / NEXT_MONTH} into {home.inbox}."))
+    print("\n" + printable(f"With the UI running, copy {later / NEXT_MONTH} into {home.inbox}."))
     print("The file beside it is a month after that, and raises a drift alert.")
     return FINE

@@ -29,7 +29,7 @@ def worker(_: Namespace, home: Home) -> int:
 
 
 def move(_: Namespace, home: Home) -> int:
-    from cca_platform.runtime.history import adopt_earlier_runs
+    from cca_platform.runtime.adoption import adopt_earlier_runs
     from cca_platform.runtime.instance import open_instance
 
     store = Store(home)

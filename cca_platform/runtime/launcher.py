@@ -20,10 +20,11 @@ from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.plan import Plan, Run
+from cca_platform.runtime.adoption import adopt_earlier_runs
 from cca_platform.runtime.assembly import build_definitions
-from cca_platform.runtime.history import adopt_earlier_runs, prune
 from cca_platform.runtime.instance import fail_dead_runs, open_instance, range_tags
 from cca_platform.runtime.progress import Progress, count_steps_in, set_up_process
+from cca_platform.runtime.retention import prune
 from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)

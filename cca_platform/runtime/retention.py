@@ -1,8 +1,8 @@
-"""Dagster's record of runs: taking over one that began elsewhere, and keeping it from growing without end."""
+"""Keeping Dagster's record of runs, and their check results, from growing without end."""
 
 import shutil
 import time
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,43 +10,15 @@ import dagster as dg
 from dagster._core.scheduler.instigation import TickStatus
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, SqlEventLogStorageTable
 
-from cca_platform.assets.labels import asset_key, version_tags
-from cca_platform.assets.resources import sync_partitions
-from cca_platform.core.files import replacing
 from cca_platform.core.settings import load_settings
-from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.plan import UNPARTITIONED, plan_if_any
+from cca_platform.pipeline.graph import NODES
+from cca_platform.runtime.adoption import adopted_at
 from cca_platform.store.database import Store
 from cca_platform.store.session import Session
 
-SKIPPED_TICK_SECONDS = 6 * 3600
+SKIPPED_TICK_SECONDS, FAILURE_SECONDS = 6 * 3600, 24 * 3600
 RUNLESS = ""
 JOB_NAMES = {"__ASSET_JOB", *(node.job for node in NODES.values())}
-
-
-def _marker(instance: dg.DagsterInstance) -> Path:
-    return Path(instance.root_directory, "adopted_at")
-
-
-def adopt_earlier_runs(instance: dg.DagsterInstance, store: Store) -> None:
-    """Once for each instance, record what the store holds under today's tags, with the figures that it had.
-
-    That is needed after an upgrade from release 0.1.0, and for the new instance of a cluster.
-    """
-    if (marker := _marker(instance)).exists():
-        return
-    if plan := plan_if_any(store):
-        sync_partitions(instance, plan)
-        note = "Computed before an upgrade or a move. `cca trace` and the table `partitions` name its run."
-        for asset, key in [(LEDGER, UNPARTITIONED), *sorted(plan.stored)]:
-            wanted = dg.AssetRecordsFilter(asset_key(asset), asset_partitions=[key] if key else None)
-            earlier = [record.asset_materialization for record in instance.fetch_materializations(wanted, 1).records]
-            metadata = earlier[0].metadata if earlier and earlier[0] else {}
-            instance.report_runless_asset_event(
-                dg.AssetMaterialization(asset_key(asset), note, metadata, key or None, version_tags(NODES[asset]))
-            )
-    with replacing(marker) as scratch:
-        scratch.write_text(datetime.now(UTC).isoformat())
 
 
 def _still_needed(session: Session) -> set[str]:
@@ -56,6 +28,17 @@ def _still_needed(session: Session) -> set[str]:
            WHERE revision IN (SELECT revision FROM partitions UNION SELECT max(revision) FROM ledger_revisions)"""
     )
     return {run_id for (run_id,) in rows}
+
+
+def _may_go(record: dg.RunRecord, needed: set[str]) -> bool:
+    """The sensors count recent failures, to wait between attempts and to give up on a file."""
+    run, is_recent = record.dagster_run, time.time() - record.update_timestamp.timestamp() < FAILURE_SECONDS
+    return (
+        run.is_finished
+        and run.job_name in JOB_NAMES
+        and run.run_id not in needed
+        and not (run.is_failure and is_recent)
+    )
 
 
 def _delete_checks(instance: dg.DagsterInstance, run_ids: list[str], before: datetime) -> None:
@@ -89,16 +72,13 @@ def prune_ticks(instance: dg.DagsterInstance, before: float = 0) -> None:
 
 def prune(instance: dg.DagsterInstance, store: Store, most: int | None = None) -> None:
     """Delete up to `most` runs beyond `keep_runs`, with their check results. Runs from before the adoption stay."""
-    home, keep, marker = store.home, load_settings(store.home).keep_runs, _marker(instance)
-    if not marker.exists() or instance.get_runs_count() <= keep:
+    home, keep, since = store.home, load_settings(store.home).keep_runs, adopted_at(instance)
+    if since is None or instance.get_runs_count() <= keep:
         return
-    records = instance.get_run_records(dg.RunsFilter(created_after=datetime.fromisoformat(marker.read_text())))
+    records = instance.get_run_records(dg.RunsFilter(created_after=since))
     with store.read() as session:
         needed = _still_needed(session)
-    runs = [record.dagster_run for record in reversed(records[keep:])]
-    old = [run.run_id for run in runs if run.is_finished and run.job_name in JOB_NAMES and run.run_id not in needed][
-        :most
-    ]
+    old = [record.dagster_run.run_id for record in reversed(records[keep:]) if _may_go(record, needed)][:most]
     if not old:
         return
     store.write(lambda session: session.delete("check_results", run_id=old))
