@@ -41,6 +41,7 @@ class Desk(NamedTuple):
     number: Ints  # each firm's, within its component
     first_edge: Longs  # of each of today's components
     legs: Ints
+    expiring: Longs  # today's, as a heap
     called: Longs  # how many invoices, in the order of their last days, have had their last call
 
 
@@ -127,6 +128,22 @@ def _last_call(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -
         execute(stream, book, log, OPEN_PATH, legs, min(book.residual[invoice], book.capacity[partner]))
 
 
+@inlined
+def _call_the_expiring(stream: Stream, book: Book, log: Log, desk: Desk, day: int) -> None:
+    """By edge, so that no total depends on how the invoices are named."""
+    size = 0
+    while desk.called[0] < len(stream.issue) and stream.last_day[stream.by_last_day[desk.called[0]]] <= day:
+        invoice = stream.by_last_day[desk.called[0]]
+        desk.called[0] += 1
+        if book.residual[invoice] > 0 and stream.last_day[invoice] >= stream.issue[invoice]:
+            heap_push(desk.expiring, size, stream.edge[invoice] * 2**32 + invoice)
+            size += 1
+    while size > 0:
+        _last_call(stream, book, log, desk.expiring[0] & (2**32 - 1), desk.legs)
+        size -= 1
+        heap_pop(desk.expiring, size)
+
+
 @kernel
 def _clear_days(
     stream: Stream, book: Book, log: Log, core: Core, network: Network, desk: Desk, calls_through: int
@@ -139,13 +156,7 @@ def _clear_days(
         if not open_next_day(stream, book, expiring if expiring <= calls_through else NEVER):
             return True
         _set_off(stream, book, log, core, network, desk)
-        while desk.called[0] < invoices:
-            invoice = stream.by_last_day[desk.called[0]]
-            if stream.last_day[invoice] > min(counters[DAY], calls_through):
-                break
-            desk.called[0] += 1
-            if stream.last_day[invoice] >= stream.issue[invoice]:
-                _last_call(stream, book, log, invoice, desk.legs)
+        _call_the_expiring(stream, book, log, desk, min(counters[DAY], calls_through))
     return False
 
 
@@ -168,6 +179,7 @@ def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Lo
         number=np.empty(firms, np.int32),
         first_edge=np.empty(firms + 1, np.int64),
         legs=np.empty(2, np.int32),
+        expiring=np.empty(invoices, np.int64),
         called=np.zeros(1, np.int64),
     )
     log, core, network = new_log(invoices, longest=0), new_core(firms, edges), new_network(firms, edges)

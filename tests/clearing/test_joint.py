@@ -110,7 +110,7 @@ def test_the_log_outgrows_its_first_room():
 def test_the_choice_among_equal_set_offs_never_changes():
     """Stored logs are audited by clearing again."""
     log = clear(trading(last=date(2023, 6, 30)), "joint")
-    assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "4f0c90e23d6e"
+    assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "f0c28eb2fa0d"
 
 
 def test_the_replay_finds_a_set_off_that_could_be_larger():
