@@ -1,5 +1,6 @@
 """The ledger asset."""
 
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -30,12 +31,12 @@ from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
-from cca_platform.intake.sources import list_files
 from cca_platform.pipeline.archive import current_rates
 from cca_platform.pipeline.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.inbox import move_aside
 from cca_platform.pipeline.loading import Load, commit_load, prepare_load
+from cca_platform.pipeline.parcels import files_to_load, pack
 from cca_platform.pipeline.plan import plan_if_any, plan_of
 from cca_platform.pipeline.stages.step import Tables
 from cca_platform.store.database import Store
@@ -83,11 +84,14 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
 def _prepare(store: Store, config: LedgerConfig, run_id: str) -> Load:
     if config.give_up:
         raise InputError(config.give_up)
-    files = list_files(map(Path, config.files), store.home)
-    change = LedgerChange(
-        files, config.amend, tuple(config.retract), config.synthetic, tuple(config.reread), config.new_settings
-    )
-    return prepare_load(store, change, run_id)
+    paths = list(map(Path, config.files))
+    with tempfile.TemporaryDirectory(prefix="cca-") as scratch:
+        if config.from_inbox and len(paths) > 1:
+            paths = [pack(store.home.inbox, paths, set(), Path(scratch))[0]]
+        with files_to_load(paths, store, config.amend) as files:
+            retract, reread = tuple(config.retract), tuple(config.reread)
+            change = LedgerChange(files, config.amend, retract, config.synthetic, reread, config.new_settings)
+            return prepare_load(store, change, run_id)
 
 
 def _refuse(
@@ -96,8 +100,9 @@ def _refuse(
     """The ledger is whole, so this is a warning. A command takes the reason from the check, and fails with it."""
     context.instance.add_run_tags(context.run.run_id, {"cca/refused": "true"})
     context.log.warning("Refused: %s", error)
-    if config.from_inbox and Path(config.files[0]).exists():
-        move_aside(store.home, Path(config.files[0]), str(error))
+    for path in map(Path, config.files if config.from_inbox else ()):
+        if path.exists():
+            move_aside(store.home, path, str(error))
     refused = refused_files(store.home, None if config.from_inbox else str(error))
     with_reason = refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())})
     yield from left_as_it_was(context, with_reason, freshness(store.home, plan_if_any(store), NODE).result())

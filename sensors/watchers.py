@@ -9,9 +9,11 @@ from cca_platform.assets.ledger import AT_WORK_TAG
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.assets.standing import tell_dagster, where_to_start
 from cca_platform.core.text import abridged, counted, printable
+from cca_platform.intake.sources import looks_like_a_document
 from cca_platform.pipeline.changes import current_aliases, pending_changes
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.inbox import Arrival, arrivals
+from cca_platform.pipeline.parcels import known_documents
 from cca_platform.pipeline.plan import LOAD, plan_if_any
 from cca_platform.runtime.adoption import adopt_earlier_runs
 from cca_platform.runtime.retention import prune, prune_ticks
@@ -20,36 +22,42 @@ from cca_platform.store.database import Store
 from cca_platform.store.locks import is_held
 
 TICK_SECONDS, CHECKS_SECONDS = 5, 10
-MOST_CRASHES, RUNS_PRUNED_IN_A_TICK = 2, 20
+MOST_CRASHES, MOST_DOCUMENTS, RUNS_PRUNED_IN_A_TICK = 2, 10_000, 20
 
 
-def _load_request(instance: dg.DagsterInstance, file: Arrival) -> dg.RunRequest | str:
-    """A file that kills its run can refuse itself no more than one that fails it, so the sensor counts."""
-    attempts = Attempts(instance, printable(file.path.name), file.sha256)
-    config = {"files": [str(file.path)], "from_inbox": True}
+def _load_request(instance: dg.DagsterInstance, files: list[Arrival]) -> dg.RunRequest | str:
+    """A file that kills or fails its run cannot refuse itself, so the sensor counts those runs."""
+    names = abridged([printable(file.path.name) for file in files], 1)
+    attempts = Attempts(instance, names, [file.sha256 for file in files])
+    config = {"files": [str(file.path) for file in files], "from_inbox": True}
     runs = [record.dagster_run for record in attempts.failures]
     crashes = [run.run_id[:8] for run in runs if run.is_failure and run.tags.get(AT_WORK_TAG) == "true"]
     if len(crashes) >= MOST_CRASHES:
         config["give_up"] = (
-            f"{file.path.name}: loading it crashed in runs {abridged(crashes)}. It may need more memory than there is;"
+            f"{names}: loading it crashed in runs {abridged(crashes)}. It may need more memory than there is;"
             " `cca run --dry-run` on it may show the cause."
         )
     return attempts.next(LOAD, {"ops": {LEDGER: {"config": config}}})
 
 
 def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | str:
-    """The oldest new file's request, or why there is none. A retracted file does not come back by itself."""
+    """The request for the oldest new table, else for the new documents together; or why there is none.
+
+    A retracted file does not come back by itself.
+    """
     files, seen = arrivals(store.home), set()
     if files and store.exists():
+        seen = known_documents(store, retracted_too=True)
         with store.read() as session:
-            seen = {sha256 for (sha256,) in session.rows("SELECT sha256 FROM batches")}
+            seen |= {sha256 for (sha256,) in session.rows("SELECT sha256 FROM batches")}
+    new = [file for file in files if file.sha256 is not None and file.sha256 not in seen]
+    documents = [file for file in new if file.sha256 and looks_like_a_document(file.path)]
+    loads = [[file] for file in new if not file.sha256 or not looks_like_a_document(file.path)]
     reasons = []
-    for file in files:
-        if file.sha256 is not None and file.sha256 not in seen:
-            found = _load_request(instance, file)
-            if not isinstance(found, str):
-                return found
-            reasons.append(f"{file.path.name}: {found}")
+    for together in [*loads, documents[:MOST_DOCUMENTS]] if documents else loads:
+        if not isinstance(found := _load_request(instance, together), str):
+            return found
+        reasons.append(f"{together[0].path.name}: {found}")
     if growing := [file.path.name for file in files if file.sha256 is None]:
         reasons.append(f"Waiting for {abridged(growing)} to stop growing.")
     return " ".join(reasons) or (

@@ -74,7 +74,7 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), r
             rows.append(table.rows.with_columns(batch_id=pl.lit(len(batches), pl.Int64)))
     columns = ["batch_id", "sha256", "member", "amends", "retracted_at", "data_rows", "rereads"]
     ledger = build_ledger(
-        pl.concat(rows),
+        pl.concat(rows, how="diagonal"),
         pl.DataFrame(batches, columns, orient="row"),
         aliases or {},
         parsed.method,

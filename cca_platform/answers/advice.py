@@ -94,6 +94,7 @@ def advise(seen: Standpoint, pairs: pl.DataFrame, estimates: Mapping[Pair, Estim
         {
             "buyer": buyer,
             "supplier": supplier,
+            "supplier_name": seen.names.get(supplier),
             "is_new": not known.own["invoices"][row],
             "participates": supplier not in non_participants,
             **_in_units(estimates.get((buyer, supplier))),

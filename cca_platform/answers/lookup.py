@@ -34,9 +34,19 @@ def find_window(plan: Plan, asset: str, origin: date | str | None) -> Window:
 
 
 def find_firm(session: Session, plan: Plan, name: str, known: Collection[str] = ()) -> str:
-    firm = plan.revision.firm(name)
-    if firm in known or session.rows("SELECT 1 FROM invoices WHERE debtor = $1 OR creditor = $1 LIMIT 1", firm):
+    """By its identifier, or else by a name that only it has."""
+
+    def is_in_the_ledger(firm: str) -> bool:
+        query = "SELECT 1 FROM invoices WHERE debtor = $1 OR creditor = $1 LIMIT 1"
+        return firm in known or bool(session.rows(query, firm))
+
+    if is_in_the_ledger(firm := plan.revision.firm(name)):
         return firm
+    called = sorted(filter(is_in_the_ledger, set(map(plan.revision.firm, results.firms_called(session, firm)))))
+    if len(called) == 1:
+        return called[0]
+    if called:
+        raise InputError(f"{name!r} is the name of {abridged(called)}. Give one of those, or join them in aliases.csv.")
     close = results.similar_firms(session, firm)
     raise InputError(
         f"No firm {name!r} in the ledger." + (f" Close matches: {abridged(list(map(repr, close)))}." if close else "")

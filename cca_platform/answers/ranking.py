@@ -182,6 +182,7 @@ def rank(
     warnings = [why_not, short_past(seen, rehearsal), chains, stale]
     answer = {
         "buyer": buyer,
+        "buyer_name": seen.names.get(buyer),
         "amount": amount,
         "currency": currency,
         "terms": seen.order.terms,
@@ -192,7 +193,7 @@ def rank(
         "window_start": str(seen.window.start),
         "window_end": str(seen.window.end),
         "ranked_by": by,
-        "conclusions": list(filter(None, conclusions(buyer, rows, rehearsal, currency, by))),
+        "conclusions": list(filter(None, conclusions(seen, buyer, rows, rehearsal, currency, by))),
         **context,
         "max_supplier_share": limit,
         "funding_scenario": scenario,

@@ -9,6 +9,7 @@ import polars as pl
 
 from cca_platform.answers.lookup import find_window
 from cca_platform.core.errors import InputError
+from cca_platform.core.text import firm_label
 from cca_platform.core.windows import DAY, Window
 from cca_platform.decisions.estimates import Rehearsal
 from cca_platform.decisions.orders import Order, Pair, Trade, first_due_needed, past_placements
@@ -33,10 +34,14 @@ class Standpoint:
     model: Parameters | None
     trade: Trade
     first_day: date
+    names: dict[str, str]
 
     @cached_property
     def firms(self) -> set[str]:
         return {*self.history["debtor"], *self.history["creditor"]}
+
+    def label(self, firm: str) -> str:
+        return firm_label(firm, self.names.get(firm))
 
     def rehearsal(self, pairs: Sequence[Pair]) -> Rehearsal:
         return Rehearsal(self.trade, pairs, self.order, self.first_day, self.window.origin)
@@ -67,4 +72,5 @@ def read_standpoint(session: Session, plan: Plan, horizon: str, origin: date | s
         scores = history.select("debtor", "creditor", cpm=pl.lit(None, pl.Float64), log_cca=pl.lit(None, pl.Float64))
     due_from = first_due_needed(past_placements(order, plan.covered_from, window.origin))
     trade, model = read_trade(session, plan, window.origin, due_from), results.forecast_parameters(session, window)
-    return Standpoint(window, order, is_scored, history, scores, model, trade, plan.covered_from)
+    names = results.firm_names(session, plan.revision.aliases, window.origin)
+    return Standpoint(window, order, is_scored, history, scores, model, trade, plan.covered_from, names)

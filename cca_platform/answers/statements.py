@@ -1,7 +1,7 @@
 """Each firm's set-off notice under the joint policy. It holds only that firm's own invoices and instructions."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -13,6 +13,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import SYNTHETIC_LABEL
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.plan import Plan, read_plan
+from cca_platform.store import results
 from cca_platform.store.session import Session
 
 Statement = dict[str, Any]
@@ -117,6 +118,12 @@ def _with_totals(statement: Statement) -> Statement:
     return statement | {"partners": _partners(statement), "totals": totals}
 
 
+def _names_in(names: Mapping[str, str], firm: str, rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Only of the firms that the statement shows."""
+    shown = {firm, *(row[field] for row in rows for field in ("partner", "in_place_of") if field in row)}
+    return {each: names[each] for each in sorted(shown) if each in names}
+
+
 def statements(
     session: Session, home: Home, firm: str | None, first: date | None, last: date | None
 ) -> Iterator[Statement]:
@@ -154,11 +161,13 @@ def statements(
     }
     notes = [SYNTHETIC_LABEL, PROPOSAL, SCOPE] if plan.synthetic else [PROPOSAL, SCOPE]
     absent = dict.fromkeys(plan.revision.non_participants, (*notes, ABSENT))
+    names = results.firm_names(session, plan.revision.aliases)
     firms = [firm] if firm else sorted({*sides["payables"], *sides["receivables"]})
     return (
         _with_totals(
             {
                 "firm": name,
+                "names": _names_in(names, name, [row for rows in sides.values() for row in rows.get(name, [])]),
                 **common,
                 "notes": list(absent.get(name, notes)),
                 **{side: rows.get(name, []) for side, rows in sides.items()},

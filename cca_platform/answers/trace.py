@@ -12,6 +12,7 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.windows import DAY, Window
 from cca_platform.pipeline.graph import LEDGER, LOGS
 from cca_platform.pipeline.plan import UNPARTITIONED, Plan, read_plan
+from cca_platform.store import results
 from cca_platform.store.publications import LATER_SCORE_FIELDS
 from cca_platform.store.session import Session
 from cca_platform.store.tables.clearing import of_every_policy
@@ -170,6 +171,9 @@ def trace_relation(session: Session, buyer: str, supplier: str, origin: date | N
     return {
         "buyer": pair[0],
         "supplier": pair[1],
+        "names": {
+            firm: name for firm, name in results.firm_names(session, plan.revision.aliases).items() if firm in pair
+        },
         "horizon": horizon,
         "origin": window.origin,
         "history_start": window.history_start,

@@ -6,7 +6,8 @@ from cca_platform.cli import FINE
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.text import counted, json_text, printable, terminal_table
-from cca_platform.intake.sources import list_files
+from cca_platform.pipeline.parcels import files_to_load
+from cca_platform.store.database import Store
 
 
 def aliases(arguments: Namespace, home: Home) -> int:
@@ -14,7 +15,8 @@ def aliases(arguments: Namespace, home: Home) -> int:
 
     if arguments.to and arguments.to.exists():
         raise InputError(f"{arguments.to} exists; a draft never replaces a file")
-    draft = draft_aliases(home, list_files(arguments.files, home))
+    with files_to_load(arguments.files, Store(home)) as files:
+        draft = draft_aliases(home, files)
     if arguments.to:
         write_aliases(draft, home, arguments.to)
     if arguments.json:

@@ -9,7 +9,7 @@ from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.cli import FINE
 from cca_platform.core.home import Home
 from cca_platform.core.terms import GAINS, SYNTHETIC_LABEL
-from cca_platform.core.text import counted, figure, percent, printable, terminal_table, whole, with_interval
+from cca_platform.core.text import counted, figure, firm_label, percent, printable, terminal_table, whole, with_interval
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store.session import Session
 
@@ -22,9 +22,10 @@ def _say(lines: list[str]) -> None:
 
 def _heading(answer: dict[str, Any]) -> list[str]:
     how = "one invoice" if answer["invoices"] == 1 else f"{answer['invoices']} monthly invoices"
+    buyer = firm_label(answer["buyer"], answer["buyer_name"])
     return [
         *([SYNTHETIC_LABEL] if answer["synthetic"] else []),
-        f"{answer['buyer']} orders {answer['amount']:,.2f} {answer['currency']} in the {answer['horizon']}"
+        f"{buyer} orders {answer['amount']:,.2f} {answer['currency']} in the {answer['horizon']}"
         f" {answer['window_start']} to {answer['window_end']}, as {how} at {counted(answer['terms'], 'day')}"
         f" (origin {answer['origin']}: nothing later is used).",
     ]
@@ -39,7 +40,7 @@ def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
     low, high = row["added_relief_low"], row["added_relief_high"]
     cells = {
         "#": _place(answer, row),
-        "Supplier": row["supplier"] + (" (new)" if row["is_new"] else ""),
+        "Supplier": firm_label(row["supplier"], row["supplier_name"]) + (" (new)" if row["is_new"] else ""),
         "Added\nrelief": whole(row["added_relief"]),
         "80%\ninterval": f"{whole(low)} to {whole(high)}" if whole(low) != whole(high) else None,
     }
@@ -54,6 +55,13 @@ def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
     if answer["funding_scenario"]:
         cells["Funding\nsaved"] = figure(row["scenario_saving"], 2)
     return cells | {"Share of\npurchases": percent(row["spend_share"], 0)}
+
+
+def _why(answer: dict[str, Any], row: dict[str, Any]) -> str:
+    line = f"{_place(answer, row):>3}  {row['supplier_name'] or row['supplier']}: {row['why']}."
+    if row["over_exposure_limit"]:
+        line += f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
+    return line
 
 
 def _context(answer: dict[str, Any]) -> list[str]:
@@ -86,13 +94,7 @@ def _print_answer(answer: dict[str, Any], most: int | None) -> None:
     if more := len(answer["suppliers"]) - len(shown):
         print(f"... and {counted(more, 'more supplier')}; --all shows them.")
     print(f"\nWhy, from trade since {answer['history_start']}:")
-    over = f" OVER the {percent(answer['max_supplier_share'], 0)} limit on one supplier's share of spend."
-    _say(
-        [
-            f"{_place(answer, row):>3}  {row['supplier']}: {row['why']}.{over if row['over_exposure_limit'] else ''}"
-            for row in shown
-        ]
-    )
+    _say([_why(answer, row) for row in shown])
     _say(_context(answer))
     print("\n".join(map(printable, answer["notes"])))
 

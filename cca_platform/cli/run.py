@@ -12,9 +12,9 @@ from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
 from cca_platform.core.text import printable
-from cca_platform.intake.sources import list_files
 from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.pipeline.graph import DECISIONS
+from cca_platform.pipeline.parcels import files_to_load
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
 from cca_platform.store.database import Store, now
@@ -38,13 +38,14 @@ def run(arguments: Namespace, home: Home) -> int:
         arguments.usage_error("--dry-run and --amend need a FILE")
     if arguments.json and not arguments.dry_run:
         arguments.usage_error("--json needs --dry-run; `cca status --json` describes a home")
-    change = LedgerChange(list_files(arguments.files, home), arguments.amend)
-    if arguments.dry_run:
-        from cca_platform.cli.dry_run import print_dry_run
+    with files_to_load(arguments.files, Store(home), arguments.amend) as files:
+        change = LedgerChange(files, arguments.amend)
+        if arguments.dry_run:
+            from cca_platform.cli.dry_run import print_dry_run
 
-        print_dry_run(home, change, arguments.json)
-        return FINE
-    _refresh(home, "run", change, arguments.rebuild, arguments.decisions)
+            print_dry_run(home, change, arguments.json)
+            return FINE
+        _refresh(home, "run", change, arguments.rebuild, arguments.decisions)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
 
 

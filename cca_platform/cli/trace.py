@@ -9,7 +9,7 @@ from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES
 from cca_platform.cli import FINE
 from cca_platform.core.batches import source_name
 from cca_platform.core.home import Home
-from cca_platform.core.text import abridged, figure, json_text, money, printable, terminal_table
+from cca_platform.core.text import abridged, figure, firm_label, json_text, money, printable, terminal_table
 from cca_platform.store.database import Store
 
 SHOWN_ROWS = 25
@@ -88,7 +88,8 @@ def _sources(invoices: list[Record], provenance: list[Record]) -> Iterator[str]:
 
 
 def relation_lines(trace: Record, whole: bool) -> Iterator[str]:
-    yield printable(f"{trace['buyer']} owes {trace['supplier']}, at the {trace['horizon']} origin {trace['origin']}")
+    buyer, supplier = (firm_label(trace[role], trace["names"].get(trace[role])) for role in ("buyer", "supplier"))
+    yield printable(f"{buyer} owes {supplier}, at the {trace['horizon']} origin {trace['origin']}")
     yield (
         f"History from {trace['history_start']}; window {trace['window_start']} to {trace['window_end']}; follow-up to"
         f" {trace['follow_up_end']} ({'complete' if trace['complete'] else 'censored'})"

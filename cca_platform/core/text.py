@@ -91,6 +91,10 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def firm_label(firm: str, name: str | None) -> str:
+    return f"{name} ({firm})" if name else firm
+
+
 def one_of(items: Sequence[object]) -> str:
     return f"{', '.join(map(str, items[:-1]))} or {items[-1]}"
 

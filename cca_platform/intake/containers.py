@@ -13,15 +13,16 @@ from cca_platform.core.errors import InputError
 from cca_platform.intake.format import DAMAGE
 from cca_platform.intake.formats import binary_format
 from cca_platform.intake.grid import check_size
-from cca_platform.intake.sources import is_hidden, looks_like_a_table
+from cca_platform.intake.sources import is_hidden, looks_like_a_document, looks_like_a_table
 
 
 @dataclass(frozen=True)
 class Member:
-    """`data` is None for a zip's member that is no table."""
+    """`data` is None for a zip's member that is neither a table nor a document. Only a document can have a `fault`."""
 
     name: str | None
     data: bytes | None
+    fault: InputError | None = None
 
 
 def _gunzip(data: bytes, packed: int) -> bytes:
@@ -53,6 +54,12 @@ def _unzip(data: bytes, name: str | None, packed: int) -> Iterator[Member]:
     for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
         path = PurePosixPath(entry.filename)
         if entry.is_dir() or is_hidden(path):
+            continue
+        if looks_like_a_document(path):
+            try:
+                yield Member(entry.filename, _extract(archive, entry))
+            except InputError as error:
+                yield Member(entry.filename, b"", error)
             continue
         if not looks_like_a_table(path):
             yield Member(entry.filename, None)

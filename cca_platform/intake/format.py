@@ -2,12 +2,14 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
 from cca_platform.intake.decoding import Decoded, decode
+from cca_platform.intake.einvoices.document import Document
 from cca_platform.intake.grid import Grid
 
 # What unpacking a damaged file raises.
@@ -40,3 +42,13 @@ class Format:
     read: Callable[[Source], Iterable[Grid]]
     signature: Callable[[bytes], bool] | None = None
     opening: str | None = None
+
+
+@dataclass(frozen=True)
+class DocumentFormat:
+    """A format whose files hold a document or a few, and no table. One that cannot be read is given as its fault."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[bytes], Sequence[Document | InputError]]
+    signature: Callable[[bytes], bool]

@@ -14,14 +14,15 @@ import polars as pl
 
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input, Rules
-from cca_platform.core.text import counted, toml_value
+from cca_platform.core.text import abridged, counted, toml_value
 from cca_platform.intake.amounts import FRACTION
 from cca_platform.intake.containers import members
 from cca_platform.intake.decoding import Decoded
 from cca_platform.intake.documents import are_too_many
+from cca_platform.intake.einvoices.rows import Documents, document_rows
 from cca_platform.intake.fields import kind_of_table
 from cca_platform.intake.format import Format, Source
-from cca_platform.intake.formats import LABELS, format_of
+from cca_platform.intake.formats import LABELS, document_format, format_of
 from cca_platform.intake.grid import Grid
 from cca_platform.intake.habits import Habits, carried_over
 from cca_platform.intake.headers import PARTIES, NoHeaderError, find_header
@@ -215,22 +216,56 @@ class _Unpacked:
             raise RefusalError(f"{place}: it has values that cannot be read ({str(error).splitlines()[0]})") from error
 
 
+def _read_documents(documents: Documents, settings: Input, today: date) -> Reading:
+    name = documents.file_name
+
+    def read(settings: Input) -> Reading:
+        return Reading(None, None, *document_rows(documents, settings.rules_for(name), today), {})
+
+    try:
+        return read(settings)
+    except SettingNeededError as error:
+        raise refusal(name, error, settings, read, lambda _: pattern_for(name)) from None
+
+
+def _unreadable(documents: Documents) -> InputError:
+    first = documents.entries[0]
+    if first.name == documents.file_name:
+        return InputError(str(first.content))
+    return InputError(
+        f"no e-invoice can be read in its {counted(documents.files, 'document')}; {first.name}: {first.content}"
+    )
+
+
 def read_file(name: str, data: bytes, settings: Input, today: date, habits: Habits | None = None) -> FileReading:
-    found, refusals = FileReading(), list[InputError]()
+    """A table for each of its tables, and one for all its documents. Those are passed over if none can be read."""
+    found, refusals, documents = FileReading(), list[InputError](), Documents(name)
     with naming(name):
         for member in members(data):
             if member.data is None:
                 found.passed_over.append(f"member {member.name}, which is no table")
-                continue
-            try:
-                part = _Unpacked(name, member.name, member.data, today, habits or {}).read_or_refuse(settings)
-            except RefusalError as error:
-                refusals.append(error)
-                continue
-            found.tables += part.tables
-            found.passed_over += part.passed_over
-        if not found.tables and not refusals:
-            raise InputError(f"the zip holds no {LABELS} file")
+            elif form := document_format(member.data, member.name):
+                documents.add(member.name or name, member.data, form, member.fault)
+            else:
+                try:
+                    part = _Unpacked(name, member.name, member.data, today, habits or {}).read_or_refuse(settings)
+                except RefusalError as error:
+                    refusals.append(error)
+                    continue
+                found.tables += part.tables
+                found.passed_over += part.passed_over
+        if not found.tables and not refusals and not documents.has_any:
+            raise (
+                _unreadable(documents)
+                if documents.files
+                else InputError(f"the zip holds no {LABELS} file, and no e-invoice")
+            )
     if refusals:
         raise together(refusals, f"members of {name}")
+    if documents.has_any:
+        found.tables.append(_read_documents(documents, settings, today))
+    elif documents.files:
+        found.passed_over.append(
+            f"{abridged([entry.name for entry in documents.entries])}, in which no e-invoice can be read"
+        )
     return found

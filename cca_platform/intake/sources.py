@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path, PurePath
 
 from cca_platform.core.errors import InputError
@@ -10,41 +10,51 @@ from cca_platform.core.home import Home
 from cca_platform.core.text import abridged
 
 log = logging.getLogger(__name__)
+# Romania's platform sends a signature with each invoice, and Italy's a receipt.
+COMPANION = re.compile(r"(?i)(semnatura_.*|.*_(MT_\w{3}|metadato))\.xml")
 
 
 def is_hidden(path: PurePath) -> bool:
-    return any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts) or bool(COMPANION.fullmatch(path.name))
+
+
+def _is_about_the_others(path: PurePath) -> bool:
+    return bool(re.match(r"(?i)(readme|licen[cs]e)\b", path.name))
 
 
 def looks_like_a_table(path: PurePath) -> bool:
     from cca_platform.intake.formats import FORMATS
 
     suffixes = {".gz", ".zip"}.union(*(form.suffixes for form in FORMATS))
-    return path.suffix.lower() in suffixes and not re.match(r"(?i)(readme|licen[cs]e)\b", path.name)
+    return path.suffix.lower() in suffixes and not _is_about_the_others(path)
 
 
-def _tables_in(folder: Path, home: Home) -> Iterator[Path]:
+@cache
+def _document_suffixes() -> tuple[str, ...]:
+    from cca_platform.intake.formats import DOCUMENT_FORMATS
+
+    return tuple(suffix for form in DOCUMENT_FORMATS for suffix in form.suffixes)
+
+
+def looks_like_a_document(path: PurePath) -> bool:
+    return path.name.lower().endswith(_document_suffixes()) and not _is_about_the_others(path)
+
+
+def files_in(folder: Path, home: Home) -> tuple[list[Path], list[Path]]:
+    """Its tables and its documents, at any depth. A home inside it is left out."""
     from cca_platform.intake.formats import LABELS
 
-    def is_ours(path: Path) -> bool:
-        return home.root.is_relative_to(folder) and path.is_relative_to(home.root)
-
-    files = [path for path in sorted(folder.rglob("*")) if path.is_file() and not is_hidden(path.relative_to(folder))]
-    files = [path for path in files if not is_ours(path)]
-    if others := [path.name for path in files if not looks_like_a_table(path)]:
-        log.warning("%s: passed over %s", folder, abridged(others))
-    if len(others) == len(files):
-        raise InputError(f"{folder}: the folder holds no {LABELS} file")
-    yield from filter(looks_like_a_table, files)
-
-
-def list_files(paths: Iterable[Path], home: Home) -> tuple[Path, ...]:
-    files: list[Path] = []
-    for path in paths:
-        if path.is_dir():
-            files += _tables_in(path.resolve(), home)
-        elif path.is_file():
-            files.append(path.absolute())
-        else:
-            raise InputError(f"{path}: {'it is not a regular file' if path.exists() else 'no such file or folder'}")
-    return tuple(files)
+    tables, documents, others = list[Path](), list[Path](), list[Path]()
+    has_the_home, depth = home.root.is_relative_to(folder), len(folder.parts)
+    for path in sorted(folder.rglob("*"), key=lambda path: path.parts):
+        if (
+            path.is_file()
+            and not is_hidden(PurePath(*path.parts[depth:]))
+            and not (has_the_home and path.is_relative_to(home.root))
+        ):
+            (documents if looks_like_a_document(path) else tables if looks_like_a_table(path) else others).append(path)
+    if others:
+        log.warning("%s: passed over %s", folder, abridged([path.name for path in others]))
+    if not tables and not documents:
+        raise InputError(f"{folder}: the folder holds no {LABELS} file, and no e-invoice")
+    return tables, documents

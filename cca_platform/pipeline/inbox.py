@@ -25,7 +25,7 @@ class Arrival:
     sha256: str | None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=250_000)
 def _content(path: Path, size: int, changed: float) -> str:
     try:
         return sha256_of(path)

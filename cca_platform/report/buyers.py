@@ -10,7 +10,7 @@ from cca_platform.answers.conclusions import conclusions
 from cca_platform.answers.ranking import short_past
 from cca_platform.answers.standpoint import Standpoint
 from cca_platform.core.firms import number_relations
-from cca_platform.core.text import percent, whole
+from cca_platform.core.text import firm_label, percent, whole
 from cca_platform.decisions.estimates import Rehearsal
 from cca_platform.decisions.orders import Pair
 from cca_platform.decisions.routes import routes
@@ -45,7 +45,7 @@ def _entry(buyer: str, rows: list[dict[str, Any]], paid: tuple[int, int], curren
         "past": f"Over the whole ledger, {buyer} would have paid {past}.",
         "rows": [
             [
-                row["supplier"],
+                firm_label(row["supplier"], row["supplier_name"]),
                 row["why"],
                 *(None if row[name] is None else round(row[name], 1) for name in ("cpm", "log_cca")),
                 *(
@@ -82,13 +82,16 @@ def buyer_facts(
     others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(replayed))
     ranked, entries = _by_buyer(advice + advise(seen, others, {}, "log_cca")), {}
     for buyer in filter(ranked.__contains__, pairs):
-        entries[buyer] = _entry(buyer, ranked[buyer], paid.get(buyer, (0, 0)), currency)
+        entries[buyer] = _entry(seen.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
     for buyer in replayed:
         rows = ranked[buyer]
         found = routes(rehearsal, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
         entries[buyer] |= {
-            "conclusions": conclusions(buyer, rows, rehearsal, currency, "added_relief")._asdict(),
-            "routes": [[route.is_loop, route.firms, whole(route.cents / 100)] for route in found],
+            "conclusions": conclusions(seen, buyer, rows, rehearsal, currency, "added_relief")._asdict(),
+            "routes": [
+                [route.is_loop, [firm and seen.label(firm) for firm in route.firms], whole(route.cents / 100)]
+                for route in found
+            ],
         }
     return {
         "picker": {"buyers": list(entries.values()), "first": list(entries).index(replayed[0])},

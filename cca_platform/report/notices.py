@@ -12,7 +12,7 @@ from typing import Any
 from cca_platform.answers.export import SHEET_DIGITS
 from cca_platform.answers.statements import BY_PARTNER, PARTS, Statement
 from cca_platform.core.files import replacing
-from cca_platform.core.text import json_text, money, printable, terminal_table
+from cca_platform.core.text import firm_label, json_text, money, printable, terminal_table
 from cca_platform.report.templates import environment
 
 INVOICE = {"Number": "number", "Partner": "partner", "Issued": "issue_date", "Due": "due_date", "Paid": "paid_date"}
@@ -45,6 +45,12 @@ class Section:
     rows: list[list[Any]]
 
 
+def _cell(statement: Statement, row: dict[str, Any], field: str) -> Any:
+    if field in ("firm", "partner", "in_place_of"):
+        return firm_label(row[field], statement["names"].get(row[field]))
+    return ", ".join(row[field]) if field == "invoices" else row[field]
+
+
 def _sections(statement: Statement) -> Iterator[Section]:
     for title, (side, columns) in SECTIONS.items():
         records = statement[side]
@@ -53,10 +59,7 @@ def _sections(statement: Statement) -> Iterator[Section]:
             for name, field in columns.items()
             if field not in ("paid_date", "overpaid_cents") or any(row[field] for row in records)
         }
-        rows = [
-            [", ".join(row[field]) if field == "invoices" else row[field] for field in shown.values()]
-            for row in records
-        ]
+        rows = [[_cell(statement, row, field) for field in shown.values()] for row in records]
         total = [sum(row[field] for row in records) if field.endswith("_cents") else None for field in shown.values()]
         yield Section(title, list(shown), [*rows, ["Total", *total[1:]]] if rows else [])
 
@@ -68,7 +71,7 @@ def _heading(statement: Statement) -> list[str]:
     if totals["payables"]["redirected_cents"] or totals["receivables"]["redirected_cents"]:
         less = money(totals["pays_less_cents"])
         outcome += f" With the redirected payments, you would pay {less} {currency} less and receive that much less."
-    title = f"Set-off notice for {statement['firm']}, {statement['from']} to {statement['to']}"
+    title = f"Set-off notice for {_cell(statement, statement, 'firm')}, {statement['from']} to {statement['to']}"
     return [title, *statement["notes"], outcome]
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -78,6 +79,34 @@ def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str],
     ):
         found[what, horizon].append(origin)
     return found
+
+
+def firm_names(session: Session, aliases: Mapping[str, str], seen_by: date = date.max) -> dict[str, str]:
+    """For each firm that is an identifier, the name on most of its invoices."""
+    rows = session.rows(
+        """WITH named AS (
+               FROM source_rows JOIN batches USING (batch_id) WHERE retracted_at IS NULL AND issue_date <= ?
+           )
+           SELECT firm, name FROM (
+               SELECT debtor AS firm, debtor_name AS name FROM named WHERE debtor_name NOTNULL
+               UNION ALL SELECT creditor, creditor_name FROM named WHERE creditor_name NOTNULL
+           ) WHERE firm <> name GROUP BY ALL ORDER BY count(*), name DESC, firm""",
+        seen_by,
+    )
+    return {aliases.get(firm, firm): name for firm, name in rows if aliases.get(firm) != name}
+
+
+def firms_called(session: Session, name: str) -> list[str]:
+    """The identifiers that have stood beside a name, or that are it but for spaces and dots."""
+    rows = session.rows(
+        """SELECT DISTINCT firm FROM (
+               SELECT batch_id, debtor AS firm, debtor_name AS name FROM source_rows WHERE debtor_name NOTNULL
+               UNION ALL SELECT batch_id, creditor, creditor_name FROM source_rows WHERE creditor_name NOTNULL
+           ) AS named JOIN batches USING (batch_id) WHERE retracted_at IS NULL
+           AND (lower(name) = lower($1) OR firm = upper(regexp_replace($1, '[ .-]', '', 'g'))) ORDER BY 1""",
+        name,
+    )
+    return [firm for (firm,) in rows]
 
 
 def similar_firms(session: Session, name: str) -> list[str]:

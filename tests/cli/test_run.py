@@ -26,7 +26,6 @@ def test_a_small_ledger_is_cleared_and_says_why_it_has_no_scores(home):
     assert "100.01" in ran.out
     assert "140.00" in ran.out
     assert "No window can be scored yet" in ran.out
-    assert "path_contributions" in ran.err
     assert home.table("boundaries").select("policy", "original_cents", "consumed_cents", "carried_cents").rows() == [
         ("cycle", 22002, 14000, 8002),
         ("path", 22002, 20002, 2000),

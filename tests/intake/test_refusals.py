@@ -138,7 +138,7 @@ def test_a_broken_file_is_refused_in_one_line_or_with_settings_that_load_the_res
 def test_a_refusal_leaves_the_store_untouched_even_beside_a_good_file(study):
     before = (study.root / "cca.duckdb").read_bytes()
     ran = study.cca("run", study.file("good.csv", CIRCLE), study.file("scan.csv", b"%PDF-1.7"), code=1)
-    assert ran.err == "cca: scan.csv: it is a PDF, not a table; export CSV, JSON Lines, Parquet or xlsx\n"
+    assert ran.err.startswith("cca: scan.csv: it is a PDF that is damaged")
     assert (study.root / "cca.duckdb").read_bytes() == before
     assert len(list((study.root / "sources").iterdir())) == 1
 

@@ -4,6 +4,7 @@ import os
 
 import dagster as dg
 import pytest
+from einvoices import Bill, pdf, ubl
 from ledgers import CIRCLE, ledger
 
 from cca_platform.assets import ledger as ledger_asset
@@ -229,3 +230,16 @@ def test_sensors_wait_briefly_for_the_store_and_name_its_holder(study, monkeypat
             assert "after 0.1 s" in reason
             assert f"process {os.getpid()}" in reason
     daemon.instance.dispose()
+
+
+def test_the_inboxs_new_documents_are_one_load(home, daemon, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    for number in "123":
+        home.file(f"home/inbox/today/{number}.xml", ubl(Bill(number)))
+    home.file("home/inbox/scan.pdf", pdf())
+    assert daemon.execute(*daemon.tick("inbox"))
+    assert home.table("batches").select("file_name", "invoices", "rejected").rows() == [("inbox.zip", 3, 1)]
+    assert daemon.tick("inbox").startswith("Nothing new")
+    home.file("home/inbox/4.xml", ubl(Bill("4")))
+    assert daemon.execute(*daemon.tick("inbox"))
+    assert (home.table("invoices").height, daemon.tick("inbox")[:11]) == (4, "Nothing new")

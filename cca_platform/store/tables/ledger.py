@@ -7,7 +7,9 @@ from cca_platform.store.types import BIGINT, BOOLEAN, DATE, DOUBLE, INTEGER, TEX
 
 PLACE = ("batch_id", "source_row")
 BATCH = count("batch_id", "The batch, numbered from 1 in the order of loading.", least=1)
-SOURCE_ROW = count("source_row", "The line of the text file, the row of the sheet, or the record of Parquet.", least=1)
+SOURCE_ROW = count(
+    "source_row", "The line of the text file, the row of the sheet, or the count of the record or e-invoice.", least=1
+)
 AMOUNT = count("amount_cents", "Face value, in the home's currency.", least=1)
 ISSUE = Column("issue_date", DATE, "The first day on which the invoice is live.")
 DUE = Column("due_date", DATE, "The contractual due date.")
@@ -29,7 +31,7 @@ RAW = Column("raw", TEXT, "The row's text as it was in the source.")
 
 BATCHES = table(
     "batches",
-    "One row for each table loaded: a file, a sheet of a workbook, or a member of a zip.",
+    "One row for each table loaded: a file, a sheet, a member of a zip, or the e-invoices of a file or folder.",
     ("batch_id",),
     BATCH,
     Column("file_name", TEXT, "The file's name when it was loaded."),
@@ -87,6 +89,8 @@ SOURCE_ROWS = table(
     Column("debtor_name", TEXT, "Its name, if the debtor is an identifier.", nullable=True),
     Column("creditor_name", TEXT, "The same for the creditor.", nullable=True),
     count("paid_cents", "What had been paid by `paid_date`, if that was only a part.", least=1).optional(),
+    Column("document", TEXT, "For an e-invoice, its file within the batch's archived one.", nullable=True),
+    Column("document_sha256", TEXT, "That file's SHA-256.", nullable=True),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)

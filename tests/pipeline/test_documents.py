@@ -1,0 +1,63 @@
+"""E-invoices in folders and in the inbox, through a whole run."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+import pytest
+from dialects import read
+from einvoices import Bill, Party, cii, pdf, ubl, zipped
+from ledgers import CIRCLE, trading
+
+from cca_platform import clear, rank
+from cca_platform.core.text import money
+
+VAT = {"A": "DE100", "B": "DE200", "C": "DE300"}
+
+
+def bills(invoices, vat=None):
+    for row in invoices.to_dicts():
+        seller, buyer = (
+            Party(row[side] + (" GmbH" if vat else ""), vat and vat[row[side]]) for side in ("creditor", "debtor")
+        )
+        payable = money(row["amount_cents"]).replace(",", "")
+        yield Bill(row["uid"], seller, buyer, payable, str(row["issue_date"]), str(row["due_date"]))
+
+
+@pytest.mark.parametrize("write", [ubl, cii])
+def test_a_ledger_written_as_documents_clears_as_its_table_does(write):
+    invoices = trading(last=date(2023, 4, 30))
+    loaded = read(zipped({f"{bill.number}.xml": write(bill) for bill in bills(invoices)})).invoices
+    for policy in ("joint", "path", "cycle"):
+        assert clear(loaded, policy)["relief_cents"].sum() == clear(invoices, policy)["relief_cents"].sum() > 0
+
+
+def test_a_folder_is_one_batch_of_what_is_new_in_it_and_firms_answer_to_their_names(home):
+    *first, last = bills(CIRCLE, VAT)
+    for bill in first:
+        home.file(f"bills/2025/{bill.number}.xml", ubl(bill))
+    folder = home.file("bills/scan.pdf", pdf()).parent
+    assert "scan.pdf: it is a PDF with no e-invoice" in home.cca("run", folder).out
+    assert "Everything is up to date" in home.cca("run", folder).out
+    home.file("bills/late.pdf", pdf(**{"factur-x.xml": cii(replace(last, seller=replace(last.seller, name="A")))}))
+    home.cca("run", folder)
+    counts = home.table("batches").select("file_name", "invoices", "duplicates", "rejected")
+    assert counts.rows() == [("bills.zip", 3, 0, 1), ("bills.zip", 1, 0, 0)]
+    assert home.table("contributions").filter(policy="cycle")["relief_cents"].sum() == 14_000
+
+    assert "2025/2.xml: UBL, type 380, number 2, 70.01 EUR" in home.cca("trace", "--uid", "DE300|2|2025-01-05").out
+    answer = rank("b gmbh", 10, ["C GmbH", "de 100"], home=home.root)
+    assert (answer["buyer"], answer["buyer_name"]) == ("DE200", "B GmbH")
+    assert {row["supplier"]: row["supplier_name"] for row in answer["suppliers"]} == {
+        "DE100": "A GmbH",
+        "DE300": "C GmbH",
+    }
+    notice = home.cca("statement", "--firm", "C GmbH").out
+    assert "for C GmbH (DE300)" in notice
+    assert "B GmbH (DE200)" in notice
+    home.cca("audit")
+
+    twin = replace(last, number="9", seller=Party("C GmbH", "DE301"))
+    home.load(ubl(twin), name="twin.xml")
+    assert "is the name of DE300, DE301" in home.cca("statement", "--firm", "C GmbH", code=1).err
+    assert home.table("source_rows").filter(pl.col("document_sha256").is_null()).is_empty()
