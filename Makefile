@@ -27,7 +27,7 @@ test-slow: $(READY)
 .venv-cluster/.ready: pyproject.toml constraints.txt
 	test -x .venv-cluster/bin/pip || $(PYTHON) -m venv .venv-cluster
 	sed 's/^duckdb==.*/duckdb==1.5.5/' constraints.txt > .venv-cluster/constraints.txt
-	.venv-cluster/bin/pip install --quiet --constraint .venv-cluster/constraints.txt --editable '.[dev,cluster]'
+	.venv-cluster/bin/pip install --quiet --constraint .venv-cluster/constraints.txt --editable '.[dev,cluster,postgres]'
 	touch $@
 
 test-cluster: $(READY) .venv-cluster/.ready

@@ -16,6 +16,7 @@ from cca_platform.assets.announcing import provenance
 from cca_platform.assets.labels import version_tags
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
+from cca_platform.assets.sources import TAGS, source_key
 from cca_platform.assets.standing import (
     MEANINGS,
     NOTHING_REFUSED,
@@ -29,6 +30,7 @@ from cca_platform.assets.standing import (
 from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, validate
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
+from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
 from cca_platform.pipeline.archive import current_rates
@@ -132,6 +134,9 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
     sync_partitions(context.instance, plan)
     if not is_command:  # which goes on to bring them all up to date
         tell_dagster(context.instance, store.home, plan, but=LEDGER)
+    for name in (Path(file).name for file in config.files if is_command and file.endswith(PULL_SUFFIX)):
+        key = source_key(name.removesuffix(PULL_SUFFIX))
+        context.instance.report_runless_asset_event(dg.AssetMaterialization(key, "Pulled by `cca run`.", tags=TAGS))
     yield from selected(context, refused_files(store.home).result(), freshness(store.home, plan, NODE).result())
     state = {
         "change": load.revision["cause"] or "none",

@@ -1,11 +1,14 @@
 """The paper's cadence. The clock says when to look; `as_of` says at what."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import dagster as dg
 
 from cca_platform.answers.cautions import stale_feed
 from cca_platform.assets.resources import HomeResource, sync_partitions
+from cca_platform.assets.sources import JOB_PREFIX
+from cca_platform.core.settings import Source
 from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Run, plan_of
@@ -54,5 +57,16 @@ def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDe
     )(latest_partition)
 
 
-def build_schedules(jobs: dict[str, Any]) -> list[dg.ScheduleDefinition]:
-    return [_schedule(name, jobs[job], cron, description) for name, (job, cron, description) in SCHEDULES.items()]
+def build_schedules(jobs: dict[str, Any], sources: Mapping[str, Source]) -> list[dg.ScheduleDefinition]:
+    pulls = [
+        dg.ScheduleDefinition(
+            JOB_PREFIX + name + "_schedule",
+            cron_schedule=source.schedule,
+            job=jobs[JOB_PREFIX + name],
+            execution_timezone="UTC",
+            default_status=dg.DefaultScheduleStatus.RUNNING,
+        )
+        for name, source in sources.items()
+        if source.schedule
+    ]
+    return pulls + [_schedule(name, jobs[job], cron, about) for name, (job, cron, about) in SCHEDULES.items()]

@@ -16,6 +16,7 @@ from cca_platform.pipeline.inbox import Arrival, arrivals
 from cca_platform.pipeline.parcels import known_documents
 from cca_platform.pipeline.plan import LOAD, plan_if_any
 from cca_platform.runtime.adoption import adopt_earlier_runs
+from cca_platform.runtime.assembly import JOBS
 from cca_platform.runtime.retention import prune, prune_ticks
 from cca_platform.sensors.requests import WAIT_SECONDS, Attempts, SkipError, impatient_store, require_idle, saying_why
 from cca_platform.store.database import Store
@@ -129,7 +130,7 @@ def build_sensors(jobs: dict[str, Any]) -> list[dg.SensorDefinition]:
         )(watch_inbox),
         dg.sensor(
             name="keep_up_to_date",
-            jobs=list(jobs.values()),
+            jobs=[jobs[name] for name in JOBS],
             description="Registers new origins, and runs what is out of date, in order. A failed run is retried.",
             **shared,
         )(keep_up_to_date),

@@ -73,6 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command("run", "load files, and bring everything up to date")
     run.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a file, a zip or a folder of invoices")
+    run.add_argument("--source", action="append", default=[], metavar="NAME", help="pull [sources.NAME] of cca.toml")
     run.add_argument("--dry-run", action="store_true", help="show how the files would be read, and write nothing")
     run.add_argument("--json", action="store_true", help="with --dry-run, print JSON")
     run.add_argument("--amend", action="store_true", help="their rows replace earlier ones with the same uid")

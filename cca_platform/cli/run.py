@@ -1,10 +1,13 @@
 """`cca run`, `demo`, `retract` and `reread`."""
 
+import logging
 import shlex
 import shutil
 import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cca_platform.answers.cautions import stale_feed
@@ -18,6 +21,8 @@ from cca_platform.pipeline.parcels import files_to_load
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
 from cca_platform.store.database import Store, now
+
+log = logging.getLogger(__name__)
 
 
 def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False) -> int:
@@ -33,13 +38,28 @@ def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = Fal
     return FINE
 
 
+@contextmanager
+def _pulled(store: Store, sources: list[str]) -> Iterator[tuple[Path, ...]]:
+    if not sources:
+        yield ()
+        return
+    from cca_platform.pipeline.pulls import pull
+
+    with tempfile.TemporaryDirectory(prefix="cca-") as folder:
+        files = {name: pull(store, name, Path(folder))[0] for name in dict.fromkeys(sources)}
+        if unchanged := [name for name, file in files.items() if file is None]:
+            log.info("No new or changed row in %s.", ", ".join(unchanged))
+        yield tuple(filter(None, files.values()))
+
+
 def run(arguments: Namespace, home: Home) -> int:
-    if not arguments.files and (arguments.dry_run or arguments.amend):
+    if not (arguments.files or arguments.source) and (arguments.dry_run or arguments.amend):
         arguments.usage_error("--dry-run and --amend need a FILE")
     if arguments.json and not arguments.dry_run:
         arguments.usage_error("--json needs --dry-run; `cca status --json` describes a home")
-    with files_to_load(arguments.files, Store(home), arguments.amend) as files:
-        change = LedgerChange(files, arguments.amend)
+    store = Store(home)
+    with files_to_load(arguments.files, store, arguments.amend) as files, _pulled(store, arguments.source) as pulls:
+        change = LedgerChange(files + pulls, arguments.amend)
         if arguments.dry_run:
             from cca_platform.cli.dry_run import print_dry_run
 

@@ -163,7 +163,26 @@ class Cluster(Strict):
         return f"{scheme}://{self.user}@{self.host}:{self.port}/{self.database}"
 
 
+def _without_password(url: str) -> str:
+    if not re.match(r"[\w+]+://", url):
+        raise ValueError("write a SQLAlchemy URL, such as postgresql://reader@host/erp")
+    if re.search(r"(?i)^[\w+]+://[^:/@]*:.*@|(password|passwd|pwd)(=|%3d)", url):
+        raise ValueError("take the password out of it, and put it in the environment variable that password_env names")
+    return url
+
+
+class Source(Strict):
+    """A database to pull invoices from."""
+
+    url: Annotated[str, AfterValidator(_without_password)]
+    query: str = Field(pattern=r"\S")
+    password_env: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
+    cursor: str | None = None
+    schedule: str = Field(default="0 5 * * *", pattern=r"^(\S+( +\S+){4})?$")
+
+
 class Settings(Method):
+    sources: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], Source] = {}
     cluster: Cluster | None = None
     input: Input = Input()
     max_supplier_share: float | None = Field(default=None, gt=0, le=1)
@@ -180,9 +199,10 @@ class Settings(Method):
 def _suggestion(place: tuple[int | str, ...]) -> str:
     name = str(place[-1])
     if name == "password":
-        return " (put it in the environment, as PGPASSWORD)"
+        variable = "the variable that password_env names" if place[0] == "sources" else "PGPASSWORD"
+        return f" (put it in the environment, as {variable})"
     tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
-    model = Settings if len(place) == 1 else tables.get(place[-2], Input)
+    model = Settings if len(place) == 1 else Source if place[0] == "sources" else tables.get(place[-2], Input)
     for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
         if name in other.model_fields:
             return f" (it belongs {where})"
@@ -197,7 +217,7 @@ def _explain(error: ValidationError) -> str:
         if fault["type"] == "extra_forbidden":
             faults.append(f"unknown setting {key}{_suggestion(fault['loc'])}")
         else:
-            may_be_secret = key.startswith(("alert_webhook", "cluster"))
+            may_be_secret = key.startswith(("alert_webhook", "cluster", "sources"))
             given = key if may_be_secret else f"{key} = {fault['input']!r}"
             faults.append(f"{given}: {fault['msg'].removeprefix('Value error, ')}")
     return "; ".join(faults)

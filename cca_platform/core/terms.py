@@ -72,6 +72,7 @@ REJECTION_REASONS: Final = (
 )
 
 OK, WARN, ALERT, NO_HISTORY = DRIFT_STATUSES = ("ok", "warn", "alert", "not enough history")
+PULL_SUFFIX: Final = ".pull.parquet"  # after the name of its source
 FILES_TAG: Final = "cca/files"
 STEPS_LOGGER: Final = "cca_platform.steps"  # a line for each finished step, which only a terminal shows
 # In the demo's home, only files named like this are taken in.

@@ -16,7 +16,7 @@ from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input, Settings, load_settings
 from cca_platform.core.span import covered_span
-from cca_platform.core.terms import ENDINGS, READER_VERSION, SYNTHETIC_PREFIX
+from cca_platform.core.terms import ENDINGS, PULL_SUFFIX, READER_VERSION, SYNTHETIC_PREFIX
 from cca_platform.core.text import abridged
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
@@ -29,7 +29,7 @@ from cca_platform.intake.remedies import together
 from cca_platform.pipeline.archive import Batch, current_rates, difference, loaded_files
 from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.objections import clashing_firms, unconvertible
+from cca_platform.pipeline.objections import clashing_firms, unconvertible, unsafe_pulls
 from cca_platform.pipeline.partitions import Stamp, remove_partitions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications, seals
@@ -142,7 +142,7 @@ def _read_files(load: Load, batches: list[Batch], change: LedgerChange, settings
     names, refusals = [], []
     for name, sha256, data in _new_files(batches, change):
         file: Batch = {"file_name": name, "sha256": sha256, "archived_as": f"sources/{sha256}/{name}", "rereads": None}
-        file |= {"amends": change.amend, "synthetic": change.synthetic}
+        file |= {"amends": change.amend or name.endswith(PULL_SUFFIX), "synthetic": change.synthetic}
         try:
             reading = read_file(name, data, settings, load.today, habits_of(batches))
         except InputError as error:
@@ -239,7 +239,10 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None)
     new, standing = records[stored.height :], batches.filter(pl.col("retracted_at").is_null())["batch_id"].implode()
     refusals += unconvertible(new, ledger, settings.currency, store.home)
-    refusals += clashing_firms(new, rows.filter(pl.col("batch_id").is_in(standing)), aliases)
+    standing_rows = rows.filter(pl.col("batch_id").is_in(standing))
+    refusals += clashing_firms(new, standing_rows, aliases)
+    refusals += unsafe_pulls(store, records[: stored.height], new, load.sources, standing_rows)
+    del standing_rows
     if refusals:
         raise together(refusals, "files")
     load.tables = {

@@ -7,12 +7,15 @@ import polars as pl
 
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.home import Home
+from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import toml_value
 from cca_platform.intake.identifiers import clashing_identifiers
 from cca_platform.intake.ledger import Ledger
 from cca_platform.intake.reader import pattern_for
 from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.pipeline.archive import Batch, loaded_files
+from cca_platform.pipeline.pulls import facts_of, last_pull
+from cca_platform.store.database import Store
 
 
 def unconvertible(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
@@ -55,3 +58,30 @@ def clashing_firms(new: list[Batch], rows: pl.DataFrame, aliases: Mapping[str, s
         lines += ["", f"[input.files.{toml_value(pattern)}]"]
         lines += [f"columns.{field} = {toml_value(label)}" for field, label in names.items()]
     yield RefusalError(*lines)
+
+
+def _taken_from_others(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -> pl.DataFrame:
+    """Two databases may both count their rows from 1."""
+    own = [each["batch_id"] for each in batches if each["file_name"] == batch["file_name"]]
+    others = rows.filter(~pl.col("batch_id").is_in(own), pl.col("reason").is_null())
+    pairs = rows.filter(batch_id=batch["batch_id"]).join(others, on="uid")
+    return pairs.filter((pl.col("debtor") != pl.col("debtor_right")) | (pl.col("creditor") != pl.col("creditor_right")))
+
+
+def unsafe_pulls(
+    store: Store, stored: list[Batch], new: list[Batch], files: Mapping[str, bytes], rows: pl.DataFrame
+) -> Iterator[InputError]:
+    """A pull amends, so it must know its invoices again, replace no other source's, and undo no later pull."""
+    for batch in (each for each in new if each["file_name"].endswith(PULL_SUFFIX) and not each["rereads"]):
+        name, earlier = batch["file_name"], last_pull(store, stored, batch["file_name"])
+        if not {"uid", "invoice_number"} & json.loads(batch["reading"])["columns"].keys():
+            yield InputError(f"{name}: a changed row could not be told from a new one. Give the query a column uid")
+        elif earlier and facts_of(earlier).get("pulled_at", "") > facts_of(files[batch["archived_as"]]).get(
+            "pulled_at", ""
+        ):
+            yield InputError(f"{name}: a later pull has been loaded since this one")
+        elif (taken := _taken_from_others(batch, [*stored, *new], rows)).height:
+            yield InputError(
+                f"{name}: row {taken['source_row'][0]} would replace uid {taken['uid'][0]!r} of batch"
+                f" {taken['batch_id_right'][0]}, which is between other firms. Put a prefix on the query's uid"
+            )

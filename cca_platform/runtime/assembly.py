@@ -1,5 +1,6 @@
 """All assets and jobs, put together for one home."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -11,11 +12,12 @@ from cca_platform.assets.labels import asset_key
 from cca_platform.assets.ledger import atomic_ledger
 from cca_platform.assets.monitoring import MONITORING_ASSETS
 from cca_platform.assets.resources import HomeResource
+from cca_platform.assets.sources import JOB_PREFIX, source_asset, source_key
 from cca_platform.assets.study import study_assets
 from cca_platform.assets.summaries import SUMMARY_ASSETS
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.settings import load_settings
+from cca_platform.core.settings import Source, load_settings
 from cca_platform.core.terms import HORIZONS
 from cca_platform.pipeline.graph import NODES
 from cca_platform.store.lake import require_cluster_extra
@@ -53,8 +55,20 @@ def _executor(home: Home) -> dg.ExecutorDefinition:
     return dg.in_process_executor
 
 
-def build_jobs() -> dict[str, Any]:
-    return {
+def sources_of(home: Home) -> dict[str, Source]:
+    with suppress(InputError):
+        return load_settings(home).sources
+    return {}
+
+
+def build_jobs(sources: Collection[str] = ()) -> dict[str, Any]:
+    pulls = {
+        JOB_PREFIX + name: dg.define_asset_job(
+            JOB_PREFIX + name, [source_key(name)], description="Pull a database's changes into the inbox."
+        )
+        for name in sources
+    }
+    return pulls | {
         name: dg.define_asset_job(
             name, [asset_key(node.key) for node in NODES.values() if node.job == name], description=description
         )
@@ -62,11 +76,20 @@ def build_jobs() -> dict[str, Any]:
     }
 
 
+def _assets(sources: dict[str, Source]) -> list[dg.AssetsDefinition]:
+    if not sources:
+        return ASSETS
+    [ledger] = dg.map_asset_specs(lambda spec: spec.merge_attributes(deps=map(source_key, sources)), [atomic_ledger])
+    others = (asset for asset in ASSETS if asset is not atomic_ledger)
+    return [*(source_asset(name, source) for name, source in sources.items()), ledger, *others]
+
+
 def build_definitions(home: Home, jobs: dict[str, Any] | None = None, **triggers: Any) -> dg.Definitions:
     """`triggers` are the `sensors` and `schedules` of those jobs."""
+    sources = sources_of(home)
     return dg.Definitions(
-        assets=ASSETS,
-        jobs=(jobs or build_jobs()).values(),
+        assets=_assets(sources),
+        jobs=(jobs or build_jobs(sources)).values(),
         resources={"home": HomeResource(root=str(home.root))},
         executor=_executor(home),
         **triggers,

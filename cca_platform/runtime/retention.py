@@ -10,15 +10,16 @@ import dagster as dg
 from dagster._core.scheduler.instigation import TickStatus
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, SqlEventLogStorageTable
 
+from cca_platform.assets.sources import JOB_PREFIX
 from cca_platform.core.settings import load_settings
-from cca_platform.pipeline.graph import NODES
 from cca_platform.runtime.adoption import adopted_at
+from cca_platform.runtime.assembly import JOBS
 from cca_platform.store.database import Store
 from cca_platform.store.session import Session
 
 SKIPPED_TICK_SECONDS, FAILURE_SECONDS = 6 * 3600, 24 * 3600
 RUNLESS = ""
-JOB_NAMES = {"__ASSET_JOB", *(node.job for node in NODES.values())}
+JOB_NAMES = ("__ASSET_JOB", JOB_PREFIX, *JOBS)
 
 
 def _still_needed(session: Session) -> set[str]:
@@ -35,7 +36,7 @@ def _may_go(record: dg.RunRecord, needed: set[str]) -> bool:
     run, is_recent = record.dagster_run, time.time() - record.update_timestamp.timestamp() < FAILURE_SECONDS
     return (
         run.is_finished
-        and run.job_name in JOB_NAMES
+        and run.job_name.startswith(JOB_NAMES)
         and run.run_id not in needed
         and not (run.is_failure and is_recent)
     )

@@ -5,11 +5,13 @@ from datetime import date
 
 import polars as pl
 import pytest
+from databases import SQLITE, Erp
 from dialects import read
 from einvoices import Bill, Party, cii, pdf, ubl, zipped
 from ledgers import CIRCLE, trading
 
 from cca_platform import clear, rank
+from cca_platform.cli.demo_ledger import FILE_NAME, demo_files
 from cca_platform.core.text import money
 
 VAT = {"A": "DE100", "B": "DE200", "C": "DE300"}
@@ -61,3 +63,18 @@ def test_a_folder_is_one_batch_of_what_is_new_in_it_and_firms_answer_to_their_na
     home.load(ubl(twin), name="twin.xml")
     assert "is the name of DE300, DE301" in home.cca("statement", "--firm", "C GmbH", code=1).err
     assert home.table("source_rows").filter(pl.col("document_sha256").is_null()).is_empty()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["ubl", "cii", "sqlite"])
+def test_the_demo_ledger_in_another_form_gives_the_totals_of_its_csv(home, form):
+    invoices = pl.read_csv(demo_files()[FILE_NAME].encode(), try_parse_dates=True).select(CIRCLE.columns[:6])
+    home.settings("first_origin = 2030-01-01\n" + SQLITE)
+    if form == "sqlite":
+        Erp(home, invoices)
+        home.cca("run", "--source", "erp")
+    else:
+        write = {"ubl": ubl, "cii": cii}[form]
+        home.load(zipped({f"{bill.number}.xml": write(bill) for bill in bills(invoices)}), name="bills.zip")
+    relief = dict(home.table("policy_summary").select("policy", "relief_cents").rows())
+    assert relief == {policy: clear(invoices, policy)["relief_cents"].sum() for policy in ("joint", "path", "cycle")}

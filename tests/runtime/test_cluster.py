@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 import threading
+import tomllib
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -13,10 +14,14 @@ from pathlib import Path
 import dagster as dg
 import polars as pl
 import pytest
+import sqlalchemy
+from databases import TABLE, bill_rows
 from homes import ROOT, STUDY_SETTINGS, assert_same_results
 from ledgers import trading
 from servers import CCA, free_port, wait_for
 
+from cca_platform import clear
+from cca_platform.cli.demo_ledger import FILE_NAME, demo_files
 from cca_platform.core.home import Home
 from cca_platform.runtime.instance import UNFINISHED, open_instance
 from cca_platform.store.connection import literal
@@ -152,3 +157,39 @@ def test_duckdb_1_5_opens_a_store_that_duckdb_2_wrote(home):
     newer = ROOT / ".venv/bin/cca"
     subprocess.run([newer, "run", home.file("a.csv", trading(last=date(2023, 1, 31))), "--home", home.root], check=True)
     assert home.sql("SELECT version(), count(*) FROM invoices") == [("v1.5.5", 186)]
+
+
+def test_a_postgresql_source_is_read_exactly_and_only_read_and_a_dropped_connection_loads_nothing(
+    postgres, home, monkeypatch
+):
+    url = "postgresql://cca@127.0.0.1:{port}/erp".format(**tomllib.loads(postgres("erp"))["cluster"])
+    engine = sqlalchemy.create_engine(sqlalchemy.make_url(url).set(password=PASSWORD), poolclass=sqlalchemy.NullPool)
+    invoices = pl.read_csv(demo_files()[FILE_NAME].encode(), try_parse_dates=True).select(trading().columns[:6])
+    monkeypatch.delenv("PGPASSWORD")
+    monkeypatch.setenv("ERP_PASSWORD", PASSWORD)
+
+    def execute(statement, values=()):
+        with engine.begin() as connection:
+            connection.exec_driver_sql(statement, values)
+
+    def pull(query="SELECT * FROM bills", code=0):
+        source = f'[sources.erp]\nurl = "{url}"\nquery = "{query}"\npassword_env = "ERP_PASSWORD"\ncursor = "at"'
+        return home.settings("first_origin = 2030-01-01\n" + source).cca("run", "--source", "erp", code=code)
+
+    execute(f"CREATE TABLE {TABLE}")
+    execute("INSERT INTO bills VALUES (%s, %s, %s, %s, %s, %s, %s)", bill_rows(invoices))
+    execute("ALTER TABLE bills ADD at timestamptz; UPDATE bills SET at = to_timestamp(changed / 7.0)")
+    assert (
+        "Nothing was pulled"
+        in pull("SELECT *, changed = 999 AND pg_terminate_backend(pg_backend_pid()) FROM bills", 1).err
+    )
+    execute("CREATE SEQUENCE counter")
+    assert "read-only transaction" in pull("SELECT *, nextval('counter') FROM bills", 1).err
+    pull()
+    relief = dict(home.table("policy_summary").select("policy", "relief_cents").rows())
+    assert relief == {policy: clear(invoices, policy)["relief_cents"].sum() for policy in ("joint", "path", "cycle")}
+    execute("UPDATE bills SET amount = 9999999999999.99, at = now() WHERE changed = 0")
+    pull()
+    assert home.table("invoices")["amount_cents"][0] == 999_999_999_999_999
+    assert home.table("batches")["data_rows"].to_list() == [invoices.height, 2]
+    assert not [path for path in home.root.rglob("*") if path.is_file() and PASSWORD.encode() in path.read_bytes()]

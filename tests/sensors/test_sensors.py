@@ -1,9 +1,11 @@
 """Sensors and schedules, one tick at a time. tests/runtime/test_ui.py has the real daemon."""
 
 import os
+from decimal import Decimal
 
 import dagster as dg
 import pytest
+from databases import SQLITE, Erp
 from einvoices import Bill, pdf, ubl
 from ledgers import CIRCLE, ledger
 
@@ -13,7 +15,7 @@ from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 from cca_platform.pipeline import inbox, loading
 from cca_platform.pipeline.graph import NODES
-from cca_platform.runtime.assembly import build_definitions, build_jobs
+from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
 from cca_platform.runtime.instance import open_instance
 from cca_platform.sensors import requests
 from cca_platform.sensors.schedules import SCHEDULES, build_schedules
@@ -23,14 +25,17 @@ from cca_platform.store.locks import holding, run_lock
 
 class Daemon:
     def __init__(self, place):
-        self.home, jobs = Home(place.root), build_jobs()
+        self.home = Home(place.root)
+        jobs = build_jobs(sources := sources_of(self.home))
         self.instance = open_instance(self.home)
-        self.defs = build_definitions(self.home, jobs, sensors=build_sensors(jobs), schedules=build_schedules(jobs))
+        self.defs = build_definitions(
+            self.home, jobs, sensors=build_sensors(jobs), schedules=build_schedules(jobs, sources)
+        )
 
     def tick(self, name):
         """The run requests, or the reason for the skip."""
         shared = {"repository_def": self.defs.get_repository_def(), "resources": self.defs.resources}
-        if name in SCHEDULES:
+        if name in SCHEDULES or name.endswith("_schedule"):
             trigger, build = self.defs.resolve_schedule_def(name), dg.build_schedule_context
         else:
             trigger, build = self.defs.resolve_sensor_def(name), dg.build_sensor_context
@@ -243,3 +248,27 @@ def test_the_inboxs_new_documents_are_one_load(home, daemon, monkeypatch):
     home.file("home/inbox/4.xml", ubl(Bill("4")))
     assert daemon.execute(*daemon.tick("inbox"))
     assert (home.table("invoices").height, daemon.tick("inbox")[:11]) == (4, "Nothing new")
+
+
+def test_a_schedule_pulls_a_source_into_the_inbox_and_it_is_upstream_of_the_ledger(home, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    erp = Erp(home.settings(SQLITE), CIRCLE)
+    daemon = Daemon(home)
+    assert daemon.defs.resolve_asset_graph().get(dg.AssetKey("atomic_ledger")).parent_keys == {
+        dg.AssetKey(["sources", "erp"])
+    }
+
+    def pull():
+        [request] = daemon.tick("pull_erp_schedule")
+        return daemon.execute(request.with_replaced_attrs(job_name="pull_erp"))
+
+    for amount in ("100.01", "5", "100.01"):
+        erp.run("UPDATE bills SET amount = ?, changed = changed + 10 WHERE uid = '1'", amount)
+        assert pull()
+        assert daemon.execute(*daemon.tick("inbox"))
+        assert home.table("invoices")["amount_cents"][0] == 100 * Decimal(amount)
+    assert pull()
+    assert daemon.tick("inbox").startswith("Nothing new")
+    erp.run("DROP TABLE bills")
+    assert not pull()
+    daemon.instance.dispose()

@@ -1,0 +1,86 @@
+"""Databases as sources. tests/runtime/test_cluster.py has PostgreSQL."""
+
+from datetime import date
+
+import pytest
+from databases import SQLITE, Erp
+from ledgers import CIRCLE, ledger, trading
+
+from cca_platform import CcaError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import Source
+from cca_platform.intake import databases
+from cca_platform.pipeline.pulls import pull
+from cca_platform.store.database import Store
+
+PULL = ("run", "--source", "erp")
+
+
+def test_pulls_follow_the_database_and_the_audit_needs_none(home, tmp_path):
+    invoices = trading(last=date(2023, 1, 20))
+    erp, shown = Erp(home.settings(SQLITE), invoices), invoices.columns
+    assert home.cca(*PULL, "--dry-run", "--json").json["amount_cents"] == invoices["amount_cents"].sum()
+    home.cca(*PULL)
+    assert home.table("invoices").select(shown).equals(invoices)
+    assert "No new or changed row in erp" in home.cca(*PULL).err
+
+    last = invoices.height - 1
+    erp.run("UPDATE bills SET amount = '0.07', changed = ? WHERE uid = 'u00003'", last)
+    overtaken, _ = pull(Store(Home(home.root)), "erp", tmp_path)
+    erp.run("UPDATE bills SET amount = '9999999999999.99', changed = ? WHERE uid = 'u00004'", last + 1)
+    home.cca(*PULL)
+    assert home.table("invoices")["amount_cents"][3:5].to_list() == [7, 999_999_999_999_999]
+    assert home.table("batches").select("data_rows", "amends").rows() == [(invoices.height, True), (3, True)]
+    assert "a later pull has been loaded" in home.cca("run", overtaken, code=1).err
+    erp.file.unlink()
+    home.cca("audit")
+    assert "there is no file" in home.cca(*PULL, code=1).err
+    assert not erp.file.exists()
+
+
+def test_a_query_that_breaks_off_gives_nothing(home, monkeypatch):
+    monkeypatch.setattr(databases, "CHUNK_ROWS", 1)
+    Erp(home.settings(SQLITE.replace("SELECT *", "SELECT *, abs(-9223372036854775805 - changed) AS x")), CIRCLE)
+    assert "Nothing was pulled from erp: integer overflow" in home.cca(*PULL, code=1).err
+    assert not (home.root / "cca.duckdb").exists()
+
+
+@pytest.mark.parametrize(
+    ("query", "cursor", "cause"),
+    [
+        ("DELETE FROM bills RETURNING *", None, "readonly"),
+        ("SELECT * FROM absent", None, "no such table"),
+        ("SELECT uid, uid FROM bills", None, "the same name"),
+        ("SELECT * FROM bills", "when", "no column 'when'"),
+        ("SELECT uid, NULL AS at FROM bills", "at", "a row has no at"),
+    ],
+)
+def test_a_query_only_reads_and_its_faults_are_named(home, query, cursor, cause):
+    erp = Erp(home.settings(""), CIRCLE)
+    with pytest.raises(CcaError, match=cause):
+        databases.fetch("erp", Source(url="sqlite:///erp.db", query=query, cursor=cursor), home.root)
+    assert erp.run("SELECT count(*) FROM bills") == [(4,)]
+
+
+def test_a_pull_must_know_its_invoices_and_replace_no_others(home):
+    Erp(home.settings(SQLITE.replace("*", "debtor, creditor, amount, issue_date, due_date, changed")), CIRCLE)
+    assert "Give the query a column uid" in home.cca(*PULL, "--dry-run", code=1).err
+    other = home.settings(SQLITE).file("other.csv", ledger("P Q 5 2025-01-01 2025-01-31"))
+    assert "would replace uid '1' of batch 1" in home.cca(*PULL, other, "--dry-run", code=1).err
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ('url = "postgresql://me:hunter2@host/db"', "take the password out"),
+        ('url = "mssql+pyodbc:///?odbc_connect=PWD%3Dhunter2"', "take the password out"),
+        ('url = "postgresql://me@host/db"\npassword = "hunter2"', "password_env"),
+        ('url = "postgresql://me@host/db"\npassword_env = "NOT_SET"', "NOT_SET is not set"),
+        ('url = "mysql+mysqldb://me@host/db"', "Install the extra `mysql`"),
+        ('url = "nonsense://me@host/db"', "load plugin"),
+    ],
+)
+def test_a_mistake_in_a_source_is_named_without_its_password(home, lines, cause):
+    said = home.settings(f'[sources.erp]\nquery = "SELECT 1"\n{lines}').cca(*PULL, code=1).err
+    assert cause in said
+    assert "hunter2" not in said
