@@ -116,6 +116,7 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
         load = _prepare(store, config, context.run.run_id)
     except NoLedgerError:
         context.log.warning(where_to_start(store.home))
+        context.instance.add_run_tags(context.run.run_id, {"cca/no ledger yet": f"put a file in {store.home.inbox}"})
         yield from left_as_it_was(
             context, refused_files(store.home).result(), freshness(store.home, None, NODE).result()
         )

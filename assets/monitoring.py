@@ -25,9 +25,11 @@ def _drift_figures(key: str, tables: Tables) -> dict[str, Any]:
     return {"status": report["status"], "signals": _signals_table(report), "recommendation": report["recommendation"]}
 
 
-def _warnings(step: Step, rows: pl.DataFrame) -> list[dg.AssetCheckResult]:
-    """Dagster keeps one result for a range of partitions, so it names every month that alerts."""
+def _warnings(step: Step) -> list[dg.AssetCheckResult]:
+    """Dagster keeps one result for the asset. So it names the alerting months of the run, and the latest."""
     post_alerts(step.store)
+    with step.store.read() as session:
+        rows = session.table("drift", month=[*step.keys, step.plan.months[-1]])
     alerting = rows.filter(status=ALERT)["month"].unique().sort().to_list()
     month, stale = (alerting or step.keys)[-1], stale_feed(step.store.home, step.plan)
     warn = dg.AssetCheckSeverity.WARN
@@ -54,7 +56,7 @@ def _warnings(step: Step, rows: pl.DataFrame) -> list[dg.AssetCheckResult]:
 
 def _monitor(step: Step) -> Built:
     tables = whole_ledger.drift(step)
-    return Built(tables, _drift_figures, after_commit=lambda: _warnings(step, tables["drift"]))
+    return Built(tables, _drift_figures, after_commit=lambda: _warnings(step))
 
 
 def _exception_figures(_: str, tables: Tables) -> dict[str, Any]:
@@ -73,7 +75,7 @@ MONITORING_ASSETS = [
         _monitor,
         "One row for each signal in each judged month, with its value, its limits from earlier months, and its status.",
         {
-            "no_alert": "No signal of the run's months is past its alert limit.",
+            "no_alert": "Warns if the latest month, or one of the run's, has a signal past its alert limit.",
             "feed_is_fresh": "The latest invoice is at most `stale_after_days` old.",
         },
     ),

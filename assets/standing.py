@@ -8,6 +8,7 @@ import dagster as dg
 
 from cca_platform.answers.cautions import old_decision_test
 from cca_platform.assets.labels import asset_key
+from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.text import abridged, counted, markdown_text
 from cca_platform.pipeline.changes import pending_changes
@@ -90,22 +91,33 @@ def _needs_telling(instance: dg.DagsterInstance, standing: Standing) -> bool:
     return is_hidden or told is None or (told.passed, told.description) != (standing.passed, standing.description)
 
 
+def tell(instance: dg.DagsterInstance, standing: Standing) -> None:
+    if _needs_telling(instance, standing):
+        evaluation = dg.AssetCheckEvaluation(
+            asset_key(standing.asset),
+            standing.check,
+            standing.passed,
+            severity=dg.AssetCheckSeverity.WARN,
+            description=standing.description,
+        )
+        instance.report_runless_asset_event(evaluation)
+
+
 def tell_dagster(instance: dg.DagsterInstance, home: Home, plan: Plan | None, but: str | None = None) -> list[Standing]:
     """Record each standing that Dagster does not show yet, `but` one asset's. Returns all that do not pass."""
     nodes = [node for node in NODES.values() if plan or node.key == LEDGER]
     standings = [refused_files(home), *(freshness(home, plan, node) for node in nodes)]
     for each in standings:
-        if each.asset != but and _needs_telling(instance, each):
-            instance.report_runless_asset_event(
-                dg.AssetCheckEvaluation(
-                    asset_key(each.asset),
-                    each.check,
-                    each.passed,
-                    severity=dg.AssetCheckSeverity.WARN,
-                    description=each.description,
-                )
-            )
+        if each.asset != but:
+            tell(instance, each)
     return [each for each in standings if not each.passed]
+
+
+def stopped_by(error: InputError) -> Standing:
+    """For a mistake in cca.toml or aliases.csv."""
+    return Standing(
+        LEDGER, UP_TO_DATE, False, f"Nothing is loaded or updated until this is mended: {markdown_text(error)}"
+    )
 
 
 def selected(context: dg.AssetExecutionContext, *results: dg.AssetCheckResult) -> list[dg.AssetCheckResult]:

@@ -7,7 +7,8 @@ import dagster as dg
 from cca_platform.answers.monitoring import post_alerts
 from cca_platform.assets.ledger import AT_WORK_TAG
 from cca_platform.assets.resources import HomeResource, sync_partitions
-from cca_platform.assets.standing import tell_dagster, where_to_start
+from cca_platform.assets.standing import stopped_by, tell, tell_dagster, where_to_start
+from cca_platform.core.errors import InputError
 from cca_platform.core.text import abridged, counted, printable
 from cca_platform.intake.sources import looks_like_a_document
 from cca_platform.pipeline.changes import current_aliases, pending_changes
@@ -104,13 +105,17 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
 
 @saying_why
 def keep_records(context: dg.SensorEvaluationContext, home: HomeResource) -> None:
-    store, instance = impatient_store(home.home), context.instance
+    instance, is_idle = context.instance, not is_held(home.home.run_lock)
     prune_ticks(instance)
-    is_idle = not is_held(store.home.run_lock)
-    if is_idle:
-        adopt_earlier_runs(instance, store)
-    plan = plan_if_any(store)
-    warnings = [f"{each.asset} ({each.check})" for each in tell_dagster(instance, store.home, plan)]
+    try:
+        store = impatient_store(home.home)
+        if is_idle:
+            adopt_earlier_runs(instance, store)
+        plan = plan_if_any(store)
+        warnings = [f"{each.asset} ({each.check})" for each in tell_dagster(instance, store.home, plan)]
+    except InputError as error:
+        tell(instance, stopped_by(error))
+        raise
     if plan and is_idle:
         prune(instance, store, RUNS_PRUNED_IN_A_TICK)
     raise SkipError(f"Warnings: {abridged(warnings)}." if warnings else "All is up to date, and no file is refused.")

@@ -1,6 +1,7 @@
 """The home's Dagster instance, and the runs that a crash left in it."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
@@ -11,11 +12,13 @@ from cca_platform.core.errors import StoreError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Cluster, load_settings
-from cca_platform.pipeline.partitions import make_stale
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.partitions import make_range_stale, make_stale
 from cca_platform.runtime.event_log import open_pooled
 from cca_platform.store.database import Store
 from cca_platform.store.lake import require_cluster_extra
 from cca_platform.store.locks import holding, is_held, remove_life_sign
+from cca_platform.store.session import Session
 
 INSTANCE_SETTINGS = """\
 telemetry:
@@ -40,6 +43,7 @@ UNFINISHED = [
 # How long a launched run may take to show its sign of life, and to end after its last step.
 GRACE_SECONDS = {dg.DagsterRunStatus.STARTED: 20, dg.DagsterRunStatus.CANCELING: 20}
 START_SECONDS = 300
+RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 
 def instance_folder(home: Home) -> Path:
@@ -90,6 +94,20 @@ def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> 
     return time.time() - quiet_since > GRACE_SECONDS.get(run.status, START_SECONDS)
 
 
+def _have_done_again(dead: list[dg.DagsterRun], session: Session) -> None:
+    """A killed run may have committed partitions that Dagster never heard of.
+
+    And the UI shows those that it was launched for as failed, until they are computed again. A command's were out of
+    date already.
+    """
+    make_stale(session, [run.run_id for run in dead])
+    for run in (each for each in dead if COMMAND_TAG not in each.tags):
+        selection = {key.to_user_string() for key in run.asset_selection or ()}
+        nodes = [node for node in NODES.values() if (node.key in selection if selection else node.job == run.job_name)]
+        first, last = (run.tags.get(tag, run.tags.get("dagster/partition", "")) for tag in RANGE_TAGS)
+        make_range_stale(session, [node.key for node in nodes if not node.on_request], first, last)
+
+
 def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
     """The caller holds the run lock, so no run of a `cca` command is alive."""
     home = store.home
@@ -99,8 +117,7 @@ def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
         if _is_dead(instance, home, record)
     ]
     if dead and store.exists():
-        # A killed run may have committed partitions that Dagster never heard of.
-        store.write(lambda session: make_stale(session, [run.run_id for run in dead]))
+        store.write(partial(_have_done_again, dead))
     for run in dead:
         instance.report_run_failed(run, "Its process ended without a word. What it had committed is whole.")
     for sign in home.locks.glob("run-*.lock"):
@@ -110,5 +127,4 @@ def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
 
 
 def range_tags(keys: tuple[str, ...]) -> dict[str, str]:
-    tags = {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]}
-    return tags if keys[0] else {}
+    return dict(zip(RANGE_TAGS, (keys[0], keys[-1]), strict=True)) if keys[0] else {}

@@ -15,6 +15,8 @@ from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 from cca_platform.pipeline import inbox, loading
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import Run
+from cca_platform.runtime import instance as instance_module
 from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
 from cca_platform.runtime.instance import open_instance
 from cca_platform.sensors import requests
@@ -177,9 +179,14 @@ def test_a_file_whose_runs_keep_failing_is_refused_unless_the_store_is_at_fault(
 ):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
     monkeypatch.setattr(requests, "FIRST_RETRY_SECONDS", 0)
+    home.settings("keep_runs = 1").load(CIRCLE.head(1))
     monkeypatch.setattr(ledger_asset, "prepare_load", raising(error))
     home.file("home/inbox/circle.csv", CIRCLE)
-    assert [daemon.execute(*daemon.tick("inbox")) for _ in range(3)] == [False, False, is_refused]
+    ended = []
+    for _ in range(3):
+        ended.append(daemon.execute(*daemon.tick("inbox")))
+        daemon.tick("keep_records")
+    assert ended == [False, False, is_refused]
     assert (home.root / "refused/circle.csv").exists() == is_refused
 
 
@@ -208,6 +215,32 @@ def test_the_checks_follow_cca_status(study, monkeypatch):
     study.add_settings("cycle_cap = 4")
     daemon.tick("keep_records")
     assert "cycle_cap changed from 8 to 4" in daemon.check("atomic_ledger", "up_to_date").description
+    study.add_settings("keep_run = 3")
+    daemon.tick("keep_records")
+    assert "unknown setting keep_run" in daemon.check("atomic_ledger", "up_to_date").description
+    daemon.instance.dispose()
+
+
+def test_an_old_month_run_again_does_not_clear_the_latest_months_alert(study):
+    study.sql("UPDATE drift SET status = 'alert' WHERE month = '2024-12' AND signal = 'volume'", write=True)
+    daemon = Daemon(study)
+    assert daemon.execute(requests.request(Run("monitor_drift", ("drift",), ("2024-03",))))
+    assert "Alert in 2024-12" in daemon.check("drift", "no_alert").description
+    daemon.instance.dispose()
+
+
+def test_what_a_killed_run_was_launched_for_is_computed_again(study, monkeypatch):
+    monkeypatch.setitem(instance_module.GRACE_SECONDS, dg.DagsterRunStatus.STARTED, -1)
+    daemon = Daemon(study)
+    daemon.instance.create_run_for_job(
+        daemon.defs.resolve_job_def("backtest_quarter"),
+        status=dg.DagsterRunStatus.STARTED,
+        tags={"dagster/partition": "2024-06-30"},
+        asset_selection={dg.AssetKey(["quarter", "scores"])},
+    )
+    [request] = daemon.tick("keep_up_to_date")
+    assert request.asset_selection == [dg.AssetKey(["quarter", "scores"])]
+    assert study.cca("status", "--json").json["horizons"]["quarter"]["out_of_date"] == ["2024-06-30"]
     daemon.instance.dispose()
 
 
