@@ -16,6 +16,7 @@ class Party:
     legal: str | None = None
     endpoint: tuple[str, str] | None = None
     country: str = "DE"
+    tax_number: str = "201/113/40209"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Bill:
     due: str | None = "2025-02-09"
     type: str = "380"
     names: tuple[str, ...] = ()
+    names_day: str | None = None
     instalments: tuple[tuple[str, str], ...] = ()
     payee: str | None = None
     currency: str = "EUR"
@@ -56,7 +58,7 @@ def ubl(bill):
             endpoint("b:EndpointID", who)
             + text("a:PartyIdentification/b:ID", "1")
             + text("a:PostalAddress/a:Country/b:IdentificationCode", who.country)
-            + tag("a:PartyTaxScheme", text("b:CompanyID", "12/345/678") + text("a:TaxScheme/b:ID", "FC"))
+            + tag("a:PartyTaxScheme", text("b:CompanyID", who.tax_number) + text("a:TaxScheme/b:ID", "FC"))
             + tag("a:PartyTaxScheme", who.vat and text("b:CompanyID", who.vat) + text("a:TaxScheme/b:ID", "VAT"))
             + tag("a:PartyLegalEntity", text("b:RegistrationName", who.name) + text("b:CompanyID", who.legal))
         )
@@ -65,7 +67,8 @@ def ubl(bill):
     body = [
         text("b:ID", bill.number), text("b:IssueDate", bill.issued), text("b:DueDate", bill.due),
         text(f"b:{root}TypeCode", bill.type), text("b:DocumentCurrencyCode", bill.currency),
-        *(text("a:BillingReference/a:InvoiceDocumentReference/b:ID", name) for name in bill.names),
+        *(tag("a:BillingReference/a:InvoiceDocumentReference", text("b:ID", name) + text("b:IssueDate", bill.names_day))
+          for name in bill.names),
         tag("a:AccountingSupplierParty/a:Party", party(bill.seller)),
         tag("a:AccountingCustomerParty/a:Party", party(bill.buyer)),
         text("a:PayeeParty/a:PartyName/b:Name", bill.payee),
@@ -83,7 +86,7 @@ def cii(bill):
         return (
             text("ID", "1") + text("Name", who.name) + text("SpecifiedLegalOrganization/ID", who.legal)
             + text("PostalTradeAddress/CountryID", who.country) + endpoint("URIUniversalCommunication/URIID", who)
-            + text("SpecifiedTaxRegistration/ID", "12/345/678", ' schemeID="FC"')
+            + text("SpecifiedTaxRegistration/ID", who.tax_number, ' schemeID="FC"')
             + text("SpecifiedTaxRegistration/ID", who.vat, ' schemeID="VA"')
         )  # fmt: skip
 
@@ -94,10 +97,11 @@ def cii(bill):
         tag("SpecifiedTradePaymentTerms", day("DueDateDateTime", due) + text("PartialPaymentAmount", part))
         for due, part in bill.instalments or [(bill.due, None)]
     )
+    its_day = day("FormattedIssueDateTime", bill.names_day)
     settlement = [
         text("InvoiceCurrencyCode", bill.currency), text("PayeeTradeParty/Name", bill.payee), *terms,
         text("SpecifiedTradeSettlementHeaderMonetarySummation/DuePayableAmount", bill.payable),
-        *(text("InvoiceReferencedDocument/IssuerAssignedID", name) for name in bill.names),
+        *(tag("InvoiceReferencedDocument", text("IssuerAssignedID", name) + its_day) for name in bill.names),
     ]  # fmt: skip
     parties = tag("SellerTradeParty", party(bill.seller)) + tag("BuyerTradeParty", party(bill.buyer))
     trade = tag("ApplicableHeaderTradeAgreement", parties) + tag("ApplicableHeaderTradeSettlement", "".join(settlement))
@@ -120,7 +124,9 @@ def fatturapa(*bills, general="", summary=""):
     def body(bill):
         kind = {"380": "TD01", "381": "TD04"}.get(bill.type, bill.type)
         head = text("TipoDocumento", kind) + text("Divisa", bill.currency) + text("Data", bill.issued)
-        linked = "".join(text("DatiFattureCollegate/IdDocumento", name) for name in bill.names)
+        linked = "".join(
+            tag("DatiFattureCollegate", text("IdDocumento", name) + text("Data", bill.names_day)) for name in bill.names
+        )
         payments = (
             tag(
                 "DettaglioPagamento",

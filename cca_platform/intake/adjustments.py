@@ -7,6 +7,8 @@ from cca_platform.intake.rates import scaled
 
 # A payment may come before its invoice. Much earlier, it is for another invoice that had the same number.
 MAX_DAYS_AHEAD = 180
+# An e-invoice may also give its invoice's date, which is sometimes that of the delivery or the sending.
+MAX_DAYS_OFF = 31
 INVOICE = ("debtor", "creditor", "name", "issue_date")
 
 
@@ -54,11 +56,13 @@ def _matched(adjustments: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
     pairs = pairs.filter(
         agree("debtor", "creditor") | (pl.col("is_uid") & agree("creditor", "debtor")), ahead <= MAX_DAYS_AHEAD
     )
+    off = (pl.col("issue_date") - pl.col("applies_to_date")).dt.total_days().abs()
+    pairs = pairs.filter((off <= MAX_DAYS_OFF).fill_null(True))
     pairs = pairs.filter(pl.struct("debtor", "creditor").n_unique().over("uid") == 1)
     # In its invoice's currency it takes its invoice's rate, so that a full credit leaves nothing.
     at_its_rate = scaled(pl.col("amount_cents"), pl.col("face"), pl.col("written"))
     cents = pl.when(pl.col("foreign") == pl.col("its_currency")).then(at_its_rate).otherwise("home_cents")
-    return pairs.sort(ahead > 0, ahead.abs()).unique("uid", keep="first").with_columns(cents=cents)
+    return pairs.sort(off, ahead > 0, ahead.abs()).unique("uid", keep="first").with_columns(cents=cents)
 
 
 def _spread(matched: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """One read-only query of a user's database, as a frame in which no amount has passed through a float."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.settings import Source
 
 CHUNK_ROWS, MAX_SCALE = 50_000, 18
+ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 EXTRAS = {"postgresql": "postgres", "mysql": "mysql", "mariadb": "mysql"}
 # PostgreSQL's drivers have an option for it. On any other database, nothing is ever committed.
 READ_ONLY = {"sqlite": "PRAGMA query_only = ON", "oracle": "SET TRANSACTION READ ONLY"}
@@ -34,6 +36,8 @@ class Fetched:
 def _url(source: Source, folder: Path) -> sqlalchemy.URL:
     url = sqlalchemy.make_url(source.url)
     if url.get_backend_name() == "sqlite":
+        if "uri" in url.query:
+            return url
         if not (file := folder / (url.database or "")).is_file():  # which connecting would create
             raise PullError(f"there is no file {file}")
         return url.set(database=str(file))
@@ -77,8 +81,22 @@ def _text(value: Any) -> str | None:
     return bytes(value).hex() if isinstance(value, bytes | memoryview) else str(value)
 
 
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return {type(value) for value in values if value not in (None, "")} <= {int, float, Decimal}
+
+
+def _end(values: Sequence[Any], cursor: str) -> Any:
+    """Where the next pull starts. Text sorts in time only as far as an ISO day, so that whole day comes again."""
+    if None in values:
+        raise PullError(f"a row has no {cursor}, so a later pull would miss its changes")
+    if odd := [value for value in values if isinstance(value, str) and not ISO_DAY.match(value)]:
+        raise PullError(f"its cursor is text such as {odd[0][:40]!r}, which does not sort by time as 2025-01-31 does")
+    return max(values)[:10] if isinstance(values[0], str) else max(values)
+
+
 def _as_number(column: pl.Series) -> pl.Series:
     """So that the reader need not guess its decimal mark."""
+    column = column.replace("", None)
     scale = column.str.extract(r"\.(\d+)$").str.len_bytes().cast(pl.Int64).fill_null(0).max()
     if not isinstance(scale, int) or scale > MAX_SCALE:
         return column
@@ -94,13 +112,11 @@ def _frame(names: Sequence[str], chunks: Iterator[Sequence[Any]], cursor: str | 
     frames, numeric, ends = [pl.DataFrame(schema=dict.fromkeys(names, pl.String))], set(names), []
     for chunk in chunks:
         columns = dict(zip(names, zip(*chunk, strict=True), strict=True))
-        numeric = {name for name in numeric if set(map(type, columns[name])) <= {int, float, Decimal, type(None)}}
+        numeric = {name for name in numeric if _are_numbers(columns[name])}
         frames.append(
             pl.DataFrame({name: list(map(_text, values)) for name, values in columns.items()}, frames[0].schema)
         )
-        if cursor and None in columns[cursor]:
-            raise PullError(f"a row has no {cursor}, so a later pull would miss its changes")
-        ends += [max(columns[cursor])] if cursor else []
+        ends += [_end(columns[cursor], cursor)] if cursor else []
     rows = pl.concat(frames)
     return Fetched(
         pl.DataFrame([_as_number(each) if each.name in numeric else each for each in rows]), max(ends, default=None)

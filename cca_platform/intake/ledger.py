@@ -62,6 +62,7 @@ def _with_uids(rows: pl.DataFrame) -> pl.DataFrame:
         rows = rows.with_columns(uid=pl.coalesce("uid", pl.concat_str("facts", occurrence, separator="|"))).drop(
             "facts"
         )
+    rows = rows.with_columns(document_uid="uid")
     if rows["kind"].count() or rows["part"].count():
         whole = pl.concat_str("kind", "uid", "part", separator="|", ignore_nulls=True)
         rows = rows.with_columns(uid=pl.when(pl.col("uid").is_not_null()).then(whole))
@@ -111,8 +112,13 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     # A plain file that cancels an invoice of an earlier one leaves it standing, and must say so.
     earlier = pl.col("turn") > pl.col("turn").filter(pl.col("ending") == "invoices").min().over("uid")
     hint = pl.col("detail") + ", but the invoice of an earlier batch stands; `cca run --amend` withdraws it"
+    is_faulty_amendment = pl.col("amends") & (pl.col("ending") == "rejected")
     rivals = rivals.with_columns(
-        detail=pl.when(earlier & (pl.col("reason") == "status")).then(hint).otherwise("detail")
+        detail=pl.when(earlier & (pl.col("reason") == "status"))
+        .then(hint)
+        .when(earlier & is_faulty_amendment)
+        .then(pl.col("detail") + ", so the invoice of an earlier batch stands")
+        .otherwise("detail")
     )
     standing = rivals.filter(ending="invoices")
     firsts = standing.unique("uid", keep="first").select(
@@ -141,6 +147,30 @@ def _with_endings(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_whole_documents(rows: pl.DataFrame) -> pl.DataFrame:
+    """A further instalment stands only with its document's first. Else a new plan of payments would add to the old."""
+    is_further = pl.col("kind").is_null() & pl.col("part").is_not_null() & (pl.col("ending") == "invoices")
+    if not rows.select(is_further.any()).item():
+        return rows
+
+    def first_is(test: pl.Expr) -> pl.Expr:
+        return (
+            (test & pl.col("kind").is_null() & pl.col("part").is_null())
+            .any()
+            .over("batch_id", "document", "document_uid")
+        )
+
+    ending, is_orphan = pl.col("ending"), is_further & ~first_is(pl.col("ending") == "invoices")
+    is_replaced = is_orphan & first_is(ending == "withdrawn")
+    clashes = is_orphan & first_is((ending == "duplicates") | (pl.col("reason") == "uid_conflict").fill_null(False))
+    detail = "uid " + quoted(pl.col("document_uid")) + " is known with other instalments; `cca run --amend` replaces it"
+    return rows.with_columns(
+        ending=pl.when(is_replaced).then(pl.lit("withdrawn")).when(clashes).then(pl.lit("rejected")).otherwise(ending),
+        reason=pl.when(clashes & ~is_replaced).then(pl.lit("uid_conflict")).otherwise("reason"),
+        detail=pl.when(clashes & ~is_replaced).then(detail).otherwise("detail"),
+    )
+
+
 def _in_turn(rows: pl.DataFrame, batches: pl.DataFrame) -> pl.DataFrame:
     """The rows of the standing batches. A file that was read again keeps its turn."""
     standing = (
@@ -164,7 +194,7 @@ def build_ledger(
         live = live.with_columns(pl.col("debtor", "creditor").replace(dict(aliases)))
     is_line, adjusts = pl.col("part_of").is_not_null(), pl.col("kind").is_not_null()
     documents = with_home_amounts(live.filter(~is_line), rates, method.currency)
-    ended = _with_endings(_with_uids(_out_of_scope(documents, method, unconverted)))
+    ended = _with_whole_documents(_with_endings(_with_uids(_out_of_scope(documents, method, unconverted))))
     stands = pl.col("ending") == "invoices"
     standing = ended.filter(stands, ~adjusts)
     adjustments, judged = link(ended.filter(stands, adjusts), standing, unconverted)

@@ -7,6 +7,7 @@ import polars as pl
 
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.home import Home
+from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import toml_value
 from cca_platform.intake.identifiers import clashing_identifiers
@@ -65,7 +66,17 @@ def _taken_from_others(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -
     own = [each["batch_id"] for each in batches if each["file_name"] == batch["file_name"]]
     others = rows.filter(~pl.col("batch_id").is_in(own), pl.col("reason").is_null())
     pairs = rows.filter(batch_id=batch["batch_id"]).join(others, on="uid")
-    return pairs.filter((pl.col("debtor") != pl.col("debtor_right")) | (pl.col("creditor") != pl.col("creditor_right")))
+    return pairs.filter(
+        pl.any_horizontal(pl.col(name) != pl.col(f"{name}_right") for name in ("debtor", "creditor", "issue_date"))
+    )
+
+
+def _has_lines(batch: Batch, rows: pl.DataFrame) -> bool:
+    rules = Input.model_validate_json(batch["input_settings"]).rules_for(batch["file_name"])
+    is_further = pl.col("part_of").is_not_null() | (pl.col("part").is_not_null() & pl.col("kind").is_null())
+    columns = json.loads(batch["reading"])["columns"]
+    is_by_line = rules.lines == "sum" or "line_amount" in columns or "unit_price" in columns
+    return is_by_line or not rows.filter(is_further, batch_id=batch["batch_id"]).is_empty()
 
 
 def unsafe_pulls(
@@ -74,14 +85,18 @@ def unsafe_pulls(
     """A pull amends, so it must know its invoices again, replace no other source's, and undo no later pull."""
     for batch in (each for each in new if each["file_name"].endswith(PULL_SUFFIX) and not each["rereads"]):
         name, earlier = batch["file_name"], last_pull(store, stored, batch["file_name"])
+        facts = facts_of(files[batch["archived_as"]])
         if not {"uid", "invoice_number"} & json.loads(batch["reading"])["columns"].keys():
             yield InputError(f"{name}: a changed row could not be told from a new one. Give the query a column uid")
-        elif earlier and facts_of(earlier).get("pulled_at", "") > facts_of(files[batch["archived_as"]]).get(
-            "pulled_at", ""
-        ):
+        elif facts.get("through") and _has_lines(batch, rows):
+            yield InputError(
+                f"{name}: its invoices have lines or instalments, and a cursor would bring only the changed ones. Have"
+                " the query give one row for each invoice, or a uid for each instalment; or take out the cursor"
+            )
+        elif earlier and facts_of(earlier).get("pulled_at", "") > facts.get("pulled_at", ""):
             yield InputError(f"{name}: a later pull has been loaded since this one")
         elif (taken := _taken_from_others(batch, [*stored, *new], rows)).height:
             yield InputError(
                 f"{name}: row {taken['source_row'][0]} would replace uid {taken['uid'][0]!r} of batch"
-                f" {taken['batch_id_right'][0]}, which is between other firms. Put a prefix on the query's uid"
+                f" {taken['batch_id_right'][0]}, which has other firms or another day. Put a prefix on the query's uid"
             )

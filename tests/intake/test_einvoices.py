@@ -48,8 +48,12 @@ def test_one_invoice_in_two_syntaxes_is_a_duplicate():
     ("buyer", "known_as"),
     [
         (Party("A", "123 456 789", "HRB 1"), "DE123456789"),
-        (Party("A", "n/a", "HRB 12", ("EM", "a@b.example")), "DE:HRB12"),
+        (Party("A", "n/a", "HRB 12", ("EM", "a@b.example")), "DE:HRB12:A"),
+        (Party("A", "CHE-123.456.789 MWST", country="CH"), "CHE123456789"),
+        (Party("A", "GR123456789", country="GR"), "EL123456789"),
+        (Party("A", endpoint=("0192", "987654321"), country="NO"), "NO987654321"),
         (Party("A", None, "14399840", country="RO"), "RO14399840"),
+        (Party("A", None, "J40/1/2020", country="RO", tax_number="14399840"), "RO14399840"),
         (Party("A", None, "0000000000000", country="RO"), "A"),
         (Party("A", endpoint=("9930", "de123456789")), "DE123456789"),
         (Party("A", endpoint=("0088", "4000001987658")), "0088:4000001987658"),
@@ -71,6 +75,47 @@ def test_instalments_keep_their_days_and_a_credit_note_lowers_the_earliest(write
         (date(2025, 3, 1), 10_000),
     ]
     assert ledger.adjustments["amount_cents"].to_list() == [1900, 600]
+
+
+@pytest.mark.parametrize(
+    ("plans", "amends", "owed"),
+    [
+        (["119", "100 19"], (), [11_900]),
+        (["100 19", "119"], (), [10_000, 1900]),
+        (["100 19", "100 0 19"], (), [10_000, 1900]),
+        (["100 19", "100 19"], (), [10_000, 1900]),
+        (["100 19", "90"], (1,), [9000]),
+        (["119", "100 19", "100 19"], (2,), [10_000, 1900]),
+    ],
+)
+def test_an_invoice_sent_again_with_other_instalments_never_adds_to_itself(plans, amends, owed):
+    def written(plan):
+        parts = tuple((f"2025-0{month}-09", part) for month, part in enumerate(plan.split(), start=2))
+        return cii(replace(BILL, instalments=parts, payable=str(sum(map(int, plan.split())))))
+
+    assert read(*map(written, plans), amends=amends).invoices["amount_cents"].to_list() == owed
+
+
+@SYNTAXES
+def test_a_credit_note_goes_to_the_year_that_it_names(write):
+    credit = write(replace(BILL, number="G", type="381", issued="2025-01-20", names=("R-1",), names_day="2024-01-10"))
+    last_year = write(replace(BILL, issued="2024-01-10"))
+    assert read(last_year, write(BILL), credit).adjustments["invoice_uid"].to_list() == ["DE111222333|R-1|2024-01-10"]
+    assert read(write(BILL), credit).rejected["reason"].to_list() == ["unknown_invoice"]
+
+
+def test_one_id_with_unlike_names_is_pointed_out():
+    other = replace(BILL, number="2", seller=replace(BILL.seller, name="Omega KG"))
+    assert "DE111222333 is 'Elm Freight GmbH' and 'Omega KG'" in notes(
+        zipped({"a.xml": ubl(BILL), "b.xml": ubl(other)})
+    )
+
+
+@pytest.mark.parametrize("asked", [("119.00", "119.00"), ("0.00",)])
+def test_fatturapa_payments_that_cannot_be_the_debt_give_way_to_its_total(asked):
+    bill = replace(BILL, instalments=tuple((BILL.due, part) for part in asked))
+    content = fatturapa(bill, general=text("ImportoTotaleDocumento", "119.00"))
+    assert read(content).invoices.select(FIELDS).rows() == [ROW]
 
 
 def test_a_discounts_terms_are_no_instalments():
@@ -118,13 +163,13 @@ def test_a_missing_due_date_needs_the_terms_and_is_counted(write):
     with pytest.raises(CcaError, match=r"(?s)1 invoice has no due date.*payment_terms_days = 30"):
         read(content)
     assert read(content, settings=TERMS).invoices["due_date"].to_list() == [date(2025, 1, 24)]
-    assert "1 invoice has no due date, and so 14 days" in notes(content, payment_terms_days=14)
+    assert "1 document has no due date, and so 14 days" in notes(content, payment_terms_days=14)
 
 
 @SYNTAXES
 def test_another_payee_is_counted_and_can_be_set_aside(write):
-    factored, own = (write(replace(BILL, payee=name)) for name in ("Factor Bank", "ELM FREIGHT"))
-    assert ("1 invoice has a payee other" in notes(factored), "payee" in notes(own)) == (True, False)
+    factored, own = (write(replace(BILL, payee=name)) for name in ("Elm Freight GmbH Factoring Bank", "ELM FREIGHT"))
+    assert ("1 document has a payee other" in notes(factored), "payee" in notes(own)) == (True, False)
     assert read(factored).invoices.height == 1
     assert read(factored, settings='set_aside_statuses = ["assigned"]').rejected["reason"].to_list() == ["status"]
 

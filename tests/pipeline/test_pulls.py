@@ -52,6 +52,7 @@ def test_a_query_that_breaks_off_gives_nothing(home, monkeypatch):
         ("SELECT * FROM absent", None, "no such table"),
         ("SELECT uid, uid FROM bills", None, "the same name"),
         ("SELECT * FROM bills", "when", "no column 'when'"),
+        ("SELECT uid, '29.01.2025' AS at FROM bills", "at", "does not sort by time"),
         ("SELECT uid, NULL AS at FROM bills", "at", "a row has no at"),
     ],
 )
@@ -60,6 +61,22 @@ def test_a_query_only_reads_and_its_faults_are_named(home, query, cursor, cause)
     with pytest.raises(CcaError, match=cause):
         databases.fetch("erp", Source(url="sqlite:///erp.db", query=query, cursor=cursor), home.root)
     assert erp.run("SELECT count(*) FROM bills") == [(4,)]
+
+
+def test_a_text_cursor_goes_back_to_the_start_of_its_day(home):
+    Erp(home.settings(""), CIRCLE)
+    query = "SELECT uid, '2025-03-01' || iif(uid = '1', 'T09:00', ' 23:00') AS at FROM bills"
+    source = Source(url="sqlite:///erp.db", query=query, cursor="at")
+    assert (
+        databases.fetch("erp", source, home.root, databases.fetch("erp", source, home.root).last_cursor).rows.height
+        == 4
+    )
+
+
+def test_a_cursor_is_refused_where_it_would_bring_part_of_an_invoice(home):
+    Erp(home.settings(SQLITE + '[input]\nlines = "sum"'), CIRCLE)
+    assert "or take out the cursor" in home.cca(*PULL, "--dry-run", code=1).err
+    home.settings(SQLITE.replace('cursor = "changed"', '[input]\nlines = "sum"')).cca(*PULL, "--dry-run")
 
 
 def test_a_pull_must_know_its_invoices_and_replace_no_others(home):

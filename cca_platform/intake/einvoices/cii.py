@@ -2,7 +2,7 @@
 
 from cca_platform.intake.einvoices.document import Document, Firm, Instalment, amount, day, issue_day, payable, required
 from cca_platform.intake.einvoices.firms import firm, is_another
-from cca_platform.intake.einvoices.trees import Element, Picked, paths
+from cca_platform.intake.einvoices.trees import Element, Picked, paths, references
 
 ROOT = r"\{urn:un:unece:uncefact:data:standard:CrossIndustryInvoice:\d+\}CrossIndustryInvoice"
 AGREEMENT = "SupplyChainTradeTransaction/ApplicableHeaderTradeAgreement"
@@ -16,9 +16,10 @@ HEAD = paths(
     payee=f"{SETTLEMENT}/PayeeTradeParty",
     currency=f"{SETTLEMENT}/InvoiceCurrencyCode",
     terms=f"{SETTLEMENT}/SpecifiedTradePaymentTerms",
-    names=f"{SETTLEMENT}/InvoiceReferencedDocument/IssuerAssignedID",
+    names=f"{SETTLEMENT}/InvoiceReferencedDocument",
     payable=f"{SETTLEMENT}/SpecifiedTradeSettlementHeaderMonetarySummation/DuePayableAmount",
 )
+REFERENCE = paths(number="IssuerAssignedID", issued="FormattedIssueDateTime/DateTimeString")
 PARTY = paths(
     name="Name", legal="SpecifiedLegalOrganization/ID", country="PostalTradeAddress/CountryID",
     taxes="SpecifiedTaxRegistration/ID", ids="GlobalID", endpoint="URIUniversalCommunication/URIID",
@@ -28,9 +29,10 @@ TERM = paths(amount="PartialPaymentAmount", due="DueDateDateTime/DateTimeString"
 
 def _firm(element: Element, role: str) -> Firm:
     party = Picked(element, PARTY)
-    vat = next((value for scheme, value in party.ids("taxes") if scheme in ("VA", "VAT")), None)
+    taxes = dict(party.ids("taxes"))
+    vat = taxes.get("VA") or taxes.get("VAT")
     ids = (*party.ids("ids"), party.id("endpoint"))
-    return firm(role, party.text("name"), party.text("country"), vat, party.id("legal"), *ids)
+    return firm(role, party.text("name"), party.text("country"), vat, taxes.get("FC"), party.id("legal"), *ids)
 
 
 def read(root: Element) -> list[Document]:
@@ -51,7 +53,7 @@ def read(root: Element) -> list[Document]:
                 Instalment(day(term.text("due"), "due date"), amount(term.text("amount"), "instalment"))
                 for term in terms
             ],
-            head.texts("names"),
+            references(head.all("names"), REFERENCE),
             bool(head.all("payee")) and is_another(seller, payee.text("name"), payee.id("legal"), *payee.ids("taxes")),
         )
     ]

@@ -26,7 +26,7 @@ class Instalment(NamedTuple):
 
 
 class Document(NamedTuple):
-    """`amount` is what is payable, as signed. `names` are the numbers of the earlier invoices that it refers to."""
+    """`amount` is what is payable, as signed. `names` are the numbers and days of earlier invoices that it names."""
 
     syntax: str
     type: str
@@ -37,7 +37,7 @@ class Document(NamedTuple):
     seller: Firm
     buyer: Firm
     terms: list[Instalment]
-    names: list[str]
+    names: list[tuple[str, date | None]]
     has_other_payee: bool
 
 

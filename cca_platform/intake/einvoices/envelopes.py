@@ -7,7 +7,6 @@ import re
 
 from cca_platform.core.errors import InputError
 
-PDF = b"%PDF-"
 SIGNED_DATA = bytes.fromhex("06092a864886f70d010702")  # the identifier with which such a message opens
 ARMOUR = rb"-----[A-Z0-9 ]+-----"
 ATTACHMENTS = ("factur-x.xml", "zugferd-invoice.xml", "xrechnung.xml")
@@ -22,8 +21,13 @@ def _from_base64(data: bytes) -> bytes:
     return base64.b64decode(text[: len(text) - (len(text) % 4 == 1)] + b"==")
 
 
+def is_pdf(data: bytes) -> bool:
+    return data[:100].lstrip().startswith(b"%PDF-")
+
+
 def is_signed(data: bytes) -> bool:
-    start = _from_base64(data[:100]) if data.startswith((b"MI", b"-----BEGIN")) else data[:20]
+    start = data[:100].lstrip()
+    start = _from_base64(start) if start.startswith((b"MI", b"-----BEGIN")) else data
     return start.startswith(b"\x30") and SIGNED_DATA in start[:20]
 
 
@@ -46,7 +50,7 @@ def _attachment(data: bytes) -> bytes:
     try:
         attachments = PdfReader(io.BytesIO(data)).attachments
         names = [name for name in attachments if name.lower().endswith(".xml")]
-        names.sort(key=lambda name: name.lower() not in ATTACHMENTS)
+        names.sort(key=lambda name: (name.lower() not in ATTACHMENTS, b"Invoice" not in attachments[name][0][:2000]))
         if names:
             return attachments[names[0]][0]
     except Exception as error:  # pypdf meets damage with errors of every kind
@@ -59,4 +63,4 @@ def unwrapped(data: bytes) -> bytes:
         if not is_signed(data):
             break
         data = _signed_content(data)
-    return _attachment(data) if data.startswith(PDF) else data
+    return _attachment(data) if is_pdf(data) else data

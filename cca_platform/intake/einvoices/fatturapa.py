@@ -7,7 +7,7 @@ from decimal import Decimal
 from cca_platform.core.errors import InputError
 from cca_platform.intake.einvoices.document import Document, Firm, Instalment, amount, day, issue_day, required
 from cca_platform.intake.einvoices.firms import firm, is_another
-from cca_platform.intake.einvoices.trees import Element, Picked, paths
+from cca_platform.intake.einvoices.trees import Element, Picked, paths, references
 
 ROOT = r"(\{[^}]*\})?FatturaElettronica"
 FILE = paths(
@@ -15,6 +15,7 @@ FILE = paths(
     buyer="FatturaElettronicaHeader/CessionarioCommittente",
     bodies="FatturaElettronicaBody",
 )
+REFERENCE = paths(number="IdDocumento", issued="Data")
 PARTY = paths(
     vat_country="DatiAnagrafici/IdFiscaleIVA/IdPaese", vat="DatiAnagrafici/IdFiscaleIVA/IdCodice",
     tax_code="DatiAnagrafici/CodiceFiscale", name="DatiAnagrafici/Anagrafica/Denominazione",
@@ -24,7 +25,7 @@ GENERAL = "DatiGenerali/DatiGeneraliDocumento"
 BODY = paths(
     type=f"{GENERAL}/TipoDocumento", currency=f"{GENERAL}/Divisa", issued=f"{GENERAL}/Data", number=f"{GENERAL}/Numero",
     total=f"{GENERAL}/ImportoTotaleDocumento", rounding=f"{GENERAL}/Arrotondamento",
-    withheld=f"{GENERAL}/DatiRitenuta/ImportoRitenuta", names="DatiGenerali/DatiFattureCollegate/IdDocumento",
+    withheld=f"{GENERAL}/DatiRitenuta/ImportoRitenuta", names="DatiGenerali/DatiFattureCollegate",
     rates="DatiBeniServizi/DatiRiepilogo", payments="DatiPagamento/DettaglioPagamento",
 )  # fmt: skip
 RATE = paths(net="ImponibileImporto", tax="Imposta", collection="EsigibilitaIVA")
@@ -32,6 +33,7 @@ PAYMENT = paths(
     amount="ImportoPagamento", due="DataScadenzaPagamento", start="DataRiferimentoTerminiPagamento",
     days="GiorniTerminiPagamento", payee="Beneficiario",
 )  # fmt: skip
+LEEWAY = 2  # for rounding and stamp duty, which a sum of the VAT summary can lack
 SPLIT_PAYMENT = "S"  # the buyer pays the VAT to the state
 
 
@@ -39,8 +41,8 @@ def _firm(element: Element, role: str) -> Firm:
     party = Picked(element, PARTY)
     name = party.text("name") or " ".join(party.texts("given_name") + party.texts("family_name"))
     country, code = party.text("vat_country") or "", party.text("vat")
-    vat = code and country + code.removeprefix(country)
-    return firm(role, name, "IT", vat, (None, party.text("tax_code")))
+    vat = code and (code if code.startswith((country, "EL")) else country + code)
+    return firm(role, name, "IT", vat, None, (None, party.text("tax_code")))
 
 
 def _sum(texts: list[str], what: str) -> Decimal:
@@ -48,13 +50,17 @@ def _sum(texts: list[str], what: str) -> Decimal:
 
 
 def _payable(body: Picked, terms: list[Instalment]) -> Decimal:
-    """The payments that it asks for. Without those, its total less what the buyer pays to the state."""
-    if terms and all(term.amount is not None for term in terms):
-        return sum((term.amount or Decimal(0) for term in terms), Decimal(0))
+    """The payments that it asks for, unless those are nothing, or more than its total, as when they are alternatives.
+
+    Then it is its total, less what the buyer pays to the state.
+    """
+    asked = sum((term.amount or Decimal(0) for term in terms), Decimal(0))
     rates = [Picked(each, RATE) for each in body.all("rates")]
     parts = [text for rate in rates for text in rate.texts("net") + rate.texts("tax")]
-    if not (total := body.texts("total") or parts + body.texts("rounding")):
+    if not (total := body.texts("total") or parts + body.texts("rounding")) and not terms:
         raise InputError("it gives no payable amount")
+    if not total or 0 < abs(asked) <= abs(_sum(total, "total")) + LEEWAY:
+        return asked
     split = [text for rate in rates if rate.text("collection") == SPLIT_PAYMENT for text in rate.texts("tax")]
     return _sum(total, "total") - _sum(body.texts("withheld") + split, "tax")
 
@@ -80,7 +86,7 @@ def _document(body: Picked, seller: Firm, buyer: Firm) -> Document:
         seller,
         buyer,
         terms,
-        body.texts("names"),
+        references(body.all("names"), REFERENCE),
         any(is_another(seller, each.text("payee")) for each in payments),
     )
 

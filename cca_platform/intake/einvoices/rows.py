@@ -35,8 +35,8 @@ TEXT, CENTS = pl.String, pl.Int64
 SCHEMA = {
     "document": TEXT, "document_sha256": TEXT, "raw": TEXT, "reason": TEXT, "detail": TEXT, "invoice_number": TEXT,
     "debtor": TEXT, "creditor": TEXT, "debtor_name": TEXT, "creditor_name": TEXT, "issue_date": pl.Date,
-    "currency": TEXT, "status": TEXT, "kind": TEXT, "applies_to": TEXT, "amount_cents": CENTS, "due_date": pl.Date,
-    "part": TEXT,
+    "currency": TEXT, "status": TEXT, "kind": TEXT, "applies_to": TEXT, "applies_to_date": pl.Date,
+    "amount_cents": CENTS, "due_date": pl.Date, "part": TEXT,
 }  # fmt: skip
 UNUSED = {"uid": TEXT, "paid_date": pl.Date, "local_currency": TEXT}
 UNUSED |= dict.fromkeys(("part_of", "line_cents", "local_cents", "paid_cents"), CENTS)
@@ -48,6 +48,7 @@ NOTES = {
     f' set_aside_statuses = ["{ASSIGNED}"] leaves those out',
     "correction": "{} the type of a correction and a positive amount; the invoice that it corrects stays unless it is"
     " credited",
+    "negative_credit": "{} the type of a credit note and a negative amount, taken as a credit all the same",
     "no_vat": "{} a party without a VAT id; if that firm has one elsewhere, join the two in aliases.csv",
 }
 
@@ -92,7 +93,7 @@ class _Rows:
 
     def _instalments(self, document: Document, cents: int) -> list[tuple[date | None, int]]:
         """By due date. Terms whose amounts are not the whole, such as a discount's, leave one debt."""
-        terms = [term for term in document.terms if term.amount != 0]
+        terms = [term for term in document.terms if term.amount != 0] or document.terms
         if len(terms) > 1 and all(term.amount for term in terms):
             parts = Counter[date | None]()
             for term in terms:
@@ -117,7 +118,7 @@ class _Rows:
             )
         if not cents:
             return "zero_amount", "nothing is payable"
-        if kind == CREDIT_NOTE and len(set(document.names)) != 1:
+        if kind == CREDIT_NOTE and len(document.names) != 1:
             return "credit_note", f"it is a credit, and names {'several invoices' if document.names else 'no invoice'}"
         if document.issued > self.today:
             return "future_issue", f"it is issued after the day of loading, {self.today}"
@@ -137,6 +138,7 @@ class _Rows:
         )
         is_assigned = is_debt and (document.has_other_payee or document.type in FACTORED)
         self.types[document.type[:60], kind] += 1
+        self.counts["negative_credit"] += lowers and cents < 0 and self.kinds[document.type.upper()] == CREDIT_NOTE
         if is_debt:
             self.counts["assigned"] += is_assigned
             self.counts["correction"] += document.type == CORRECTION
@@ -150,9 +152,28 @@ class _Rows:
             yield (
                 entry.name, entry.sha256, raw, reason, detail and f"{entry.name}: {detail}", document.number, buyer.id,
                 seller.id, buyer.name, seller.name, document.issued, document.currency.upper(),
-                ASSIGNED if is_assigned else None, kind if lowers else None, document.names[0] if lowers else None,
-                part, due, str(due) if place else None,
+                ASSIGNED if is_assigned else None, kind if lowers else None,
+                *(document.names[0] if lowers else (None, None)), part, due, str(due) if place else None,
             )  # fmt: skip
+
+
+def _shared_ids(rows: pl.DataFrame) -> list[str]:
+    """Such as a VAT group's, or an accountant's address."""
+    named = (
+        pl.concat(rows.select(firm=side, name=f"{side}_name") for side in ("debtor", "creditor")).drop_nulls().unique()
+    )
+    start = pl.col("name").str.to_lowercase().str.replace_all(r"\W", "").str.slice(0, 3)
+    unlike = (
+        named.sort(pl.all()).group_by("firm", maintain_order=True).agg(pl.col("name").filter(start.is_first_distinct()))
+    )
+    shared = unlike.filter(pl.col("name").list.len() > 1)
+    if shared.is_empty():
+        return []
+    firm, names = shared.row(0)
+    return [
+        f"{counted(shared.height, 'id stands', 'ids stand')} for unlike names, each taken as one firm: {firm} is"
+        f" {names[0]!r} and {names[1]!r}"
+    ]
 
 
 def document_rows(documents: Documents, rules: Rules, today: date) -> tuple[pl.DataFrame, dict[str, Any]]:
@@ -177,10 +198,11 @@ def document_rows(documents: Documents, rules: Rules, today: date) -> tuple[pl.D
         source_row=pl.int_range(1, pl.len() + 1), **{name: pl.lit(None, kind) for name, kind in UNUSED.items()}
     )
     notes = [
-        note.format(counted(counts[name], "invoice has", "invoices have"), terms=rules.payment_terms_days)
+        note.format(counted(counts[name], "document has", "documents have"), terms=rules.payment_terms_days)
         for name, note in NOTES.items()
         if counts[name]
     ]
+    notes += _shared_ids(frame)
     syntaxes = sorted({entry.content.syntax for entry in documents.entries if isinstance(entry.content, Document)})
     return frame, {
         "format": f"e-invoice ({', '.join(syntaxes)})",

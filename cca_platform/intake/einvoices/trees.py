@@ -1,10 +1,13 @@
 """Parsing XML safely, and picking a few values out of a tree in one walk."""
 
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 from lxml import etree
 
 from cca_platform.core.errors import InputError
+from cca_platform.intake.einvoices.document import day
 from cca_platform.intake.einvoices.firms import NO_ID, Id
 
 Element = Any
@@ -71,3 +74,14 @@ class Picked:
 
     def id(self, field: str) -> Id:
         return self.ids(field)[0] if field in self._found else NO_ID
+
+
+def references(elements: list[Element], wanted: Paths) -> list[tuple[str, date | None]]:
+    """The `number` and `issued` of each. A day that cannot be read is only not used."""
+    found: dict[str, date | None] = {}
+    for each in (Picked(element, wanted) for element in elements):
+        if number := each.text("number"):
+            found[number] = None
+            with suppress(InputError):
+                found[number] = day(each.text("issued"), "reference")
+    return list(found.items())

@@ -2,15 +2,16 @@
 
 from cca_platform.intake.einvoices.document import Document, Firm, Instalment, amount, day, issue_day, payable, required
 from cca_platform.intake.einvoices.firms import firm, is_another
-from cca_platform.intake.einvoices.trees import Element, Picked, paths
+from cca_platform.intake.einvoices.trees import Element, Picked, paths, references
 
 ROOT = r"\{urn:oasis:names:specification:ubl:schema:xsd:(\w+)-2\}(SelfBilled)?(Invoice|CreditNote)"
 HEAD = paths(
     number="ID", issued="IssueDate", due="DueDate", type="InvoiceTypeCode", currency="DocumentCurrencyCode",
-    names="BillingReference/InvoiceDocumentReference/ID", seller="AccountingSupplierParty/Party",
+    names="BillingReference/InvoiceDocumentReference", seller="AccountingSupplierParty/Party",
     buyer="AccountingCustomerParty/Party", payee="PayeeParty", due_by_means="PaymentMeans/PaymentDueDate",
     terms="PaymentTerms", payable="LegalMonetaryTotal/PayableAmount",
 )  # fmt: skip
+REFERENCE = paths(number="ID", issued="IssueDate")
 PARTY = paths(
     name="PartyLegalEntity/RegistrationName", trading_name="PartyName/Name", legal="PartyLegalEntity/CompanyID",
     country="PostalAddress/Country/IdentificationCode", taxes="PartyTaxScheme", ids="PartyIdentification/ID",
@@ -22,10 +23,14 @@ TERM = paths(amount="Amount", due="PaymentDueDate", instalment_due="InstallmentD
 
 def _firm(element: Element, role: str) -> Firm:
     party = Picked(element, PARTY)
-    taxes = (Picked(each, TAX) for each in party.all("taxes"))
-    vat = next((tax.text("id") for tax in taxes if (tax.text("scheme") or "").upper() == "VAT"), None)
+    taxes = {
+        (tax.text("scheme") or "").upper(): tax.text("id") for tax in (Picked(each, TAX) for each in party.all("taxes"))
+    }
+    vat, tax_number = taxes.pop("VAT", None), next(iter(taxes.values()), None)
     name = party.text("name") or party.text("trading_name")
-    return firm(role, name, party.text("country"), vat, party.id("legal"), *party.ids("ids"), party.id("endpoint"))
+    return firm(
+        role, name, party.text("country"), vat, tax_number, party.id("legal"), *party.ids("ids"), party.id("endpoint")
+    )
 
 
 def _terms(head: Picked) -> list[Instalment]:
@@ -56,7 +61,7 @@ def read(root: Element) -> list[Document]:
             seller,
             _firm(head.first("buyer"), "buyer"),
             _terms(head),
-            head.texts("names"),
+            references(head.all("names"), REFERENCE),
             bool(head.all("payee"))
             and is_another(seller, payee.text("trading_name") or payee.text("name"), payee.id("legal")),
         )

@@ -52,7 +52,7 @@ def _read(data: bytes) -> Sequence[Document | InputError]:
 
 
 def _is_one(data: bytes) -> bool:
-    return data.startswith(envelopes.PDF) or bool(XML.match(data[:1024])) or envelopes.is_signed(data)
+    return envelopes.is_pdf(data) or bool(XML.match(data[:1024])) or envelopes.is_signed(data)
 
 
 FORMAT = DocumentFormat("e-invoice", (".xml", ".pdf", ".p7m"), _read, _is_one)

@@ -89,6 +89,7 @@ SOURCE_ROWS = table(
     Column("debtor_name", TEXT, "Its name, if the debtor is an identifier.", nullable=True),
     Column("creditor_name", TEXT, "The same for the creditor.", nullable=True),
     count("paid_cents", "What had been paid by `paid_date`, if that was only a part.", least=1).optional(),
+    Column("applies_to_date", DATE, "The issue date of the invoice in `applies_to`, if it is given.", nullable=True),
     Column("document", TEXT, "For an e-invoice, its file within the batch's archived one.", nullable=True),
     Column("document_sha256", TEXT, "That file's SHA-256.", nullable=True),
 )
