@@ -52,10 +52,11 @@ class _WatchedTask:
         return self.fault is not None
 
     def get(self) -> Any:
+        """A fault gives no events. After an error, the loop would start no other step and yet wait for them all."""
         if self.fault:
             for path in self.home.locks.glob(f"{self.sign.stem}.*"):
                 path.unlink(missing_ok=True)
-            raise CcaError(self.fault)
+            return []
         return self.result.get()
 
 
@@ -66,11 +67,20 @@ class _WatchfulExecutor(CeleryExecutor):  # type: ignore[misc]
         self.home = home
 
     def execute(self, context: Any, plan: Any) -> Iterator[dg.DagsterEvent]:
-        def submit(*arguments: Any) -> _WatchedTask:
-            return _WatchedTask(self.home, _submit_task(*arguments))
+        tasks: list[_WatchedTask] = []
 
-        with showing_life(self.home, f"run-{context.run_id}"):
-            yield from core_celery_execution_loop(context, plan, submit)
+        def submit(*arguments: Any) -> _WatchedTask:
+            tasks.append(_WatchedTask(self.home, _submit_task(*arguments)))
+            return tasks[-1]
+
+        try:
+            with showing_life(self.home, f"run-{context.run_id}"):
+                yield from core_celery_execution_loop(context, plan, submit)
+        except dg.DagsterError:  # a step without events is in an unknown state
+            if not any(task.fault for task in tasks):
+                raise
+        if faults := [task.fault for task in tasks if task.fault]:
+            raise CcaError(faults[0])
 
 
 def cluster_executor(home: Home, cluster: Cluster) -> dg.ExecutorDefinition:
