@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from cca_platform.answers.standpoint import Standpoint
+from cca_platform.core.firms import involves
 from cca_platform.core.terms import GAINS
 from cca_platform.core.text import counted
 from cca_platform.decisions.estimates import Estimate
@@ -81,10 +82,8 @@ def advise(seen: Standpoint, pairs: pl.DataFrame, estimates: Mapping[Pair, Estim
     which is not money and so is not in the rows. `ties_with_first` is within each buyer.
     """
     known, amount = look_up(seen.history, pairs, seen.window), seen.order.cents / 100
-    non_participants = list(seen.trade.non_participants)
-    absent = (
-        pairs.select(pl.any_horizontal(pl.col("debtor", "creditor").is_in(non_participants))).to_series().to_numpy()
-    )
+    non_participants = seen.trade.non_participants
+    absent = pairs.select(involves(non_participants)).to_series().to_numpy()
     found, held = {}, np.zeros(pairs.height, bool)
     if seen.model:
         predicted, held = forecast_within_reach(seen.model, known, amount)

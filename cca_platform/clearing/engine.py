@@ -30,7 +30,7 @@ from cca_platform.clearing.book import (
 from cca_platform.clearing.checks import check_arguments, checked_adjustments, checked_invoices
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.arrays import Ints
-from cca_platform.core.firms import number_relations
+from cca_platform.core.firms import involves, number_relations
 from cca_platform.core.money import from_half_cents
 from cca_platform.core.terms import OPERATION_KINDS
 
@@ -165,7 +165,7 @@ def encode(
     own_end = _ints(invoices.select(pl.min_horizontal(due, paid).cast(pl.Int32)).to_series())
     last_day = np.minimum(own_end, february_end[year - years[0] + 1])
     if non_participants:
-        absent = invoices.select(pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(non_participants))))
+        absent = invoices.select(involves(non_participants))
         last_day = np.where(absent.to_series().to_numpy(), issue - 1, last_day)
     days = issue, _ints(invoices["due_date"]), last_day, february_end[year - years[0]]
     lowered = Adjustments(

@@ -1,5 +1,7 @@
 """Firm order, which breaks every tie, and the numbering of relations that follows from it."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 
@@ -8,6 +10,11 @@ def in_firm_order(names: pl.Series) -> pl.Series:
     # The integer may be longer than 64 bits, so it is compared as digits without leading zeros.
     digits = pl.col("firm").str.extract(r"\A[^:]*:0*([0-9]*)\z").fill_null("")
     return names.unique().to_frame("firm").sort(digits.str.len_bytes(), digits, "firm")["firm"]
+
+
+def involves(firms: Collection[str]) -> pl.Expr:
+    """Whether a row's debtor or creditor is one of these."""
+    return pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(firms)))
 
 
 def number_relations(invoices: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, pl.Series]:

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from cca_platform.core.firms import involves
 from cca_platform.core.terms import GAINS
 from cca_platform.core.windows import Window, add_months
 from cca_platform.decisions.estimates import Rehearsal
@@ -16,7 +17,7 @@ CANDIDATES, RECENT_DAYS, DAY_OF_THE_MONTH = 5, 90, 15
 
 def sample_pairs(trade: Trade, origin: date, buyers: int) -> pl.DataFrame:
     """Buyers with a full list of candidates come first. Beyond that a digest decides, which no library can change."""
-    present = ~pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(trade.non_participants)))
+    present = ~involves(trade.non_participants)
     candidates = (
         trade.invoices.filter(present, pl.col("issue_date").is_between(origin - timedelta(RECENT_DAYS - 1), origin))
         .group_by("debtor", "creditor")

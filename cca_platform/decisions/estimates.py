@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cca_platform.core.arrays import Floats
+from cca_platform.core.firms import involves
 from cca_platform.decisions.orders import Order, Pair, Trade, first_due_needed, past_placements
 from cca_platform.decisions.trials import effects, prepare
 
@@ -75,9 +76,7 @@ class Rehearsal:
         self.order, self.placements = order, past_placements(order, first_day, origin)
         self.trade = trade.known_on(origin, first_due_needed(self.placements))
         self._absent = set(trade.non_participants)
-        invoices = self.trade.invoices.filter(
-            ~pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(self._absent)))
-        )
+        invoices = self.trade.invoices.filter(~involves(self._absent))
         is_current = (pl.col("issue_date") > origin - timedelta(LAPSE_DAYS)) | (
             (pl.col("due_date") > origin) & pl.col("paid_date").is_null()
         )
