@@ -42,7 +42,7 @@ def _metadata(step: Step, key: str, figures: Figures, tables: Tables, checked: C
         if each is not None
     }
     if rows:
-        shown[PARTITION_ROW_COUNT if key else ROW_COUNT] = next(iter(rows.values())).height
+        shown.setdefault(PARTITION_ROW_COUNT if key else ROW_COUNT, next(iter(rows.values())).height)
     if node.sees == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
         shown = _unplotted(shown)
     return shown | provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}

@@ -4,6 +4,7 @@ from collections import defaultdict
 from decimal import Decimal
 from typing import Any
 
+from cca_platform.assets.announcing import ROW_COUNT
 from cca_platform.assets.metadata import plot, table
 from cca_platform.assets.step import Built, build_asset
 from cca_platform.clearing.policies import POLICIES
@@ -11,37 +12,35 @@ from cca_platform.core.terms import IDENTITIES
 from cca_platform.core.text import money, percent
 from cca_platform.expectations.suite import Suite, comparison_suite
 from cca_platform.pipeline.graph import BRIDGES
-from cca_platform.pipeline.stages import whole_ledger
+from cca_platform.pipeline.stages import logs, whole_ledger
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.cohorts import bridge_comparison
-from cca_platform.replay.identities import identity_rows
 from cca_platform.store.tables.clearing import identities_of
 
 
 def _clear(step: Step) -> Built:
-    policy, method = step.node.scope["policy"], step.method
-    ledger = whole_ledger.ledger_to_clear(step)
-    tables = whole_ledger.clear_ledger(step, ledger)
-    comparisons = whole_ledger.replay_log(step, ledger, tables)
+    proven = logs.proven_log(step)
     checks: dict[str, list[Suite]] = defaultdict(list)
-    for comparison in comparisons:
+    for comparison in proven.comparisons:
         checks[comparison.identity].append(comparison_suite(comparison))
-    face_cents = int(ledger["invoices"]["amount_cents"].sum())
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
-        relief = int(rows["operations"]["relief_cents"].sum())
+        last = {row["identity"]: row for row in rows["identities"].to_dicts()}
+        relief, face = int(last["pmr"]["left_total"]), int(last["non_reuse"]["right_total"])
         shown = rows["identities"].select(
             "identity", "left_side", "left_total", "relation", "right_total", "right_side"
         )
         sides = [[f"{value:,}" if isinstance(value, Decimal) else value for value in row] for row in shown.rows()]
         return {
-            "operations": rows["operations"].height,
-            f"relief ({method.currency})": money(relief),
-            "share of face value": relief / face_cents,
+            ROW_COUNT: last["common_day"]["items"],
+            "operations": last["pmr"]["items"],
+            f"relief ({step.method.currency})": money(relief),
+            "share of face value": relief / face,
+            "cleared and checked": f"after {proven.restart.kept.through}" if proven.restart else "from the start",
             "identities": table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides),
         }
 
-    return Built(tables | {"identities": identity_rows(policy, comparisons)}, figures, checks)
+    return Built(proven.tables, figures, checks, make_room=proven.restart.drop_the_rest if proven.restart else None)
 
 
 def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:

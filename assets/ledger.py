@@ -37,9 +37,10 @@ from cca_platform.pipeline.archive import current_rates
 from cca_platform.pipeline.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.inbox import move_aside
-from cca_platform.pipeline.loading import Load, commit_load, prepare_load
+from cca_platform.pipeline.loading import Load, prepare_load
 from cca_platform.pipeline.parcels import files_to_load, pack
 from cca_platform.pipeline.plan import plan_if_any, plan_of
+from cca_platform.pipeline.rewriting import Rewrite
 from cca_platform.pipeline.stages.step import Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
@@ -127,9 +128,10 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
             raise
         yield from _refuse(context, store, config, error)
         return
-    built = Built(load.tables, _figures, {"rows_accounted_for": rows_accounted_for(load.tables)})
-    load.tables, checked = validate(context, store, NODE, [], built)
-    write = partial(commit_load, load=load, home=store.home)
+    rewrite = Rewrite.of(load, store)
+    built = Built(rewrite.to_check(), _figures, {"rows_accounted_for": rows_accounted_for(load.tables)})
+    _, checked = validate(context, store, NODE, [], built)
+    write = partial(rewrite.commit, home=store.home)
     yield from commit_if_passed(context, store, load.stamp.revision - 1, checked, write)
     plan = plan_of(store)
     sync_partitions(context.instance, plan)

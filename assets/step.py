@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -21,7 +20,8 @@ from cca_platform.core.text import abridged, counted
 from cca_platform.expectations.suite import Suite
 from cca_platform.expectations.tables import table_suites
 from cca_platform.pipeline.changes import pending_changes
-from cca_platform.pipeline.graph import LEDGER, NODES, Node
+from cca_platform.pipeline.checkpoints import record_checkpoints
+from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
 from cca_platform.pipeline.partitions import Stamp, replace_partitions
 from cca_platform.pipeline.plan import UNPARTITIONED, Plan, read_plan
 from cca_platform.pipeline.stages.step import Step, Tables
@@ -38,12 +38,16 @@ Event = dg.AssetCheckResult | dg.MaterializeResult[None] | dg.AssetMaterializati
 
 @dataclass(frozen=True)
 class Built:
-    """What an asset computes. `figures` gets one partition's key and rows, and gives its headline metadata."""
+    """What an asset computes. `figures` gets one partition's key and rows, and gives its headline metadata.
+
+    If `tables` hold only what changed, `make_room` deletes the stored rows that they replace.
+    """
 
     tables: Tables
     figures: Figures
     checks: dict[str, list[Suite]] = field(default_factory=dict)
     after_commit: Callable[[], list[dg.AssetCheckResult]] = list
+    make_room: Callable[[Session], None] | None = None
 
 
 def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict[str, Any]:
@@ -86,8 +90,8 @@ def validate(
     context: dg.AssetExecutionContext, store: Store, node: Node, keys: list[str], built: Built
 ) -> tuple[Tables, Checked]:
     tables = {name: TABLES[name].conform(built.tables[name.removeprefix(node.prefix)]) for name in node.tables}
-    schema = {SCHEMA_CHECK: [suite for name, frame in tables.items() for suite in table_suites(name, frame)]}
-    return tables, run_checks(store.home, node, context.run.run_id, keys, (schema if tables else {}) | built.checks)
+    schema = {SCHEMA_CHECK: table_suites(tables)} if tables else {}
+    return tables, run_checks(store.home, node, context.run.run_id, keys, schema | built.checks)
 
 
 def commit_if_passed(
@@ -146,7 +150,12 @@ def _materialise(
     tables, checked = validate(context, store, node, keys, built)
     stamp = Stamp(context.run.run_id, step.plan.revision.number)
     fingerprints = {key: step.plan.fingerprint(node, key) for key in keys}
-    write = partial(replace_partitions, node=node, fingerprints=fingerprints, tables=tables, stamp=stamp)
+
+    def write(session: Session) -> None:
+        replace_partitions(session, node, fingerprints, tables, stamp, built.make_room)
+        if node.key in LOGS:
+            record_checkpoints(session, step.plan, node)
+
     yield from commit_if_passed(context, store, stamp.revision, checked, write)
     yield from selected(context, *built.after_commit(), freshness(store.home, step.plan, node, keys).result())
     yield from announce(context, step, built.figures, tables, checked)

@@ -1,11 +1,10 @@
 """Running suites in Great Expectations, and reading what it saw."""
 
-import logging
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from cca_platform.core.text import abridged
+from cca_platform.expectations.checker import CHECKER, Question
 from cca_platform.expectations.suite import Suite
 
 REMEMBERED_ROWS, REMEMBERED_SUITES = 50, 1000
@@ -30,35 +29,11 @@ class Verdict:
         return [observation for observation in self.observations if not observation.passed]
 
 
-@cache
-def _batch_definition() -> Any:
-    import great_expectations as gx
-    from great_expectations.data_context.types import base
-    from great_expectations.execution_engine import pandas_execution_engine
-
-    logging.getLogger("great_expectations").setLevel(logging.WARNING)
-    # GX would hash each frame for a marker that nothing reads, which takes ten times as long as validating it.
-    pandas_execution_engine.HASH_THRESHOLD = 0
-    config = base.DataContextConfig(
-        analytics_enabled=False,
-        progress_bars=base.ProgressBarsConfig(globally=False),
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-    )
-    context = gx.get_context(project_config=config, mode="ephemeral")
-    return (
-        context.data_sources.add_pandas("cca").add_dataframe_asset("frame").add_batch_definition_whole_dataframe("all")
-    )
-
-
 def _expected(kind: str, arguments: dict[str, Any]) -> str:
     if "column_A" in arguments:
         return f"{arguments['column_B']} {'<=' if 'greater' in kind else '='} {arguments['column_A']}"
     if "unique" in kind:
         return f"unique {', '.join(arguments.get('column_list') or [arguments['column']])}"
-    if "value_set" in arguments:
-        return f"{arguments['column']} is one of {len(arguments['value_set'])} known values"
-    if "min_value" in arguments:
-        return f"least {arguments['column']} >= {arguments['min_value']:g}"
     return f"greatest {arguments['column']} <= {arguments['max_value']:g}"
 
 
@@ -79,19 +54,13 @@ def _seen(suite: Suite, result: dict[str, Any]) -> str:
 
 
 def _validate(suite: Suite) -> dict[str, Any]:
-    definition = _batch_definition()
-    import great_expectations as gx
-
-    expectations = [{"type": kind, "kwargs": arguments} for kind, arguments in suite.expectations]
-    batch = definition.get_batch({"dataframe": suite.frame.to_pandas(use_pyarrow_extension_array=True)})
-    result: dict[str, Any] = batch.validate(
-        gx.ExpectationSuite(suite.name, expectations), result_format="BASIC"
-    ).to_json_dict()
-    return result
+    detail = "COMPLETE" if suite.is_by_row else "BASIC"
+    result = CHECKER.validate(Question(suite.name, suite.frame, suite.expectations, detail))
+    return result | {"rows": suite.frame.to_dicts()} if suite.is_by_row else result
 
 
 def _result_of(suite: Suite) -> dict[str, Any]:
-    """A suite costs GX a twentieth of a second however small, and each horizon asks the same of the same schemas."""
+    """A suite costs GX ten milliseconds however small, and each horizon asks the same of the same schemas."""
     if suite.frame.height > REMEMBERED_ROWS:
         return _validate(suite)
     question = repr((suite.name, suite.expectations, suite.frame.schema, suite.frame.rows()))
@@ -102,16 +71,23 @@ def _result_of(suite: Suite) -> dict[str, Any]:
     return _answers[question]
 
 
-def run_suites(suites: list[Suite]) -> Verdict:
-    results = [_result_of(suite) for suite in suites]
-    observations = [
+def _observations(suite: Suite, result: dict[str, Any]) -> list[Observation]:
+    if suite.is_by_row and (found := result["results"][0]["result"]):
+        failed, rows = set(found["unexpected_index_list"]), suite.frame.select("suite", "expected", "seen").rows()
+        return [
+            Observation(name, expected, seen, place not in failed) for place, (name, expected, seen) in enumerate(rows)
+        ]
+    return [
         Observation(
             suite.name,
             _expected(each["expectation_config"]["type"], each["expectation_config"]["kwargs"]),
             _seen(suite, each),
             bool(each["success"]),
         )
-        for suite, result in zip(suites, results, strict=True)
         for each in result["results"]
     ]
-    return Verdict(observations, results)
+
+
+def run_suites(suites: list[Suite]) -> Verdict:
+    results = [_result_of(suite) for suite in suites]
+    return Verdict([each for found in map(_observations, suites, results) for each in found], results)

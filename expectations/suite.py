@@ -12,12 +12,16 @@ Expectation = tuple[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Suite:
-    """`expectations` are GX's types of expectation with their arguments."""
+    """`expectations` are GX's types of expectation with their arguments.
+
+    With `is_by_row`, each row is a check of its own, which its columns `suite`, `expected` and `seen` describe.
+    """
 
     name: str
     frame: pl.DataFrame
     expectations: list[Expectation]
     comparison: Comparison | None = None
+    is_by_row: bool = False
 
 
 def not_above(lower: str, upper: str) -> Expectation:

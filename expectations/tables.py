@@ -1,13 +1,14 @@
 """Each table's schema and ranges, derived from the registry."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import polars as pl
 
 from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.terms import DELAYS
 from cca_platform.expectations.suite import Expectation, Suite, equal, not_above
-from cca_platform.store.schema import Table
+from cca_platform.store.schema import Column, Table
 from cca_platform.store.tables import TABLES
 
 # Columns whose values must not fall from each to the next, within a row.
@@ -32,58 +33,65 @@ RISING: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def _schema_suite(table: Table, frame: pl.DataFrame) -> Suite:
+def _schema_suite(tables: Mapping[str, pl.DataFrame]) -> Suite:
     """One row for each column, because each expectation costs milliseconds and there are hundreds of columns."""
-    declared, optional = table.schema, {column.name for column in table.columns if column.nullable}
-    names = list(declared | dict(frame.schema))
-
-    def invalid(column: pl.Series) -> int:
-        missing = 0 if column.name in optional else column.null_count()
-        return missing + (int((~column.is_finite()).sum()) if column.dtype.is_float() else 0)
-
-    columns = pl.DataFrame(
-        {
-            "declared_column": [f"{name} {declared.get(name, 'absent')}" for name in names],
-            "found_column": [f"{name} {frame.schema.get(name, 'absent')}" for name in names],
-            "missing_or_infinite_values": [invalid(frame[name]) if name in frame.columns else 0 for name in names],
-        }
-    )
+    rows = []
+    for table, frame in tables.items():
+        declared, found = TABLES[table].schema, dict(frame.schema)
+        optional = {column.name for column in TABLES[table].columns if column.nullable}
+        for name in declared | found:
+            values = frame[name] if name in found else pl.Series(dtype=pl.Int64)
+            missing = 0 if name in optional else values.null_count()
+            infinite = int((~values.is_finite()).sum()) if values.dtype.is_float() else 0
+            types = (f"{table}.{name} {each.get(name, 'absent')}" for each in (declared, found))
+            rows.append((*types, missing + infinite))
+    columns = pl.DataFrame(rows, ["declared_column", "found_column", "missing_or_infinite_values"], orient="row")
     complete = {"column": "missing_or_infinite_values", "max_value": 0}
     expectations = [equal("declared_column", "found_column"), ("expect_column_max_to_be_between", complete)]
-    return Suite(f"{table.name}: schema", columns, expectations)
+    return Suite(f"{', '.join(tables)}: schema", columns, expectations)
 
 
-def _ranges(table: Table, frame: pl.DataFrame) -> Iterator[Expectation]:
+def _limits(column: Column, values: pl.Series) -> Iterator[tuple[str, str, float, float]]:
+    """What is expected and what is seen, with two numbers of which the first must not be the greater."""
+    if column.least is not None:
+        least: Any = values.min()
+        yield f"least {column.name} >= {column.least:g}", str(least), column.least, float(least)
+    if column.most is not None:
+        most: Any = values.max()
+        yield f"greatest {column.name} <= {column.most:g}", str(most), float(most), column.most
+    if column.allowed:
+        seen = values.unique().drop_nulls().sort()
+        unknown = int((~seen.is_in(column.allowed)).sum())
+        yield f"{column.name} is one of {len(column.allowed)} known values", str(seen.to_list()), unknown, 0
+
+
+def _ranges_suite(tables: Mapping[str, pl.DataFrame]) -> Suite:
+    """One row for each limit, for the same reason."""
+    rows = [
+        (f"{name}: key and ranges", *limit)
+        for name, frame in tables.items()
+        for column in TABLES[name].columns
+        if frame[column.name].count()
+        for limit in _limits(column, frame[column.name])
+    ]
+    schema = dict.fromkeys(("suite", "expected", "seen"), pl.String) | dict.fromkeys(("lower", "upper"), pl.Float64)
+    return Suite("ranges", pl.DataFrame(rows, schema, orient="row"), [not_above("lower", "upper")], is_by_row=True)
+
+
+def _rows_suite(table: Table, frame: pl.DataFrame) -> Suite:
+    expectations: list[Expectation] = [("expect_compound_columns_to_be_unique", {"column_list": list(table.key)})]
     if len(table.key) == 1:
-        yield "expect_column_values_to_be_unique", {"column": table.key[0]}
-    else:
-        yield "expect_compound_columns_to_be_unique", {"column_list": list(table.key)}
-    for column in table.columns:
-        if frame[column.name].null_count() == frame.height:
-            continue  # GX fails the minimum of no values
-        if column.least is not None:
-            yield "expect_column_min_to_be_between", {"column": column.name, "min_value": column.least}
-        if column.most is not None:
-            yield "expect_column_max_to_be_between", {"column": column.name, "max_value": column.most}
-        if column.allowed:
-            yield (
-                "expect_column_distinct_values_to_be_in_set",
-                {"column": column.name, "value_set": list(column.allowed)},
-            )
+        expectations = [("expect_column_values_to_be_unique", {"column": table.key[0]})]
+    used = list(table.key)
     for names in RISING.get(table.shape or table.name, []):
-        filled = [name for name in names if frame[name].null_count() < frame.height]
-        yield from map(not_above, filled, filled[1:])
+        filled = [name for name in names if frame[name].count()]
+        expectations += map(not_above, filled, filled[1:])
+        used += filled
+    return Suite(f"{table.name}: key and ranges", frame.select(list(dict.fromkeys(used))), expectations)
 
 
-def table_suites(name: str, frame: pl.DataFrame) -> list[Suite]:
-    table = TABLES[name]
-    suites = [_schema_suite(table, frame)]
-    if frame.height and dict(frame.schema) == table.schema:
-        expectations = list(_ranges(table, frame))
-        used = {
-            column
-            for _, arguments in expectations
-            for column in (*arguments.get("column_list", ()), *map(arguments.get, ("column", "column_A", "column_B")))
-        }
-        suites.append(Suite(f"{name}: key and ranges", frame.select(n for n in table.names if n in used), expectations))
-    return suites
+def table_suites(tables: Mapping[str, pl.DataFrame]) -> list[Suite]:
+    sound = {name: rows for name, rows in tables.items() if rows.height and dict(rows.schema) == TABLES[name].schema}
+    ranges = _ranges_suite(sound)
+    by_table = [_rows_suite(TABLES[name], rows) for name, rows in sound.items()]
+    return [_schema_suite(tables), *([ranges] if ranges.frame.height else []), *by_table]

@@ -21,7 +21,7 @@ from cca_platform.core.text import abridged
 from cca_platform.forecast.models import library
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
 from cca_platform.pipeline.plan import Plan, read_plan
-from cca_platform.pipeline.stages import STAGES, whole_ledger
+from cca_platform.pipeline.stages import STAGES, logs
 from cca_platform.pipeline.stages.step import Step
 from cca_platform.replay.identities import identity_rows
 from cca_platform.replay.training import training_comparisons
@@ -33,8 +33,8 @@ from cca_platform.store.tables import TABLES
 log = logging.getLogger(__name__)
 Check = Callable[[], Iterator[Outcome]]
 NEVER_CHECKED = (
-    "The report, the records of runs (partitions, check_results, alert_posts), and the wording of the ledger's own"
-    " messages in rejected_rows."
+    "The report, the records of runs (partitions, checkpoints, check_results, alert_posts), and the wording of the"
+    " ledger's own messages in rejected_rows."
 )
 # The replay proves these too for a log of that release, which has no row for them in `identities`.
 UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments")}
@@ -44,14 +44,14 @@ DAMAGE = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exce
 
 def _check_log(step: Step) -> Iterator[Outcome]:
     policy, prefix = step.node.scope["policy"], step.node.prefix
-    ledger = whole_ledger.ledger_to_clear(step)
+    ledger = logs.ledger_to_clear(step)
     with step.store.read() as session:
         stored = {name.removeprefix(prefix): session.table(name, None, policy=policy) for name in step.node.tables}
         written_by = session.table("partitions", asset=step.node.key)["platform_version"][0]
     identities = stored.pop("identities")
-    for name, frame in whole_ledger.clear_ledger(step, ledger).items():
+    for name, frame in logs.clear_ledger(step, ledger).items():
         yield from compare(prefix + name, stored[name], frame)
-    comparisons = whole_ledger.replay_log(step, ledger, stored)
+    comparisons = logs.replay_log(step, ledger, stored)
     yield from violations(f"{prefix}contributions", comparisons, policy=policy)
     recorded = [each for each in comparisons if each.identity not in UNRECORDED_IDENTITIES.get(written_by, ())]
     yield from compare(f"{prefix}identities", identities, identity_rows(policy, recorded))

@@ -198,9 +198,15 @@ def run_policy(
     progress: Progress | None = None,
     adjustments: pl.DataFrame | None = None,
     as_of: date | None = None,
+    left: pl.DataFrame | None = None,
 ) -> Clearing:
-    """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers."""
+    """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers.
+
+    `left` has the `uid` and `left_cents` of invoices that earlier days, which are not cleared again, have lowered.
+    """
     ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
+    if left is not None:
+        ordered = ordered.update(left.select("uid", amount_cents="left_cents"), on="uid")
     lowered = checked_adjustments(adjustments, ordered)
     firms, stream = encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))

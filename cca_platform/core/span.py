@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 from cca_platform.core.settings import Method
@@ -77,9 +78,11 @@ def _without_strays(days: Days) -> Span:
 
 def covered_span(days: Days, method: Method) -> Span | None:
     """`days` has the invoices of each day that has any, in order. The settings overrule either end."""
-    if not days:
-        return None
-    first, last = method.covered_from, method.as_of
+    return _span(tuple(days), method.covered_from, method.as_of) if days else None
+
+
+@lru_cache(maxsize=1)  # each step of a run asks
+def _span(days: Days, first: date | None, last: date | None) -> Span:
     within = [each for each in days if (first or date.min) <= each[0] <= (last or date.max)]
     found = _without_strays(within or days)
     return Span(first or found.first, last or found.last)
@@ -96,7 +99,8 @@ def month_is_in(days: Days, as_of: date) -> bool:
     longest = max((_working_days(day, later - DAY) for day, later in pairwise(own)), default=0)
     if _working_days(as_of, month_end(as_of)) <= longest:
         return True
-    earlier = [(day, count) for day, count in days if add_months(start, -HABIT_MONTHS) <= day < start]
+    since = add_months(start, -HABIT_MONTHS)
+    earlier = [(day, count) for day, count in days if since <= day < start]
     if (months := len({day.month for day, _ in earlier})) < HABIT_MONTHS / 2:
         return False
     by_now = sum(count for day, count in earlier if day.day <= as_of.day)

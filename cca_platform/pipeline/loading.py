@@ -1,4 +1,4 @@
-"""One change to the ledger, prepared and then committed: files, retractions, rereadings, aliases or settings."""
+"""One change to the ledger, prepared but not yet written: files, retractions, rereadings, aliases or settings."""
 
 import hashlib
 import json
@@ -12,7 +12,6 @@ import polars as pl
 
 from cca_platform.core.batches import source_name
 from cca_platform.core.errors import InputError, NoLedgerError
-from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input, Settings, load_settings
 from cca_platform.core.span import covered_span
@@ -23,19 +22,18 @@ from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.digests import day_digests
 from cca_platform.intake.grid import check_size
 from cca_platform.intake.habits import habits_of
-from cca_platform.intake.ledger import CONTENT, PLACE, build_ledger
+from cca_platform.intake.ledger import PLACE, build_ledger
 from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
 from cca_platform.intake.remedies import together
 from cca_platform.pipeline.archive import Batch, current_rates, difference, loaded_files
 from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.objections import clashing_firms, unconvertible, unsafe_pulls
-from cca_platform.pipeline.partitions import Stamp, remove_partitions
+from cca_platform.pipeline.partitions import Stamp
 from cca_platform.pipeline.plan import read_plan
-from cca_platform.store import publications, seals
+from cca_platform.store import publications
 from cca_platform.store.database import Store
 from cca_platform.store.revisions import Revision
-from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
@@ -255,35 +253,3 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     load.days = day_digests(ledger.invoices, ledger.adjustments)
     load.revision = _revision(load, settings, aliases, rates_sha256)
     return load
-
-
-def _write(session: Session, load: Load) -> None:
-    seals.seal_earlier_rows(session, load.stamp.at)
-    superseded = session.unmatched("invoices", load.tables["invoices"].select("uid", *CONTENT))
-    cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
-    session.insert("superseded_invoices", load.stamp.supersede(superseded, cause))
-    for name, frame in (load.tables | load.days).items():
-        if name != "source_rows":
-            session.delete(name)
-        session.insert(name, frame)
-    if load.causes or superseded.height:
-        revision = load.revision | {"cause": cause}
-        session.append("ledger_revisions", [revision])
-        entry = ("revision", str(load.stamp.revision), publications.record_digest("revision", revision))
-        publications.publish(
-            session, [*load.published, *seals.row_entries(load.tables["source_rows"]), entry], load.stamp.at
-        )
-    plan = read_plan(session)
-    for node in NODES.values():
-        remove_partitions(session, node, plan.obsolete(node), load.stamp)
-    publications.publish(session, seals.superseded_entries(session, superseded_at=load.stamp.at), load.stamp.at)
-
-
-def commit_load(session: Session, load: Load, home: Home) -> None:
-    """The files are archived first, so that no batch is ever without its source."""
-    while load.sources:
-        name, data = load.sources.popitem()
-        with replacing(home.root / name) as scratch:
-            scratch.write_bytes(data)
-        del data
-    _write(session, load)

@@ -1,6 +1,6 @@
 """Replacing an asset's partitions, inside a transaction, and keeping what they supersede."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -114,20 +114,31 @@ def _delete(session: Session, node: Node, keys: list[str], tables: Mapping[str, 
         if name in KEEPERS:
             KEEPERS[name](session, node, keys, tables.get(name), stamp)
         session.delete(name, **_scope(node, keys))
-    session.delete("partitions", asset=node.key, partition_key=keys)
 
 
 def remove_partitions(session: Session, node: Node, keys: list[str], stamp: Stamp) -> None:
     if keys:
         _delete(session, node, keys, {}, stamp)
+        session.delete("partitions", asset=node.key, partition_key=keys)
+        session.delete("checkpoints", asset=node.key)
 
 
 def replace_partitions(
-    session: Session, node: Node, fingerprints: Mapping[str, str], tables: Mapping[str, pl.DataFrame], stamp: Stamp
+    session: Session,
+    node: Node,
+    fingerprints: Mapping[str, str],
+    tables: Mapping[str, pl.DataFrame],
+    stamp: Stamp,
+    make_room: Callable[[Session], None] | None = None,
 ) -> None:
+    """If `tables` are only a part of the partitions, `make_room` deletes the rows that they replace."""
     seals.seal_earlier_rows(session, stamp.at)
-    _delete(session, node, list(fingerprints), tables, stamp)
-    publications.publish(session, seals.superseded_entries(session, superseded_at=stamp.at), stamp.at)
+    if make_room:
+        make_room(session)
+    else:
+        _delete(session, node, list(fingerprints), tables, stamp)
+    if KEEPERS.keys() & node.tables:
+        publications.publish(session, seals.superseded_entries(session, superseded_at=stamp.at), stamp.at)
     for name in node.tables:
         session.insert(name, tables[name])
     record = {
@@ -137,6 +148,7 @@ def replace_partitions(
         "written_at": stamp.at,
         "platform_version": __version__,
     }
+    session.delete("partitions", asset=node.key, partition_key=list(fingerprints))
     session.append(
         "partitions",
         [record | {"partition_key": key, "fingerprint": fingerprint} for key, fingerprint in fingerprints.items()],

@@ -80,7 +80,7 @@ class Plan:
     def covered_from(self) -> date:
         return self.revision.covered_from or self.first_issue
 
-    @property
+    @cached_property
     def daily_counts(self) -> list[tuple[date, int]]:
         return [(day, invoices) for day, _, invoices in self.days]
 
@@ -140,7 +140,11 @@ class Plan:
         return [*(self._settings[name] for name in names), *node.additions]
 
     def fingerprint(self, node: Node, key: str, versions: Mapping[str, int] | None = None) -> str:
-        through = self._last_day_seen(node, key)
+        return self.fingerprint_through(self._last_day_seen(node, key), node, key, versions)
+
+    def fingerprint_through(
+        self, through: date, node: Node, key: str = UNPARTITIONED, versions: Mapping[str, int] | None = None
+    ) -> str:
         seen = bisect_right(self.days, through, key=lambda day: day[0])
         parts: list[object] = [
             key,
@@ -198,7 +202,7 @@ class Plan:
     def stale_inputs(self, node: Node, keys: Collection[str]) -> dict[str, list[str]]:
         found = {}
         for parent in node.inputs:
-            stale = self.stale.get(parent, [])
+            stale = [] if parent == LEDGER else self.outdated(NODES[parent])
             if node.partitions and NODES[parent].partitions == node.partitions:
                 stale = [key for key in stale if key in keys or (node.looks_back and key < max(keys))]
             if stale:

@@ -8,6 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from cca_platform.replay.comparison import Comparison
+from cca_platform.replay.earlier import Earlier, Tally
 
 # Four bytes for each name in place of sixteen, in frames that have a row for each fragment.
 FIRM = pl.Categorical(pl.Categories("firms"))
@@ -28,7 +29,10 @@ def sides_of(frame: pl.DataFrame, keys: list[str], left: pl.Expr, right: pl.Expr
 
 @dataclass(frozen=True)
 class Replay:
-    """`invoices` and `adjustments` are those through `as_of`; the others are one policy's rows of those tables."""
+    """`invoices` and `adjustments` are those through `as_of`; the others are one policy's rows of those tables.
+
+    After a checkpoint they are those of the later days, and an invoice from before it has what was left as its amount.
+    """
 
     invoices: pl.DataFrame
     adjustments: pl.DataFrame
@@ -39,10 +43,11 @@ class Replay:
     applied_adjustments: pl.DataFrame
     non_participants: Collection[str] = ()
     grace_days: int = 0
+    was_adjusted_earlier: bool = False
 
     def _if_adjusted(self, words: str) -> str:
         """The term is named only in a ledger that has it."""
-        return words if self.adjustments.height else ""
+        return words if self.adjustments.height or self.was_adjusted_earlier else ""
 
     @cached_property
     def ledger(self) -> pl.DataFrame:
@@ -246,19 +251,21 @@ class Replay:
         yield from self.bridge()
 
 
-def identity_rows(policy: str, comparisons: list[Comparison]) -> pl.DataFrame:
-    rows = [
-        {
-            "policy": policy,
-            "identity": comparison.identity,
-            "item": comparison.item,
-            "items": comparison.sides.height,
-            "left_side": comparison.left_side,
-            "left_total": comparison.total("left"),
-            "relation": comparison.relation,
-            "right_side": comparison.right_side,
-            "right_total": comparison.total("right"),
-        }
-        for comparison in comparisons
-    ]
+def identity_rows(policy: str, comparisons: list[Comparison], earlier: Earlier | None = None) -> pl.DataFrame:
+    rows, tallies = [], earlier.tallies() if earlier else {}
+    for comparison in comparisons:
+        before = tallies[comparison.identity].pop(0) if earlier else Tally(0, 0, 0)
+        rows.append(
+            {
+                "policy": policy,
+                "identity": comparison.identity,
+                "item": comparison.item,
+                "items": before.items + comparison.sides.height,
+                "left_side": comparison.left_side,
+                "left_total": before.left + comparison.total("left"),
+                "relation": comparison.relation,
+                "right_side": comparison.right_side,
+                "right_total": before.right + comparison.total("right"),
+            }
+        )
     return pl.DataFrame(rows).cast({"left_total": pl.Decimal(38, 1), "right_total": pl.Decimal(38, 1)})

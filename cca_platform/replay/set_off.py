@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from cca_platform.core.arrays import Longs
+from cca_platform.core.windows import DAY
 from cca_platform.replay.comparison import Comparison
 from cca_platform.replay.identities import FIRM, Replay, sides_of
 
@@ -160,11 +161,14 @@ class SetOffReplay:
             owes[tail[left]] = is_owed[head[left]] = True
             still_open = is_owed[tail[expiring]] | owes[head[expiring]]
             capacity[expiring] -= cents
-            found.append((day, int(holds.sum()), len(cyclic), int(still_open.sum())))
-        schema = dict.fromkeys(("day", "proven", "cyclic", "still_open"), pl.Int32)
-        rows = pl.DataFrame(found, schema, orient="row").cast({"day": pl.Date})
-        sides = sides_of(rows, ["day"], pl.col("proven"), pl.col("cyclic"))
-        yield Comparison("largest_set_off", "day", "edges that fit the potentials", "=", "edges on a cycle", sides)
+            found.append((day, int((~holds).sum()), int(still_open.sum())))
+        rows = pl.DataFrame(found, dict.fromkeys(("day", "unproven", "still_open"), pl.Int32), orient="row")
+        calendar = self.replay.ledger.select(
+            day=pl.date_range(pl.col("issue_date").min().fill_null(self.as_of + DAY), self.as_of)
+        )
+        rows = calendar.join(rows.cast({"day": pl.Date}), on="day", how="full", coalesce=True)
+        sides = sides_of(rows, ["day"], pl.col("unproven").fill_null(0) == 0, pl.lit(1))
+        yield Comparison("largest_set_off", "day", "days whose cycles fit the potentials", "=", "days", sides)
         if self.last_call:
             sides = sides_of(rows, ["day"], pl.col("still_open"), pl.lit(0))
             yield Comparison("last_call", "day", "debts that expired with a path open", "=", "none", sides)

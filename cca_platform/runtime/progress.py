@@ -1,12 +1,12 @@
 """What a command says on stderr while it works. A terminal also gets a line for each step, and overall progress."""
 
-import gc
 import logging
 import sys
 import threading
 import time
 from typing import Any, Self
 
+from cca_platform.core.processes import spare_the_collector
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import printable
 
@@ -33,8 +33,7 @@ def set_up_process() -> None:
     log = logging.getLogger("cca_platform")
     log.handlers, log.propagate = [_LINES], False
     log.setLevel(logging.INFO)
-    # The libraries make a million lasting objects as they load, and the collector would keep walking them.
-    gc.set_threshold(100_000)
+    spare_the_collector()
 
 
 def count_steps_in(shared: Any) -> None:

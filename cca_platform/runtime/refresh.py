@@ -1,6 +1,7 @@
 """Bring a home up to date, through the same Dagster assets that the UI runs."""
 
 import logging
+import os
 from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
@@ -9,11 +10,13 @@ from cca_platform.answers.monitoring import post_alerts
 from cca_platform.core.errors import NoLedgerError
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
-from cca_platform.core.terms import FILES_TAG
+from cca_platform.core.terms import FILES_TAG, HORIZONS
 from cca_platform.core.text import abridged, printable
+from cca_platform.expectations.checker import CHECKER
 from cca_platform.pipeline.changes import LedgerChange, not_yet_loaded, pending_changes
-from cca_platform.pipeline.graph import LEDGER
-from cca_platform.pipeline.plan import LOAD, plan_of, read_plan
+from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.plan import LOAD, Plan, plan_of, read_plan
+from cca_platform.runtime.crew import Crew
 from cca_platform.runtime.progress import Progress
 from cca_platform.store.database import Store
 from cca_platform.store.lake import LakeStore
@@ -23,6 +26,9 @@ if TYPE_CHECKING:
     from cca_platform.runtime.launcher import Launcher
 
 log = logging.getLogger(__name__)
+# A second process spends seconds on imports, and half a gigabyte, which only this much work repays.
+WORTH_A_HELPER_INVOICES = 20_000
+FEW_JOBS = 2
 
 
 class Refresh:
@@ -32,16 +38,20 @@ class Refresh:
         self.home, self.command, self.store = home, command, Store(home)
         self._launcher: Launcher | None = None
         self.progress = Progress()
+        self._has_a_core_to_spare = (os.cpu_count() or 1) > 1
         # It outlives only a refresh that was killed or failed, and so may have left a run open in Dagster.
         self.marker = home.locks / "unfinished"
 
     @property
     def launcher(self) -> "Launcher":
-        from cca_platform.runtime.launcher import Launcher
-
         if self._launcher is None:
             self.marker.touch()
-            self._launcher = Launcher(self.home, self.command, self.progress)
+            if self._has_a_core_to_spare:
+                CHECKER.start_process()
+            from cca_platform.runtime.launcher import Launcher
+
+            self._launcher = Launcher(self.home, self.command)
+            self._launcher.adopt_earlier_runs()
         return self._launcher
 
     def _still_to_do(self, change: LedgerChange) -> LedgerChange | None:
@@ -67,6 +77,28 @@ class Refresh:
         tags = {FILES_TAG: printable(abridged([path.name for path in change.files], 3))} if change.files else {}
         self.launcher.execute(LOAD, {LEDGER: {"config": config}}, tags)
 
+    def _helpers_for(self, plan: Plan) -> int:
+        if self.store.cluster:
+            return len(HORIZONS) - 1  # each only waits for the workers
+        is_much = plan.invoices >= WORTH_A_HELPER_INVOICES and any(plan.windows.values())
+        return int(is_much and self._has_a_core_to_spare)
+
+    def _catch_up(self, crew: Crew, requested: Collection[str]) -> None:
+        def read() -> Plan:
+            return replace(plan_of(self.store), requested=requested)
+
+        while (plan := read()).next_runs():
+            jobs = [NODES[name].job for name, keys in plan.stale.items() if keys]
+            if len(set(jobs)) > FEW_JOBS and not crew.dropped_a_run:
+                crew.hire(self._helpers_for(plan))
+            self.progress.expect(len(jobs))
+            self.launcher.sync(plan)
+            try:
+                crew.work_off(read, self.launcher.execute)
+            finally:
+                if crew.dropped_a_run:
+                    self.launcher.fail_dead_runs()
+
     def run(self, change: LedgerChange, rebuild: bool = False, requested: Collection[str] = ()) -> bool:
         """`requested` are assets that run only on request. Returns whether there was anything to do."""
         self.home.require_plain_path()
@@ -74,7 +106,7 @@ class Refresh:
             self.home.create()
         elif not self.store.exists():
             raise NoLedgerError(self.home.root)
-        with run_lock(self.home), self.progress:
+        with run_lock(self.home), self.progress, Crew(self.home, self.command, self.progress.done) as crew:
             pending = self._still_to_do(change)
             if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
                 self.launcher.fail_dead_runs()
@@ -84,10 +116,7 @@ class Refresh:
                 from cca_platform.pipeline.partitions import make_stale
 
                 self.store.write(make_stale)
-            while runs := (plan := replace(plan_of(self.store), requested=requested)).next_runs():
-                self.progress.expect(sum(map(bool, plan.stale.values())))
-                self.launcher.sync(plan)
-                self.launcher.execute_all(runs, plan.invoices)
+            self._catch_up(crew, requested)
             post_alerts(self.store)
             if self._launcher is None:
                 return False

@@ -88,9 +88,15 @@ class Store:
         """All queries in the block see the same state."""
         if not self.exists():
             raise NoLedgerError(self.home.root)
-        self._require_current()
-        with _explained("read", self.name), self.backend.open(read_only=True) as session:
-            yield session
+        with _explained("read", self.name):
+            with self.backend.open(read_only=True) as session:
+                if self._is_current or migrations.stored_version(session, self.name) == migrations.current_version():
+                    self._is_current = True
+                    yield session
+                    return
+            self._require_current()
+            with self.backend.open(read_only=True) as session:
+                yield session
 
     def write(self, work: Callable[[Session], Result]) -> Result:
         """Run `work` in one transaction, and again if its commit conflicts with another client's."""

@@ -24,9 +24,11 @@ def invoices(session: Session, first: date | None, last: date, first_due: date =
     )
 
 
-def adjustments(session: Session, last: date) -> pl.DataFrame:
+def adjustments(session: Session, last: date, first: date = date.min) -> pl.DataFrame:
     return session.frame(
-        "SELECT uid, invoice_uid, adjustment_date, amount_cents FROM adjustments WHERE adjustment_date <= ?", last
+        "SELECT uid, invoice_uid, adjustment_date, amount_cents FROM adjustments WHERE adjustment_date BETWEEN ? AND ?",
+        first,
+        last,
     )
 
 

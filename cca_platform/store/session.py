@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
@@ -57,20 +58,42 @@ class Session:
 
     @contextmanager
     def _given(self, frame: "pl.DataFrame") -> Iterator[None]:
-        self.connection.register("given", frame.to_arrow())
+        import polars as pl
+
+        self.connection.register("given", frame.to_arrow(compat_level=pl.CompatLevel.newest()))
         yield
         self.connection.unregister("given")
 
-    def matching(self, name: str, columns: Sequence[str], keys: "pl.DataFrame") -> "pl.DataFrame":
+    def matching(self, name: str, columns: Sequence[str], keys: "pl.DataFrame", **equal: object) -> "pl.DataFrame":
         """A table's rows that equal a row of `keys` in its columns."""
+        condition, parameters = _where(name, equal)
         with self._given(keys):
-            return self.frame(f"SELECT {_listed(columns)} FROM {name} SEMI JOIN given USING ({_listed(keys.columns)})")
+            found = f"{name} SEMI JOIN given USING ({_listed(keys.columns)})"
+            return self.frame(f"SELECT {_listed(columns)} FROM {found} WHERE {condition}", *parameters)
 
-    def unmatched(self, name: str, others: "pl.DataFrame") -> "pl.DataFrame":
-        """A table's rows that equal no row of `others` in its columns."""
+    def delete_matching(self, name: str, keys: "pl.DataFrame", **equal: object) -> None:
+        """`keys` has one column."""
+        condition, parameters = _where(name, equal)
+        with self._given(keys):
+            self.rows(f"DELETE FROM {name} WHERE {condition} AND {_listed(keys.columns)} IN (FROM given)", *parameters)
+
+    def unmatched(self, name: str, others: "pl.DataFrame", day: str, first: date) -> "pl.DataFrame":
+        """A table's rows from the `first` day on that equal no row of `others` in its columns."""
         same = " AND ".join(f'{name}."{column}" IS NOT DISTINCT FROM given."{column}"' for column in others.columns)
         with self._given(others):
-            return self.frame(f"SELECT {name}.* FROM {name} ANTI JOIN given ON {same}")
+            return self.frame(f"SELECT {name}.* FROM {name} ANTI JOIN given ON {same} WHERE {name}.{day} >= ?", first)
+
+    def first_difference(self, name: str, frame: "pl.DataFrame", day: str) -> date:
+        """The first value in the column `day` for which a table and a frame have other rows; else `date.max`."""
+        summary = f"SELECT {day}, count(*) AS size, sum(hash({_listed(TABLES[name].names)})) AS content FROM"
+        with self._given(frame):
+            [(found,)] = self.rows(
+                f"""SELECT min({day}) FROM (
+                       FROM ({summary} {name} GROUP BY ALL UNION ALL {summary} given GROUP BY ALL)
+                       QUALIFY count(*) OVER (PARTITION BY {day}, size, content) = 1
+                   )"""
+            )
+        return found or date.max
 
     def insert(self, name: str, frame: "pl.DataFrame") -> None:
         if frame.height:

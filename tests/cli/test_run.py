@@ -150,8 +150,8 @@ def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(
 
 def test_a_run_with_a_helper_process_leaks_no_semaphore(study):
     code = (
-        "import sys; from cca_platform.runtime import launcher; from cca_platform.cli import main\n"
-        "launcher.WORTH_A_HELPER_INVOICES = launcher.WORTH_A_HELPER_PARTITIONS = 0; sys.exit(main())"
+        "import sys; from cca_platform.runtime import refresh; from cca_platform.cli import main\n"
+        "refresh.WORTH_A_HELPER_INVOICES = 0; sys.exit(main())"
     )
     study.settings(STUDY_SETTINGS.replace("40", "20"))
     ran = subprocess.run([sys.executable, "-c", code, "run", "--home", study.root], capture_output=True, text=True)

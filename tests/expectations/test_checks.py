@@ -197,8 +197,8 @@ def test_every_range_and_order_of_a_table_can_fail(decided, name):
     for names in RISING.get(table.shape or name, []):
         for lower, upper in pairwise(names):
             rows.append(with_value(lower, 2).with_columns(with_value(upper, 1)[upper]))
-    [_, ranges] = table_suites(name, pl.concat(rows))
-    assert [each.expected for each in run_suites([ranges]).observations if each.passed] == []
+    [_, *ranges] = table_suites({name: pl.concat(rows)})
+    assert [each.expected for each in run_suites(ranges).observations if each.passed] == []
 
 
 def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
@@ -229,4 +229,4 @@ def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
 )
 def test_table_suites_find_each_kind_of_fault(finished, spoil, expected):
     scores = finished.table("scores").filter(horizon="quarter", origin_date=date(2024, 3, 31))
-    assert any(expected in each.expected for each in run_suites(table_suites("scores", spoil(scores))).failures)
+    assert any(expected in each.expected for each in run_suites(table_suites({"scores": spoil(scores)})).failures)

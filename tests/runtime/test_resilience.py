@@ -11,6 +11,7 @@ from datetime import date
 import dagster as dg
 import polars as pl
 import pytest
+from histories import command, history
 from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
 from ledgers import trading
 from servers import CCA, launch_quarters, serving, wait_for
@@ -23,8 +24,8 @@ LATE = pl.col("issue_date") >= date(2024, 10, 15)
 
 
 def start(place, *arguments, **options):
-    command = [CCA, *map(str, arguments), "--home", place.root]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    words = [CCA, *map(str, arguments), "--home", place.root]
+    return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
 
 
 def unfinished_runs(place):
@@ -76,6 +77,26 @@ def test_a_killed_run_leaves_whole_partitions_and_the_next_one_finishes(moment, 
         time.sleep(seconds * (moment + random.Random(moment).random()) / 21)
         run.kill()
     assert_recovers(home, before, rest, finished)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_any_history_ends_in_every_table_of_one_load_though_its_runs_are_killed(seed, earlier, home, tmp_path):
+    """A killed change is made again only if it was not committed, so some logs are left several revisions behind."""
+    past, rng = history(seed, first=date(2023, 1, 1), files=2), random.Random(seed)
+    settings = past.settings + "first_origin = 2023-12-31\nbootstrap = 20\n"
+    home.settings(settings).cca(*command(home, past.events[0]))
+    for revision, event in enumerate(past.events[1:], start=2):
+        with start(home, *command(home, event)) as run:
+            time.sleep(earlier[2] * rng.uniform(0.1, 0.8))
+            run.kill()
+        if home.table("ledger_revisions").height < revision:
+            home.cca(*command(home, event))
+    home.cca("run")
+    clean = Place(tmp_path / "clean").settings(settings)
+    clean.load(past.whole)
+    assert_same_results(home, clean)
+    assert unfinished_runs(home) == []
+    home.cca("audit")
 
 
 @pytest.mark.parametrize("limit", [400_000, 3_000_000])

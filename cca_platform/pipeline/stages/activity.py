@@ -8,6 +8,9 @@ from typing import Generic, TypeVar
 import polars as pl
 
 from cca_platform.clearing.policies import with_prefix
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.windows import Window
+from cca_platform.pipeline.plan import Plan
 from cca_platform.pipeline.stages.step import Step
 from cca_platform.store import reads
 from cca_platform.store.session import Session
@@ -17,14 +20,19 @@ from cca_platform.study.timing import instruction_parts
 Value = TypeVar("Value")
 
 
+def _still_to_observe(plan: Plan) -> list[Window]:
+    return [plan.windows[horizon][key] for horizon in HORIZONS for key in plan.stale[f"{horizon}/outcomes"]]
+
+
 class _FromTheLogs(Generic[Value]):
     """Gives at least what was issued from a first day through `as_of`, and keeps it until a log is written again.
 
-    The logs are those of the policies with that prefix: by default, the paper's.
+    The logs are those of the policies with that prefix: by default, the paper's. It reads as far back as the
+    windows of any horizon will need, and `first_day` says how far that is for one of them.
     """
 
-    def __init__(self, read: Callable[[Session, date, date, str], Value]) -> None:
-        self._read, self._lock = read, threading.Lock()
+    def __init__(self, read: Callable[[Session, date, date, str], Value], first_day: Callable[[Window], date]) -> None:
+        self._read, self._first_day, self._lock = read, first_day, threading.Lock()
         self._kept: dict[str, tuple[object, date, Value]] = {}
 
     def __call__(self, step: Step, first: date, prefix: str = "") -> Value:
@@ -34,8 +42,7 @@ class _FromTheLogs(Generic[Value]):
             state = (step.store.name, step.plan.revision.number, *written)
             if prefix not in self._kept or self._kept[prefix][0] != state or self._kept[prefix][1] > first:
                 self._kept.pop(prefix, None)
-                # The other horizons' windows start up to a few weeks earlier.
-                first = first.replace(day=1)
+                first = min([first, *map(self._first_day, _still_to_observe(step.plan))])
                 self._kept[prefix] = state, first, self._read(session, first, step.plan.as_of, prefix)
             return self._kept[prefix][2]
 
@@ -48,4 +55,5 @@ def _instruction_parts(session: Session, first: date, _: date, prefix: str) -> p
     return instruction_parts(reads.open_path_fragments(session, first, prefix))
 
 
-read_activity, read_instruction_parts = _FromTheLogs(_activity), _FromTheLogs(_instruction_parts)
+read_activity = _FromTheLogs(_activity, lambda window: window.history_start)
+read_instruction_parts = _FromTheLogs(_instruction_parts, lambda window: window.start)

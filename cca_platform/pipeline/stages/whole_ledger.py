@@ -1,4 +1,4 @@
-"""The stages without origins: clearing, the yearly audit, monitoring and the summaries."""
+"""The stages without origins: the yearly audit, monitoring and the summaries."""
 
 import polars as pl
 
@@ -10,43 +10,9 @@ from cca_platform.pipeline.plan import month_of
 from cca_platform.pipeline.stages.activity import read_activity
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.cohorts import boundary_rows, cohort_rows
-from cca_platform.replay.comparison import Comparison
-from cca_platform.replay.identities import Replay
 from cca_platform.store import reads
 from cca_platform.store.tables import TABLES
 from cca_platform.study.descriptive import horizon_summary_rows
-
-
-def ledger_to_clear(step: Step) -> Tables:
-    with step.store.read() as session:
-        as_of = step.plan.as_of
-        return {"invoices": reads.invoices(session, None, as_of), "adjustments": reads.adjustments(session, as_of)}
-
-
-def clear_ledger(step: Step, ledger: Tables) -> Tables:
-    from cca_platform.clearing.engine import run_policy
-
-    return run_policy(
-        ledger["invoices"],
-        step.node.scope["policy"],
-        step.method.model_dump(),
-        step.plan.revision.non_participants,
-        lambda day, operations: step.say(f"at {day} of {step.plan.as_of}, after {operations:,} operations"),
-        ledger["adjustments"],
-        step.plan.as_of,
-    ).tables()
-
-
-def replay_log(step: Step, ledger: Tables, log: Tables) -> list[Comparison]:
-    absent, grace_days = step.plan.revision.non_participants, step.method.grace_days
-    common = {name: rows for name, rows in log.items() if name != "potentials"}
-    replay = Replay(**ledger, **common, non_participants=absent, grace_days=grace_days)
-    found = list(replay.comparisons())
-    if "potentials" in log:
-        from cca_platform.replay.set_off import SetOffReplay
-
-        found += SetOffReplay(replay, log["potentials"], step.plan.as_of, step.method.last_call).comparisons()
-    return found
 
 
 def bridge_audit(step: Step) -> Tables:
@@ -91,5 +57,6 @@ def drift(step: Step) -> Tables:
 
 
 def weekly_exceptions(step: Step) -> Tables:
-    activity = read_activity(step, first_day_needed(step.plan.as_of))
-    return {"weekly_exceptions": exception_rows(activity, step.plan.covered_from, step.plan.as_of)}
+    first, as_of = first_day_needed(step.plan.as_of), step.plan.as_of
+    activity = read_activity(step, first).during(first, as_of, as_of)
+    return {"weekly_exceptions": exception_rows(activity, step.plan.covered_from, as_of)}

@@ -2,7 +2,7 @@
 
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import REVISION, RUN
-from cca_platform.store.types import BOOLEAN, INTEGER, TEXT, TEXTS, TIMESTAMP
+from cca_platform.store.types import BOOLEAN, DATE, INTEGER, TEXT, TEXTS, TIMESTAMP
 
 ASSET = Column("asset", TEXT, "The Dagster asset key.")
 
@@ -40,4 +40,13 @@ CHECK_RESULTS = table(
     Column("result_file", TEXT, "The path of the full GX result, from the home."),
 )
 
-TABLES = (STORE_VERSION, PARTITIONS, CHECK_RESULTS)
+CHECKPOINTS = table(
+    "checkpoints",
+    "One row for each day after which a policy's log can be taken up again: month ends, and its last day.",
+    ("asset", "day"),
+    ASSET,
+    Column("day", DATE, "The last day that would be kept."),
+    Column("fingerprint", TEXT, "A digest of the invoices through that day, the settings and the method version."),
+)
+
+TABLES = (STORE_VERSION, PARTITIONS, CHECK_RESULTS, CHECKPOINTS)

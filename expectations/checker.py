@@ -1,0 +1,111 @@
+"""Great Expectations itself: in this process, or in one of its own that does the seconds of importing meanwhile."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from functools import cache
+from multiprocessing.connection import Connection, wait
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cca_platform.core.processes import spare_the_collector
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Question(NamedTuple):
+    name: str
+    frame: "pl.DataFrame"
+    expectations: list[tuple[str, dict[str, Any]]]
+    result_format: str
+
+
+@cache
+def _batch_definition() -> Any:
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+    from great_expectations.execution_engine import pandas_execution_engine
+
+    logging.getLogger("great_expectations").setLevel(logging.WARNING)
+    # GX would hash each frame for a marker that nothing reads, which takes ten times as long as validating it.
+    pandas_execution_engine.HASH_THRESHOLD = 0
+    config = base.DataContextConfig(
+        analytics_enabled=False,
+        progress_bars=base.ProgressBarsConfig(globally=False),
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+    )
+    context = gx.get_context(project_config=config, mode="ephemeral")
+    return (
+        context.data_sources.add_pandas("cca").add_dataframe_asset("frame").add_batch_definition_whole_dataframe("all")
+    )
+
+
+def _answer(question: Question) -> dict[str, Any]:
+    definition = _batch_definition()
+    import great_expectations as gx
+
+    expectations = [{"type": kind, "kwargs": arguments} for kind, arguments in question.expectations]
+    batch = definition.get_batch({"dataframe": question.frame.to_pandas(use_pyarrow_extension_array=True)})
+    result = batch.validate(gx.ExpectationSuite(question.name, expectations), result_format=question.result_format)
+    found: dict[str, Any] = result.to_json_dict()
+    return found
+
+
+def _serve(pipes: list[Connection]) -> None:
+    """Until nobody is left to ask. After any error it ends, and whoever asked meets the error for themselves."""
+    from tqdm import tqdm
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    spare_the_collector()
+    # GX's progress bars would make a lock between processes, which is left behind with a warning.
+    tqdm.set_lock(threading.RLock())
+    with suppress(Exception):
+        _batch_definition()
+        while pipes:
+            ready = wait(pipes)
+            for pipe in [each for each in pipes if each in ready]:
+                try:
+                    pipe.send(_answer(pipe.recv()))
+                except (EOFError, OSError):
+                    pipes.remove(pipe)
+    os._exit(0)
+
+
+class Checker:
+    def __init__(self) -> None:
+        self._pipe: Connection | None = None
+        self._spare: Connection | None = None
+        self._lock = threading.Lock()
+
+    def start_process(self) -> None:
+        """It lasts as long as this one, and also answers one other, which gets the `spare_pipe`."""
+        if self._pipe is None and "great_expectations" not in sys.modules:
+            spawn = multiprocessing.get_context("spawn")
+            (self._pipe, first), (self._spare, second) = spawn.Pipe(), spawn.Pipe()
+            with first, second:
+                spawn.Process(target=_serve, args=([first, second],), daemon=True).start()
+
+    def spare_pipe(self) -> Connection | None:
+        spare, self._spare = self._spare, None
+        return spare
+
+    def ask_through(self, pipe: Connection | None) -> None:
+        self._pipe = pipe
+
+    def validate(self, question: Question) -> dict[str, Any]:
+        with self._lock, suppress(EOFError, OSError):
+            # The pipe is put back only once the answer is read, so that none is ever taken for another's.
+            pipe, self._pipe = self._pipe, None
+            if pipe:
+                pipe.send(question)
+                answer: dict[str, Any] = pipe.recv()
+                self._pipe = pipe
+                return answer
+        return _answer(question)
+
+
+CHECKER = Checker()
