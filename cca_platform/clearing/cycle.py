@@ -14,7 +14,8 @@ smallest sequence of firms. Four steps show that this module executes exactly th
 4. Only the winner's entry is worked on. A bare bound becomes the seed's true value and length; those become its whole
    cycle. A vaguer entry beats a more exact one that it could still tie with. So when the winner is a whole cycle whose
    edges still have its amount, it exists, and by the invariant nothing outranks it: it is executed. If an edge has
-   shrunk meanwhile, the value stays as a bare bound, and is worked out again when it next wins.
+   shrunk meanwhile, the seed's next cycle of that value and length takes its place. If there is none, the value stays
+   as a bare bound, and is worked out again when it next wins.
 
 The loop ends, because between two operations an entry can turn out stale only once, and each operation empties an
 edge. It ends when the winner's value is 0, so no cycle is left, which is what step 1 needs tomorrow.
@@ -66,6 +67,17 @@ def _play_again(entries: Tournament, count: int, slot: int) -> None:
 
 
 @inlined
+def _is_whole(book: Book, edges: Ints, cents: int) -> bool:
+    """Whether the entry has a cycle, and each of its edges still has the amount."""
+    if edges[0] < 0:
+        return False
+    found = True
+    for edge in edges:
+        found = found and book.capacity[edge] >= cents
+    return found
+
+
+@inlined
 def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search, entries: Tournament) -> None:
     count = build_core(stream, book, core, entries.seeds)
     for slot in range(count):
@@ -80,21 +92,15 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
         if length == 0:
             entries.value[slot], entries.length[slot] = best_value(stream, book, core, search, seed)
             edges[0] = -1
-        elif edges[0] < 0:
-            if not smallest_cycle(stream, book, core, search, seed, length, cents, edges):
-                entries.length[slot] = 0
-        else:
-            current = True
+        elif _is_whole(book, edges[:length], cents):
+            execute(stream, book, log, CYCLE, edges[:length], cents)
+            # A seed that shrank takes over cycles from larger seeds, so it starts again from its bound.
             for edge in edges[:length]:
-                current = current and book.capacity[edge] >= cents
-            if current:
-                execute(stream, book, log, CYCLE, edges[:length], cents)
-                # A seed that shrank takes over cycles from larger seeds, so it starts again from its bound.
-                for edge in edges[:length]:
-                    reduced = search.slot[edge]
-                    if reduced >= 0:
-                        entries.value[reduced], entries.length[reduced] = search.cap * book.capacity[edge], 0
-                        _play_again(entries, count, reduced)
+                reduced = search.slot[edge]
+                if reduced >= 0:
+                    entries.value[reduced], entries.length[reduced] = search.cap * book.capacity[edge], 0
+                    _play_again(entries, count, reduced)
+        elif not smallest_cycle(stream, book, core, search, seed, length, cents, edges):
             entries.length[slot] = 0
         _play_again(entries, count, slot)
     for seed in entries.seeds[:count]:

@@ -27,6 +27,17 @@ from cca_platform.clearing.core import Core
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined
 
+UNLISTED = -1
+
+
+class Near(NamedTuple):
+    """The edges into each firm that one search can use: their tails in `other[start[firm]:end[firm]]`, and widths."""
+
+    start: Ints
+    end: Ints
+    other: Ints
+    cents: Longs
+
 
 class Search(NamedTuple):
     cap: int
@@ -40,6 +51,7 @@ class Search(NamedTuple):
     backward: Ints
     frontiers: Ints
     reached: Ints  # the firms stamped in `behind`; their number is clock[1]
+    near: Near
     lengths: Longs  # [2 x firm + seed passed]: a bit for each walk length that closes the cycle
     on_path: Ints
     path: Ints
@@ -60,6 +72,9 @@ def new_search(firms: int, edges: int, cap: int) -> Search:
         backward=np.zeros(firms * cap, np.int32),
         frontiers=np.zeros(2 * firms * (cap + 1), np.int32),
         reached=np.zeros(firms, np.int32),
+        near=Near(
+            np.zeros(firms, np.int32), np.zeros(firms, np.int32), np.zeros(edges, np.int32), np.zeros(edges, np.int64)
+        ),
         lengths=np.zeros(2 * firms, np.int64),
         on_path=np.zeros(firms, np.int32),
         path=np.zeros(cap + 1, np.int32),
@@ -83,13 +98,37 @@ def _touch(search: Search, firm: int) -> None:
         search.behind[firm] = search.clock[0]
         search.reached[search.clock[1]] = firm
         search.clock[1] += 1
+        search.near.start[firm] = search.near.end[firm] = UNLISTED
         for steps in range(search.cap):
             search.width[firm, steps] = 0
 
 
 @inlined
-def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: int, floor: int, length: int) -> None:
-    """Fill `width` for cycles of up to `length` edges, each of at least `floor` cents.
+def _list_near(
+    book: Book, core: Core, search: Search, seed: int, firm: int, floor: int, least: int, reach: int
+) -> None:
+    """A firm is met again at each further length, and few of a hub's edges matter. So they are picked out once.
+
+    Unless `reach` is -1, their tails are at most that many edges from the source.
+    """
+    incoming, near, end = core.incoming, search.near, core.incoming.start[firm]
+    stamp, seed_cents = search.clock[0], book.capacity[seed]
+    for place in range(incoming.start[firm], incoming.end[firm]):
+        other = incoming.other[place]
+        if other < least or (reach >= 0 and (search.ahead[other] != stamp or search.distance[other] > reach)):
+            continue
+        cents = _usable(book.capacity, search.slot, incoming.edges[place], seed_cents)
+        if cents >= floor:
+            near.other[end], near.cents[end] = other, cents
+            end += 1
+    near.start[firm], near.end[firm] = incoming.start[firm], end
+
+
+@inlined
+def measure_walks(
+    stream: Stream, book: Book, core: Core, search: Search, seed: int, floor: int, length: int, least: int
+) -> None:
+    """Fill `width` for cycles of up to `length` edges, each of at least `floor` cents, through no firm below `least`.
 
     It grows from whichever end is cheaper until the two could meet, and from then on only over firms that the source
     has reached. So the cost follows the seed's neighbourhood, not the size of the network.
@@ -117,7 +156,7 @@ def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: 
             for firm in frontier:
                 for place in range(outgoing.start[firm], outgoing.end[firm]):
                     other = outgoing.other[place]
-                    if search.ahead[other] == stamp or other == goal:
+                    if search.ahead[other] == stamp or other == goal or other < least:
                         continue
                     if _usable(book.capacity, search.slot, outgoing.edges[place], seed_cents) >= floor:
                         search.ahead[other], search.distance[other] = stamp, depth
@@ -127,15 +166,15 @@ def measure_walks(stream: Stream, book: Book, core: Core, search: Search, seed: 
             continue
         steps += 1
         frontier, behind_start, behind_cost = search.backward[behind_start:behind_end], behind_end, 0
+        reach = length - 1 - steps if enclosed else -1
         for firm in frontier:
-            onward = search.width[firm, steps - 1]
-            for place in range(incoming.start[firm], incoming.end[firm]):
-                other = incoming.other[place]
-                if enclosed and (search.ahead[other] != stamp or search.distance[other] + steps >= length):
+            if search.near.start[firm] == UNLISTED:
+                _list_near(book, core, search, seed, firm, floor, least, reach)
+            for place in range(search.near.start[firm], search.near.end[firm]):
+                other = search.near.other[place]
+                if other == goal or (enclosed and (search.ahead[other] != stamp or search.distance[other] > reach)):
                     continue
-                cents = min(onward, _usable(book.capacity, search.slot, incoming.edges[place], seed_cents))
-                if cents < floor or other == goal:
-                    continue
+                cents = min(search.width[firm, steps - 1], search.near.cents[place])
                 _touch(search, other)
                 if search.width[other, steps] == 0 and other != source:
                     search.backward[behind_end] = other
@@ -183,7 +222,7 @@ def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int
 
     Lengths fall, and `floor` is the bottleneck that would equal the value so far, so a tie goes to the shorter.
     """
-    measure_walks(stream, book, core, search, seed, 1, search.cap)
+    measure_walks(stream, book, core, search, seed, 1, search.cap, 0)
     value, best_length = 0, 0
     for length in range(min(search.cap, search.clock[1]), 1, -1):
         floor = max(1, (value + length - 1) // length)
@@ -195,15 +234,13 @@ def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int
 
 
 @inlined
-def _closing_lengths(
-    stream: Stream, book: Book, core: Core, search: Search, seed: int, first: int, length: int, floor: int
-) -> None:
-    """Fill `lengths`, working back from `first` over edges of at least `floor` and no smaller firm.
+def _closing_lengths(stream: Stream, search: Search, seed: int, first: int, length: int) -> None:
+    """Fill `lengths`, working back from `first` over the near edges and no smaller firm.
 
     A state is a firm, and whether the seed has been passed on the way to it. Its bit k is set if a walk of exactly k
     more edges reaches `first` with the seed passed once in all. Only the seed may leave the goal or enter the source.
     """
-    source, goal, incoming = stream.head[seed], stream.tail[seed], core.incoming
+    source, goal, near = stream.head[seed], stream.tail[seed], search.near
     for firm in search.reached[: search.clock[1]]:
         search.lengths[2 * firm] = search.lengths[2 * firm + 1] = 0
     search.lengths[2 * first + 1] = 1
@@ -214,21 +251,15 @@ def _closing_lengths(
             firm, passed = state // 2, state % 2
             if firm == first and steps > 1:
                 continue
-            for place in range(incoming.start[firm], incoming.end[firm]):
-                other, edge = incoming.other[place], incoming.edges[place]
-                if other < first or search.behind[other] != search.clock[0]:
-                    continue
-                if edge == seed and passed:
-                    earlier = 2 * other
-                elif firm == source or other == goal:
-                    continue
-                else:
-                    earlier = 2 * other + passed
-                if search.lengths[earlier] >> steps & 1:
-                    continue
-                if _usable(book.capacity, search.slot, edge, book.capacity[seed]) >= floor:
-                    search.lengths[earlier] |= 1 << steps
-                    search.frontiers[end] = earlier
+            if firm == source and passed and not search.lengths[2 * goal] >> steps & 1:
+                search.lengths[2 * goal] |= 1 << steps
+                search.frontiers[end] = 2 * goal
+                end += 1
+            for place in range(near.start[firm], near.end[firm]):
+                other = near.other[place]
+                if other >= first and other != goal and not search.lengths[2 * other + passed] >> steps & 1:
+                    search.lengths[2 * other + passed] |= 1 << steps
+                    search.frontiers[end] = 2 * other + passed
                     end += 1
 
 
@@ -270,9 +301,12 @@ def _smallest_from(
 def smallest_cycle(
     stream: Stream, book: Book, core: Core, search: Search, seed: int, length: int, floor: int, edges: Ints
 ) -> bool:
-    """Write to `edges` the seed's smallest cycle of this length and bottleneck, from its first firm, if it has one."""
-    source, goal = stream.head[seed], stream.tail[seed]
-    measure_walks(stream, book, core, search, seed, floor, length)
+    """Write to `edges` the seed's smallest cycle of this length and bottleneck, from its first firm, if it has one.
+
+    If `edges` holds the one that was smallest earlier, no firm below its first can be on it.
+    """
+    source, goal, least = stream.head[seed], stream.tail[seed], stream.tail[edges[0]] if edges[0] >= 0 else 0
+    measure_walks(stream, book, core, search, seed, floor, length, least)
     if search.width[source, length - 1] < floor:
         return False
     first = -1
@@ -281,7 +315,7 @@ def smallest_cycle(
         for firm in search.reached[: search.clock[1]]:
             if tried < firm < first:
                 first = firm
-        _closing_lengths(stream, book, core, search, seed, first, length, floor)
+        _closing_lengths(stream, search, seed, first, length)
         closes = search.lengths[2 * first] >> length & 1
         if closes and _smallest_from(book, core, search, seed, first, floor, length, edges):
             return True
