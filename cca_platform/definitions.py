@@ -2,6 +2,7 @@
 
 from cca_platform.core.home import Home
 from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
+from cca_platform.sensors.continuing import then_update
 from cca_platform.sensors.schedules import build_schedules
 from cca_platform.sensors.watchers import build_sensors
 
@@ -9,5 +10,5 @@ __all__ = ["defs"]
 
 _home = Home.find()
 _sources = sources_of(_home)
-_jobs = build_jobs(_sources)
+_jobs = build_jobs(_sources, [then_update])
 defs = build_definitions(_home, _jobs, sensors=build_sensors(_jobs), schedules=build_schedules(_jobs, _sources))

@@ -14,6 +14,7 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
 from cca_platform.pipeline.plan import Run
 from cca_platform.runtime.instance import UNFINISHED, fail_dead_runs, range_tags
+from cca_platform.sensors.continuing import GO_ON_TAG
 from cca_platform.store.database import Store
 from cca_platform.store.locks import holder, holding, is_held
 
@@ -68,7 +69,7 @@ class Attempts:
         self.earlier = instance.get_run_records(dg.RunsFilter(tags={WORK_TAG: self.work}))
         self.failures = list(takewhile(lambda record: not record.dagster_run.is_success, self.earlier))
 
-    def next(self, run: Run, config: dict[str, Any] | None = None) -> dg.RunRequest | str:
+    def next(self, run: Run, config: dict[str, Any] | None = None, goes_on: bool = False) -> dg.RunRequest | str:
         """A request, or why it must wait. Dagster never repeats a run key, so each attempt gets its own."""
         if self.failures:
             pause = min(FIRST_RETRY_SECONDS * 2 ** min(len(self.failures) - 1, 20), LONGEST_RETRY_SECONDS)
@@ -78,4 +79,5 @@ class Attempts:
                     f"{run.job} failed in run {self.failures[0].dagster_run.run_id[:8]}; trying again in {left:.0f} s."
                 )
         after = f" after run {self.earlier[0].dagster_run.run_id[:8]}" if self.earlier else ""
-        return request(run, {WORK_TAG: self.work}, run_key=self.work + after, run_config=config)
+        tags = {WORK_TAG: self.work} | ({GO_ON_TAG: "true"} if goes_on else {})
+        return request(run, tags, run_key=self.work + after, run_config=config)

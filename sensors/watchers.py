@@ -27,7 +27,7 @@ TICK_SECONDS, CHECKS_SECONDS = 5, 10
 MOST_CRASHES, MOST_DOCUMENTS, RUNS_PRUNED_IN_A_TICK = 2, 10_000, 20
 
 
-def _load_request(instance: dg.DagsterInstance, files: list[Arrival]) -> dg.RunRequest | str:
+def _load_request(instance: dg.DagsterInstance, files: list[Arrival], goes_on: bool) -> dg.RunRequest | str:
     """A file that kills or fails its run cannot refuse itself, so the sensor counts those runs."""
     names = abridged([printable(file.path.name) for file in files], 1)
     attempts = Attempts(instance, names, [file.sha256 for file in files])
@@ -39,7 +39,7 @@ def _load_request(instance: dg.DagsterInstance, files: list[Arrival]) -> dg.RunR
             f"{names}: loading it crashed in runs {abridged(crashes)}. It may need more memory than there is;"
             " `cca run --dry-run` on it may show the cause."
         )
-    return attempts.next(LOAD, {"ops": {LEDGER: {"config": config}}})
+    return attempts.next(LOAD, {"ops": {LEDGER: {"config": config}}}, goes_on)
 
 
 def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | str:
@@ -55,9 +55,12 @@ def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | st
     new = [file for file in files if file.sha256 is not None and file.sha256 not in seen]
     documents = [file for file in new if file.sha256 and looks_like_a_document(file.path)]
     loads = [[file] for file in new if not file.sha256 or not looks_like_a_document(file.path)]
-    reasons = []
-    for together in [*loads, documents[:MOST_DOCUMENTS]] if documents else loads:
-        if not isinstance(found := _load_request(instance, together), str):
+    loads += [documents[:MOST_DOCUMENTS]] if documents else []
+    # Only the last load goes on to the rest. A cluster's workers are always ready, and take that from the sensor.
+    is_last = len(loads) == 1 and len(documents) <= MOST_DOCUMENTS
+    reasons, goes_on = [], is_last and not store.cluster and not _is_stopped(instance, "keep_up_to_date")
+    for together in loads:
+        if not isinstance(found := _load_request(instance, together, goes_on), str):
             return found
         reasons.append(f"{together[0].path.name}: {found}")
     if growing := [file.path.name for file in files if file.sha256 is None]:
@@ -96,7 +99,12 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
     changes = pending_changes(store.home, plan)
     runs = [LOAD] if changes else plan.next_runs()
     revision = plan.revision.number
-    found = [Attempts(instance, f"{run.job} at revision {revision}", (run, changes)).next(run) for run in runs]
+    found = [
+        Attempts(instance, f"{run.job} at revision {revision}", (run, changes)).next(
+            run, goes_on=run == LOAD and not store.cluster
+        )
+        for run in runs
+    ]
     if requests := [each for each in found if not isinstance(each, str)]:
         return requests
     post_alerts(store, WAIT_SECONDS)

@@ -20,6 +20,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Source, load_settings
 from cca_platform.core.terms import HORIZONS
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import LOAD
 from cca_platform.store.lake import require_cluster_extra
 
 JOBS = {
@@ -61,7 +62,7 @@ def sources_of(home: Home) -> dict[str, Source]:
     return {}
 
 
-def build_jobs(sources: Collection[str] = ()) -> dict[str, Any]:
+def build_jobs(sources: Collection[str] = (), after_a_load: Collection[dg.HookDefinition] = ()) -> dict[str, Any]:
     pulls = {
         JOB_PREFIX + name: dg.define_asset_job(
             JOB_PREFIX + name, [source_key(name)], description="Pull a database's changes into the inbox."
@@ -70,7 +71,10 @@ def build_jobs(sources: Collection[str] = ()) -> dict[str, Any]:
     }
     return pulls | {
         name: dg.define_asset_job(
-            name, [asset_key(node.key) for node in NODES.values() if node.job == name], description=description
+            name,
+            [asset_key(node.key) for node in NODES.values() if node.job == name],
+            description=description,
+            hooks=set(after_a_load) if name == LOAD.job else None,
         )
         for name, description in JOBS.items()
     }

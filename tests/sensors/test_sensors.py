@@ -16,19 +16,21 @@ from cca_platform.core.home import Home
 from cca_platform.pipeline import inbox, loading
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Run
+from cca_platform.pipeline.stages import whole_ledger
 from cca_platform.runtime import instance as instance_module
 from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
 from cca_platform.runtime.instance import open_instance
 from cca_platform.sensors import requests
+from cca_platform.sensors.continuing import GO_ON_TAG, then_update
 from cca_platform.sensors.schedules import SCHEDULES, build_schedules
 from cca_platform.sensors.watchers import build_sensors
 from cca_platform.store.locks import holding, run_lock
 
 
 class Daemon:
-    def __init__(self, place):
+    def __init__(self, place, after_a_load=()):
         self.home = Home(place.root)
-        jobs = build_jobs(sources := sources_of(self.home))
+        jobs = build_jobs(sources := sources_of(self.home), after_a_load)
         self.instance = open_instance(self.home)
         self.defs = build_definitions(
             self.home, jobs, sensors=build_sensors(jobs), schedules=build_schedules(jobs, sources)
@@ -68,6 +70,24 @@ def daemon(home):
     made = Daemon(home)
     yield made
     made.instance.dispose()
+
+
+def test_the_last_load_from_the_inbox_goes_on_to_the_report_and_leaves_a_failure_to_the_sensor(home, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    daemon = Daemon(home, [then_update])
+    for name, rows in (("a.csv", CIRCLE[:2]), ("b.csv", CIRCLE[2:3])):
+        rows.write_csv(home.root / "inbox" / name)
+    for is_last in (False, True):
+        [request] = daemon.tick("inbox")
+        assert daemon.execute(request)
+        assert (GO_ON_TAG in request.tags) == daemon.home.report_file.exists() == is_last
+    assert daemon.tick("keep_up_to_date").startswith("Everything is up to date")
+
+    CIRCLE[3:].write_csv(home.root / "inbox" / "c.csv")
+    monkeypatch.setattr(whole_ledger, "policy_summary", raising(StoreError("the disk is full")))
+    assert daemon.execute(*daemon.tick("inbox"))
+    assert [request.job_name for request in daemon.tick("keep_up_to_date")] == ["publish_report"]
+    daemon.instance.dispose()
 
 
 def test_the_inbox_waits_loads_once_and_moves_a_refused_file_aside(home, daemon, monkeypatch):
