@@ -1,4 +1,4 @@
-"""How long `clear()` takes, alone or beside a plain-Python baseline and a larger ledger in the same run."""
+"""How long `clear()` takes, alone or beside a plain-Python baseline and other ledgers in the same run."""
 
 import argparse
 import csv
@@ -24,32 +24,38 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def both_policies(path: Path, repeats: int) -> float:
-    invoices, total = read_ledger(path), 0.0
+def by_policy(path: Path, repeats: int) -> dict[str, float]:
+    invoices, seconds = read_ledger(path), {}
     for policy in PAPER_POLICIES:
         clear(invoices.head(10), policy)  # loads the kernels
-        seconds = median_seconds(partial(clear, invoices, policy), repeats)
-        print(f"{path.name}: {policy} {seconds:.3f} s", flush=True)
-        total += seconds
-    return total
+        seconds[policy] = median_seconds(partial(clear, invoices, policy), repeats)
+    print(f"{path.name}:", ", ".join(f"{policy} {each:.2f} s" for policy, each in seconds.items()), flush=True)
+    return seconds
+
+
+def baseline_seconds(script: str, ledger: Path) -> float:
+    """For both policies, on rows that are already read."""
+    baseline = runpy.run_path(script)["clear"]
+    with ledger.open() as file:
+        rows = list(csv.DictReader(file))
+    return sum(median_seconds(partial(baseline, rows, policy), 1) for policy in PAPER_POLICIES)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("ledger", type=Path)
+    parser.add_argument("others", type=Path, nargs="*")
     parser.add_argument("--baseline", help="a script with clear(rows, policy), over the rows of csv.DictReader")
-    parser.add_argument("--larger", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    ours = both_policies(arguments.ledger, arguments.repeats)
+    ours = by_policy(arguments.ledger, arguments.repeats)
     if arguments.baseline:
-        baseline = runpy.run_path(arguments.baseline)["clear"]
-        with arguments.ledger.open() as file:
-            rows = list(csv.DictReader(file))
-        theirs = sum(median_seconds(partial(baseline, rows, policy), 1) for policy in PAPER_POLICIES)
-        print(f"baseline {theirs:.1f} s: {theirs / ours:.1f} times as long")
-    if arguments.larger:
-        print(f"the larger ledger takes {both_policies(arguments.larger, arguments.repeats) / ours:.1f} times as long")
+        theirs = baseline_seconds(arguments.baseline, arguments.ledger)
+        print(f"  the baseline takes {theirs:.1f} s, {theirs / sum(ours.values()):.1f} times as long")
+    for other in arguments.others:
+        own = by_policy(other, arguments.repeats)
+        ratios = {name: own[name] / ours[name] for name in own} | {"both": sum(own.values()) / sum(ours.values())}
+        print(f"  times {arguments.ledger.name}:", ", ".join(f"{name} {each:.1f}" for name, each in ratios.items()))
 
 
 if __name__ == "__main__":

@@ -31,6 +31,12 @@ def read_ledger(path: Path) -> pl.DataFrame:
     return pl.read_csv(path, schema_overrides=types)
 
 
+def without_last_month(invoices: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The earlier invoices, and those of the last month."""
+    is_new = pl.col("issue_date") > pl.col("issue_date").max().dt.offset_by("-1mo")
+    return invoices.filter(~is_new), invoices.filter(is_new)
+
+
 @contextmanager
 def new_home(settings: str = SETTINGS) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
@@ -57,17 +63,21 @@ def _resident_bytes(pid: int) -> int:
     return own + children
 
 
-def cca(*arguments: object, environment: dict[str, str] | None = None) -> Cost:
+def measure(command: list[str], environment: dict[str, str] | None = None) -> Cost:
     started, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen([CCA, *map(str, arguments)], stdout=output, stderr=output, env=environment)
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
         while process.poll() is None:
             peak = max(peak, _resident_bytes(process.pid))
-            time.sleep(0.01)
+            time.sleep(0.02)
         if process.returncode:
             output.seek(0)
             sys.exit(output.read().decode())
     return Cost(time.perf_counter() - started, peak / 1e9)
+
+
+def cca(*arguments: object, environment: dict[str, str] | None = None) -> Cost:
+    return measure([str(CCA), *map(str, arguments)], environment)
 
 
 def load(home: Path, invoices: pl.DataFrame) -> Cost:
