@@ -15,6 +15,7 @@ from cca_platform.assets.labels import asset_key
 from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
 from cca_platform.assets.standing import MEANINGS, UP_TO_DATE, freshness, left_as_it_was, selected, where_to_start
 from cca_platform.core.errors import CcaError, NoLedgerError
+from cca_platform.core.processes import return_freed_memory
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import abridged, counted
 from cca_platform.expectations.suite import Suite
@@ -179,6 +180,7 @@ def build_asset(
                 yield from left_as_it_was(context, freshness(home.home, None, node).result())
                 return
             else:
+                return_freed_memory()
                 return
         raise CcaError(f"The ledger changed {ATTEMPTS} times while {name} was being computed. Nothing was written.")
 

@@ -8,13 +8,15 @@ import sys
 import threading
 from contextlib import suppress
 from functools import cache
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cca_platform.core.processes import spare_the_collector
 
 if TYPE_CHECKING:
     import polars as pl
+
+MOST_ROWS_TO_SEND = 200_000
 
 
 class Question(NamedTuple):
@@ -55,8 +57,8 @@ def _answer(question: Question) -> dict[str, Any]:
     return found
 
 
-def _serve(pipes: list[Connection]) -> None:
-    """Until nobody is left to ask. After any error it ends, and whoever asked meets the error for themselves."""
+def _serve(pipe: Connection) -> None:
+    """Until the pipe is closed. After any error it ends, and the other process meets the error for itself."""
     from tqdm import tqdm
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -65,46 +67,36 @@ def _serve(pipes: list[Connection]) -> None:
     tqdm.set_lock(threading.RLock())
     with suppress(Exception):
         _batch_definition()
-        while pipes:
-            ready = wait(pipes)
-            for pipe in [each for each in pipes if each in ready]:
-                try:
-                    pipe.send(_answer(pipe.recv()))
-                except (EOFError, OSError):
-                    pipes.remove(pipe)
+        while True:
+            pipe.send(_answer(pipe.recv()))
     os._exit(0)
 
 
 class Checker:
     def __init__(self) -> None:
         self._pipe: Connection | None = None
-        self._spare: Connection | None = None
         self._lock = threading.Lock()
 
     def start_process(self) -> None:
-        """It lasts as long as this one, and also answers one other, which gets the `spare_pipe`."""
+        """It lasts until this one ends, or has a frame that is too large to send."""
         if self._pipe is None and "great_expectations" not in sys.modules:
             spawn = multiprocessing.get_context("spawn")
-            (self._pipe, first), (self._spare, second) = spawn.Pipe(), spawn.Pipe()
-            with first, second:
-                spawn.Process(target=_serve, args=([first, second],), daemon=True).start()
-
-    def spare_pipe(self) -> Connection | None:
-        spare, self._spare = self._spare, None
-        return spare
-
-    def ask_through(self, pipe: Connection | None) -> None:
-        self._pipe = pipe
+            self._pipe, theirs = spawn.Pipe()
+            with theirs:
+                spawn.Process(target=_serve, args=(theirs,), daemon=True).start()
 
     def validate(self, question: Question) -> dict[str, Any]:
-        with self._lock, suppress(EOFError, OSError):
+        with self._lock:
             # The pipe is put back only once the answer is read, so that none is ever taken for another's.
             pipe, self._pipe = self._pipe, None
+            if pipe and question.frame.height <= MOST_ROWS_TO_SEND:
+                with suppress(EOFError, OSError):
+                    pipe.send(question)
+                    answer: dict[str, Any] = pipe.recv()
+                    self._pipe = pipe
+                    return answer
             if pipe:
-                pipe.send(question)
-                answer: dict[str, Any] = pipe.recv()
-                self._pipe = pipe
-                return answer
+                pipe.close()
         return _answer(question)
 
 

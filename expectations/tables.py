@@ -1,16 +1,20 @@
 """Each table's schema and ranges, derived from the registry."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import polars as pl
 
 from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.terms import DELAYS
+from cca_platform.core.text import abridged
 from cca_platform.expectations.suite import Expectation, Suite, equal, not_above
 from cca_platform.store.schema import Column, Table
 from cca_platform.store.tables import TABLES
 
+# What is expected and what is seen, with two numbers of which the first must not be the greater.
+Limit = tuple[str, str, float, float]
 # Columns whose values must not fall from each to the next, within a row.
 RISING: dict[str, list[tuple[str, ...]]] = {
     "invoices": [("issue_date", "due_date")],
@@ -51,8 +55,7 @@ def _schema_suite(tables: Mapping[str, pl.DataFrame]) -> Suite:
     return Suite(f"{', '.join(tables)}: schema", columns, expectations)
 
 
-def _limits(column: Column, values: pl.Series) -> Iterator[tuple[str, str, float, float]]:
-    """What is expected and what is seen, with two numbers of which the first must not be the greater."""
+def _limits(column: Column, values: pl.Series) -> Iterator[Limit]:
     if column.least is not None:
         least: Any = values.min()
         yield f"least {column.name} >= {column.least:g}", str(least), column.least, float(least)
@@ -65,33 +68,32 @@ def _limits(column: Column, values: pl.Series) -> Iterator[tuple[str, str, float
         yield f"{column.name} is one of {len(column.allowed)} known values", str(seen.to_list()), unknown, 0
 
 
+def _all_limits(table: Table, frame: pl.DataFrame) -> Iterator[Limit]:
+    for column in table.columns:
+        yield from _limits(column, frame[column.name]) if frame[column.name].count() else ()
+    for names in RISING.get(table.shape or table.name, []):
+        for lower, upper in pairwise(name for name in names if frame[name].count()):
+            wrong = frame.select(lower, upper).filter(pl.col(lower) > pl.col(upper))
+            examples = f", such as {abridged(wrong.head(3).cast(pl.String).rows(), 3)}" if wrong.height else ""
+            yield f"{lower} <= {upper}", f"{wrong.height:,} of {frame.height:,} rows fail{examples}", wrong.height, 0
+
+
 def _ranges_suite(tables: Mapping[str, pl.DataFrame]) -> Suite:
     """One row for each limit, for the same reason."""
-    rows = [
-        (f"{name}: key and ranges", *limit)
-        for name, frame in tables.items()
-        for column in TABLES[name].columns
-        if frame[column.name].count()
-        for limit in _limits(column, frame[column.name])
-    ]
+    rows = [(f"{name}: key and ranges", *limit) for name in tables for limit in _all_limits(TABLES[name], tables[name])]
     schema = dict.fromkeys(("suite", "expected", "seen"), pl.String) | dict.fromkeys(("lower", "upper"), pl.Float64)
     return Suite("ranges", pl.DataFrame(rows, schema, orient="row"), [not_above("lower", "upper")], is_by_row=True)
 
 
-def _rows_suite(table: Table, frame: pl.DataFrame) -> Suite:
-    expectations: list[Expectation] = [("expect_compound_columns_to_be_unique", {"column_list": list(table.key)})]
+def _key_suite(table: Table, frame: pl.DataFrame) -> Suite:
+    unique: Expectation = ("expect_compound_columns_to_be_unique", {"column_list": list(table.key)})
     if len(table.key) == 1:
-        expectations = [("expect_column_values_to_be_unique", {"column": table.key[0]})]
-    used = list(table.key)
-    for names in RISING.get(table.shape or table.name, []):
-        filled = [name for name in names if frame[name].count()]
-        expectations += map(not_above, filled, filled[1:])
-        used += filled
-    return Suite(f"{table.name}: key and ranges", frame.select(list(dict.fromkeys(used))), expectations)
+        unique = ("expect_column_values_to_be_unique", {"column": table.key[0]})
+    return Suite(f"{table.name}: key and ranges", frame.select(table.key), [unique])
 
 
 def table_suites(tables: Mapping[str, pl.DataFrame]) -> list[Suite]:
     sound = {name: rows for name, rows in tables.items() if rows.height and dict(rows.schema) == TABLES[name].schema}
     ranges = _ranges_suite(sound)
-    by_table = [_rows_suite(TABLES[name], rows) for name, rows in sound.items()]
+    by_table = [_key_suite(TABLES[name], rows) for name, rows in sound.items()]
     return [_schema_suite(tables), *([ranges] if ranges.frame.height else []), *by_table]

@@ -81,7 +81,8 @@ class Clearing:
         named = np.cumsum(is_new)[ends - 1]
         # A cycle returns to its first firm; an open path also names its last creditor.
         members = np.insert(debtors[is_new], named[is_open], self.stream.head[edges[ends[is_open] - 1]])
-        offsets = np.concatenate([[0], named + np.cumsum(is_open)])
+        # Given a numpy array, PyArrow would import pandas.
+        offsets = pl.Series(np.concatenate([[0], named + np.cumsum(is_open)])).to_arrow()
         return self._label(
             {
                 "operation_id": pl.Series(np.arange(1, count + 1)),

@@ -1,10 +1,19 @@
-"""What each of our processes does about the garbage collector."""
+"""What each of our processes does about its memory."""
 
 import atexit
+import ctypes
 import gc
+from contextlib import suppress
 
 
 def spare_the_collector() -> None:
     """The libraries make a million lasting objects as they load. It would keep walking them, at exit too."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what numpy has freed, and Polars and DuckDB, which have allocators of their own, cannot use it."""
+    gc.collect(1)
+    with suppress(AttributeError, OSError, TypeError):  # on another system
+        ctypes.CDLL(None).malloc_trim(0)

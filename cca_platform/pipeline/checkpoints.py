@@ -3,7 +3,7 @@
 from datetime import date
 
 from cca_platform.core.windows import month_end
-from cca_platform.pipeline.graph import Node
+from cca_platform.pipeline.graph import LOGS, NODES, Node
 from cca_platform.pipeline.plan import UNPARTITIONED, Plan
 from cca_platform.store.session import Session
 
@@ -25,3 +25,9 @@ def last_checkpoint(session: Session, plan: Plan, node: Node) -> date | None:
         "SELECT day, fingerprint FROM checkpoints WHERE asset = ? AND day <= ? ORDER BY day DESC", node.key, plan.as_of
     )
     return next((day for day, fingerprint in stored if fingerprint == plan.fingerprint_through(day, node)), None)
+
+
+def invoices_to_clear(session: Session, plan: Plan) -> int:
+    """How many there are after the earliest checkpoint that a log will be taken up at."""
+    days = [last_checkpoint(session, plan, NODES[name]) or date.min for name in LOGS if plan.stale[name]]
+    return sum(count for day, count in plan.daily_counts if day > min(days, default=date.max))

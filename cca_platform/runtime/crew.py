@@ -5,19 +5,19 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
-from typing import Any, Self
+from typing import Any
 
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
-from cca_platform.expectations.checker import CHECKER
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan, Run
 from cca_platform.runtime.progress import count_steps_in, set_up_process
 
 log = logging.getLogger(__name__)
+LOADED_WHILE_WAITING = ("great_expectations", "cca_platform.study.evaluation", "cca_platform.forecast.training")
 
 
 class _Board:
@@ -52,27 +52,9 @@ class _Board:
 
 
 class Crew:
-    """A helper spends seconds on imports, so it can be hired before there is a run for it."""
-
     def __init__(self, home: Home, command: str, steps_done: Any) -> None:
         self._arguments = home, command, steps_done
-        self._helpers: list[tuple[BaseProcess, Connection]] = []
         self.dropped_a_run = False
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.dismiss()
-
-    def hire(self, count: int) -> None:
-        spawn = multiprocessing.get_context("spawn")
-        while len(self._helpers) < count:
-            ours, theirs = spawn.Pipe()
-            process = spawn.Process(target=_help, args=(theirs, CHECKER.spare_pipe(), *self._arguments))
-            process.start()
-            theirs.close()
-            self._helpers.append((process, ours))
 
     def _supply(self, board: _Board, pipe: Connection) -> None:
         """What a helper fails at stays out of date, so the main process meets it again, and reports the cause."""
@@ -89,27 +71,24 @@ class Crew:
             pipe.recv()  # it is ready
             board.work_off(execute)
 
-    def work_off(self, read_plan: Callable[[], Plan], execute: Callable[[Run], None]) -> None:
-        """Until nothing is out of date. `execute` runs this process's share. The helpers are then dismissed."""
-        board = _Board(read_plan)
-        threads = [threading.Thread(target=self._supply, args=(board, pipe)) for _, pipe in self._helpers]
-        for thread in threads:
-            thread.start()
-        try:
+    def work_off(self, read_plan: Callable[[], Plan], execute: Callable[[Run], None], helpers: int) -> None:
+        """Until nothing is out of date. `execute` runs this process's share; a thread feeds each helper."""
+        board, spawn = _Board(read_plan), multiprocessing.get_context("spawn")
+        with ExitStack() as ending:
+            for _ in range(helpers):
+                ours, theirs = spawn.Pipe()
+                process = spawn.Process(target=_help, args=(theirs, *self._arguments))
+                feeding = threading.Thread(target=self._supply, args=(board, ending.enter_context(ours)))
+                with theirs:
+                    process.start()
+                feeding.start()
+                # Called last to first. To let a helper unload its libraries would take a second.
+                for end in (feeding.join, process.join, process.kill):
+                    ending.callback(end)
             board.work_off(execute)
-        finally:
-            self.dismiss()
-            for thread in threads:
-                thread.join()
-
-    def dismiss(self) -> None:
-        while self._helpers:
-            process, _ = self._helpers.pop()
-            process.kill()  # unloading the libraries would take a second
-            process.join()
 
 
-def _help(pipe: Connection, checker: Connection | None, home: Home, command: str, steps_done: Any) -> None:
+def _help(pipe: Connection, home: Home, command: str, steps_done: Any) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -118,7 +97,6 @@ def _help(pipe: Connection, checker: Connection | None, home: Home, command: str
     threading.Thread(target=end_with_parent, daemon=True).start()
     set_up_process()
     count_steps_in(steps_done)
-    CHECKER.ask_through(checker)
     from tqdm import tqdm
 
     from cca_platform.runtime.launcher import Launcher
@@ -127,6 +105,8 @@ def _help(pipe: Connection, checker: Connection | None, home: Home, command: str
     tqdm.set_lock(threading.RLock())
     try:
         launcher = Launcher(home, command)
+        for name in () if launcher.cluster else LOADED_WHILE_WAITING:
+            import_module(name)
         while True:
             pipe.send(None)
             launcher.execute(pipe.recv())

@@ -14,6 +14,7 @@ from cca_platform.core.terms import FILES_TAG, HORIZONS
 from cca_platform.core.text import abridged, printable
 from cca_platform.expectations.checker import CHECKER
 from cca_platform.pipeline.changes import LedgerChange, not_yet_loaded, pending_changes
+from cca_platform.pipeline.checkpoints import invoices_to_clear
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.plan import LOAD, Plan, plan_of, read_plan
 from cca_platform.runtime.crew import Crew
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 # A second process spends seconds on imports, and half a gigabyte, which only this much work repays.
-WORTH_A_HELPER_INVOICES = 20_000
-FEW_JOBS = 2
+WORTH_A_HELPER_INVOICES, WORTH_A_HELPER_JOBS = 20_000, 3
+# Clearing so many is the peak of a run's memory, and a helper would only wait beside it.
+CLEARED_ALONE_INVOICES = 200_000
 
 
 class Refresh:
@@ -78,23 +80,28 @@ class Refresh:
         self.launcher.execute(LOAD, {LEDGER: {"config": config}}, tags)
 
     def _helpers_for(self, plan: Plan) -> int:
+        if len({NODES[name].job for name, keys in plan.stale.items() if keys}) < WORTH_A_HELPER_JOBS:
+            return 0
         if self.store.cluster:
             return len(HORIZONS) - 1  # each only waits for the workers
         is_much = plan.invoices >= WORTH_A_HELPER_INVOICES and any(plan.windows.values())
         return int(is_much and self._has_a_core_to_spare)
 
-    def _catch_up(self, crew: Crew, requested: Collection[str]) -> None:
+    def _catch_up(self, requested: Collection[str]) -> None:
         def read() -> Plan:
             return replace(plan_of(self.store), requested=requested)
 
-        while (plan := read()).next_runs():
-            jobs = [NODES[name].job for name, keys in plan.stale.items() if keys]
-            if len(set(jobs)) > FEW_JOBS and not crew.dropped_a_run:
-                crew.hire(self._helpers_for(plan))
-            self.progress.expect(len(jobs))
+        crew = Crew(self.home, self.command, self.progress.done)
+        while runs := (plan := read()).next_runs():
+            self.progress.expect(sum(map(bool, plan.stale.values())))
             self.launcher.sync(plan)
+            with self.store.read() as session:
+                clears_alone = invoices_to_clear(session, plan) >= CLEARED_ALONE_INVOICES
+            if clears_alone:
+                self.launcher.execute(runs[0])
+                continue
             try:
-                crew.work_off(read, self.launcher.execute)
+                crew.work_off(read, self.launcher.execute, 0 if crew.dropped_a_run else self._helpers_for(plan))
             finally:
                 if crew.dropped_a_run:
                     self.launcher.fail_dead_runs()
@@ -106,7 +113,7 @@ class Refresh:
             self.home.create()
         elif not self.store.exists():
             raise NoLedgerError(self.home.root)
-        with run_lock(self.home), self.progress, Crew(self.home, self.command, self.progress.done) as crew:
+        with run_lock(self.home), self.progress:
             pending = self._still_to_do(change)
             if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
                 self.launcher.fail_dead_runs()
@@ -116,7 +123,7 @@ class Refresh:
                 from cca_platform.pipeline.partitions import make_stale
 
                 self.store.write(make_stale)
-            self._catch_up(crew, requested)
+            self._catch_up(requested)
             post_alerts(self.store)
             if self._launcher is None:
                 return False

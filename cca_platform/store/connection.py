@@ -38,6 +38,9 @@ def engine() -> Iterator[duckdb.DuckDBPyConnection]:
     if connection is None:
         connection = duckdb.connect(config=CONFIG)
         connection.execute("SET enable_progress_bar = false")
+        # It would keep half a gigabyte after the store is let go.
+        for name in ("allocator_flush_threshold", "allocator_bulk_deallocation_flush_threshold"):
+            connection.execute(f"SET {name} = '16MB'")
     try:
         yield connection
     except BaseException:

@@ -38,16 +38,17 @@ def rows_digest(table: str, rows: pl.DataFrame) -> str:
     """A column without values is left out, so that adding a column changes no earlier digest."""
     if rows.is_empty():
         return ""
-    ordered, digest = rows.sort(TABLES[table].key), hashlib.sha256()
-    for name in sorted(ordered.columns):
-        for piece in _bytes_of(ordered[name]) if ordered[name].count() else ():
+    # A column at a time, because a sorted copy of a whole file's rows is large.
+    order, digest = rows.select(pl.arg_sort_by(TABLES[table].key)).to_series(), hashlib.sha256()
+    for name in sorted(rows.columns):
+        for piece in _bytes_of(rows[name].gather(order)) if rows[name].count() else ():
             digest.update(piece)
     return digest.hexdigest()
 
 
 def row_entries(source_rows: pl.DataFrame) -> Iterator[Entry]:
-    for (batch,), rows in source_rows.group_by("batch_id", maintain_order=True):
-        yield "rows", str(batch), rows_digest("source_rows", rows)
+    for batch in source_rows["batch_id"].unique(maintain_order=True):
+        yield "rows", str(batch), rows_digest("source_rows", source_rows.filter(batch_id=batch))
 
 
 def models_subject(horizon: str, origin: object) -> str:

@@ -22,12 +22,10 @@ from cca_platform.study.timing import timing_rows
 
 
 def frozen_origins(step: Step) -> Tables:
-    rows = [
-        origin_row(
-            window, sum(count for day, _, count in step.plan.days if window.history_start <= day <= window.origin)
-        )
-        for window in step.windows
-    ]
+    rows = []
+    for window in step.windows:
+        first, last = window.history_start, window.origin
+        rows.append(origin_row(window, sum(count for day, count in step.plan.daily_counts if first <= day <= last)))
     return {"origins": pl.DataFrame(rows)}
 
 

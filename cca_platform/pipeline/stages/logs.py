@@ -79,11 +79,12 @@ def replay_log(step: Step, ledger: Tables, tables: Tables, was_adjusted_earlier:
         grace_days=step.method.grace_days,
         was_adjusted_earlier=was_adjusted_earlier,
     )
-    found = list(replay.comparisons())
+    found = [each.compacted() for each in replay.comparisons()]
     if "potentials" in tables:
         from cca_platform.replay.set_off import SetOffReplay
 
-        found += SetOffReplay(replay, tables["potentials"], step.plan.as_of, step.method.last_call).comparisons()
+        proof = SetOffReplay(replay, tables["potentials"], step.plan.as_of, step.method.last_call)
+        found += [each.compacted() for each in proof.comparisons()]
     return found
 
 
