@@ -5,7 +5,7 @@ Left to the sensor, each of a dozen runs would wait for a tick, for the queue, a
 
 import dagster as dg
 
-from cca_platform.core.errors import CcaError
+from cca_platform.core.errors import CcaError, NoLedgerError
 from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.runtime.refresh import Refresh
 
@@ -19,5 +19,7 @@ def then_update(context: dg.HookContext) -> None:
     if run and GO_ON_TAG in run.tags:
         try:
             Refresh(context.resources.home.home, "ui").run(LedgerChange())
+        except NoLedgerError:
+            pass  # its first file was refused
         except CcaError as error:
             context.log.warning("The ledger is loaded, but what follows it is not up to date yet: %s", error)

@@ -74,17 +74,18 @@ class Crew:
     def work_off(self, read_plan: Callable[[], Plan], execute: Callable[[Run], None], helpers: int) -> None:
         """Until nothing is out of date. `execute` runs this process's share; a thread feeds each helper."""
         board, spawn = _Board(read_plan), multiprocessing.get_context("spawn")
-        with ExitStack() as ending:
+        # All are killed before any is waited for. To let one unload its libraries would take a second.
+        with ExitStack() as waiting, ExitStack() as killing:
             for _ in range(helpers):
                 ours, theirs = spawn.Pipe()
                 process = spawn.Process(target=_help, args=(theirs, *self._arguments))
-                feeding = threading.Thread(target=self._supply, args=(board, ending.enter_context(ours)))
+                feeding = threading.Thread(target=self._supply, args=(board, waiting.enter_context(ours)))
                 with theirs:
                     process.start()
+                killing.callback(process.kill)
+                waiting.callback(process.join)
                 feeding.start()
-                # Called last to first. To let a helper unload its libraries would take a second.
-                for end in (feeding.join, process.join, process.kill):
-                    ending.callback(end)
+                waiting.callback(feeding.join)
             board.work_off(execute)
 
 
