@@ -174,7 +174,7 @@ def build_asset(
             try:
                 yield from _materialise(context, Store(home.home), node, compute)
             except RevisionMovedError:
-                context.log.info("The ledger changed meanwhile; starting again")
+                context.log.info("The ledger, or this asset, changed meanwhile; starting again")
             except NoLedgerError:
                 context.log.warning(where_to_start(home.home))
                 yield from left_as_it_was(context, freshness(home.home, None, node).result())

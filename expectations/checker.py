@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 from contextlib import suppress
@@ -11,7 +10,7 @@ from functools import cache
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cca_platform.core.processes import spare_the_collector
+from cca_platform.core.processes import spare_the_collector, start_ignoring_ctrl_c
 
 if TYPE_CHECKING:
     import polars as pl
@@ -61,7 +60,6 @@ def _serve(pipe: Connection) -> None:
     """Until the pipe is closed. After any error it ends, and the other process meets the error for itself."""
     from tqdm import tqdm
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     spare_the_collector()
     # GX's progress bars would make a lock between processes, which is left behind with a warning.
     tqdm.set_lock(threading.RLock())
@@ -83,7 +81,7 @@ class Checker:
             spawn = multiprocessing.get_context("spawn")
             self._pipe, theirs = spawn.Pipe()
             with theirs:
-                spawn.Process(target=_serve, args=(theirs,), daemon=True).start()
+                start_ignoring_ctrl_c(spawn.Process(target=_serve, args=(theirs,), daemon=True))
 
     def validate(self, question: Question) -> dict[str, Any]:
         with self._lock:

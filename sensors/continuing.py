@@ -9,7 +9,7 @@ from cca_platform.core.errors import CcaError, NoLedgerError
 from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.runtime.refresh import Refresh
 
-GO_ON_TAG = "cca/then update"
+GO_ON_TAG = "cca/then_update"
 
 
 @dg.success_hook(required_resource_keys={"home"})

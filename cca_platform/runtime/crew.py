@@ -12,6 +12,7 @@ from typing import Any
 
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
+from cca_platform.core.processes import start_ignoring_ctrl_c
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan, Run
 from cca_platform.runtime.progress import count_steps_in, set_up_process
@@ -26,11 +27,12 @@ class _Board:
     def __init__(self, read_plan: Callable[[], Plan]) -> None:
         self._read_plan, self._changed = read_plan, threading.Condition()
         self._busy: set[str] = set()
+        self._is_closed = False
 
     def _take(self) -> Run | None:
         """The job with most left to do goes first. None once all is done."""
         with self._changed:
-            while True:
+            while not self._is_closed:
                 plan = self._read_plan()
                 if free := [run for run in plan.next_runs() if run.job not in self._busy]:
                     left = [NODES[name].job for name, keys in plan.stale.items() for _ in keys]
@@ -40,6 +42,12 @@ class _Board:
                 if not self._busy:
                     return None
                 self._changed.wait()
+            return None
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
 
     def work_off(self, execute: Callable[[Run], None]) -> None:
         while run := self._take():
@@ -81,11 +89,12 @@ class Crew:
                 process = spawn.Process(target=_help, args=(theirs, *self._arguments))
                 feeding = threading.Thread(target=self._supply, args=(board, waiting.enter_context(ours)))
                 with theirs:
-                    process.start()
+                    start_ignoring_ctrl_c(process)
                 killing.callback(process.kill)
                 waiting.callback(process.join)
                 feeding.start()
                 waiting.callback(feeding.join)
+            killing.callback(board.close)
             board.work_off(execute)
 
 

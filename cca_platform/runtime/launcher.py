@@ -62,6 +62,8 @@ class Launcher:
         if not self.cluster or LEDGER in run.assets:
             try:
                 ended = self.definitions.resolve_job_def(run.job).execute_in_process(**arguments)
+            except dg.DagsterExecutionInterruptedError:
+                raise KeyboardInterrupt from None
             except sqlalchemy.exc.OperationalError as error:
                 raise CcaError(f"Dagster could not record the run ({error.orig}). Is the disk full?") from error
             for check in ended.get_asset_check_evaluations():

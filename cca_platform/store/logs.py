@@ -1,7 +1,7 @@
 """One policy's stored log, cut at the end of a day: what it leaves open, what it adds up to, and dropping the rest."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -19,6 +19,10 @@ class KeptLog:
     def _rows(self, table: str, condition: str = "true") -> str:
         """SQL in which $1 is the policy and $2 the day."""
         return f"(FROM {self.policy.prefix}{table} WHERE policy = $1 AND {condition})"
+
+    def written_at(self, session: Session) -> datetime | None:
+        rows = session.rows("SELECT written_at FROM partitions WHERE asset = ?", self.policy.asset)
+        return rows[0][0] if rows else None
 
     def carried_invoices(self, session: Session, grace_days: int) -> pl.DataFrame:
         """The earlier invoices that a later day may change, in the stored log or the new one, as they stood then."""

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import signal
 import subprocess
 import sys
 from datetime import date
@@ -18,6 +19,7 @@ from cca_platform import clear
 from cca_platform.clearing.policies import ENVIRONMENTS
 from cca_platform.cli import demo_ledger
 from cca_platform.core.terms import OUTCOMES
+from cca_platform.pipeline.stages import whole_ledger
 from cca_platform.study.scores import FROZEN_SCORES
 
 
@@ -146,6 +148,12 @@ def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(
     assert "a home's path cannot hold" in place.load(CIRCLE, code=1).err
     assert "a home's path cannot hold" in place.cca("ui", "--port", free_port(), code=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["ledger.csv"]
+
+
+def test_ctrl_c_within_a_step_is_no_crash(study, monkeypatch):
+    monkeypatch.setattr(whole_ledger, "bridge_audit", lambda step: signal.raise_signal(signal.SIGINT))
+    study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
+    assert "cca: interrupted" in study.cca("run", code=130).err
 
 
 def test_a_run_with_a_helper_process_leaks_no_semaphore(study):

@@ -14,10 +14,12 @@ from cca_platform.pipeline.checkpoints import record_checkpoints
 from cca_platform.pipeline.graph import LOGS, NODES
 from cca_platform.pipeline.loading import prepare_load
 from cca_platform.pipeline.partitions import Stamp, replace_partitions
-from cca_platform.pipeline.plan import plan_of
+from cca_platform.pipeline.plan import Run, plan_of
 from cca_platform.pipeline.rewriting import Rewrite
+from cca_platform.pipeline.stages import logs
 from cca_platform.pipeline.stages.logs import proven_log
 from cca_platform.pipeline.stages.step import Step
+from cca_platform.runtime.launcher import Launcher
 from cca_platform.store.database import Store
 
 
@@ -98,6 +100,24 @@ def test_a_damaged_log_is_not_built_upon(study, damage):
     study.sql(damage, write=True)
     change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
     assert [each.tables["identities"]["policy"][0] for each in clear_logs(study) if each.restart] == ["joint"]
+
+
+def test_of_two_runs_that_take_up_one_log_at_once_the_second_starts_again(study, monkeypatch):
+    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
+    restarts = []
+
+    def overtaken(step):
+        proven = proven_log(step)
+        restarts.append(proven.restart is not None)
+        clear_logs(study)
+        return proven
+
+    monkeypatch.setattr(logs, "proven_log", overtaken)
+    launcher = Launcher(Home(study.root), "test")
+    launcher.execute(Run("clear_ledger", ("path_contributions",), ("",)))
+    launcher.close()
+    assert restarts == [True, False]
+    assert study.table("residuals").filter(policy="path").height == study.table("invoices").height
 
 
 def test_a_stored_invoice_that_was_changed_is_written_again(study, finished):

@@ -6,7 +6,7 @@ still matter join the later ones with what is left of them, and that small ledge
 
 import logging
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -20,6 +20,7 @@ from cca_platform.replay.earlier import Earlier, nothing_before
 from cca_platform.replay.identities import Replay, february_end, identity_rows
 from cca_platform.store import reads
 from cca_platform.store.logs import KeptLog
+from cca_platform.store.revisions import RevisionMovedError
 from cca_platform.store.session import Session
 
 log = logging.getLogger(__name__)
@@ -27,14 +28,21 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Restart:
-    """`carried` are the earlier invoices that are taken up, and `replaced` the uids whose residuals are."""
+    """`carried` are the earlier invoices that are taken up, and `replaced` the uids whose residuals are.
+
+    `later` has the invoices and adjustments after the checkpoint.
+    """
 
     kept: KeptLog
+    written_at: datetime | None
     carried: pl.DataFrame
+    later: Tables
     replaced: pl.DataFrame
     earlier: Earlier
 
     def drop_the_rest(self, session: Session) -> None:
+        if self.kept.written_at(session) != self.written_at:
+            raise RevisionMovedError("Another run has written this log meanwhile.")
         self.kept.drop_the_rest(session, self.earlier.operations, self.replaced)
 
 
@@ -47,13 +55,13 @@ class Proven:
     restart: Restart | None = None
 
 
-def ledger_to_clear(step: Step, first: date = date.min) -> Tables:
+def _read_ledger(session: Session, first: date, as_of: date) -> Tables:
+    return {"invoices": reads.invoices(session, first, as_of), "adjustments": reads.adjustments(session, as_of, first)}
+
+
+def ledger_to_clear(step: Step) -> Tables:
     with step.store.read() as session:
-        as_of = step.plan.as_of
-        return {
-            "invoices": reads.invoices(session, first, as_of),
-            "adjustments": reads.adjustments(session, as_of, first),
-        }
+        return _read_ledger(session, date.min, step.plan.as_of)
 
 
 def clear_ledger(step: Step, ledger: Tables, left: pl.DataFrame | None = None) -> Tables:
@@ -109,6 +117,7 @@ def _find_restart(step: Step) -> Restart | None:
         carried, sums = kept.carried_invoices(session, step.method.grace_days), kept.sums(session, step.plan.as_of)
         stored = session.matching(f"{policy.prefix}residuals", columns, carried.select("uid"), policy=policy.name)
         replaced = pl.concat([stored.drop("carried_cents"), kept.later_residuals(session)])
+        written_at, later = kept.written_at(session), _read_ledger(session, day + DAY, step.plan.as_of)
     carried = carried.join(stored.select("uid", carried_before="carried_cents"), on="uid", how="left").with_columns(
         left_cents=pl.col("amount_cents") - pl.col("consumed_before") - pl.col("adjusted_before")
     )
@@ -116,7 +125,7 @@ def _find_restart(step: Step) -> Restart | None:
     if not earlier.balances or (carried["left_cents"] < 0).any():
         log.warning("%s: the stored log does not add up, so it is cleared anew. `cca audit` checks all.", step.node.key)
         return None
-    return Restart(kept, carried, replaced.select("uid"), earlier)
+    return Restart(kept, written_at, carried, later, replaced.select("uid"), earlier)
 
 
 def _over_their_whole_life(residuals: pl.DataFrame, restart: Restart) -> pl.DataFrame:
@@ -146,7 +155,7 @@ def _less_counted(step: Step, restart: Restart, invoices: pl.DataFrame, residual
 
 
 def _continued(step: Step, restart: Restart) -> Proven:
-    ledger, carried = ledger_to_clear(step, restart.kept.through + DAY), restart.carried
+    ledger, carried = dict(restart.later), restart.carried
     later = ledger["invoices"]
     tables = clear_ledger(step, ledger | {"invoices": pl.concat([carried.select(later.columns), later])}, carried)
     for name, rows in tables.items():
