@@ -62,7 +62,7 @@ class KeptLog:
         )
 
     def sums(self, session: Session, as_of: date) -> dict[str, Any]:
-        """Of the rows through the day; but `residual` is of all stored rows, and `firms` of the whole ledger."""
+        """Of the rows through the day; but the residuals are all that are stored, and `firms` is through `as_of`."""
         is_chain = "relief_cents < consumed_cents" if self.policy.sets_off else "true"
         [found] = session.records(
             f"""FROM (
@@ -95,7 +95,10 @@ class KeptLog:
                    SELECT count(*) AS adjustments, sum(applied_cents) AS applied, sum(excess_cents) AS excess,
                           count(DISTINCT invoice_uid) FILTER (applied_cents > 0) AS adjusted_invoices
                    FROM {self._rows("applied_adjustments", "adjustment_date <= $2")} AS kept
-               ), (SELECT sum(residual_cents) AS residual FROM {self._rows("residuals")} AS stored)""",
+               ), (
+                   SELECT count(*) AS residual_rows, sum(residual_cents) AS residual
+                   FROM {self._rows("residuals")} AS stored
+               )""",
             self.policy.name,
             self.through,
             as_of,

@@ -116,7 +116,9 @@ def _find_restart(step: Step) -> Restart | None:
         kept, columns = KeptLog(policy, day), ["uid", "residual_cents", "carried_cents"]
         carried, sums = kept.carried_invoices(session, step.method.grace_days), kept.sums(session, step.plan.as_of)
         stored = session.matching(f"{policy.prefix}residuals", columns, carried.select("uid"), policy=policy.name)
-        replaced = pl.concat([stored.drop("carried_cents"), kept.later_residuals(session)])
+        replaced = stored.drop("carried_cents")
+        if sums.pop("residual_rows") != sums["invoices"]:
+            replaced = pl.concat([replaced, kept.later_residuals(session)])
         written_at, later = kept.written_at(session), _read_ledger(session, day + DAY, step.plan.as_of)
     carried = carried.join(stored.select("uid", carried_before="carried_cents"), on="uid", how="left").with_columns(
         left_cents=pl.col("amount_cents") - pl.col("consumed_before") - pl.col("adjusted_before")
