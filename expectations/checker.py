@@ -1,16 +1,16 @@
 """Great Expectations itself: in this process, or in one of its own that does the seconds of importing meanwhile."""
 
+import atexit
 import logging
-import multiprocessing
-import os
+import subprocess
 import sys
 import threading
 from contextlib import suppress
 from functools import cache
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, Pipe
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cca_platform.core.processes import spare_the_collector, start_ignoring_ctrl_c
+from cca_platform.core.processes import spare_the_collector
 
 if TYPE_CHECKING:
     import polars as pl
@@ -56,32 +56,41 @@ def _answer(question: Question) -> dict[str, Any]:
     return found
 
 
-def _serve(pipe: Connection) -> None:
+def serve(descriptor: int) -> None:
     """Until the pipe is closed. After any error it ends, and the other process meets the error for itself."""
-    from tqdm import tqdm
-
     spare_the_collector()
-    # GX's progress bars would make a lock between processes, which is left behind with a warning.
-    tqdm.set_lock(threading.RLock())
-    with suppress(Exception):
-        _batch_definition()
-        while True:
-            pipe.send(_answer(pipe.recv()))
-    os._exit(0)
+    pipe = Connection(descriptor)
+    _batch_definition()
+    while True:
+        pipe.send(_answer(pipe.recv()))
 
 
 class Checker:
     def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
         self._pipe: Connection | None = None
         self._lock = threading.Lock()
+        atexit.register(self._end_process)
 
     def start_process(self) -> None:
-        """It lasts until this one ends, or has a frame that is too large to send."""
-        if self._pipe is None and "great_expectations" not in sys.modules:
-            spawn = multiprocessing.get_context("spawn")
-            self._pipe, theirs = spawn.Pipe()
-            with theirs:
-                start_ignoring_ctrl_c(spawn.Process(target=_serve, args=(theirs,), daemon=True))
+        """It lasts until this one ends, or has a frame that is too large to send. Ctrl-C does not reach it."""
+        if self._process or "great_expectations" in sys.modules:
+            return
+        self._pipe, theirs = Pipe()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+
+    def _end_process(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
 
     def validate(self, question: Question) -> dict[str, Any]:
         with self._lock:
@@ -93,8 +102,7 @@ class Checker:
                     answer: dict[str, Any] = pipe.recv()
                     self._pipe = pipe
                     return answer
-            if pipe:
-                pipe.close()
+            self._end_process()
         return _answer(question)
 
 

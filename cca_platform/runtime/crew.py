@@ -3,16 +3,17 @@
 import logging
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
-from cca_platform.core.processes import start_ignoring_ctrl_c
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan, Run
 from cca_platform.runtime.progress import count_steps_in, set_up_process
@@ -59,6 +60,18 @@ class _Board:
                     self._changed.notify_all()
 
 
+def _start_ignoring_ctrl_c(process: BaseProcess) -> None:
+    """A terminal sends that to every process, and only the first should answer. A child inherits the ignoring."""
+    if threading.current_thread() is not threading.main_thread():
+        process.start()
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        process.start()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 class Crew:
     def __init__(self, home: Home, command: str, steps_done: Any) -> None:
         self._arguments = home, command, steps_done
@@ -89,7 +102,7 @@ class Crew:
                 process = spawn.Process(target=_help, args=(theirs, *self._arguments))
                 feeding = threading.Thread(target=self._supply, args=(board, waiting.enter_context(ours)))
                 with theirs:
-                    start_ignoring_ctrl_c(process)
+                    _start_ignoring_ctrl_c(process)
                 killing.callback(process.kill)
                 waiting.callback(process.join)
                 feeding.start()

@@ -1,6 +1,7 @@
 """`cca run` and `cca demo`, end to end."""
 
 import gzip
+import os
 import re
 import signal
 import subprocess
@@ -13,7 +14,7 @@ import polars as pl
 import pytest
 from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
 from ledgers import CIRCLE, trading
-from servers import free_port
+from servers import CCA, free_port, processes_of
 
 from cca_platform import clear
 from cca_platform.clearing.policies import ENVIRONMENTS
@@ -154,6 +155,18 @@ def test_ctrl_c_within_a_step_is_no_crash(study, monkeypatch):
     monkeypatch.setattr(whole_ledger, "bridge_audit", lambda step: signal.raise_signal(signal.SIGINT))
     study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
     assert "cca: interrupted" in study.cca("run", code=130).err
+
+
+def test_a_run_ends_with_its_side_process_though_sigterm_is_ignored(study):
+    study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
+    ran = subprocess.run(
+        [CCA, "run", "--home", study.root],
+        env=os.environ | {"CCA_HOME": str(study.root)},
+        capture_output=True,
+        timeout=300,
+        preexec_fn=lambda: signal.signal(signal.SIGTERM, signal.SIG_IGN),
+    )
+    assert (ran.returncode, processes_of(study)) == (0, [])
 
 
 def test_a_run_with_a_helper_process_leaks_no_semaphore(study):

@@ -85,7 +85,7 @@ def test_two_workers_give_the_embedded_tables(postgres, home, finished):
         ran = home.load(trading())
     assert not (home.root / "cca.duckdb").exists()
     assert_same_results(home, finished)
-    assert home.cca("rank", "--buyer", "Firm A", "--amount", "900", "--json").json["ranked_by"] == "forecast"
+    assert home.cca("rank", "--buyer", "Firm A", "--amount", "900", "--json").json["ranked_by"] == "added_relief"
     assert "passed" in home.cca("audit").out
     with open_instance(Home(home.root)) as instance:
         steps = steps_by_worker(instance)
