@@ -25,6 +25,7 @@ def _clear(step: Step) -> Built:
         checks[comparison.identity].append(comparison_suite(comparison))
 
     def figures(_: str, rows: Tables) -> dict[str, Any]:
+        # The rows may be only the new ones, but each identity's last comparison has the whole log's totals.
         last = {row["identity"]: row for row in rows["identities"].to_dicts()}
         relief, face = int(last["pmr"]["left_total"]), int(last["non_reuse"]["right_total"])
         shown = rows["identities"].select(
