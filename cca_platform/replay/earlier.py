@@ -54,7 +54,8 @@ class Earlier:
         """For each identity, one for each of its comparisons, in their order."""
 
         def equal(items: int, total: int | None = None) -> Tally:
-            return Tally(items, *[items if total is None else total] * 2)
+            side = items if total is None else total
+            return Tally(items, side, side)
 
         return {
             "introduced_once": [equal(self.invoices), equal(self.legs, self.chain_fragments)],

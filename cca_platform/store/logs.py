@@ -9,6 +9,7 @@ import polars as pl
 from cca_platform.clearing.policies import Policy
 from cca_platform.core.windows import add_months
 from cca_platform.store.session import Session
+from cca_platform.store.tables.clearing import log_tables
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class KeptLog:
     def drop_the_rest(self, session: Session, operations: int, replaced: pl.DataFrame) -> None:
         """So many `operations` stay. `replaced` has the uid of each row of `residuals` that goes."""
         name, prefix = self.policy.name, self.policy.prefix
-        for table in ("operations", "contributions", "instructions", *["potentials"] * self.policy.sets_off):
+        for table in (each.name for each in log_tables(self.policy) if "operation_id" in each.names):
             session.rows(f"DELETE FROM {prefix}{table} WHERE policy = ? AND operation_id > ?", name, operations)
         session.rows(
             f"DELETE FROM {prefix}applied_adjustments WHERE policy = ? AND adjustment_date > ?", name, self.through
