@@ -34,10 +34,11 @@ from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications
 from cca_platform.store.database import Store
 from cca_platform.store.revisions import Revision
+from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
-ROW_COLUMNS = [name for name in TABLES["source_rows"].names if name != "raw"]
+ROW_SCHEMA = {name: kind for name, kind in TABLES["source_rows"].schema.items() if name != "raw"}
 
 
 def _empty(table: str) -> pl.DataFrame:
@@ -187,6 +188,19 @@ def _with_raw_text(store: Store, rejected: pl.DataFrame, new_rows: pl.DataFrame)
     return rejected.join(pl.concat(texts), on=PLACE, how="left", maintain_order="left")
 
 
+def _stored_rows(session: Session) -> pl.DataFrame:
+    """Only the columns that have values. Most have none in most ledgers, and would double the memory."""
+    [values] = session.records("SELECT count(COLUMNS(* EXCLUDE (raw))) FROM source_rows")
+    return session.table("source_rows", [name for name in ROW_SCHEMA if values[name] or name in PLACE]).sort(PLACE)
+
+
+def _all_rows(stored: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """An empty column is added last, as a literal, which takes no room."""
+    filled = new.select(name for name in ROW_SCHEMA if new[name].count() or name in PLACE)
+    rows = pl.concat([stored, filled], how="diagonal")
+    return rows.select(name if name in rows else pl.lit(None, kind).alias(name) for name, kind in ROW_SCHEMA.items())
+
+
 def _revision(load: Load, settings: Settings, aliases: dict[str, str], rates_sha256: str | None) -> dict[str, Any]:
     span = covered_span(load.days["ledger_days"].select("issue_date", "invoices").rows(), settings)
     recorded = load.previous.first_origin if load.previous else None
@@ -210,13 +224,10 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     """Read the files and work out the new ledger. Nothing is written."""
     settings, aliases, rates = load_settings(store.home), current_aliases(store.home), current_rates(store.home)
     rates_sha256 = rates.sha256 if rates else None
-    plan, stored, rows = None, _empty("batches"), _empty("source_rows").drop("raw")
+    plan, stored, rows = None, _empty("batches"), _empty("source_rows").select(PLACE)
     if store.exists():
         with store.read() as session:
-            stored, rows = (
-                session.table("batches").sort("batch_id"),
-                session.table("source_rows", ROW_COLUMNS).sort(PLACE),
-            )
+            stored, rows = session.table("batches").sort("batch_id"), _stored_rows(session)
             plan = read_plan(session) if stored.height else None
     change = _without_mixing(stored, change, store.home)
     previous, records = plan.revision if plan else None, stored.to_dicts()
@@ -233,7 +244,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     )
     batches = pl.DataFrame(records, schema=TABLES["batches"].schema).drop(ENDINGS)
     new_rows = pl.concat([_empty("source_rows"), *load.new_rows])
-    rows = pl.concat([rows, new_rows.drop("raw")])
+    rows = _all_rows(rows, new_rows)
     ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None)
     new, standing = records[stored.height :], batches.filter(pl.col("retracted_at").is_null())["batch_id"].implode()
     refusals += unconvertible(new, ledger, settings.currency, store.home)
