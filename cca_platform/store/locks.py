@@ -25,7 +25,7 @@ def holder(path: Path) -> str:
 
 def _acquire(lock: FileLock, seconds: float) -> bool:
     try:
-        lock.acquire(timeout=seconds, poll_interval=0.02)
+        lock.acquire(timeout=seconds, poll_interval=0.005)
     except Timeout:
         return False
     return True

@@ -18,6 +18,7 @@ from cca_platform.study.activity import Activity
 from cca_platform.study.timing import instruction_parts
 
 Value = TypeVar("Value")
+Read = Callable[[Session, date, date, str], list[pl.DataFrame]]
 
 
 def _still_to_observe(plan: Plan) -> list[Window]:
@@ -31,29 +32,33 @@ class _FromTheLogs(Generic[Value]):
     windows of any horizon will need, and `first_day` says how far that is for one of them.
     """
 
-    def __init__(self, read: Callable[[Session, date, date, str], Value], first_day: Callable[[Window], date]) -> None:
-        self._read, self._first_day, self._lock = read, first_day, threading.Lock()
+    def __init__(self, read: Read, shape: Callable[..., Value], first_day: Callable[[Window], date]) -> None:
+        self._read, self._shape, self._first_day, self._lock = read, shape, first_day, threading.Lock()
         self._kept: dict[str, tuple[object, date, Value]] = {}
 
     def __call__(self, step: Step, first: date, prefix: str = "") -> Value:
         logs = [policy.asset for policy in with_prefix(prefix)]
-        with self._lock, step.store.read() as session:
-            written = session.table("partitions", ["run_id", "written_at"], asset=logs).sort("written_at").rows()
-            state = (step.store.name, step.plan.revision.number, *written)
-            if prefix not in self._kept or self._kept[prefix][0] != state or self._kept[prefix][1] > first:
+        with self._lock:
+            with step.store.read() as session:
+                written = session.table("partitions", ["run_id", "written_at"], asset=logs).sort("written_at").rows()
+                state = (step.store.name, step.plan.revision.number, *written)
+                if prefix in self._kept and self._kept[prefix][0] == state and self._kept[prefix][1] <= first:
+                    return self._kept[prefix][2]
                 self._kept.pop(prefix, None)
                 first = min([first, *map(self._first_day, _still_to_observe(step.plan))])
-                self._kept[prefix] = state, first, self._read(session, first, step.plan.as_of, prefix)
+                frames = self._read(session, first, step.plan.as_of, prefix)
+            # By now another process can have the store, and DuckDB has let go of its buffers.
+            self._kept[prefix] = state, first, self._shape(*frames)
             return self._kept[prefix][2]
 
 
-def _activity(session: Session, first: date, as_of: date, prefix: str) -> Activity:
-    return Activity.of(reads.invoices(session, first, as_of), reads.contributions(session, first, prefix))
+def _activity(session: Session, first: date, as_of: date, prefix: str) -> list[pl.DataFrame]:
+    return [reads.invoices(session, first, as_of), reads.contributions(session, first, prefix)]
 
 
-def _instruction_parts(session: Session, first: date, _: date, prefix: str) -> pl.DataFrame:
-    return instruction_parts(reads.open_path_fragments(session, first, prefix))
+def _open_paths(session: Session, first: date, _: date, prefix: str) -> list[pl.DataFrame]:
+    return [reads.open_path_fragments(session, first, prefix)]
 
 
-read_activity = _FromTheLogs(_activity, lambda window: window.history_start)
-read_instruction_parts = _FromTheLogs(_instruction_parts, lambda window: window.start)
+read_activity = _FromTheLogs(_activity, Activity.of, lambda window: window.history_start)
+read_instruction_parts = _FromTheLogs(_open_paths, instruction_parts, lambda window: window.start)
