@@ -7,7 +7,7 @@ import sys
 import threading
 from contextlib import suppress
 from functools import cache
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Connection, Pipe, wait
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cca_platform.core.processes import spare_the_collector
@@ -56,19 +56,25 @@ def _answer(question: Question) -> dict[str, Any]:
     return found
 
 
-def serve(descriptor: int) -> None:
-    """Until the pipe is closed. After any error it ends, and the other process meets the error for itself."""
+def serve(*descriptors: int) -> None:
+    """Until all pipes are closed. An error closes its pipe, and the process that asked then meets it for itself."""
     spare_the_collector()
-    pipe = Connection(descriptor)
+    pipes = [Connection(each) for each in descriptors]
     _batch_definition()
-    while True:
-        pipe.send(_answer(pipe.recv()))
+    while pipes := [pipe for pipe in pipes if not pipe.closed]:
+        ready = wait(pipes)
+        for pipe in (each for each in pipes if each in ready):
+            try:
+                pipe.send(_answer(pipe.recv()))
+            except Exception:
+                pipe.close()
 
 
 class Checker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._pipe: Connection | None = None
+        self._spare_pipe: Connection | None = None
         self._lock = threading.Lock()
         atexit.register(self._end_process)
 
@@ -76,16 +82,28 @@ class Checker:
         """It lasts until this one ends, or has a frame that is too large to send. Ctrl-C does not reach it."""
         if self._process or "great_expectations" in sys.modules:
             return
-        self._pipe, theirs = Pipe()
-        with theirs:
+        (self._pipe, theirs), (self._spare_pipe, their_spare) = Pipe(), Pipe()
+        with theirs, their_spare:
+            descriptors = theirs.fileno(), their_spare.fileno()
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve{descriptors}"],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
+                pass_fds=descriptors,
                 start_new_session=True,
             )
+
+    def give_spare_pipe(self) -> Connection | None:
+        """For one other process to `use`, which then need not import GX. The caller closes it."""
+        pipe, self._spare_pipe = self._spare_pipe, None
+        return pipe if self._process and self._process.poll() is None else None
+
+    def use(self, pipe: Connection | None) -> None:
+        """Without a pipe, GX is loaded here and now."""
+        self._pipe = pipe
+        if pipe is None:
+            _batch_definition()
 
     def _end_process(self) -> None:
         if self._process:

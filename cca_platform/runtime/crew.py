@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -14,12 +14,13 @@ from typing import Any
 
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
+from cca_platform.expectations.checker import CHECKER
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan, Run
 from cca_platform.runtime.progress import count_steps_in, set_up_process
 
 log = logging.getLogger(__name__)
-LOADED_WHILE_WAITING = ("great_expectations", "cca_platform.study.evaluation", "cca_platform.forecast.training")
+LOADED_WHILE_WAITING = ("cca_platform.study.evaluation", "cca_platform.forecast.training")
 
 
 class _Board:
@@ -99,9 +100,10 @@ class Crew:
         with ExitStack() as waiting, ExitStack() as killing:
             for _ in range(helpers):
                 ours, theirs = spawn.Pipe()
-                process = spawn.Process(target=_help, args=(theirs, *self._arguments))
+                to_gx = CHECKER.give_spare_pipe()
+                process = spawn.Process(target=_help, args=(theirs, to_gx, *self._arguments))
                 feeding = threading.Thread(target=self._supply, args=(board, waiting.enter_context(ours)))
-                with theirs:
+                with theirs, to_gx or nullcontext():
                     _start_ignoring_ctrl_c(process)
                 killing.callback(process.kill)
                 waiting.callback(process.join)
@@ -111,7 +113,7 @@ class Crew:
             board.work_off(execute)
 
 
-def _help(pipe: Connection, home: Home, command: str, steps_done: Any) -> None:
+def _help(pipe: Connection, to_gx: Connection | None, home: Home, command: str, steps_done: Any) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -128,8 +130,10 @@ def _help(pipe: Connection, home: Home, command: str, steps_done: Any) -> None:
     tqdm.set_lock(threading.RLock())
     try:
         launcher = Launcher(home, command)
-        for name in () if launcher.cluster else LOADED_WHILE_WAITING:
-            import_module(name)
+        if not launcher.cluster:
+            CHECKER.use(to_gx)
+            for name in LOADED_WHILE_WAITING:
+                import_module(name)
         while True:
             pipe.send(None)
             launcher.execute(pipe.recv())
