@@ -20,17 +20,17 @@ from cca_platform.pipeline.graph import DECISIONS
 from cca_platform.pipeline.parcels import files_to_load
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
-from cca_platform.store.database import Store, now
+from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
 
 
 def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False) -> int:
-    started, refresh = now(), Refresh(home, command)
+    refresh = Refresh(home, command)
     if not refresh.run(change, rebuild, [DECISIONS] if decisions else []):
         print("Everything is up to date.\n")
     with refresh.store.read() as session:
-        print_summary(session, home, started)
+        print_summary(session, home, refresh.started)
         if decisions:
             from cca_platform.cli.rank import print_decision_test
 

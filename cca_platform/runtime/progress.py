@@ -18,8 +18,7 @@ class _Lines(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == STEPS_LOGGER and self.steps_done is not None:
-            with self.steps_done.get_lock():
-                self.steps_done.value += 1
+            self.steps_done.value += 1
         if sys.stderr.isatty():
             print(ERASE_LINE + printable(record.getMessage()) + "\n", end="", file=sys.stderr, flush=True)
         elif record.name != STEPS_LOGGER:
@@ -52,7 +51,8 @@ class Progress:
         if sys.stderr.isatty():
             import multiprocessing
 
-            self.done = multiprocessing.get_context("spawn").Value("i", 0)
+            # Without a lock, which a killed helper could keep for ever. A missed step only leaves the bar short.
+            self.done = multiprocessing.get_context("spawn").RawValue("i", 0)
             count_steps_in(self.done)
             self._thread.start()
         return self

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Collection
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from cca_platform.answers.monitoring import post_alerts
@@ -19,7 +20,7 @@ from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.plan import LOAD, Plan, plan_of, read_plan
 from cca_platform.runtime.crew import Crew
 from cca_platform.runtime.progress import Progress
-from cca_platform.store.database import Store
+from cca_platform.store.database import Store, now
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
 
@@ -43,11 +44,14 @@ class Refresh:
         self._has_a_core_to_spare = (os.cpu_count() or 1) > 1
         # It outlives only a refresh that was killed or failed, and so may have left a run open in Dagster.
         self.marker = home.locks / "unfinished"
+        # Or the start of the unfinished refreshes that this one takes up, since they never said what they changed.
+        self.started = now()
 
     @property
     def launcher(self) -> "Launcher":
         if self._launcher is None:
-            self.marker.touch()
+            if not self.marker.exists():
+                self.marker.touch()
             if self._has_a_core_to_spare:
                 CHECKER.start_process()
             from cca_platform.runtime.launcher import Launcher
@@ -114,6 +118,9 @@ class Refresh:
         elif not self.store.exists():
             raise NoLedgerError(self.home.root)
         with run_lock(self.home), self.progress:
+            if self.marker.exists():
+                marked = datetime.fromtimestamp(self.marker.stat().st_mtime, UTC).replace(tzinfo=None)
+                self.started = min(self.started, marked)
             pending = self._still_to_do(change)
             if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
                 self.launcher.fail_dead_runs()

@@ -51,6 +51,29 @@ def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(stu
     assert study.table("evaluations").filter(horizon="month", origin_date=date(2024, 10, 31))["complete"].all()
 
 
+def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated(study, monkeypatch):
+    execute = Launcher.execute
+
+    def interrupt_after_quarters(launcher, run, *arguments):
+        execute(launcher, run, *arguments)
+        if "quarter/scores" in run.assets:
+            monkeypatch.setattr(Launcher, "execute", interrupt)
+            interrupt()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Launcher, "execute", interrupt_after_quarters)
+    study.load(LATE, name="late.csv", code=130)
+    assert not study.table("superseded_scores").filter(horizon="quarter").is_empty()
+    study.cca("run", code=130)
+    monkeypatch.setattr(Launcher, "execute", execute)
+    said = study.cca("run").out
+    assert "late.csv" in said
+    assert "quarter scores: 2024-09-30, 2024-12-31" in said
+    assert "Restated" not in study.cca("run").out
+
+
 def test_a_late_invoice_restates_and_its_retraction_restores(study, finished):
     digest = study.cca("audit", "--json").json["digest"]
     assert "quarter scores: 2024-09-30, 2024-12-31" in study.load(LATE, name="late.csv").out
