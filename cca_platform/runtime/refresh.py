@@ -44,13 +44,13 @@ class Refresh:
         self._has_a_core_to_spare = (os.cpu_count() or 1) > 1
         # It outlives only a refresh that was killed or failed, and so may have left a run open in Dagster.
         self.marker = home.locks / "unfinished"
-        # Or the start of the unfinished refreshes that this one takes up, since they never said what they changed.
+        # `run` moves this back to the marker's time, since an unfinished refresh never said what it changed.
         self.started = now()
 
     @property
     def launcher(self) -> "Launcher":
         if self._launcher is None:
-            if not self.marker.exists():
+            if not self.marker.exists():  # it keeps the time of the first unfinished refresh
                 self.marker.touch()
             if self._has_a_core_to_spare:
                 CHECKER.start_process()
