@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from cca_platform.core.cron import checked_cron
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN
@@ -178,7 +179,7 @@ class Source(Strict):
     query: str = Field(pattern=r"\S")
     password_env: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
     cursor: str | None = None
-    schedule: str = Field(default="0 5 * * *", pattern=r"^(\S+( +\S+){4})?$")
+    schedule: Annotated[str, AfterValidator(checked_cron)] = "0 5 * * *"
 
 
 class Settings(Method):

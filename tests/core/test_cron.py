@@ -1,0 +1,60 @@
+"""A source's schedule either runs when it says, or is refused as a mistake in cca.toml."""
+
+import pytest
+from databases import SQLITE
+
+from cca_platform.core.errors import InputError
+from cca_platform.core.home import Home
+from cca_platform.core.settings import load_settings
+from cca_platform.runtime.assembly import build_jobs, sources_of
+from cca_platform.sensors.schedules import build_schedules
+
+
+def with_schedule(place, line):
+    return Home(place.settings(f'{SQLITE}schedule = "{line}"').root)
+
+
+def pull_schedules(home):
+    sources = sources_of(home)
+    return [each.cron_schedule for each in build_schedules(build_jobs(sources), sources) if "erp" in each.name]
+
+
+@pytest.mark.parametrize(
+    "line", ["*/15 8-17/3 * * mon-FRI", "0,30 05 L * *", "59 23 29 2 *", "0 5 31 Jan-apr *", "0 5 * */3 7"]
+)
+def test_a_plain_line_becomes_a_schedule(home, line):
+    assert pull_schedules(with_schedule(home, line)) == [line]
+
+
+def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
+    assert pull_schedules(with_schedule(home, " 0  5 * * * ")) == ["0 5 * * *"]
+    assert load_settings(empty := with_schedule(home, "")).sources["erp"].schedule == ""
+    assert pull_schedules(empty) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("0 25 * * *", "the hour goes from 0 to 23, and cannot be '25'"),
+        ("60 5 * * *", "the minute goes from 0 to 59"),
+        ("0 5 0 * *", "the day goes from 1 to 31"),
+        ("0 5 * 13 *", "the month goes from 1 to 12"),
+        ("0 5 * * monday", "the weekday goes from 0 to 7, and cannot be 'monday'"),
+        ("0 5 31 4,6 *", "month 4,6 has no day 31"),
+        ("0 5 30,31 feb *", "month feb has no day 30,31"),
+        ("*/90 * * * *", "the minute's step in '*/90' must be from 1 to 59"),
+        ("0 */0 * * *", "the hour's step"),
+        ("0 5-5 * * *", "the hour's range '5-5' must rise"),
+        ("0 22-2 * * *", "the hour's range '22-2' must rise"),
+        ("0 5 1-7 * mon", "give a day or a weekday"),
+        ("0 5, * * *", "write the hour like"),
+        ("0 ² * * *", "write the hour like"),
+        ("0 0 5 * * *", "write a minute, hour, day, month and weekday"),
+        ("@daily", "write a minute, hour, day, month and weekday"),
+    ],
+)
+def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads(home, line, cause):
+    with pytest.raises(InputError) as refused:
+        load_settings(mistaken := with_schedule(home, line))
+    assert f"cca.toml: sources.erp.schedule: {cause}" in str(refused.value)
+    assert pull_schedules(mistaken) == []
