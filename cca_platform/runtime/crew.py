@@ -29,12 +29,12 @@ class _Board:
     def __init__(self, read_plan: Callable[[], Plan]) -> None:
         self._read_plan, self._changed = read_plan, threading.Condition()
         self._busy: set[str] = set()
-        self._is_closed = False
+        self.is_closed = False
 
     def _take(self) -> Run | None:
         """The job with most left to do goes first. None once all is done."""
         with self._changed:
-            while not self._is_closed:
+            while not self.is_closed:
                 plan = self._read_plan()
                 if free := [run for run in plan.next_runs() if run.job not in self._busy]:
                     left = [NODES[name].job for name, keys in plan.stale.items() for _ in keys]
@@ -48,7 +48,7 @@ class _Board:
 
     def close(self) -> None:
         with self._changed:
-            self._is_closed = True
+            self.is_closed = True
             self._changed.notify_all()
 
     def work_off(self, execute: Callable[[Run], None]) -> None:
@@ -86,6 +86,8 @@ class Crew:
                 pipe.send(run)
                 pipe.recv()
             except (EOFError, OSError):
+                if not board.is_closed:
+                    log.warning("A helper process ended in the middle of %s. The main one takes over.", run.job)
                 self.dropped_a_run = True
                 raise
 
