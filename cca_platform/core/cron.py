@@ -1,15 +1,16 @@
 """Which cron lines a setting may hold: only the plain ones.
 
-Dagster takes more, and not always as meant. It reads `1-1` as every value and `*/90` as every hour, and fails on
-31 April only when it looks for the next tick.
+Dagster takes more, and not always as meant. It reads `1-1` as every value and `*/90` as every hour, fails on
+31 April only when it looks for the next tick, and can pass over 29 February.
 """
 
 import calendar
 import re
 from typing import NamedTuple
 
-LEAP_YEAR = 2024
+COMMON_YEAR = 2023
 TERM = re.compile(r"(?P<single>\w+)|(?:\*|(?P<low>\w+)-(?P<high>\w+))(?:/(?P<step>\d+))?", re.ASCII)
+SHAPE = 'write a minute, hour, day, month and weekday, such as "0 5 * * *" for 05:00 UTC daily, or "" for no schedule'
 
 
 class _Field(NamedTuple):
@@ -17,12 +18,15 @@ class _Field(NamedTuple):
     least: int
     most: int
     words: str = ""
+    hint: str = ""
 
     def _number(self, text: str) -> int:
-        if text in (words := self.words.split()):
-            return self.least + words.index(text)
+        if text.lower() in (words := self.words.split()):
+            return self.least + words.index(text.lower())
         if not text.isdigit() or not self.least <= int(text) <= self.most:
-            raise ValueError(f"the {self.name} goes from {self.least} to {self.most}, and cannot be {text!r}")
+            raise ValueError(
+                f"the {self.name} goes from {self.least} to {self.most}{self.hint}, and cannot be {text!r}"
+            )
         return int(text)
 
     def _term(self, term: str) -> range:
@@ -37,31 +41,37 @@ class _Field(NamedTuple):
         if low >= high:
             raise ValueError(f"the {self.name}'s range {term!r} must rise; list its values with commas")
         if not 1 <= step <= high - low:
-            raise ValueError(f"the {self.name}'s step in {term!r} must be from 1 to {high - low}")
+            raise ValueError(f"the {self.name}'s step in {term!r} must be from 1 to {high - low}; or give one value")
         return range(low, high + 1, step)
 
     def values(self, text: str) -> set[int]:
-        return {value for term in text.lower().split(",") for value in self._term(term)}
+        return {value for term in text.split(",") for value in self._term(term)}
 
 
-MINUTE, HOUR, DAY = _Field("minute", 0, 59), _Field("hour", 0, 23), _Field("day", 1, 31)
-MONTH = _Field("month", 1, 12, "jan feb mar apr may jun jul aug sep oct nov dec")
-WEEKDAY = _Field("weekday", 0, 7, "sun mon tue wed thu fri sat")
+MINUTE, HOUR = _Field("minute", 0, 59), _Field("hour", 0, 23)
+DAY = _Field("day", 1, 31, hint=" (or is L alone, for a month's last)")
+MONTH = _Field("month", 1, 12, "jan feb mar apr may jun jul aug sep oct nov dec", " (or jan to dec)")
+WEEKDAY = _Field("weekday", 0, 7, "sun mon tue wed thu fri sat", " (or sun to sat; 0 and 7 are Sunday)")
 
 
-def checked_cron(line: str) -> str:
+def checked_cron(line: object) -> str:
     """The line with single spaces. An empty one stands for no schedule, and the day `L` for a month's last."""
+    if not isinstance(line, str):
+        raise ValueError(f"it must be text in quotes; {SHAPE}")
     if not (fields := line.split()):
         return ""
     if len(fields) != 5:
-        raise ValueError('write a minute, hour, day, month and weekday, such as "0 5 * * *"')
+        raise ValueError(f"it needs five parts between spaces, and has {len(fields)}; {SHAPE}")
     minute, hour, day, month, weekday = fields
+    if "?" in fields:
+        raise ValueError("write * in place of ?, and weekdays by name: 1 is Monday here")
     MINUTE.values(minute)
     HOUR.values(hour)
     WEEKDAY.values(weekday)
     if "*" not in (day, weekday):
         raise ValueError("give a day or a weekday, and * for the other: with both, it would run on either")
-    longest = max(calendar.monthrange(LEAP_YEAR, each)[1] for each in MONTH.values(month))
-    if day.upper() != "L" and min(DAY.values(day)) > longest:
-        raise ValueError(f"month {month} has no day {day}; write L for a month's last day")
+    first_day = 1 if day.upper() == "L" else min(DAY.values(day))
+    for each in sorted(MONTH.values(month)):
+        if first_day > calendar.monthrange(COMMON_YEAR, each)[1]:
+            raise ValueError(f"day {day} would pass over month {each}; write L for a month's last day")
     return " ".join(fields)

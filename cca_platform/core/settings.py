@@ -179,7 +179,7 @@ class Source(Strict):
     query: str = Field(pattern=r"\S")
     password_env: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
     cursor: str | None = None
-    schedule: Annotated[str, AfterValidator(checked_cron)] = "0 5 * * *"
+    schedule: Annotated[str, BeforeValidator(checked_cron)] = "0 5 * * *"
 
 
 class Settings(Method):

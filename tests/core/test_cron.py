@@ -6,7 +6,7 @@ from databases import SQLITE
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
-from cca_platform.runtime.assembly import build_jobs, sources_of
+from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
 from cca_platform.sensors.schedules import build_schedules
 
 
@@ -16,11 +16,13 @@ def with_schedule(place, line):
 
 def pull_schedules(home):
     sources = sources_of(home)
-    return [each.cron_schedule for each in build_schedules(build_jobs(sources), sources) if "erp" in each.name]
+    jobs = build_jobs(sources)
+    definitions = build_definitions(home, jobs, schedules=build_schedules(jobs, sources))
+    return [each.cron_schedule for each in definitions.schedules if "erp" in each.name]
 
 
 @pytest.mark.parametrize(
-    "line", ["*/15 8-17/3 * * mon-FRI", "0,30 05 L * *", "59 23 29 2 *", "0 5 31 Jan-apr *", "0 5 * */3 7"]
+    "line", ["*/15 8-17/3 * * mon-FRI", "0,30 05 L * *", "59 23 28 2 *", "0 5 15,31 Jan-apr *", "0 5 * */3 7"]
 )
 def test_a_plain_line_becomes_a_schedule(home, line):
     assert pull_schedules(with_schedule(home, line)) == [line]
@@ -39,9 +41,12 @@ def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
         ("60 5 * * *", "the minute goes from 0 to 59"),
         ("0 5 0 * *", "the day goes from 1 to 31"),
         ("0 5 * 13 *", "the month goes from 1 to 12"),
-        ("0 5 * * monday", "the weekday goes from 0 to 7, and cannot be 'monday'"),
-        ("0 5 31 4,6 *", "month 4,6 has no day 31"),
-        ("0 5 30,31 feb *", "month feb has no day 30,31"),
+        ("0 5 * * Monday", "the weekday goes from 0 to 7 (or sun to sat; 0 and 7 are Sunday), and cannot be 'Monday'"),
+        ("0 5 15,L * *", "the day goes from 1 to 31 (or is L alone, for a month's last), and cannot be 'L'"),
+        ("0 5 ? * 2", "write * in place of ?"),
+        ("0 5 31 3,6,9,12 *", "day 31 would pass over month 6; write L"),
+        ("0 5 30,31 * *", "day 30,31 would pass over month 2"),
+        ("0 5 29 feb *", "day 29 would pass over month 2"),
         ("*/90 * * * *", "the minute's step in '*/90' must be from 1 to 59"),
         ("0 */0 * * *", "the hour's step"),
         ("0 5-5 * * *", "the hour's range '5-5' must rise"),
@@ -49,12 +54,19 @@ def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
         ("0 5 1-7 * mon", "give a day or a weekday"),
         ("0 5, * * *", "write the hour like"),
         ("0 ² * * *", "write the hour like"),
-        ("0 0 5 * * *", "write a minute, hour, day, month and weekday"),
-        ("@daily", "write a minute, hour, day, month and weekday"),
+        ("0 0 5 * * *", "it needs five parts between spaces, and has 6"),
+        ("@daily", "it needs five parts between spaces, and has 1"),
     ],
 )
-def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads(home, line, cause):
+def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads(home, caplog, line, cause):
     with pytest.raises(InputError) as refused:
         load_settings(mistaken := with_schedule(home, line))
     assert f"cca.toml: sources.erp.schedule: {cause}" in str(refused.value)
     assert pull_schedules(mistaken) == []
+    assert "No database is pulled" in caplog.text
+    assert cause in caplog.text
+
+
+def test_false_is_told_how_to_switch_a_schedule_off(home):
+    with pytest.raises(InputError, match='"" for no schedule'):
+        load_settings(Home(home.settings(f"{SQLITE}schedule = false").root))
