@@ -1,5 +1,6 @@
 """All assets and jobs, put together for one home."""
 
+import logging
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
@@ -19,9 +20,12 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Source, load_settings
 from cca_platform.core.terms import HORIZONS
+from cca_platform.core.text import printable
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import LOAD
 from cca_platform.store.lake import require_cluster_extra
+
+log = logging.getLogger(__name__)
 
 JOBS = {
     "load_ledger": "Load files, retract batches, or take in changed settings and aliases.",
@@ -57,9 +61,12 @@ def _executor(home: Home) -> dg.ExecutorDefinition:
 
 
 def sources_of(home: Home) -> dict[str, Source]:
-    with suppress(InputError):
+    """None while cca.toml has a mistake, so that the UI still loads and its sensors can name it."""
+    try:
         return load_settings(home).sources
-    return {}
+    except InputError as mistake:
+        log.warning("No database is pulled until you correct this and reload the definitions: %s", printable(mistake))
+        return {}
 
 
 def build_jobs(sources: Collection[str] = (), after_a_load: Collection[dg.HookDefinition] = ()) -> dict[str, Any]:
