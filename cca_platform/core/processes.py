@@ -13,7 +13,10 @@ def spare_the_collector() -> None:
 
 
 def return_freed_memory() -> None:
-    """glibc keeps what numpy has freed, and Polars and DuckDB, which have allocators of their own, cannot use it."""
+    """glibc and Arrow keep what was freed, and Polars and DuckDB, which have allocators of their own, cannot use it."""
+    import pyarrow
+
     gc.collect(1)
+    pyarrow.default_memory_pool().release_unused()
     with suppress(AttributeError, OSError, TypeError):  # on another system
         ctypes.CDLL(None).malloc_trim(0)
