@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import polars as pl
 from measuring import read_ledger
 
 from cca_platform import clear
@@ -24,12 +25,18 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def by_policy(path: Path, repeats: int) -> dict[str, float]:
-    invoices, seconds = read_ledger(path), {}
+def side_by_side(invoices: pl.DataFrame, copies: int) -> pl.DataFrame:
+    """A larger ledger of the same shape: no firm of one copy trades with another copy."""
+    names = pl.col("uid", "debtor", "creditor")
+    return pl.concat(invoices.with_columns(names + f"/{copy}") for copy in range(copies))
+
+
+def by_policy(name: str, invoices: pl.DataFrame, repeats: int) -> dict[str, float]:
+    seconds = {}
     for policy in PAPER_POLICIES:
         clear(invoices.head(10), policy)  # loads the kernels
         seconds[policy] = median_seconds(partial(clear, invoices, policy), repeats)
-    print(f"{path.name}:", ", ".join(f"{policy} {each:.2f} s" for policy, each in seconds.items()), flush=True)
+    print(f"{name}:", ", ".join(f"{policy} {each:.2f} s" for policy, each in seconds.items()), flush=True)
     return seconds
 
 
@@ -47,13 +54,18 @@ def main() -> None:
     parser.add_argument("others", type=Path, nargs="*")
     parser.add_argument("--baseline", help="a script with clear(rows, policy), over the rows of csv.DictReader")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--copies", type=int, help="also clear so many separate copies of the ledger as one")
     arguments = parser.parse_args()
-    ours = by_policy(arguments.ledger, arguments.repeats)
+    invoices = read_ledger(arguments.ledger)
+    ours = by_policy(arguments.ledger.name, invoices, arguments.repeats)
     if arguments.baseline:
         theirs = baseline_seconds(arguments.baseline, arguments.ledger)
         print(f"  the baseline takes {theirs:.1f} s, {theirs / sum(ours.values()):.1f} times as long")
-    for other in arguments.others:
-        own = by_policy(other, arguments.repeats)
+    others = {path.name: partial(read_ledger, path) for path in arguments.others}
+    if arguments.copies:
+        others[f"{arguments.copies} copies"] = partial(side_by_side, invoices, arguments.copies)
+    for other, read in others.items():
+        own = by_policy(other, read(), arguments.repeats)
         ratios = {name: own[name] / ours[name] for name in own} | {"both": sum(own.values()) / sum(ours.values())}
         print(f"  times {arguments.ledger.name}:", ", ".join(f"{name} {each:.1f}" for name, each in ratios.items()))
 
