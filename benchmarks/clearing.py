@@ -61,13 +61,16 @@ def main() -> None:
     if arguments.baseline:
         theirs = baseline_seconds(arguments.baseline, arguments.ledger)
         print(f"  the baseline takes {theirs:.1f} s, {theirs / sum(ours.values()):.1f} times as long")
-    others = {path.name: partial(read_ledger, path) for path in arguments.others}
-    if arguments.copies:
-        others[f"{arguments.copies} copies"] = partial(side_by_side, invoices, arguments.copies)
-    for other, read in others.items():
-        own = by_policy(other, read(), arguments.repeats)
+
+    def compare(other: str, its_invoices: pl.DataFrame) -> None:
+        own = by_policy(other, its_invoices, arguments.repeats)
         ratios = {name: own[name] / ours[name] for name in own} | {"both": sum(own.values()) / sum(ours.values())}
         print(f"  times {arguments.ledger.name}:", ", ".join(f"{name} {each:.1f}" for name, each in ratios.items()))
+
+    for path in arguments.others:
+        compare(path.name, read_ledger(path))
+    if arguments.copies:
+        compare(f"{arguments.copies} copies", side_by_side(invoices, arguments.copies))
 
 
 if __name__ == "__main__":
