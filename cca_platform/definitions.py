@@ -11,4 +11,6 @@ __all__ = ["defs"]
 _home = Home.find()
 _sources = sources_of(_home)
 _jobs = build_jobs(_sources, [then_update])
-defs = build_definitions(_home, _jobs, sensors=build_sensors(_jobs), schedules=build_schedules(_jobs, _sources))
+defs = build_definitions(
+    _home, _jobs, _sources, sensors=build_sensors(_jobs), schedules=build_schedules(_jobs, _sources)
+)

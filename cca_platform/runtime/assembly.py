@@ -61,7 +61,7 @@ def _executor(home: Home) -> dg.ExecutorDefinition:
 
 
 def sources_of(home: Home) -> dict[str, Source]:
-    """None while cca.toml has a mistake, so that the UI still loads and its sensors can name it."""
+    """Empty while cca.toml has a mistake, so that the UI still loads and its sensors can name it."""
     try:
         return load_settings(home).sources
     except InputError as mistake:
@@ -95,9 +95,12 @@ def _assets(sources: dict[str, Source]) -> list[dg.AssetsDefinition]:
     return [*(source_asset(name, source) for name, source in sources.items()), ledger, *others]
 
 
-def build_definitions(home: Home, jobs: dict[str, Any] | None = None, **triggers: Any) -> dg.Definitions:
-    """`triggers` are the `sensors` and `schedules` of those jobs."""
-    sources = sources_of(home)
+def build_definitions(
+    home: Home, jobs: dict[str, Any] | None = None, sources: dict[str, Source] | None = None, **triggers: Any
+) -> dg.Definitions:
+    """`sources` are those that the jobs were built from, and `triggers` the jobs' `sensors` and `schedules`."""
+    if sources is None:
+        sources = sources_of(home)
     return dg.Definitions(
         assets=_assets(sources),
         jobs=(jobs or build_jobs(sources)).values(),

@@ -17,7 +17,7 @@ def with_schedule(place, line):
 def pull_schedules(home):
     sources = sources_of(home)
     jobs = build_jobs(sources)
-    definitions = build_definitions(home, jobs, schedules=build_schedules(jobs, sources))
+    definitions = build_definitions(home, jobs, sources, schedules=build_schedules(jobs, sources))
     return [each.cron_schedule for each in definitions.schedules if "erp" in each.name]
 
 
@@ -63,7 +63,7 @@ def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads
         load_settings(mistaken := with_schedule(home, line))
     assert f"cca.toml: sources.erp.schedule: {cause}" in str(refused.value)
     assert pull_schedules(mistaken) == []
-    assert "No database is pulled" in caplog.text
+    assert caplog.text.count("No database is pulled") == 1
     assert cause in caplog.text
 
 

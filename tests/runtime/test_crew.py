@@ -9,10 +9,9 @@ from cca_platform.pipeline.plan import Run
 from cca_platform.runtime import crew
 
 
-def test_the_job_of_a_killed_helper_is_named_and_done_by_the_main_process(home, monkeypatch):
-    left, done, warnings = [Run("first", (), ()), Run("second", (), ())], [], []
+def test_the_job_of_a_killed_helper_is_named_and_done_by_the_main_process(home, caplog):
+    left, done = [Run("first", (), ()), Run("second", (), ())], []
     others, killed = set(multiprocessing.active_children()), threading.Event()
-    monkeypatch.setattr(crew.log, "warning", lambda text, *values: warnings.append(text % values))
 
     def read_plan():
         if threading.current_thread() is not threading.main_thread():  # the helper is ready, and asks for work
@@ -31,4 +30,5 @@ def test_the_job_of_a_killed_helper_is_named_and_done_by_the_main_process(home, 
     working = crew.Crew(Home(home.root), "cca run", None)
     working.work_off(read_plan, execute, helpers=1)
     assert (done, working.dropped_a_run) == (["first", "second"], True)
+    warnings = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
     assert warnings == ["A helper process ended in the middle of second. The main one takes over."]

@@ -33,7 +33,7 @@ class Daemon:
         jobs = build_jobs(sources := sources_of(self.home), after_a_load)
         self.instance = open_instance(self.home)
         self.defs = build_definitions(
-            self.home, jobs, sensors=build_sensors(jobs), schedules=build_schedules(jobs, sources)
+            self.home, jobs, sources, sensors=build_sensors(jobs), schedules=build_schedules(jobs, sources)
         )
 
     def tick(self, name):
