@@ -1,4 +1,4 @@
-"""A home that release 0.1.0 wrote. tests/store/make_released_home.py made it, from made-up invoices."""
+"""Homes that earlier releases wrote. tests/store/make_released_home.py made them, from made-up invoices."""
 
 import os
 import tarfile
@@ -15,11 +15,24 @@ from cca_platform.runtime.instance import open_instance
 from cca_platform.store.tables import TABLES
 
 
+def unpack(release, folder):
+    with tarfile.open(Path(__file__).with_name(f"home-{release}.tar.xz")) as archive:
+        archive.extractall(folder, filter="data")
+    return Place(folder / "home")
+
+
 @pytest.fixture
 def released(tmp_path):
-    with tarfile.open(Path(__file__).with_name("home-0.1.0.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return Place(tmp_path / "home")
+    return unpack("0.1.0", tmp_path)
+
+
+def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_invoice(tmp_path):
+    home = unpack("0.2.0", tmp_path)
+    audit = home.cca("audit", "--json").json
+    assert audit["digest"] == kept_digest(home)
+    assert {"joint_contributions", "adjustments", "decision_choices", "drift"} <= set(audit["tables_checked"])
+    home.load("uid,debtor,creditor,amount,issue_date,due_date\nnew,Firm A,Firm B,5,2024-07-15,2024-08-14\n")
+    home.cca("audit", "--expect", kept_digest(home))
 
 
 def contents(place, columns=None):
