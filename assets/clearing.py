@@ -4,7 +4,7 @@ from collections import defaultdict
 from decimal import Decimal
 from typing import Any
 
-from cca_platform.assets.announcing import ROW_COUNT
+from cca_platform.assets.materializations import ROW_COUNT
 from cca_platform.assets.metadata import plot, table
 from cca_platform.assets.step import Built, build_asset
 from cca_platform.clearing.policies import POLICIES
@@ -19,7 +19,7 @@ from cca_platform.store.tables.clearing import identities_of
 
 
 def _clear(step: Step) -> Built:
-    proven = logs.proven_log(step)
+    proven = logs.verified_log(step)
     checks: dict[str, list[Suite]] = defaultdict(list)
     for comparison in proven.comparisons:
         checks[comparison.identity].append(comparison_suite(comparison))

@@ -19,6 +19,6 @@ def asset_key(name: str) -> dg.AssetKey:
 def version_tags(node: Node) -> dict[str, str]:
     """These take the place of the tags that Dagster would give a materialisation."""
     tags = {"dagster/data_version": VERSION, "dagster/code_version": VERSION}
-    for parent in (*node.inputs, *node.quotes):
+    for parent in (*node.inputs, *node.optional_inputs):
         tags |= {f"dagster/input_data_version/{parent}": VERSION, f"dagster/input_event_pointer/{parent}": "NULL"}
     return tags

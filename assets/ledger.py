@@ -12,19 +12,19 @@ import dagster as dg
 import polars as pl
 from pydantic import Field
 
-from cca_platform.assets.announcing import provenance
 from cca_platform.assets.labels import version_tags
+from cca_platform.assets.materializations import provenance
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
 from cca_platform.assets.sources import TAGS, source_key
-from cca_platform.assets.standing import (
+from cca_platform.assets.status_checks import (
     MEANINGS,
     NOTHING_REFUSED,
     freshness,
     left_as_it_was,
     refused_files,
+    report_status_checks,
     selected,
-    tell_dagster,
     where_to_start,
 )
 from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, validate
@@ -33,14 +33,14 @@ from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import counted, money
 from cca_platform.expectations.identities import rows_accounted_for
-from cca_platform.pipeline.archive import current_rates
-from cca_platform.pipeline.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.inbox import move_aside
-from cca_platform.pipeline.loading import Load, prepare_load
-from cca_platform.pipeline.parcels import files_to_load, pack
+from cca_platform.pipeline.load.archive import current_rates
+from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
+from cca_platform.pipeline.load.commit import LedgerWrite
+from cca_platform.pipeline.load.inbox import move_aside
+from cca_platform.pipeline.load.input_files import files_to_load, pack
+from cca_platform.pipeline.load.prepare import Load, prepare_load
 from cca_platform.pipeline.plan import plan_if_any, plan_of
-from cca_platform.pipeline.rewriting import Rewrite
 from cca_platform.pipeline.stages.step import Tables
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
@@ -128,7 +128,7 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
             raise
         yield from _refuse(context, store, config, error)
         return
-    rewrite = Rewrite.of(load, store)
+    rewrite = LedgerWrite.of(load, store)
     built = Built(rewrite.to_check(), _figures, {"rows_accounted_for": rows_accounted_for(load.tables)})
     _, checked = validate(context, store, NODE, [], built)
     write = partial(rewrite.commit, home=store.home)
@@ -136,7 +136,7 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
     plan = plan_of(store)
     sync_partitions(context.instance, plan)
     if not is_command:  # which goes on to bring them all up to date
-        tell_dagster(context.instance, store.home, plan, but=LEDGER)
+        report_status_checks(context.instance, store.home, plan, but=LEDGER)
     for name in (Path(file).name for file in config.files if is_command and file.endswith(PULL_SUFFIX)):
         key = source_key(name.removesuffix(PULL_SUFFIX))
         context.instance.report_runless_asset_event(dg.AssetMaterialization(key, "Pulled by `cca run`.", tags=TAGS))

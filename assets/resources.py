@@ -12,7 +12,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan
-from cca_platform.store.locks import showing_life
+from cca_platform.store.locks import liveness_lock
 
 # On the runs of `cca run`, which holds the run lock for them.
 COMMAND_TAG = "cca/command"
@@ -42,7 +42,7 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
         if context.run is None or WORKER_VARIABLE in os.environ:
             yield self
         else:
-            with showing_life(self.home, f"run-{context.run.run_id}"):
+            with liveness_lock(self.home, f"run-{context.run.run_id}"):
                 yield self
 
 

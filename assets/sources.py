@@ -5,9 +5,9 @@ from typing import Any
 import dagster as dg
 
 from cca_platform.assets.resources import HomeResource
-from cca_platform.core.settings import Source
+from cca_platform.core.settings import DatabaseSource
 from cca_platform.core.text import markdown_text
-from cca_platform.pipeline.pulls import pull
+from cca_platform.pipeline.load.pulls import pull
 from cca_platform.store.database import Store
 
 # What Dagster assumes of an input that has no version yet. So the ledger never looks out of step with its source.
@@ -19,7 +19,7 @@ def source_key(name: str) -> dg.AssetKey:
     return dg.AssetKey(["sources", name])
 
 
-def source_asset(name: str, source: Source) -> dg.AssetsDefinition:
+def source_asset(name: str, source: DatabaseSource) -> dg.AssetsDefinition:
     """It hands its rows to the inbox, so that a database which is down turns only this asset red."""
 
     def materialise(home: HomeResource) -> dg.MaterializeResult[None]:

@@ -9,20 +9,20 @@ from typing import Any
 
 import dagster as dg
 
-from cca_platform.assets.announcing import Figures, announce
 from cca_platform.assets.checks import SCHEMA_CHECK, SCHEMA_MEANING, Checked, run_checks
 from cca_platform.assets.labels import asset_key
+from cca_platform.assets.materializations import Figures, announce
 from cca_platform.assets.resources import COMMAND_TAG, PARTITIONS, HomeResource
-from cca_platform.assets.standing import MEANINGS, UP_TO_DATE, freshness, left_as_it_was, selected, where_to_start
+from cca_platform.assets.status_checks import MEANINGS, UP_TO_DATE, freshness, left_as_it_was, selected, where_to_start
 from cca_platform.core.errors import CcaError, NoLedgerError
 from cca_platform.core.processes import return_freed_memory
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import abridged, counted
 from cca_platform.expectations.suite import Suite
 from cca_platform.expectations.tables import table_suites
-from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.checkpoints import record_checkpoints
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
+from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.partitions import Stamp, replace_partitions
 from cca_platform.pipeline.plan import UNPARTITIONED, Plan, read_plan
 from cca_platform.pipeline.stages.step import Step, Tables
@@ -77,7 +77,7 @@ def declaration(node: Node, description: str, checks: Mapping[str, str]) -> dict
         "key": key,
         "group_name": node.group,
         "description": description,
-        "deps": [dependency(NODES[parent]) for parent in (*node.inputs, *node.quotes)],
+        "deps": [dependency(NODES[parent]) for parent in (*node.inputs, *node.optional_inputs)],
         "kinds": {"duckdb" if node.tables else "plotly"},
         "metadata": metadata,
         "output_required": False,  # a home without a ledger, or a refused file, leaves it as it was
@@ -116,7 +116,7 @@ def log_done(node: Node, sizes: list[str], started: float) -> None:
     steps_log.info("%-24s %-32s %5.1f s", node.key, ", ".join(sizes), time.perf_counter() - started)
 
 
-def _obstacle(store: Store, plan: Plan, node: Node, keys: list[str]) -> str | None:
+def _why_not_ready(store: Store, plan: Plan, node: Node, keys: list[str]) -> str | None:
     if changes := pending_changes(store.home, plan):
         return f"{LEDGER} is out of date ({'; '.join(changes)})"
     if not keys:
@@ -132,7 +132,7 @@ def _ready_plan(context: dg.AssetExecutionContext, store: Store, node: Node, key
     for turn in (nullcontext(), nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home)):
         with turn, store.read() as session:
             plan = read_plan(session)
-        if (obstacle := _obstacle(store, plan, node, keys)) is None:
+        if (obstacle := _why_not_ready(store, plan, node, keys)) is None:
             return plan
     raise CcaError(f"{node.key} was not computed, because {obstacle}. Materialise those first, or use `cca run`.")
 

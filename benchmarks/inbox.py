@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 from measuring import CCA, SETTINGS, load, new_home, read_ledger, show, without_last_month
 
-from cca_platform.pipeline.inbox import SETTLE_SECONDS
+from cca_platform.pipeline.load.inbox import SETTLE_SECONDS
 
 WARM_UP_SECONDS, MOST_SECONDS = 20, 900
 

@@ -7,7 +7,7 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.version import __version__
 
 if TYPE_CHECKING:
-    from cca_platform.answers.ranking import rank
+    from cca_platform.answers.ranking.rank import rank
     from cca_platform.clearing.engine import clear
 
 __all__ = ["CcaError", "__version__", "clear", "rank"]
@@ -24,7 +24,7 @@ def __getattr__(name: str) -> Any:
 
         return clear
     if name == "rank":
-        from cca_platform.answers.ranking import rank
+        from cca_platform.answers.ranking.rank import rank
 
         return rank
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,7 +10,7 @@ from functools import cache
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cca_platform.core.processes import spare_the_collector
+from cca_platform.core.processes import relax_gc
 
 if TYPE_CHECKING:
     import polars as pl
@@ -58,7 +58,7 @@ def _answer(question: Question) -> dict[str, Any]:
 
 def serve(*descriptors: int) -> None:
     """Until all pipes are closed. An error closes its pipe, and the process that asked then meets it for itself."""
-    spare_the_collector()
+    relax_gc()
     pipes = [Connection(each) for each in descriptors]
     _batch_definition()
     while pipes := [pipe for pipe in pipes if not pipe.closed]:

@@ -10,7 +10,7 @@ from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.terms import DELAYS
 from cca_platform.core.text import abridged
 from cca_platform.expectations.suite import Expectation, Suite, equal, not_above
-from cca_platform.store.schema import Column, Table
+from cca_platform.store.schema import Column, TableSchema
 from cca_platform.store.tables import TABLES
 
 # What is expected and what is seen, with two numbers of which the first must not be the greater.
@@ -68,7 +68,7 @@ def _limits(column: Column, values: pl.Series) -> Iterator[Limit]:
         yield f"{column.name} is one of {len(column.allowed)} known values", str(seen.to_list()), unknown, 0
 
 
-def _all_limits(table: Table, frame: pl.DataFrame) -> Iterator[Limit]:
+def _all_limits(table: TableSchema, frame: pl.DataFrame) -> Iterator[Limit]:
     for column in table.columns:
         yield from _limits(column, frame[column.name]) if frame[column.name].count() else ()
     for names in RISING.get(table.shape or table.name, []):
@@ -85,7 +85,7 @@ def _ranges_suite(tables: Mapping[str, pl.DataFrame]) -> Suite:
     return Suite("ranges", pl.DataFrame(rows, schema, orient="row"), [not_above("lower", "upper")], is_by_row=True)
 
 
-def _key_suite(table: Table, frame: pl.DataFrame) -> Suite:
+def _key_suite(table: TableSchema, frame: pl.DataFrame) -> Suite:
     unique: Expectation = ("expect_compound_columns_to_be_unique", {"column_list": list(table.key)})
     if len(table.key) == 1:
         unique = ("expect_column_values_to_be_unique", {"column": table.key[0]})

@@ -6,7 +6,7 @@ Left to the sensor, each of a dozen runs would wait for a tick, for the queue, a
 import dagster as dg
 
 from cca_platform.core.errors import CcaError, NoLedgerError
-from cca_platform.pipeline.changes import LedgerChange
+from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.runtime.refresh import Refresh
 
 GO_ON_TAG = "cca/then_update"

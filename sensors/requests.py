@@ -28,7 +28,7 @@ class SkipError(CcaError):
     """Nothing is to be requested now, for this reason."""
 
 
-def saying_why(decide: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+def skip_on_error(decide: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
     """A locked store or a mistake in cca.toml is a reason to skip too, not a crash."""
 
     @wraps(decide)
@@ -41,7 +41,7 @@ def saying_why(decide: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
     return evaluate
 
 
-def impatient_store(home: Home) -> Store:
+def store_with_short_timeout(home: Home) -> Store:
     """A tick must end within a minute, and the next is seconds away."""
     return Store(home, WAIT_SECONDS)
 

@@ -8,11 +8,11 @@ import dagster as dg
 from cca_platform.answers.cautions import stale_feed
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.assets.sources import JOB_PREFIX
-from cca_platform.core.settings import Source
-from cca_platform.pipeline.changes import pending_changes
+from cca_platform.core.settings import DatabaseSource
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Run, plan_of
-from cca_platform.sensors.requests import SkipError, request, saying_why
+from cca_platform.sensors.requests import SkipError, request, skip_on_error
 from cca_platform.store.database import Store
 
 # A skipped schedule is not tried again, so it waits longer than a sensor, though within Dagster's minute.
@@ -35,7 +35,7 @@ SCHEDULES = {
 def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDefinition:
     nodes = [node for node in NODES.values() if node.job == job.name]
 
-    @saying_why
+    @skip_on_error
     def latest_partition(context: dg.ScheduleEvaluationContext, home: HomeResource) -> dg.RunRequest:
         store = Store(home.home, WAIT_SECONDS)
         plan = plan_of(store)
@@ -57,7 +57,7 @@ def _schedule(name: str, job: Any, cron: str, description: str) -> dg.ScheduleDe
     )(latest_partition)
 
 
-def build_schedules(jobs: dict[str, Any], sources: Mapping[str, Source]) -> list[dg.ScheduleDefinition]:
+def build_schedules(jobs: dict[str, Any], sources: Mapping[str, DatabaseSource]) -> list[dg.ScheduleDefinition]:
     pulls = [
         dg.ScheduleDefinition(
             JOB_PREFIX + name + "_schedule",

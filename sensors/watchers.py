@@ -7,19 +7,26 @@ import dagster as dg
 from cca_platform.answers.monitoring import post_alerts
 from cca_platform.assets.ledger import AT_WORK_TAG
 from cca_platform.assets.resources import HomeResource, sync_partitions
-from cca_platform.assets.standing import stopped_by, tell, tell_dagster, where_to_start
+from cca_platform.assets.status_checks import report_if_changed, report_status_checks, stopped_by, where_to_start
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import abridged, counted, printable
 from cca_platform.intake.sources import looks_like_a_document
-from cca_platform.pipeline.changes import current_aliases, pending_changes
 from cca_platform.pipeline.graph import LEDGER
-from cca_platform.pipeline.inbox import Arrival, arrivals
-from cca_platform.pipeline.parcels import known_documents
+from cca_platform.pipeline.load.changes import current_aliases, pending_changes
+from cca_platform.pipeline.load.inbox import Arrival, arrivals
+from cca_platform.pipeline.load.input_files import known_documents
 from cca_platform.pipeline.plan import LOAD, plan_if_any
-from cca_platform.runtime.adoption import adopt_earlier_runs
 from cca_platform.runtime.assembly import JOBS
+from cca_platform.runtime.backfill_events import backfill_events
 from cca_platform.runtime.retention import prune, prune_ticks
-from cca_platform.sensors.requests import WAIT_SECONDS, Attempts, SkipError, impatient_store, require_idle, saying_why
+from cca_platform.sensors.requests import (
+    WAIT_SECONDS,
+    Attempts,
+    SkipError,
+    require_idle,
+    skip_on_error,
+    store_with_short_timeout,
+)
 from cca_platform.store.database import Store
 from cca_platform.store.locks import is_held
 
@@ -72,9 +79,9 @@ def _next_load(instance: dg.DagsterInstance, store: Store) -> dg.RunRequest | st
     )
 
 
-@saying_why
+@skip_on_error
 def watch_inbox(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.RunRequest:
-    store = impatient_store(home.home)
+    store = store_with_short_timeout(home.home)
     found = _next_load(context.instance, store)
     if isinstance(found, str):
         raise SkipError(found)
@@ -87,9 +94,9 @@ def _is_stopped(instance: dg.DagsterInstance, sensor: str) -> bool:
     return any(state.name == sensor and not state.is_running for state in instance.all_instigator_state())
 
 
-@saying_why
+@skip_on_error
 def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> list[dg.RunRequest]:
-    store, instance = impatient_store(home.home), context.instance
+    store, instance = store_with_short_timeout(home.home), context.instance
     require_idle(instance, store)
     if not _is_stopped(instance, "inbox") and not isinstance(_next_load(instance, store), str):
         raise SkipError("A file in the inbox is loaded first.")
@@ -111,18 +118,18 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
     raise SkipError(" ".join(map(str, found)) or f"Everything is up to date through {plan.revision.as_of}.")
 
 
-@saying_why
+@skip_on_error
 def keep_records(context: dg.SensorEvaluationContext, home: HomeResource) -> None:
     instance, is_idle = context.instance, not is_held(home.home.run_lock)
     prune_ticks(instance)
     try:
-        store = impatient_store(home.home)
+        store = store_with_short_timeout(home.home)
         if is_idle:
-            adopt_earlier_runs(instance, store)
+            backfill_events(instance, store)
         plan = plan_if_any(store)
-        warnings = [f"{each.asset} ({each.check})" for each in tell_dagster(instance, store.home, plan)]
+        warnings = [f"{each.asset} ({each.check})" for each in report_status_checks(instance, store.home, plan)]
     except InputError as error:
-        tell(instance, stopped_by(error))
+        report_if_changed(instance, stopped_by(error))
         raise
     if plan and is_idle:
         prune(instance, store, RUNS_PRUNED_IN_A_TICK)

@@ -9,8 +9,8 @@ from cca_platform.answers.export import write_csv
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.intake.identifiers import look_alikes
-from cca_platform.pipeline.changes import LedgerChange, current_aliases
-from cca_platform.pipeline.loading import prepare_load
+from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
+from cca_platform.pipeline.load.prepare import prepare_load
 from cca_platform.store.database import Store
 
 

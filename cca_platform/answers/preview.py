@@ -8,7 +8,7 @@ import polars as pl
 from cca_platform.core.terms import ENDINGS
 from cca_platform.intake.identifiers import look_alikes
 from cca_platform.intake.vocabulary import spellings_of
-from cca_platform.pipeline.loading import Load
+from cca_platform.pipeline.load.prepare import Load
 
 Record = dict[str, Any]
 SHOWN_ROWS = 5

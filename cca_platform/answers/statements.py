@@ -11,7 +11,7 @@ from cca_platform.answers.lookup import find_firm
 from cca_platform.core.errors import CcaError, InputError
 from cca_platform.core.home import Home
 from cca_platform.core.terms import SYNTHETIC_LABEL
-from cca_platform.pipeline.changes import pending_changes
+from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session

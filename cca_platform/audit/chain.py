@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.audit.compare import Finding, Limit, Outcome, findings_in
+from cca_platform.audit.compare import AuditResult, Finding, NotChecked, findings_in
 from cca_platform.store import publications, seals
 from cca_platform.store.session import Session
 
@@ -22,7 +22,7 @@ class Chain:
     """Each row's `digest` is recomputed from the content itself, so it vouches for nothing that has changed."""
 
     rows: list[dict[str, Any]]
-    outcomes: list[Outcome]
+    outcomes: list[AuditResult]
     tables: list[str]
 
     @property
@@ -94,7 +94,7 @@ def check_chain(session: Session) -> Chain:
     published, records = session.records("SELECT * FROM publications ORDER BY publication"), _records(session)
     scores = {number: (table, digest) for number, table, digest in _score_versions(session, published)}
     latest = {row["subject"]: row["publication"] for row in published if row["kind"] == "models"}
-    rows, outcomes = [], list[Outcome](_unpublished_scores(session))
+    rows, outcomes = [], list[AuditResult](_unpublished_scores(session))
     stored_digest = digest = ""
     for row in published:
         kind, subject, number = row["kind"], row["subject"], row["publication"]
@@ -102,7 +102,7 @@ def check_chain(session: Session) -> Chain:
             outcomes.append(Finding("publications", {"publication": number}, "the chain of digests breaks here"))
         if kind == "models" and latest[subject] != number:
             table, content = "models", row["content_digest"]
-            outcomes.append(Limit("The models that later ones replaced. Only their digests are kept."))
+            outcomes.append(NotChecked("The models that later ones replaced. Only their digests are kept."))
         else:
             table, content = scores.get(number) or (_table_of(kind, subject), records.pop((kind, subject), ""))
         if content != row["content_digest"]:
@@ -115,5 +115,5 @@ def check_chain(session: Session) -> Chain:
     if seals.is_sealed(session):
         tables += ["source_rows", "models", *seals.SUPERSEDED]
     else:
-        outcomes.append(Limit(UNSEALED))
+        outcomes.append(NotChecked(UNSEALED))
     return Chain(rows, outcomes, tables)

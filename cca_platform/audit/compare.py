@@ -23,14 +23,14 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Limit:
+class NotChecked:
     """Something that the audit did not check, and the table that it therefore does not vouch for whole."""
 
     what: str
     table: str | None = None
 
 
-Outcome = Finding | Limit
+AuditResult = Finding | NotChecked
 
 
 def findings_in(table: str, rows: pl.DataFrame, key: list[str], problem: str | pl.Expr) -> Iterator[Finding]:

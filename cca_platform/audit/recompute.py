@@ -13,7 +13,7 @@ import duckdb
 import polars as pl
 
 from cca_platform.audit.chain import check_chain
-from cca_platform.audit.compare import Finding, Limit, Outcome, compare, findings_in, violations
+from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare, findings_in, violations
 from cca_platform.audit.sources import check_ledger
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.errors import CcaError, StoreError
@@ -31,7 +31,7 @@ from cca_platform.store.locks import run_lock
 from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
-Check = Callable[[], Iterator[Outcome]]
+Check = Callable[[], Iterator[AuditResult]]
 NEVER_CHECKED = (
     "The report, the records of runs (partitions, checkpoints, check_results, alert_posts), and the wording of the"
     " ledger's own messages in rejected_rows."
@@ -42,7 +42,7 @@ UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments"
 DAMAGE = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exceptions.PolarsError, duckdb.Error)
 
 
-def _check_log(step: Step) -> Iterator[Outcome]:
+def _check_log(step: Step) -> Iterator[AuditResult]:
     policy, prefix = step.node.scope["policy"], step.node.prefix
     ledger = logs.ledger_to_clear(step)
     with step.store.read() as session:
@@ -57,19 +57,19 @@ def _check_log(step: Step) -> Iterator[Outcome]:
     yield from compare(f"{prefix}identities", identities, identity_rows(policy, recorded))
 
 
-def _check_models(step: Step) -> Iterator[Outcome]:
+def _check_models(step: Step) -> Iterator[AuditResult]:
     with step.store.read() as session:
         models, windows = session.table("models", horizon=step.horizon), reads.window_sizes(session)
     yield from violations("models", training_comparisons(models, windows))
     if models.height and not step.refits:
-        yield Limit(
+        yield NotChecked(
             "That the models' parameters follow from their training windows. `--refit` fits them again.", "models"
         )
     elif others := sorted(set(models["library"]) - {library()}):
-        yield Limit(f"The parameters that {abridged(others)} fitted, because this is {library()}.", "models")
+        yield NotChecked(f"The parameters that {abridged(others)} fitted, because this is {library()}.", "models")
 
 
-def _check_stage(step: Step) -> Iterator[Outcome]:
+def _check_stage(step: Step) -> Iterator[AuditResult]:
     node = step.node
     if node.stage == "forecasts":
         yield from _check_models(step)
@@ -94,7 +94,7 @@ def _check_strays(store: Store) -> Iterator[Finding]:
             yield from findings_in(name, rows, list(TABLES[name].key), "the row should not exist")
 
 
-def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[Outcome]:
+def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[AuditResult]:
     step = Step(node, store, plan, plan.current(node), partial(log.info, "%s: %s", node.key), refit)
     if node.key == LEDGER:
         yield from check_ledger(store, plan)
@@ -102,7 +102,7 @@ def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[O
         yield from _check_stage(step)
         if old := [key for key in plan.outdated(node) if (node.key, key) in plan.stored]:
             what = f"The asset {node.key} at {abridged(old)}: it is out of date, and runs only on request."
-            yield from (Limit(what, name) for name in node.tables)
+            yield from (NotChecked(what, name) for name in node.tables)
     elif not (stale := plan.stale[node.key]):
         yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
     else:
@@ -111,18 +111,18 @@ def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[O
             why = "it is missing or out of date"
             key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
             yield Finding("partitions", key, f"{why}, and so was not audited; `cca run` computes it")
-        yield from (Limit(f"The asset {node.key}: {why}. `cca run` computes it.", name) for name in node.tables)
+        yield from (NotChecked(f"The asset {node.key}: {why}. `cca run` computes it.", name) for name in node.tables)
 
 
-def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[Outcome]:
-    outcomes: list[Outcome] = []
+def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[AuditResult]:
+    outcomes: list[AuditResult] = []
     try:
         outcomes.extend(check())
     except DAMAGE as error:
         if isinstance(error, StoreError) and error.__cause__ is None:
             raise  # a lock says nothing about the data
         problem = f"{name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}"
-        outcomes += [Finding(tables[0], {}, problem), *(Limit(f"The rest of {name}.", table) for table in tables)]
+        outcomes += [Finding(tables[0], {}, problem), *(NotChecked(f"The rest of {name}.", table) for table in tables)]
     verdict = "ok, in part" if outcomes else "ok"
     log.info("%-24s %s", name, "FINDINGS" if any(isinstance(each, Finding) for each in outcomes) else verdict)
     return outcomes
@@ -154,10 +154,10 @@ def audit(store: Store, expected_digest: str | None = None, refit: bool = False)
         outcomes.append(Finding("publications", {"digest": expected_digest}, problem))
     if not expected_digest:
         outcomes.append(
-            Limit("That nobody rewrote the home and its chain together. `--expect` a kept digest for that.")
+            NotChecked("That nobody rewrote the home and its chain together. `--expect` a kept digest for that.")
         )
     findings = [each for each in outcomes if isinstance(each, Finding)]
-    limits = [each for each in outcomes if isinstance(each, Limit)]
+    limits = [each for each in outcomes if isinstance(each, NotChecked)]
     recomputed = {"ledger_days", "adjustment_days", *(name for node in nodes for name in node.tables)} - {
         each.table for each in limits
     }

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cca_platform.audit.compare import Finding, Limit, Outcome, compare
+from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare
 from cca_platform.core.errors import InputError
 from cca_platform.intake.digests import day_digests
 from cca_platform.intake.ledger import PLACE, build_ledger
 from cca_platform.intake.rates import read_rates
-from cca_platform.pipeline.archive import ArchiveError, LoadedFile, Rates, archived, difference, loaded_files
 from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.load.archive import ArchiveError, LoadedFile, Rates, archived, difference, loaded_files
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store
 
 
-def _rows_of(store: Store, file: LoadedFile, outcomes: list[Outcome]) -> pl.DataFrame:
+def _rows_of(store: Store, file: LoadedFile, outcomes: list[AuditResult]) -> pl.DataFrame:
     """The rows that the file gives. Where today's reader cannot vouch for them, the stored ones."""
     stored, number = file.stored_rows(store), file.first["batch_id"]
     try:
@@ -32,13 +32,13 @@ def _rows_of(store: Store, file: LoadedFile, outcomes: list[Outcome]) -> pl.Data
     if differs and file.is_of_an_earlier_reader:
         remedy = f"`cca reread {number}` adopts today's reading" if file.standing else "It is out of the ledger"
         what = f"That batch {number}'s rows follow from its file: an earlier reader loaded it, and today {differs}."
-        outcomes.append(Limit(f"{what} {remedy}.", "source_rows"))
+        outcomes.append(NotChecked(f"{what} {remedy}.", "source_rows"))
         return stored
     # Messages may be reworded. The stored words are vouched for by the chain.
     return rows.update(stored.select(*PLACE, "detail"), on=list(PLACE), include_nulls=True) if differs else stored
 
 
-def _rates_of(store: Store, plan: Plan, outcomes: list[Outcome]) -> pl.DataFrame | None:
+def _rates_of(store: Store, plan: Plan, outcomes: list[AuditResult]) -> pl.DataFrame | None:
     """The current revision's rates. Those of earlier revisions must still be in the archive too."""
     with store.read() as session:
         used = session.rows(
@@ -54,10 +54,10 @@ def _rates_of(store: Store, plan: Plan, outcomes: list[Outcome]) -> pl.DataFrame
     return rates
 
 
-def check_ledger(store: Store, plan: Plan) -> Iterator[Outcome]:
+def check_ledger(store: Store, plan: Plan) -> Iterator[AuditResult]:
     with store.read() as session:
         batches = session.table("batches").sort("batch_id")
-    outcomes: list[Outcome] = []
+    outcomes: list[AuditResult] = []
     rows = pl.concat(_rows_of(store, file, outcomes) for file in loaded_files(batches.to_dicts()))
     rates = _rates_of(store, plan, outcomes)
     yield from outcomes

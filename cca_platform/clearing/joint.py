@@ -33,7 +33,7 @@ from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined, kernel
 
 
-class Desk(NamedTuple):
+class Scratch(NamedTuple):
     """Room to work in."""
 
     edges: Longs  # the core's, as a heap
@@ -46,17 +46,17 @@ class Desk(NamedTuple):
 
 
 @inlined
-def _cancel(stream: Stream, book: Book, log: Log, network: Network, desk: Desk, edges: Longs) -> None:
+def _cancel(stream: Stream, book: Book, log: Log, network: Network, scratch: Scratch, edges: Longs) -> None:
     """One component, whose edges are in order. Every firm in it is the tail of one."""
     counters, firms = book.counters, 0
     for place in range(len(edges)):
         firm = stream.tail[edges[place]]
         if place == 0 or firm != stream.tail[edges[place - 1]]:
-            desk.number[firm], log.potential_firm[counters[POTENTIALS] + firms] = firms, firm
+            scratch.number[firm], log.potential_firm[counters[POTENTIALS] + firms] = firms, firm
             firms += 1
     for place, edge in enumerate(edges):
-        network.target[2 * place], network.room[2 * place] = desk.number[stream.head[edge]], book.capacity[edge]
-        network.target[2 * place + 1], network.room[2 * place + 1] = desk.number[stream.tail[edge]], 0
+        network.target[2 * place], network.room[2 * place] = scratch.number[stream.head[edge]], book.capacity[edge]
+        network.target[2 * place + 1], network.room[2 * place + 1] = scratch.number[stream.tail[edge]], 0
     solve(network, firms, len(edges))
     for firm in range(firms):
         log.potential_operation[counters[POTENTIALS]] = counters[OPERATIONS]
@@ -71,27 +71,27 @@ def _cancel(stream: Stream, book: Book, log: Log, network: Network, desk: Desk, 
 
 
 @inlined
-def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network, desk: Desk) -> None:
+def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network, scratch: Scratch) -> None:
     """The components in the order of their first edges, so that nothing depends on how they were found."""
     dawn = core.clock[0]
-    edges = desk.edges[: list_core(stream, book, core, desk.edges)]
+    edges = scratch.edges[: list_core(stream, book, core, scratch.edges)]
     for edge in edges:
-        desk.first_edge[core.component[stream.tail[edge]] - dawn] = NEVER
+        scratch.first_edge[core.component[stream.tail[edge]] - dawn] = NEVER
     for edge in edges:
         component = core.component[stream.tail[edge]] - dawn
-        desk.first_edge[component] = min(desk.first_edge[component], edge)
+        scratch.first_edge[component] = min(scratch.first_edge[component], edge)
     size = len(edges)
     for place in range(size):
         heap_push(
-            edges, place, desk.first_edge[core.component[stream.tail[edges[place]]] - dawn] * 2**32 + edges[place]
+            edges, place, scratch.first_edge[core.component[stream.tail[edges[place]]] - dawn] * 2**32 + edges[place]
         )
     while size > 0:
         component, count = edges[0] >> 32, 0
         while size > 0 and edges[0] >> 32 == component:
-            desk.component[count] = edges[0] & (2**32 - 1)
+            scratch.component[count] = edges[0] & (2**32 - 1)
             count, size = count + 1, size - 1
             heap_pop(edges, size)
-        _cancel(stream, book, log, network, desk, desk.component[:count])
+        _cancel(stream, book, log, network, scratch, scratch.component[:count])
 
 
 @inlined
@@ -129,34 +129,34 @@ def _last_call(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -
 
 
 @inlined
-def _call_the_expiring(stream: Stream, book: Book, log: Log, desk: Desk, day: int) -> None:
+def _call_the_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, day: int) -> None:
     """By edge, so that no total depends on how the invoices are named."""
     size = 0
-    while desk.called[0] < len(stream.issue) and stream.last_day[stream.by_last_day[desk.called[0]]] <= day:
-        invoice = stream.by_last_day[desk.called[0]]
-        desk.called[0] += 1
+    while scratch.called[0] < len(stream.issue) and stream.last_day[stream.by_last_day[scratch.called[0]]] <= day:
+        invoice = stream.by_last_day[scratch.called[0]]
+        scratch.called[0] += 1
         if book.residual[invoice] > 0 and stream.last_day[invoice] >= stream.issue[invoice]:
-            heap_push(desk.expiring, size, stream.edge[invoice] * 2**32 + invoice)
+            heap_push(scratch.expiring, size, stream.edge[invoice] * 2**32 + invoice)
             size += 1
     while size > 0:
-        _last_call(stream, book, log, desk.expiring[0] & (2**32 - 1), desk.legs)
+        _last_call(stream, book, log, scratch.expiring[0] & (2**32 - 1), scratch.legs)
         size -= 1
-        heap_pop(desk.expiring, size)
+        heap_pop(scratch.expiring, size)
 
 
 @kernel
 def _clear_days(
-    stream: Stream, book: Book, log: Log, core: Core, network: Network, desk: Desk, calls_through: int
+    stream: Stream, book: Book, log: Log, core: Core, network: Network, scratch: Scratch, calls_through: int
 ) -> bool:
     """False if the log might not hold another day."""
     counters, invoices = book.counters, len(stream.issue)
-    most_fragments, most_potentials = 2 * invoices + len(stream.tail), len(desk.number)
+    most_fragments, most_potentials = 2 * invoices + len(stream.tail), len(scratch.number)
     while max(counters[FRAGMENTS] + most_fragments, counters[POTENTIALS] + most_potentials) <= len(log.leg_edge):
-        expiring = stream.last_day[stream.by_last_day[desk.called[0]]] if desk.called[0] < invoices else NEVER
+        expiring = stream.last_day[stream.by_last_day[scratch.called[0]]] if scratch.called[0] < invoices else NEVER
         if not open_next_day(stream, book, expiring if expiring <= calls_through else NEVER):
             return True
-        _set_off(stream, book, log, core, network, desk)
-        _call_the_expiring(stream, book, log, desk, min(counters[DAY], calls_through))
+        _set_off(stream, book, log, core, network, scratch)
+        _call_the_expiring(stream, book, log, scratch, min(counters[DAY], calls_through))
     return False
 
 
@@ -173,7 +173,7 @@ def _with_room(log: Log, counters: Longs, size: int) -> Log:
 def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Log:
     invoices, edges, firms = len(stream.issue), len(stream.tail), len(book.outgoing.size)
     stream = stream._replace(due=stream.last_day)
-    desk = Desk(
+    scratch = Scratch(
         edges=np.empty(edges, np.int64),
         component=np.empty(edges, np.int64),
         number=np.empty(firms, np.int32),
@@ -183,6 +183,6 @@ def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Lo
         called=np.zeros(1, np.int64),
     )
     log, core, network = new_log(invoices, longest=0), new_core(firms, edges), new_network(firms, edges)
-    while not _clear_days(stream, book, log, core, network, desk, as_of if last_call else -NEVER):
+    while not _clear_days(stream, book, log, core, network, scratch, as_of if last_call else -NEVER):
         log = _with_room(log, book.counters, 2 * max(len(log.leg_edge), 2 * invoices + edges + firms))
     return log

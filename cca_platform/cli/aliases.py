@@ -6,7 +6,7 @@ from cca_platform.cli import FINE
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.text import counted, json_text, printable, terminal_table
-from cca_platform.pipeline.parcels import files_to_load
+from cca_platform.pipeline.load.input_files import files_to_load
 from cca_platform.store.database import Store
 
 

@@ -5,8 +5,8 @@ from cca_platform.cli.summary import print_batches, print_look_alikes, print_rej
 from cca_platform.core.batches import source_name
 from cca_platform.core.home import Home
 from cca_platform.core.text import counted, json_text, money, printable, terminal_table
-from cca_platform.pipeline.changes import LedgerChange
-from cca_platform.pipeline.loading import prepare_load
+from cca_platform.pipeline.load.changes import LedgerChange
+from cca_platform.pipeline.load.prepare import prepare_load
 from cca_platform.store.database import Store
 
 SHOWN_VALUES = 15

@@ -100,7 +100,7 @@ def _print_answer(answer: dict[str, Any], most: int | None) -> None:
 
 
 def print_decision_test(session: Session) -> None:
-    from cca_platform.answers.accuracy import decision_test
+    from cca_platform.answers.ranking.accuracy import decision_test
 
     plan = read_plan(session)
     if plan.is_empty or not (test := decision_test(session, plan, plan.as_of)):
@@ -124,7 +124,7 @@ def print_decision_test(session: Session) -> None:
 
 
 def rank(arguments: Namespace, home: Home) -> int:
-    from cca_platform.answers import ranking
+    from cca_platform.answers.ranking import rank as ranking
 
     if arguments.funding_rate is None and (arguments.funded_share, arguments.funding_days) != (1, 30):
         arguments.usage_error("--funded-share and --funding-days need --funding-rate")

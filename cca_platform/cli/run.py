@@ -15,9 +15,9 @@ from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
 from cca_platform.core.text import printable
-from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.pipeline.graph import DECISIONS
-from cca_platform.pipeline.parcels import files_to_load
+from cca_platform.pipeline.load.changes import LedgerChange
+from cca_platform.pipeline.load.input_files import files_to_load
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.runtime.refresh import Refresh
 from cca_platform.store.database import Store
@@ -43,7 +43,7 @@ def _pulled(store: Store, sources: list[str]) -> Iterator[tuple[Path, ...]]:
     if not sources:
         yield ()
         return
-    from cca_platform.pipeline.pulls import pull
+    from cca_platform.pipeline.load.pulls import pull
 
     with tempfile.TemporaryDirectory(prefix="cca-") as folder:
         files = {name: pull(store, name, Path(folder))[0] for name in dict.fromkeys(sources)}
@@ -71,7 +71,7 @@ def run(arguments: Namespace, home: Home) -> int:
 
 def reread(arguments: Namespace, home: Home) -> int:
     from cca_platform.cli.dry_run import print_dry_run
-    from cca_platform.pipeline.archive import read_differently
+    from cca_platform.pipeline.load.archive import read_differently
 
     if arguments.new_settings and not arguments.batches:
         arguments.usage_error("--new-settings needs a BATCH, because today's settings may be meant for other files")

@@ -29,7 +29,7 @@ def worker(_: Namespace, home: Home) -> int:
 
 
 def move(_: Namespace, home: Home) -> int:
-    from cca_platform.runtime.adoption import adopt_earlier_runs
+    from cca_platform.runtime.backfill_events import backfill_events
     from cca_platform.runtime.instance import open_instance
 
     store = Store(home)
@@ -38,7 +38,7 @@ def move(_: Namespace, home: Home) -> int:
     with run_lock(home):
         store.move_file_to_lake()
         with open_instance(home) as instance:
-            adopt_earlier_runs(instance, store)
+            backfill_events(instance, store)
     print(printable(f"Moved to {store.name}. The old file is kept as {home.store_file}.moved."))
     print("Start `cca worker` on each machine; `cca audit` proves the copy.")
     return FINE

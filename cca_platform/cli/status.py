@@ -14,9 +14,9 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import ALERT, ENDINGS, HORIZONS, READER_VERSION, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, printable, terminal_table
 from cca_platform.core.windows import month_end
-from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.inbox import refusals
+from cca_platform.pipeline.load.changes import pending_changes
+from cca_platform.pipeline.load.inbox import refusals
 from cca_platform.pipeline.plan import Plan, month_of, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
@@ -66,7 +66,7 @@ def _print_status(state: dict[str, Any]) -> None:
 def _read_differently(store: Store, batches: list[dict[str, Any]]) -> dict[int, str]:
     if all(batch["reader_version"] == READER_VERSION or batch["retracted_at"] for batch in batches):
         return {}
-    from cca_platform.pipeline.archive import read_differently
+    from cca_platform.pipeline.load.archive import read_differently
 
     return read_differently(store, batches)
 

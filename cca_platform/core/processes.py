@@ -6,7 +6,7 @@ import gc
 from contextlib import suppress
 
 
-def spare_the_collector() -> None:
+def relax_gc() -> None:
     """The libraries make a million lasting objects as they load. It would keep walking them, at exit too."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

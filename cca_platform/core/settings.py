@@ -172,7 +172,7 @@ def _without_password(url: str) -> str:
     return url
 
 
-class Source(Strict):
+class DatabaseSource(Strict):
     """A database to pull invoices from."""
 
     url: Annotated[str, AfterValidator(_without_password)]
@@ -183,7 +183,7 @@ class Source(Strict):
 
 
 class Settings(Method):
-    sources: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], Source] = {}
+    sources: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], DatabaseSource] = {}
     cluster: Cluster | None = None
     input: Input = Input()
     max_supplier_share: float | None = Field(default=None, gt=0, le=1)
@@ -203,7 +203,7 @@ def _suggestion(place: tuple[int | str, ...]) -> str:
         variable = "the variable that password_env names" if place[0] == "sources" else "PGPASSWORD"
         return f" (put it in the environment, as {variable})"
     tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
-    model = Settings if len(place) == 1 else Source if place[0] == "sources" else tables.get(place[-2], Input)
+    model = Settings if len(place) == 1 else DatabaseSource if place[0] == "sources" else tables.get(place[-2], Input)
     for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
         if name in other.model_fields:
             return f" (it belongs {where})"

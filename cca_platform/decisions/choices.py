@@ -8,7 +8,7 @@ import polars as pl
 from cca_platform.core.firms import involves
 from cca_platform.core.terms import GAINS
 from cca_platform.core.windows import Window, add_months
-from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import Order, Pair, Placement, Trade
 from cca_platform.decisions.trials import effects, prepare
 
@@ -35,7 +35,7 @@ def sample_pairs(trade: Trade, origin: date, buyers: int) -> pl.DataFrame:
 def choice_rows(trade: Trade, sampled: pl.DataFrame, order: Order, first_day: date, window: Window) -> pl.DataFrame:
     """`trade` is the whole ledger. The estimates see it through the origin, and the truth through the follow-up."""
     pairs: list[Pair] = sampled.select("debtor", "creditor").rows()
-    estimates = Rehearsal(trade, pairs, order, first_day, window.origin).estimates(pairs)
+    estimates = OrderSimulator(trade, pairs, order, first_day, window.origin).estimates(pairs)
     days = tuple(add_months(window.start, month).replace(day=DAY_OF_THE_MONTH) for month in range(order.parts))
     afterwards = prepare(
         trade.known_on(window.follow_up_end), pairs, [Placement(days, window.follow_up_end)], order.terms

@@ -69,7 +69,7 @@ def _turnover(invoices: pl.DataFrame, origin: date) -> float:
     return int(relations["is_new"].sum()) / max(1, int(relations["is_recent"].sum()))
 
 
-class Rehearsal:
+class OrderSimulator:
     """One order, placed in the past of one origin. A pair's estimate does not depend on the other pairs."""
 
     def __init__(self, trade: Trade, pairs: Sequence[Pair], order: Order, first_day: date, origin: date) -> None:

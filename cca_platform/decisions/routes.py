@@ -10,7 +10,7 @@ import polars as pl
 
 from cca_platform.clearing.book import FRAGMENTS, OPEN_PATH
 from cca_platform.core.arrays import Longs
-from cca_platform.decisions.estimates import NO_PURCHASES, NO_SALES, Rehearsal
+from cca_platform.decisions.estimates import NO_PURCHASES, NO_SALES, OrderSimulator
 from cca_platform.decisions.orders import Pair
 from cca_platform.decisions.trials import Cleared
 
@@ -68,18 +68,18 @@ def _walks(cleared: Cleared, own: Longs) -> Iterator[tuple[bool, list[int], int]
         yield from ((True, firms, part) for firms, part in _loops(legs, buyer, supplier, cents))
 
 
-def routes(rehearsal: Rehearsal, pair: Pair, most: int = 3) -> list[Route]:
+def routes(simulator: OrderSimulator, pair: Pair, most: int = 3) -> list[Route]:
     """The widest first. Routes that differ only in strangers are one."""
     (buyer, supplier), widths = pair, Counter[tuple[bool, tuple[str | None, ...]]]()
-    own = rehearsal.trade.invoices.filter((pl.col("debtor") == buyer) | (pl.col("creditor") == buyer))
+    own = simulator.trade.invoices.filter((pl.col("debtor") == buyer) | (pl.col("creditor") == buyer))
     shown = {name: name for name in (*own["debtor"].unique(), *own["creditor"].unique(), *pair)}
     shown |= {NO_SALES: buyer, NO_PURCHASES: supplier}
-    for tried in rehearsal.to_try([pair]):
-        for trial in rehearsal.trials:
-            for is_loop, firms, cents in _walks(trial.run(tried, rehearsal.order), trial.own):
+    for tried in simulator.to_try([pair]):
+        for trial in simulator.trials:
+            for is_loop, firms, cents in _walks(trial.run(tried, simulator.order), trial.own):
                 names = groupby(shown.get(trial.numbering.firms[int(firm)]) for firm in firms)
                 widths[is_loop, tuple(name for name, _ in names)] += cents
     return [
-        Route(*route, round(cents * rehearsal.scale / len(rehearsal.trials)))
+        Route(*route, round(cents * simulator.scale / len(simulator.trials)))
         for route, cents in widths.most_common(most)
     ]

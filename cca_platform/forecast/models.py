@@ -30,7 +30,7 @@ def _cannot_tell_apart(stored: dict[str, Any], refitted: dict[str, Any]) -> bool
 
 
 @dataclass
-class ModelShelf:
+class ModelCache:
     """`fingerprints` stands for each window's inputs; `fitted` has earlier rows by their training fingerprint.
 
     A model in `doubted` is fitted again, and stands if the new one is the same.

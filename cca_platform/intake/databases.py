@@ -13,7 +13,7 @@ import polars as pl
 import sqlalchemy
 
 from cca_platform.core.errors import CcaError
-from cca_platform.core.settings import Source
+from cca_platform.core.settings import DatabaseSource
 
 CHUNK_ROWS, MAX_SCALE = 50_000, 18
 ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -33,7 +33,7 @@ class Fetched:
     last_cursor: Any
 
 
-def _url(source: Source, folder: Path) -> sqlalchemy.URL:
+def _url(source: DatabaseSource, folder: Path) -> sqlalchemy.URL:
     url = sqlalchemy.make_url(source.url)
     if url.get_backend_name() == "sqlite":
         if "uri" in url.query:
@@ -62,7 +62,7 @@ def _reading(url: sqlalchemy.URL) -> Iterator[sqlalchemy.Connection]:
         yield connection
 
 
-def _statement(source: Source, since: Any) -> sqlalchemy.Executable:
+def _statement(source: DatabaseSource, since: Any) -> sqlalchemy.Executable:
     """Rows at the last cursor come again, because more may have been written at that same moment."""
     query = source.query.strip().rstrip(";").replace(":", r"\:") + "\n"
     if since is None or not source.cursor:
@@ -123,7 +123,7 @@ def _frame(names: Sequence[str], chunks: Iterator[Sequence[Any]], cursor: str | 
     )
 
 
-def fetch(name: str, source: Source, folder: Path, since: Any = None) -> Fetched:
+def fetch(name: str, source: DatabaseSource, folder: Path, since: Any = None) -> Fetched:
     """All rows, or those from `since` on. A SQLite file is found from `folder`."""
     try:
         with _reading(_url(source, folder)) as connection:

@@ -209,7 +209,7 @@ class Lines:
             paid_cents=(paid.sum() if way == "sum" else paid.filter(is_new_payment).sum()).over("group", "part"),
         )
 
-    def _spoiled(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def _with_bad_line(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A document with a line that cannot be read would be too small."""
         lost = (
             pl.col("fault").is_not_null()
@@ -241,7 +241,7 @@ class Lines:
         merged = self._merged(lines, groups, way).select(rows.columns)
         rows = pl.concat([rows.join(merged, on="index", how="anti"), merged]).sort("index")
         if may_add and (way == "sum" or (way == "separate" and could_be_lines)):
-            rows = rows.update(self._spoiled(keyed), on="index")
+            rows = rows.update(self._with_bad_line(keyed), on="index")
         return rows, self.table.rules.lines or (None if way == "separate" else way)
 
     def merge(self) -> pl.DataFrame:

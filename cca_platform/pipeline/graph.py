@@ -20,10 +20,10 @@ BRIDGES = tuple(f"{prefix}bridge_audit" for prefix in PREFIXES)
 class Node:
     """One asset.
 
-    `sees` is the last day whose invoices can change a partition. `settings` are the ones that it reads itself; those
-    of its inputs count too. Raising `version` recomputes it, and all that follows it, in every home; so does
+    `data_cutoff` is the last day whose invoices can change a partition. `settings` are the ones that it reads itself;
+    those of its inputs count too. Raising `version` recomputes it, and all that follows it, in every home; so does
     a change in `additions`, the names of what was declared for it after the first release. `prefix` is that of its
-    policies' tables. With `papers_only`, other policies cannot change it, though they change one of its inputs.
+    policies' tables. With `ignores_joint`, other policies cannot change it, though they change one of its inputs.
     One that runs `on_request` is left alone by `cca run` and the sensors. An asset `quotes` such a one without waiting
     for it, and goes out of date when there is more to quote.
     """
@@ -33,7 +33,7 @@ class Node:
     job: str
     tables: tuple[str, ...]
     inputs: tuple[str, ...] = ()
-    sees: Literal["invoices", "as_of", "origin", "follow_up", "month", "revision"] = "invoices"
+    data_cutoff: Literal["invoices", "as_of", "origin", "follow_up", "month", "revision"] = "invoices"
     settings: tuple[str, ...] = ()
     partitions: str | None = None
     scope: dict[str, str] = field(default_factory=dict)
@@ -41,10 +41,10 @@ class Node:
     version: int = 1
     additions: tuple[str, ...] = ()
     prefix: str = ""
-    papers_only: bool = False
+    ignores_joint: bool = False
     is_of_the_first_release: bool = True
     on_request: bool = False
-    quotes: tuple[str, ...] = ()
+    optional_inputs: tuple[str, ...] = ()
 
     @property
     def stage(self) -> str:
@@ -64,7 +64,7 @@ def _clearing() -> Iterator[Node]:
             policy.asset,
             tables=tuple(policy.prefix + table.name for table in log_tables(policy)),
             inputs=(LEDGER,),
-            sees="as_of" if policy.acts_on_last_days else "invoices",
+            data_cutoff="as_of" if policy.acts_on_last_days else "invoices",
             settings=("non_participants", "grace_days", *policy.settings),
             scope={"policy": policy.name},
             prefix=policy.prefix,
@@ -73,7 +73,9 @@ def _clearing() -> Iterator[Node]:
     for prefix, key in zip(PREFIXES, BRIDGES, strict=True):
         logs = tuple(policy.asset for policy in with_prefix(prefix))
         tables = (f"{prefix}cohorts", f"{prefix}boundaries")
-        yield node(key, tables=tables, inputs=logs, sees="as_of", prefix=prefix, is_of_the_first_release=not prefix)
+        yield node(
+            key, tables=tables, inputs=logs, data_cutoff="as_of", prefix=prefix, is_of_the_first_release=not prefix
+        )
 
 
 def _horizon(horizon: str) -> list[Node]:
@@ -81,7 +83,7 @@ def _horizon(horizon: str) -> list[Node]:
         f"{horizon}/{name}" for name in ("frozen_origins", "scores", "outcomes", "forecasts", "evaluations")
     )
     node = partial(Node, group=horizon, job=f"backtest_{horizon}", partitions=horizon, scope={"horizon": horizon})
-    frozen, followed = partial(node, sees="origin"), partial(node, sees="follow_up")
+    frozen, followed = partial(node, data_cutoff="origin"), partial(node, data_cutoff="follow_up")
     return [
         frozen(origins, tables=("origins",), inputs=(LEDGER,), settings=("history_months", "follow_up_months")),
         frozen(
@@ -102,7 +104,7 @@ def _horizon(horizon: str) -> list[Node]:
             inputs=(scores, outcomes),
             settings=("first_origin", "covered_from", *(["weeks"] if horizon == "week" else [])),
             looks_back=True,
-            papers_only=True,
+            ignores_joint=True,
         ),
         followed(
             evaluations,
@@ -141,7 +143,7 @@ def _monitoring() -> list[Node]:
             settings=("new_normals",),
             partitions="drift_months",
             version=2,
-            papers_only=True,
+            ignores_joint=True,
         ),
         Node(
             "weekly_exceptions",
@@ -170,7 +172,7 @@ def _summaries() -> list[Node]:
             is_of_the_first_release=False,
         ),
         Node("horizon_summary", "summary", "publish_report", ("horizon_summary",), evaluations, "as_of"),
-        Node("report", "summary", "publish_report", (), shown, "revision", quotes=(DECISIONS,)),
+        Node("report", "summary", "publish_report", (), shown, "revision", optional_inputs=(DECISIONS,)),
     ]
 
 

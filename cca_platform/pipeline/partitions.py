@@ -155,14 +155,14 @@ def replace_partitions(
     )
 
 
-def make_stale(session: Session, run_ids: list[str] | None = None) -> None:
+def mark_stale(session: Session, run_ids: list[str] | None = None) -> None:
     """Have the partitions of these runs, or all, computed again. Their rows stay until then."""
     session.rows(
         "UPDATE partitions SET fingerprint = '' WHERE $1::VARCHAR[] IS NULL OR list_contains($1, run_id)", run_ids
     )
 
 
-def make_range_stale(session: Session, assets: list[str], first: str, last: str) -> None:
+def mark_range_stale(session: Session, assets: list[str], first: str, last: str) -> None:
     session.rows(
         """UPDATE partitions SET fingerprint = '' WHERE list_contains($1::VARCHAR[], asset)
            AND (partition_key = '' OR partition_key BETWEEN $2 AND $3)""",

@@ -41,7 +41,7 @@ LOAD = Run(NODES[LEDGER].job, (LEDGER,), (UNPARTITIONED,))
 @cache
 def _ancestry(key: str) -> tuple[Node, ...]:
     found = {key: NODES[key]} | {node.key: node for parent in NODES[key].inputs for node in _ancestry(parent)}
-    return tuple(found[name] for name in sorted(found) if not (NODES[key].papers_only and found[name].prefix))
+    return tuple(found[name] for name in sorted(found) if not (NODES[key].ignores_joint and found[name].prefix))
 
 
 def month_of(key: str) -> date:
@@ -123,11 +123,11 @@ class Plan:
         return list(self.windows[node.partitions]) if node.partitions in HORIZONS else self.months
 
     def _last_day_seen(self, node: Node, key: str) -> date:
-        if node.sees == "origin":
+        if node.data_cutoff == "origin":
             return date.fromisoformat(key)
-        if node.sees == "follow_up":
+        if node.data_cutoff == "follow_up":
             return min(self.as_of, self.windows[node.scope["horizon"]][key].follow_up_end)
-        return min(self.as_of, month_end(month_of(key))) if node.sees == "month" else self.as_of
+        return min(self.as_of, month_end(month_of(key))) if node.data_cutoff == "month" else self.as_of
 
     @cached_property
     def _settings(self) -> dict[str, object]:
@@ -149,8 +149,8 @@ class Plan:
         parts: list[object] = [
             key,
             self.days[seen - 1][1] if seen else None,
-            None if node.sees == "invoices" else through,
-            self.revision.number if node.sees == "revision" else None,
+            None if node.data_cutoff == "invoices" else through,
+            self.revision.number if node.data_cutoff == "revision" else None,
             [
                 (each.key, versions[each.key] if versions else each.version, self._depends_on(each))
                 for each in _ancestry(node.key)
@@ -159,7 +159,7 @@ class Plan:
         ]
         if adjusted := bisect_right(self.adjustment_days, through, key=lambda day: day[0]):
             parts.append(self.adjustment_days[adjusted - 1][1])
-        parts += [(name, each) for name in node.quotes for each in self.current(NODES[name])]
+        parts += [(name, each) for name in node.optional_inputs for each in self.current(NODES[name])]
         return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
     def current(self, node: Node) -> list[str]:
@@ -223,7 +223,7 @@ class Plan:
             node.job
             for node in stale_nodes
             for parent in stale_nodes
-            if parent.key in (*node.inputs, *node.quotes) and parent.job != node.job
+            if parent.key in (*node.inputs, *node.optional_inputs) and parent.job != node.job
         }
         for node in stale_nodes:
             keys = tuple(self._first_stale_range(node))

@@ -17,7 +17,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Earlier:
+class PrefixTotals:
     """Counts and cents, each less what the replay of the later part meets again."""
 
     invoices: int

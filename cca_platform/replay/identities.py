@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from cca_platform.replay.comparison import Comparison
-from cca_platform.replay.earlier import Earlier, Tally
+from cca_platform.replay.earlier import PrefixTotals, Tally
 
 # Four bytes for each name in place of sixteen, in frames that have a row for each fragment.
 FIRM = pl.Categorical(pl.Categories("firms"))
@@ -251,7 +251,7 @@ class Replay:
         yield from self.bridge()
 
 
-def identity_rows(policy: str, comparisons: list[Comparison], earlier: Earlier | None = None) -> pl.DataFrame:
+def identity_rows(policy: str, comparisons: list[Comparison], earlier: PrefixTotals | None = None) -> pl.DataFrame:
     rows, tallies = [], earlier.tallies() if earlier else {}
     for comparison in comparisons:
         before = tallies[comparison.identity].pop(0) if earlier else Tally(0, 0, 0)

@@ -5,13 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.answers.advice import ESTIMATE_FIELDS, advise
-from cca_platform.answers.conclusions import conclusions
-from cca_platform.answers.ranking import short_past
-from cca_platform.answers.standpoint import Standpoint
+from cca_platform.answers.ranking.advice import ESTIMATE_FIELDS, advise
+from cca_platform.answers.ranking.conclusions import conclusions
+from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
+from cca_platform.answers.ranking.rank import short_past
 from cca_platform.core.firms import number_relations
 from cca_platform.core.text import firm_label, percent, whole
-from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import Pair
 from cca_platform.decisions.routes import routes
 
@@ -19,18 +19,22 @@ MAX_BUYERS = 4000
 
 
 def _to_replay(
-    seen: Standpoint, rehearsal: Rehearsal, pairs: Mapping[str, list[Pair]], asked: Sequence[str], most_work: int
+    seen: OriginSnapshot,
+    simulator: OrderSimulator,
+    pairs: Mapping[str, list[Pair]],
+    asked: Sequence[str],
+    most_work: int,
 ) -> list[str]:
     """Those asked for, or else the best buyer, whatever it costs; then as many as fit.
 
     The best have a choice, and the most purchases for each replay that they need.
     """
     purchases = dict(seen.history.group_by("debtor").agg(pl.col("issued_cents").sum()).rows())
-    replays = {buyer: 1 + len(rehearsal.to_try(own)) for buyer, own in pairs.items()}  # one more finds the routes
+    replays = {buyer: 1 + len(simulator.to_try(own)) for buyer, own in pairs.items()}  # one more finds the routes
     in_turn = sorted(pairs, key=lambda buyer: (len(pairs[buyer]) < 2, -purchases[buyer] / replays[buyer]))
     chosen, work = dict.fromkeys(asked or in_turn[:1]), 0
     for buyer in in_turn[:MAX_BUYERS]:
-        work += replays[buyer] * rehearsal.work_of_a_pair
+        work += replays[buyer] * simulator.work_of_a_pair
         if work > most_work:
             break
         chosen[buyer] = None
@@ -67,16 +71,16 @@ def _by_buyer(advice: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
 
 
 def buyer_facts(
-    seen: Standpoint, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
+    seen: OriginSnapshot, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
 ) -> dict[str, Any]:
     """Replayed buyers get what `cca rank` gives. The rest keep the paper's order, up to a limit."""
     scores = seen.scores.sort(number_relations(seen.scores)[2])
     pairs: dict[str, list[Pair]] = {}
     for pair in scores.select("debtor", "creditor").rows():
         pairs.setdefault(pair[0], []).append(pair)
-    rehearsal = seen.rehearsal([pair for own in pairs.values() for pair in own])
-    replayed = _to_replay(seen, rehearsal, pairs, asked, most_work)
-    estimates = rehearsal.estimates([pair for buyer in replayed for pair in pairs[buyer]])
+    simulator = seen.simulator([pair for own in pairs.values() for pair in own])
+    replayed = _to_replay(seen, simulator, pairs, asked, most_work)
+    estimates = simulator.estimates([pair for buyer in replayed for pair in pairs[buyer]])
     advice = advise(seen, scores.filter(pl.col("debtor").is_in(replayed)), estimates, "added_relief")
     widest = sorted(pairs, key=lambda buyer: -len(pairs[buyer]))[:MAX_BUYERS]
     others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(replayed))
@@ -85,9 +89,9 @@ def buyer_facts(
         entries[buyer] = _entry(seen.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
     for buyer in replayed:
         rows = ranked[buyer]
-        found = routes(rehearsal, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
+        found = routes(simulator, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
         entries[buyer] |= {
-            "conclusions": conclusions(seen, buyer, rows, rehearsal, currency, "added_relief")._asdict(),
+            "conclusions": conclusions(seen, buyer, rows, simulator, currency, "added_relief")._asdict(),
             "routes": [
                 [route.is_loop, [firm and seen.label(firm) for firm in route.firms], whole(route.cents / 100)]
                 for route in found
@@ -97,7 +101,7 @@ def buyer_facts(
         "picker": {"buyers": list(entries.values()), "first": list(entries).index(replayed[0])},
         "replayed": len(replayed),
         "left_out": len(pairs) - len(entries),
-        "short_past": short_past(seen, rehearsal),
+        "short_past": short_past(seen, simulator),
         "sizes": _size_rows(advice, seen.history) if seen.is_scored else [],
     }
 

@@ -7,19 +7,19 @@ from typing import Any
 import polars as pl
 
 from cca_platform.answers import cautions
-from cca_platform.answers.accuracy import decision_test, tested_choices
 from cca_platform.answers.lookup import find_firm
 from cca_platform.answers.monitoring import month_report
 from cca_platform.answers.preview import rejection_totals
-from cca_platform.answers.ranking import CAUTION
-from cca_platform.answers.standpoint import Standpoint, read_standpoint
+from cca_platform.answers.ranking.accuracy import decision_test, tested_choices
+from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot, read_origin_snapshot
+from cca_platform.answers.ranking.rank import CAUTION
 from cca_platform.core.errors import CcaError, InputError
 from cca_platform.core.files import replacing
 from cca_platform.core.terms import SYNTHETIC_LABEL
 from cca_platform.core.version import __version__
 from cca_platform.decisions.orders import Order
 from cca_platform.intake.identifiers import look_alikes
-from cca_platform.pipeline.changes import pending_changes
+from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
@@ -61,16 +61,18 @@ def _tables(session: Session) -> dict[str, pl.DataFrame]:
     return tables | {name: session.frame(query) for name, query in QUERIES.items()}
 
 
-def _standpoint(session: Session, plan: Plan) -> Standpoint | None:
+def _origin_snapshot(session: Session, plan: Plan) -> OriginSnapshot | None:
     """None until the quarters that the ledger has are scored, and if nobody bought in the history."""
     windows = plan.windows["quarter"]
     if windows and not any(("quarter/forecasts", key) in plan.stored for key in windows):
         return None
-    seen = read_standpoint(session, plan, "quarter", None, Order.of(plan.revision.method.reference_amount, "quarter"))
+    seen = read_origin_snapshot(
+        session, plan, "quarter", None, Order.of(plan.revision.method.reference_amount, "quarter")
+    )
     return seen if seen.scores.height else None
 
 
-def _buyer(session: Session, plan: Plan, seen: Standpoint | None, name: str) -> str:
+def _buyer(session: Session, plan: Plan, seen: OriginSnapshot | None, name: str) -> str:
     buyer = find_firm(session, plan, name)
     if not seen or buyer not in seen.scores["debtor"]:
         raise InputError(f"{buyer!r} has no supplier in the latest history. `cca rank --suppliers` ranks new ones.")
@@ -87,7 +89,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             raise CcaError("The ledger has not been cleared yet. `cca run` does that.")
         latest, tables = results.latest_drift(session), _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
-        seen, paid = _standpoint(session, plan), results.pays_less_by_firm(session, as_of)
+        seen, paid = _origin_snapshot(session, plan), results.pays_less_by_firm(session, as_of)
         asked = [_buyer(session, plan, seen, name) for name in buyers]
         facts: dict[str, Any] = {
             "seen": seen,

@@ -18,7 +18,7 @@ from cca_platform.assets.study import study_assets
 from cca_platform.assets.summaries import SUMMARY_ASSETS
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.settings import Source, load_settings
+from cca_platform.core.settings import DatabaseSource, load_settings
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import printable
 from cca_platform.pipeline.graph import NODES
@@ -60,7 +60,7 @@ def _executor(home: Home) -> dg.ExecutorDefinition:
     return dg.in_process_executor
 
 
-def sources_of(home: Home) -> dict[str, Source]:
+def sources_of(home: Home) -> dict[str, DatabaseSource]:
     """Empty while cca.toml has a mistake, so that the UI still loads and its sensors can name it."""
     try:
         return load_settings(home).sources
@@ -87,7 +87,7 @@ def build_jobs(sources: Collection[str] = (), after_a_load: Collection[dg.HookDe
     }
 
 
-def _assets(sources: dict[str, Source]) -> list[dg.AssetsDefinition]:
+def _assets(sources: dict[str, DatabaseSource]) -> list[dg.AssetsDefinition]:
     if not sources:
         return ASSETS
     [ledger] = dg.map_asset_specs(lambda spec: spec.merge_attributes(deps=map(source_key, sources)), [atomic_ledger])
@@ -96,7 +96,7 @@ def _assets(sources: dict[str, Source]) -> list[dg.AssetsDefinition]:
 
 
 def build_definitions(
-    home: Home, jobs: dict[str, Any] | None = None, sources: dict[str, Source] | None = None, **triggers: Any
+    home: Home, jobs: dict[str, Any] | None = None, sources: dict[str, DatabaseSource] | None = None, **triggers: Any
 ) -> dg.Definitions:
     """`sources` are those that the jobs were built from, and `triggers` the jobs' `sensors` and `schedules`."""
     if sources is None:

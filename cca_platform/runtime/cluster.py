@@ -23,7 +23,7 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Cluster
 from cca_platform.runtime.instance import open_instance
-from cca_platform.store.locks import holding, is_held, showing_life
+from cca_platform.store.locks import holding, is_held, liveness_lock
 
 log = logging.getLogger(__name__)
 UNCLAIMED_SECONDS = 60
@@ -74,7 +74,7 @@ class _WatchfulExecutor(CeleryExecutor):  # type: ignore[misc]
             return tasks[-1]
 
         try:
-            with showing_life(self.home, f"run-{context.run_id}"):
+            with liveness_lock(self.home, f"run-{context.run_id}"):
                 yield from core_celery_execution_loop(context, plan, submit)
         except dg.DagsterError:  # a step without events is in an unknown state
             if not any(task.fault for task in tasks):
@@ -105,7 +105,7 @@ def serve(home: Home, cluster: Cluster) -> None:
     create_task(app)
     working = ExitStack()
     signals.task_prerun.connect(
-        lambda task_id, **_: working.enter_context(showing_life(home, f"task-{task_id}")), weak=False
+        lambda task_id, **_: working.enter_context(liveness_lock(home, f"task-{task_id}")), weak=False
     )
     signals.task_postrun.connect(lambda **_: working.close(), weak=False)
     name = f"cca-{os.getpid()}@{socket.gethostname()}"

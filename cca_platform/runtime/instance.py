@@ -13,11 +13,11 @@ from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Cluster, load_settings
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.partitions import make_range_stale, make_stale
+from cca_platform.pipeline.partitions import mark_range_stale, mark_stale
 from cca_platform.runtime.event_log import open_pooled
 from cca_platform.store.database import Store
 from cca_platform.store.lake import require_cluster_extra
-from cca_platform.store.locks import holding, is_held, remove_life_sign
+from cca_platform.store.locks import holding, is_held, remove_liveness_lock
 from cca_platform.store.session import Session
 
 INSTANCE_SETTINGS = """\
@@ -94,18 +94,18 @@ def _is_dead(instance: dg.DagsterInstance, home: Home, record: dg.RunRecord) -> 
     return time.time() - quiet_since > GRACE_SECONDS.get(run.status, START_SECONDS)
 
 
-def _have_done_again(dead: list[dg.DagsterRun], session: Session) -> None:
+def _mark_stale(dead: list[dg.DagsterRun], session: Session) -> None:
     """A killed run may have committed partitions that Dagster never heard of.
 
     And the UI shows those that it was launched for as failed, until they are computed again. A command's were out of
     date already.
     """
-    make_stale(session, [run.run_id for run in dead])
+    mark_stale(session, [run.run_id for run in dead])
     for run in (each for each in dead if COMMAND_TAG not in each.tags):
         selection = {key.to_user_string() for key in run.asset_selection or ()}
         nodes = [node for node in NODES.values() if (node.key in selection if selection else node.job == run.job_name)]
         first, last = (run.tags.get(tag, run.tags.get("dagster/partition", "")) for tag in RANGE_TAGS)
-        make_range_stale(session, [node.key for node in nodes if not node.on_request], first, last)
+        mark_range_stale(session, [node.key for node in nodes if not node.on_request], first, last)
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
@@ -117,13 +117,13 @@ def fail_dead_runs(instance: dg.DagsterInstance, store: Store) -> None:
         if _is_dead(instance, home, record)
     ]
     if dead and store.exists():
-        store.write(partial(_have_done_again, dead))
+        store.write(partial(_mark_stale, dead))
     for run in dead:
         instance.report_run_failed(run, "Its process ended without a word. What it had committed is whole.")
     for sign in home.locks.glob("run-*.lock"):
         owner = instance.get_run_by_id(sign.stem.removeprefix("run-"))
         if owner is None or owner.is_finished:
-            remove_life_sign(sign)
+            remove_liveness_lock(sign)
 
 
 def range_tags(keys: tuple[str, ...]) -> dict[str, str]:

@@ -16,8 +16,8 @@ from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.plan import Plan, Run
-from cca_platform.runtime.adoption import adopt_earlier_runs
 from cca_platform.runtime.assembly import build_definitions
+from cca_platform.runtime.backfill_events import backfill_events
 from cca_platform.runtime.instance import fail_dead_runs, open_instance, range_tags
 from cca_platform.runtime.retention import prune
 from cca_platform.store.database import Store
@@ -42,8 +42,8 @@ class Launcher:
         self.home, self.command, self.cluster = home, command, load_settings(home).cluster
         self.definitions, self.instance = build_definitions(home), open_instance(home)
 
-    def adopt_earlier_runs(self) -> None:
-        adopt_earlier_runs(self.instance, Store(self.home))
+    def backfill_events(self) -> None:
+        backfill_events(self.instance, Store(self.home))
 
     def fail_dead_runs(self) -> None:
         fail_dead_runs(self.instance, Store(self.home))

@@ -6,7 +6,7 @@ import threading
 import time
 from typing import Any, Self
 
-from cca_platform.core.processes import spare_the_collector
+from cca_platform.core.processes import relax_gc
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import printable
 
@@ -32,7 +32,7 @@ def set_up_process() -> None:
     log = logging.getLogger("cca_platform")
     log.handlers, log.propagate = [_LINES], False
     log.setLevel(logging.INFO)
-    spare_the_collector()
+    relax_gc()
 
 
 def count_steps_in(shared: Any) -> None:

@@ -14,12 +14,12 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import FILES_TAG, HORIZONS
 from cca_platform.core.text import abridged, printable
 from cca_platform.expectations.checker import CHECKER
-from cca_platform.pipeline.changes import LedgerChange, not_yet_loaded, pending_changes
 from cca_platform.pipeline.checkpoints import invoices_to_clear
 from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.load.changes import LedgerChange, not_yet_loaded, pending_changes
 from cca_platform.pipeline.plan import LOAD, Plan, plan_of, read_plan
-from cca_platform.runtime.crew import Crew
 from cca_platform.runtime.progress import Progress
+from cca_platform.runtime.worker_pool import WorkerPool
 from cca_platform.store.database import Store, now
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.locks import run_lock
@@ -57,7 +57,7 @@ class Refresh:
             from cca_platform.runtime.launcher import Launcher
 
             self._launcher = Launcher(self.home, self.command)
-            self._launcher.adopt_earlier_runs()
+            self._launcher.backfill_events()
         return self._launcher
 
     def _still_to_do(self, change: LedgerChange) -> LedgerChange | None:
@@ -95,7 +95,7 @@ class Refresh:
         def read() -> Plan:
             return replace(plan_of(self.store), requested=requested)
 
-        crew = Crew(self.home, self.command, self.progress.done)
+        crew = WorkerPool(self.home, self.command, self.progress.done)
         while runs := (plan := read()).next_runs():
             self.progress.expect(sum(map(bool, plan.stale.values())))
             self.launcher.sync(plan)
@@ -105,7 +105,7 @@ class Refresh:
                 self.launcher.execute(runs[0])
                 continue
             try:
-                crew.work_off(read, self.launcher.execute, 0 if crew.dropped_a_run else self._helpers_for(plan))
+                crew.drain(read, self.launcher.execute, 0 if crew.dropped_a_run else self._helpers_for(plan))
             finally:
                 if crew.dropped_a_run:
                     self.launcher.fail_dead_runs()
@@ -127,9 +127,9 @@ class Refresh:
             if pending or rebuild:
                 self._change_ledger(pending or LedgerChange())
             if rebuild:
-                from cca_platform.pipeline.partitions import make_stale
+                from cca_platform.pipeline.partitions import mark_stale
 
-                self.store.write(make_stale)
+                self.store.write(mark_stale)
             self._catch_up(requested)
             post_alerts(self.store)
             if self._launcher is None:

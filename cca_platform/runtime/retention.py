@@ -12,8 +12,8 @@ from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, Sq
 
 from cca_platform.assets.sources import JOB_PREFIX
 from cca_platform.core.settings import load_settings
-from cca_platform.runtime.adoption import adopted_at
 from cca_platform.runtime.assembly import JOBS
+from cca_platform.runtime.backfill_events import adopted_at
 from cca_platform.store.database import Store
 from cca_platform.store.session import Session
 
@@ -31,7 +31,7 @@ def _still_needed(session: Session) -> set[str]:
     return {run_id for (run_id,) in rows}
 
 
-def _may_go(record: dg.RunRecord, needed: set[str]) -> bool:
+def _is_deletable(record: dg.RunRecord, needed: set[str]) -> bool:
     """The sensors count recent failures, to wait between attempts and to give up on a file."""
     run, is_recent = record.dagster_run, time.time() - record.update_timestamp.timestamp() < FAILURE_SECONDS
     return (
@@ -79,7 +79,7 @@ def prune(instance: dg.DagsterInstance, store: Store, most: int | None = None) -
     records = instance.get_run_records(dg.RunsFilter(created_after=since))
     with store.read() as session:
         needed = _still_needed(session)
-    old = [record.dagster_run.run_id for record in reversed(records[keep:]) if _may_go(record, needed)][:most]
+    old = [record.dagster_run.run_id for record in reversed(records[keep:]) if _is_deletable(record, needed)][:most]
     if not old:
         return
     store.write(lambda session: session.delete("check_results", run_id=old))

@@ -17,7 +17,7 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.pipeline.plan import read_plan
-from cca_platform.runtime.adoption import adopt_earlier_runs
+from cca_platform.runtime.backfill_events import backfill_events
 from cca_platform.runtime.instance import fail_dead_runs, instance_folder, open_instance
 from cca_platform.store.database import Store
 from cca_platform.store.locks import holding, is_held, run_lock
@@ -53,7 +53,7 @@ def _prepare(home: Home) -> None:
     with open_instance(home) as instance:
         if not is_held(home.run_lock):
             with run_lock(home):
-                adopt_earlier_runs(instance, store)
+                backfill_events(instance, store)
                 fail_dead_runs(instance, store)
                 with suppress(CcaError), store.read() as session:
                     sync_partitions(instance, read_plan(session))

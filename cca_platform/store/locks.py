@@ -66,13 +66,13 @@ def run_lock(home: Home) -> AbstractContextManager[None]:
     return holding(home.run_lock, "the turn to run", RUN_WAIT_SECONDS)
 
 
-def remove_life_sign(sign: Path) -> None:
+def remove_liveness_lock(sign: Path) -> None:
     for path in (sign.with_suffix(".holder"), sign):
         path.unlink(missing_ok=True)
 
 
 @contextmanager
-def showing_life(home: Home, name: str) -> Iterator[None]:
+def liveness_lock(home: Home, name: str) -> Iterator[None]:
     """A lock that a run or a task holds while it lives. One that has started and does not hold it was killed."""
     home.create()
     sign = home.locks / f"{name}.lock"
@@ -80,4 +80,4 @@ def showing_life(home: Home, name: str) -> Iterator[None]:
         with holding(sign, name, 10):
             yield
     finally:
-        remove_life_sign(sign)
+        remove_liveness_lock(sign)

@@ -13,7 +13,7 @@ from cca_platform.store.tables.clearing import log_tables
 
 
 @dataclass(frozen=True)
-class KeptLog:
+class LogPrefix:
     policy: Policy
     through: date
 

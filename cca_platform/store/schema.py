@@ -43,7 +43,7 @@ def measure(name: str, meaning: str, least: float | None = 0) -> Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableSchema:
     name: str
     description: str
     key: tuple[str, ...]
@@ -82,5 +82,5 @@ class Table:
         return widened.select(*known, pl.exclude(known))
 
 
-def table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> Table:
-    return Table(name, description, key, columns)
+def table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> TableSchema:
+    return TableSchema(name, description, key, columns)

@@ -6,7 +6,7 @@ import pytest
 from ledgers import CIRCLE, FIRMS, HOSTILE, monthly, trading
 
 from cca_platform import CcaError, rank
-from cca_platform.answers.conclusions import _own_part
+from cca_platform.answers.ranking.conclusions import _own_part
 from cca_platform.core.terms import GAINS
 
 ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")

@@ -11,7 +11,7 @@ from ledgers import FIRMS, ledger, monthly, trading
 from strategies import adjusted_ledgers
 from twins import true_gains
 
-from cca_platform.decisions.estimates import Rehearsal, blend
+from cca_platform.decisions.estimates import OrderSimulator, blend
 from cca_platform.decisions.orders import Order, Placement, Trade, past_placements
 from cca_platform.decisions.quality import quality_rows
 from cca_platform.decisions.routes import Route, routes
@@ -24,7 +24,7 @@ NO_ADJUSTMENTS = pl.DataFrame(
 
 
 def rehearse(invoices, pairs, order=ORDER, adjustments=NO_ADJUSTMENTS, first=FIRST, origin=ORIGIN, **rules):
-    return Rehearsal(Trade(invoices, adjustments, **rules), pairs, order, first, origin)
+    return OrderSimulator(Trade(invoices, adjustments, **rules), pairs, order, first, origin)
 
 
 def estimate(invoices, pair=("B", "S"), **arguments):

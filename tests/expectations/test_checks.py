@@ -18,8 +18,8 @@ from cca_platform.core.terms import SET_OFF_IDENTITIES
 from cca_platform.expectations.runner import run_suites
 from cca_platform.expectations.tables import RISING, table_suites
 from cca_platform.forecast import backtest, models
-from cca_platform.pipeline import loading
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.load import prepare
 from cca_platform.pipeline.plan import Run
 from cca_platform.pipeline.stages import by_origin
 from cca_platform.runtime.assembly import ASSETS
@@ -202,13 +202,13 @@ def test_every_range_and_order_of_a_table_can_fail(decided, name):
 
 
 def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
-    honest = loading.build_ledger
+    honest = prepare.build_ledger
 
     def lossy(*arguments):
         ledger = honest(*arguments)
         return replace(ledger, invoices=ledger.invoices[1:])
 
-    monkeypatch.setattr(loading, "build_ledger", lossy)
+    monkeypatch.setattr(prepare, "build_ledger", lossy)
     ops = {"atomic_ledger": {"config": {"files": [str(study.file("more.csv", CIRCLE))]}}}
     assert list(failed_checks(study, "atomic_ledger", ops=ops)) == ["rows_accounted_for"]
     assert_same_results(study, finished)

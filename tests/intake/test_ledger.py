@@ -10,7 +10,7 @@ from ledgers import CIRCLE
 
 from cca_platform import CcaError
 from cca_platform.intake.identifiers import look_alikes, read_aliases
-from cca_platform.pipeline.changes import not_yet_loaded
+from cca_platform.pipeline.load.changes import not_yet_loaded
 
 WIDE = [*HEADER, "Invoice Currency", "status", "document type"]
 GOOD = dict(zip(WIDE, ["new", "A", "B", "10.00", "2024-01-15", "2024-02-15", "EUR", "open", "Invoice"], strict=True))

@@ -9,15 +9,15 @@ from homes import Place, assert_same_results
 from ledgers import ledger, trading
 
 from cca_platform.core.home import Home
-from cca_platform.pipeline.changes import LedgerChange
 from cca_platform.pipeline.checkpoints import record_checkpoints
 from cca_platform.pipeline.graph import LOGS, NODES
-from cca_platform.pipeline.loading import prepare_load
+from cca_platform.pipeline.load.changes import LedgerChange
+from cca_platform.pipeline.load.commit import LedgerWrite
+from cca_platform.pipeline.load.prepare import prepare_load
 from cca_platform.pipeline.partitions import Stamp, replace_partitions
 from cca_platform.pipeline.plan import Run, plan_of
-from cca_platform.pipeline.rewriting import Rewrite
 from cca_platform.pipeline.stages import logs
-from cca_platform.pipeline.stages.logs import proven_log
+from cca_platform.pipeline.stages.logs import verified_log
 from cca_platform.pipeline.stages.step import Step
 from cca_platform.runtime.launcher import Launcher
 from cca_platform.store.database import Store
@@ -30,7 +30,7 @@ def change_ledger(place, event):
         if event[0] == "retract"
         else LedgerChange((place.file(*event[1:]),), amend=event[0] == "amend")
     )
-    rewrite = Rewrite.of(prepare_load(store, change, "test"), store)
+    rewrite = LedgerWrite.of(prepare_load(store, change, "test"), store)
     store.write(lambda session: rewrite.commit(session, store.home))
     return rewrite
 
@@ -40,7 +40,7 @@ def clear_logs(place):
     store, found = Store(Home(place.root)), []
     plan = plan_of(store)
     for node in (NODES[name] for name in LOGS if plan.stale[name]):
-        found.append(proven := proven_log(Step(node, store, plan, [""], print)))
+        found.append(proven := verified_log(Step(node, store, plan, [""], print)))
         assert [each.identity for each in proven.comparisons if each.violations().height] == []
         tables = {node.prefix + name: rows for name, rows in proven.tables.items()}
 
@@ -107,12 +107,12 @@ def test_of_two_runs_that_take_up_one_log_at_once_the_second_starts_again(study,
     restarts = []
 
     def overtaken(step):
-        proven = proven_log(step)
+        proven = verified_log(step)
         restarts.append(proven.restart is not None)
         clear_logs(study)
         return proven
 
-    monkeypatch.setattr(logs, "proven_log", overtaken)
+    monkeypatch.setattr(logs, "verified_log", overtaken)
     launcher = Launcher(Home(study.root), "test")
     launcher.execute(Run("clear_ledger", ("path_contributions",), ("",)))
     launcher.close()

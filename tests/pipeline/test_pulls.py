@@ -8,9 +8,9 @@ from ledgers import CIRCLE, ledger, trading
 
 from cca_platform import CcaError
 from cca_platform.core.home import Home
-from cca_platform.core.settings import Source
+from cca_platform.core.settings import DatabaseSource
 from cca_platform.intake import databases
-from cca_platform.pipeline.pulls import pull
+from cca_platform.pipeline.load.pulls import pull
 from cca_platform.store.database import Store
 
 PULL = ("run", "--source", "erp")
@@ -59,14 +59,14 @@ def test_a_query_that_breaks_off_gives_nothing(home, monkeypatch):
 def test_a_query_only_reads_and_its_faults_are_named(home, query, cursor, cause):
     erp = Erp(home.settings(""), CIRCLE)
     with pytest.raises(CcaError, match=cause):
-        databases.fetch("erp", Source(url="sqlite:///erp.db", query=query, cursor=cursor), home.root)
+        databases.fetch("erp", DatabaseSource(url="sqlite:///erp.db", query=query, cursor=cursor), home.root)
     assert erp.run("SELECT count(*) FROM bills") == [(4,)]
 
 
 def test_a_text_cursor_goes_back_to_the_start_of_its_day(home):
     Erp(home.settings(""), CIRCLE)
     query = "SELECT uid, '2025-03-01' || iif(uid = '1', 'T09:00', ' 23:00') AS at FROM bills"
-    source = Source(url="sqlite:///erp.db", query=query, cursor="at")
+    source = DatabaseSource(url="sqlite:///erp.db", query=query, cursor="at")
     assert (
         databases.fetch("erp", source, home.root, databases.fetch("erp", source, home.root).last_cursor).rows.height
         == 4

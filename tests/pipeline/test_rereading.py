@@ -10,8 +10,8 @@ from ledgers import CIRCLE
 from cca_platform.cli import status
 from cca_platform.core.terms import READER_VERSION
 from cca_platform.intake import ledger
-from cca_platform.pipeline import archive, loading
 from cca_platform.pipeline.graph import LEDGER, NODES
+from cca_platform.pipeline.load import archive, prepare
 
 WITH_REJECTS = CIRCLE.write_csv() + "5,A,B,-250,2025-01-01,2025-01-01,\n6,C,C,1,2025-01-01,2025-01-01,\n"
 
@@ -23,9 +23,9 @@ def change_reader(monkeypatch, change, version=READER_VERSION):
         reading = honest(*arguments)
         return replace(reading, tables=[replace(table, rows=change(table.rows)) for table in reading.tables])
 
-    for module in (archive, loading):
+    for module in (archive, prepare):
         monkeypatch.setattr(module, "read_file", read_file)
-    for module in (archive, loading, status):
+    for module in (archive, prepare, status):
         monkeypatch.setattr(module, "READER_VERSION", version)
 
 
@@ -103,8 +103,8 @@ def test_a_file_read_again_keeps_its_turn_and_its_retracted_sheets(home):
 @pytest.mark.parametrize("is_raised", [False, True])
 def test_raising_the_ledgers_version_builds_it_again(home, monkeypatch, is_raised):
     home.load(CIRCLE)
-    honest = loading.build_ledger
-    monkeypatch.setattr(loading, "build_ledger", lambda rows, *rest: honest(doubled(rows), *rest))
+    honest = prepare.build_ledger
+    monkeypatch.setattr(prepare, "build_ledger", lambda rows, *rest: honest(doubled(rows), *rest))
     monkeypatch.setitem(NODES, LEDGER, replace(NODES[LEDGER], version=NODES[LEDGER].version + is_raised))
     assert home.cca("status", "--json").json["up_to_date"] != is_raised
     home.cca("run")

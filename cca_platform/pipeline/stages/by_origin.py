@@ -9,7 +9,7 @@ from cca_platform.clearing.policies import PREFIXES, with_prefix
 from cca_platform.core.windows import Window
 from cca_platform.forecast.backtest import forecast_rows, quality_rows
 from cca_platform.forecast.cases import Cases, window_cases
-from cca_platform.forecast.models import ModelShelf
+from cca_platform.forecast.models import ModelCache
 from cca_platform.pipeline.stages.activity import read_activity, read_instruction_parts
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.store import reads
@@ -69,10 +69,12 @@ def forecasts(step: Step) -> Tables:
         return window_cases(history, scored, values, window)
 
     fingerprints = {window: step.plan.fingerprint(step.node, key) for key, window in so_far.items()}
-    shelf = ModelShelf(fingerprints, cases, {}, fitted) if step.refits else ModelShelf(fingerprints, cases, fitted)
+    model_cache = (
+        ModelCache(fingerprints, cases, {}, fitted) if step.refits else ModelCache(fingerprints, cases, fitted)
+    )
     models, predicted, quality = [], [], []
     for window in step.windows:
-        rows = list(shelf.rows(window))
+        rows = list(model_cache.rows(window))
         parameters = {row["model"]: json.loads(row["parameters"]) for row in rows}
         models += rows
         predicted.append(forecast_rows(cases(window), parameters, window))

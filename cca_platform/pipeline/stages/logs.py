@@ -16,10 +16,10 @@ from cca_platform.core.windows import DAY
 from cca_platform.pipeline.checkpoints import last_checkpoint
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.comparison import Comparison
-from cca_platform.replay.earlier import Earlier, nothing_before
+from cca_platform.replay.earlier import PrefixTotals, nothing_before
 from cca_platform.replay.identities import Replay, february_end, identity_rows
 from cca_platform.store import reads
-from cca_platform.store.logs import KeptLog
+from cca_platform.store.logs import LogPrefix
 from cca_platform.store.revisions import RevisionMovedError
 from cca_platform.store.session import Session
 
@@ -27,18 +27,18 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Restart:
+class ResumePoint:
     """`carried` are the earlier invoices that are taken up, and `replaced` the uids whose residuals are.
 
     `later` has the invoices and adjustments after the checkpoint.
     """
 
-    kept: KeptLog
+    kept: LogPrefix
     written_at: datetime | None
     carried: pl.DataFrame
     later: Tables
     replaced: pl.DataFrame
-    earlier: Earlier
+    earlier: PrefixTotals
 
     def drop_the_rest(self, session: Session) -> None:
         if self.kept.written_at(session) != self.written_at:
@@ -47,12 +47,12 @@ class Restart:
 
 
 @dataclass(frozen=True)
-class Proven:
+class VerifiedLog:
     """After a `restart`, the tables hold only the new and changed rows; but `identities` is of the whole log."""
 
     tables: Tables
     comparisons: list[Comparison]
-    restart: Restart | None = None
+    restart: ResumePoint | None = None
 
 
 def _read_ledger(session: Session, first: date, as_of: date) -> Tables:
@@ -96,7 +96,7 @@ def replay_log(step: Step, ledger: Tables, tables: Tables, was_adjusted_earlier:
     return found
 
 
-def _less_carried(sums: dict[str, Any], carried: pl.DataFrame, replaced: pl.DataFrame) -> Earlier:
+def _less_carried(sums: dict[str, Any], carried: pl.DataFrame, replaced: pl.DataFrame) -> PrefixTotals:
     pool = carried.filter(pl.col("issue_date").dt.month() <= 2)
     met_again = {
         "invoices": carried.height,
@@ -105,15 +105,15 @@ def _less_carried(sums: dict[str, Any], carried: pl.DataFrame, replaced: pl.Data
         "pool_face": pool["left_cents"].sum(),
         "residual": replaced["residual_cents"].sum(),
     }
-    return Earlier(days=0, **{name: total - met_again.get(name, 0) for name, total in sums.items()})
+    return PrefixTotals(days=0, **{name: total - met_again.get(name, 0) for name, total in sums.items()})
 
 
-def _find_restart(step: Step) -> Restart | None:
+def _find_restart(step: Step) -> ResumePoint | None:
     policy = POLICIES[step.node.scope["policy"]]
     with step.store.read() as session:
         if (day := last_checkpoint(session, step.plan, step.node)) is None:
             return None
-        kept, columns = KeptLog(policy, day), ["uid", "residual_cents", "carried_cents"]
+        kept, columns = LogPrefix(policy, day), ["uid", "residual_cents", "carried_cents"]
         carried, sums = kept.carried_invoices(session, step.method.grace_days), kept.sums(session, step.plan.as_of)
         stored = session.matching(f"{policy.prefix}residuals", columns, carried.select("uid"), policy=policy.name)
         replaced = stored.drop("carried_cents")
@@ -127,10 +127,10 @@ def _find_restart(step: Step) -> Restart | None:
     if not earlier.balances or (carried["left_cents"] < 0).any():
         log.warning("%s: the stored log does not add up, so it is cleared anew. `cca audit` checks all.", step.node.key)
         return None
-    return Restart(kept, written_at, carried, later, replaced.select("uid"), earlier)
+    return ResumePoint(kept, written_at, carried, later, replaced.select("uid"), earlier)
 
 
-def _over_their_whole_life(residuals: pl.DataFrame, restart: Restart) -> pl.DataFrame:
+def _over_their_whole_life(residuals: pl.DataFrame, restart: ResumePoint) -> pl.DataFrame:
     pool_was_closed = february_end(pl.col("issue_date").dt.year()) <= restart.kept.through
     return (
         residuals.join(restart.carried, on="uid", how="left", maintain_order="left")
@@ -142,7 +142,7 @@ def _over_their_whole_life(residuals: pl.DataFrame, restart: Restart) -> pl.Data
     )
 
 
-def _less_counted(step: Step, restart: Restart, invoices: pl.DataFrame, residuals: pl.DataFrame) -> Earlier:
+def _less_counted(step: Step, restart: ResumePoint, invoices: pl.DataFrame, residuals: pl.DataFrame) -> PrefixTotals:
     """A firm, a day or an adjusted invoice may be in both parts of the log."""
     earlier, first_day = restart.earlier, min(invoices["issue_date"].unique(), default=step.plan.as_of + DAY)
     adjusted_twice = restart.carried.filter(pl.col("adjusted_before") > 0).join(
@@ -156,7 +156,7 @@ def _less_counted(step: Step, restart: Restart, invoices: pl.DataFrame, residual
     )
 
 
-def _continued(step: Step, restart: Restart) -> Proven:
+def _continued(step: Step, restart: ResumePoint) -> VerifiedLog:
     ledger, carried = dict(restart.later), restart.carried
     later = ledger["invoices"]
     tables = clear_ledger(step, ledger | {"invoices": pl.concat([carried.select(later.columns), later])}, carried)
@@ -168,13 +168,13 @@ def _continued(step: Step, restart: Restart) -> Proven:
     earlier = _less_counted(step, restart, ledger["invoices"], tables["residuals"])
     tables["residuals"] = _over_their_whole_life(tables["residuals"], restart)
     tables["identities"] = identity_rows(step.node.scope["policy"], comparisons, earlier)
-    return Proven(tables, [*comparisons, nothing_before(tables["operations"], restart.kept.through)], restart)
+    return VerifiedLog(tables, [*comparisons, nothing_before(tables["operations"], restart.kept.through)], restart)
 
 
-def proven_log(step: Step) -> Proven:
+def verified_log(step: Step) -> VerifiedLog:
     if restart := _find_restart(step):
         return _continued(step, restart)
     ledger = ledger_to_clear(step)
     tables = clear_ledger(step, ledger)
     comparisons = replay_log(step, ledger, tables)
-    return Proven(tables | {"identities": identity_rows(step.node.scope["policy"], comparisons)}, comparisons)
+    return VerifiedLog(tables | {"identities": identity_rows(step.node.scope["policy"], comparisons)}, comparisons)

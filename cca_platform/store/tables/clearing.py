@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cca_platform.clearing.policies import POLICIES, PREFIXES, Policy, with_prefix
 from cca_platform.core.terms import IDENTITIES, OPERATION_KINDS, SET_OFF_IDENTITIES
-from cca_platform.store.schema import Column, Table, count, share, table
+from cca_platform.store.schema import Column, TableSchema, count, share, table
 from cca_platform.store.tables.common import COMPLETE, POLICY, UID
 from cca_platform.store.tables.ledger import ADJUSTMENT
 from cca_platform.store.types import BIGINT, DATE, HALF_CENTS, INTEGER, TEXT, TEXTS, WIDE_HALF_CENTS
@@ -130,7 +130,7 @@ POTENTIALS = table(
 LOG_TABLES = (CONTRIBUTIONS, OPERATIONS, INSTRUCTIONS, RESIDUALS, APPLIED_ADJUSTMENTS, IDENTITIES_TABLE)
 
 
-def log_tables(policy: Policy) -> tuple[Table, ...]:
+def log_tables(policy: Policy) -> tuple[TableSchema, ...]:
     return (*LOG_TABLES, POTENTIALS) if policy.sets_off else LOG_TABLES
 
 
@@ -138,7 +138,7 @@ def identities_of(policy: Policy) -> dict[str, str]:
     return IDENTITIES | (SET_OFF_IDENTITIES if policy.sets_off else {})
 
 
-def under(prefix: str, original: Table) -> Table:
+def under(prefix: str, original: TableSchema) -> TableSchema:
     """The table for the policies with this prefix. It allows only their names and their kinds of operation."""
     own = with_prefix(prefix)
     allowed = {

@@ -10,7 +10,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.version import __version__
 from cca_platform.intake.ledger import CONTENT
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.loading import Load
+from cca_platform.pipeline.load.prepare import Load
 from cca_platform.pipeline.partitions import remove_partitions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications, seals
@@ -22,12 +22,12 @@ DAY_COLUMNS = {"invoices": "issue_date", "adjustments": "adjustment_date"}
 
 
 @dataclass(frozen=True)
-class Rewrite:
+class LedgerWrite:
     load: Load
     first_days: dict[str, date]
 
     @classmethod
-    def of(cls, load: Load, store: Store) -> "Rewrite":
+    def of(cls, load: Load, store: Store) -> "LedgerWrite":
         load.tables = {name: TABLES[name].conform(rows) for name, rows in load.tables.items()}
         if load.previous is None:
             return cls(load, dict.fromkeys(DAY_COLUMNS, date.min))

@@ -11,7 +11,7 @@ from cca_platform.answers.lookup import find_window
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import firm_label
 from cca_platform.core.windows import DAY, Window
-from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import Order, Pair, Trade, first_due_needed, past_placements
 from cca_platform.forecast.predict import Parameters
 from cca_platform.pipeline.plan import Plan
@@ -23,7 +23,7 @@ from cca_platform.study.history import history_rows
 
 
 @dataclass(frozen=True)
-class Standpoint:
+class OriginSnapshot:
     """`scores` has `debtor`, `creditor`, `cpm` and `log_cca`. Those two are null unless the origin `is_scored`."""
 
     window: Window
@@ -43,8 +43,8 @@ class Standpoint:
     def label(self, firm: str) -> str:
         return firm_label(firm, self.names.get(firm))
 
-    def rehearsal(self, pairs: Sequence[Pair]) -> Rehearsal:
-        return Rehearsal(self.trade, pairs, self.order, self.first_day, self.window.origin)
+    def simulator(self, pairs: Sequence[Pair]) -> OrderSimulator:
+        return OrderSimulator(self.trade, pairs, self.order, self.first_day, self.window.origin)
 
 
 def _unscored_window(plan: Plan, horizon: str, origin: date | str | None) -> Window:
@@ -58,7 +58,9 @@ def _unscored_window(plan: Plan, horizon: str, origin: date | str | None) -> Win
     return Window(horizon, day + DAY, plan.revision.method.history_months, plan.revision.method.follow_up_months)
 
 
-def read_standpoint(session: Session, plan: Plan, horizon: str, origin: date | str | None, order: Order) -> Standpoint:
+def read_origin_snapshot(
+    session: Session, plan: Plan, horizon: str, origin: date | str | None, order: Order
+) -> OriginSnapshot:
     if is_scored := bool(plan.windows[horizon]):
         window = find_window(plan, f"{horizon}/forecasts", origin)
         at = {"horizon": horizon, "origin_date": window.origin}
@@ -73,4 +75,4 @@ def read_standpoint(session: Session, plan: Plan, horizon: str, origin: date | s
     due_from = first_due_needed(past_placements(order, plan.covered_from, window.origin))
     trade, model = read_trade(session, plan, window.origin, due_from), results.forecast_parameters(session, window)
     names = results.firm_names(session, plan.revision.aliases, window.origin)
-    return Standpoint(window, order, is_scored, history, scores, model, trade, plan.covered_from, names)
+    return OriginSnapshot(window, order, is_scored, history, scores, model, trade, plan.covered_from, names)

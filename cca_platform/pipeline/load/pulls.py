@@ -16,10 +16,10 @@ import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.files import replacing
-from cca_platform.core.settings import Source, load_settings
+from cca_platform.core.settings import DatabaseSource, load_settings
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import abridged
-from cca_platform.pipeline.archive import archived
+from cca_platform.pipeline.load.archive import archived
 from cca_platform.store.database import Store, now
 
 FACTS = "cca_pull"
@@ -44,7 +44,7 @@ def last_pull(store: Store, batches: Iterable[Mapping[str, Any]], file_name: str
     return archived(store.home, last["archived_as"], last["sha256"]) if last else None
 
 
-def _asked(source: Source) -> dict[str, Any]:
+def _asked(source: DatabaseSource) -> dict[str, Any]:
     return source.model_dump(include={"url", "query", "cursor"})
 
 

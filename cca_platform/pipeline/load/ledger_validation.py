@@ -14,8 +14,8 @@ from cca_platform.intake.identifiers import clashing_identifiers
 from cca_platform.intake.ledger import Ledger
 from cca_platform.intake.reader import pattern_for
 from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
-from cca_platform.pipeline.archive import Batch, loaded_files
-from cca_platform.pipeline.pulls import facts_of, last_pull
+from cca_platform.pipeline.load.archive import Batch, loaded_files
+from cca_platform.pipeline.load.pulls import facts_of, last_pull
 from cca_platform.store.database import Store
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 from cca_platform.core.home import Home
 from cca_platform.pipeline.plan import Run
-from cca_platform.runtime import crew
+from cca_platform.runtime import worker_pool
 
 
 def test_the_job_of_a_killed_helper_is_named_and_done_by_the_main_process(home, caplog):
@@ -27,8 +27,8 @@ def test_the_job_of_a_killed_helper_is_named_and_done_by_the_main_process(home, 
         done.append(run.job)
 
     Home(home.root).create()
-    working = crew.Crew(Home(home.root), "cca run", None)
-    working.work_off(read_plan, execute, helpers=1)
+    working = worker_pool.WorkerPool(Home(home.root), "cca run", None)
+    working.drain(read_plan, execute, helpers=1)
     assert (done, working.dropped_a_run) == (["first", "second"], True)
     warnings = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
     assert warnings == ["A helper process ended in the middle of second. The main one takes over."]

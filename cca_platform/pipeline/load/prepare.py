@@ -25,10 +25,16 @@ from cca_platform.intake.habits import habits_of
 from cca_platform.intake.ledger import PLACE, build_ledger
 from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
 from cca_platform.intake.remedies import together
-from cca_platform.pipeline.archive import Batch, current_rates, difference, loaded_files
-from cca_platform.pipeline.changes import LedgerChange, current_aliases, not_yet_loaded, setting_changes, span_changes
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.objections import clashing_firms, unconvertible, unsafe_pulls
+from cca_platform.pipeline.load.archive import Batch, current_rates, difference, loaded_files
+from cca_platform.pipeline.load.changes import (
+    LedgerChange,
+    current_aliases,
+    not_yet_loaded,
+    setting_changes,
+    span_changes,
+)
+from cca_platform.pipeline.load.ledger_validation import clashing_firms, unconvertible, unsafe_pulls
 from cca_platform.pipeline.partitions import Stamp
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications

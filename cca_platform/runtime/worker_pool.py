@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 LOADED_WHILE_WAITING = ("cca_platform.study.evaluation", "cca_platform.forecast.training")
 
 
-class _Board:
+class RunQueue:
     """Hands each job's next run to one taker at a time."""
 
     def __init__(self, read_plan: Callable[[], Plan]) -> None:
@@ -51,7 +51,7 @@ class _Board:
             self.is_closed = True
             self._changed.notify_all()
 
-    def work_off(self, execute: Callable[[Run], None]) -> None:
+    def drain(self, execute: Callable[[Run], None]) -> None:
         while run := self._take():
             try:
                 execute(run)
@@ -73,12 +73,12 @@ def _start_ignoring_ctrl_c(process: BaseProcess) -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-class Crew:
+class WorkerPool:
     def __init__(self, home: Home, command: str, steps_done: Any) -> None:
         self._arguments = home, command, steps_done
         self.dropped_a_run = False
 
-    def _supply(self, board: _Board, pipe: Connection) -> None:
+    def _supply(self, board: RunQueue, pipe: Connection) -> None:
         """What a helper fails at stays out of date, so the main process meets it again, and reports the cause."""
 
         def execute(run: Run) -> None:
@@ -93,11 +93,11 @@ class Crew:
 
         with suppress(EOFError, OSError, CcaError):
             pipe.recv()  # it is ready
-            board.work_off(execute)
+            board.drain(execute)
 
-    def work_off(self, read_plan: Callable[[], Plan], execute: Callable[[Run], None], helpers: int) -> None:
+    def drain(self, read_plan: Callable[[], Plan], execute: Callable[[Run], None], helpers: int) -> None:
         """Until nothing is out of date. `execute` runs this process's share; a thread feeds each helper."""
-        board, spawn = _Board(read_plan), multiprocessing.get_context("spawn")
+        board, spawn = RunQueue(read_plan), multiprocessing.get_context("spawn")
         # All are killed before any is waited for. To let one unload its libraries would take a second.
         with ExitStack() as waiting, ExitStack() as killing:
             for _ in range(helpers):
@@ -112,7 +112,7 @@ class Crew:
                 feeding.start()
                 waiting.callback(feeding.join)
             killing.callback(board.close)
-            board.work_off(execute)
+            board.drain(execute)
 
 
 def _help(pipe: Connection, to_gx: Connection | None, home: Home, command: str, steps_done: Any) -> None:

@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from cca_platform.answers.advice import IN_MONEY, TIE
-from cca_platform.answers.standpoint import Standpoint
+from cca_platform.answers.ranking.advice import IN_MONEY, TIE
+from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
 from cca_platform.core.terms import GAINS
 from cca_platform.core.text import abridged, whole
-from cca_platform.decisions.estimates import LAPSE_DAYS, Rehearsal
+from cca_platform.decisions.estimates import LAPSE_DAYS, OrderSimulator
 
 Rows = list[dict[str, Any]]
 ORDER_NAMES = {
@@ -73,16 +73,18 @@ def _own_part(buyer: str, rows: Rows, slight: float, has_receivables: bool) -> s
     return None
 
 
-def conclusions(seen: Standpoint, firm: str, rows: Rows, rehearsal: Rehearsal, currency: str, by: str) -> Conclusions:
+def conclusions(
+    seen: OriginSnapshot, firm: str, rows: Rows, simulator: OrderSimulator, currency: str, by: str
+) -> Conclusions:
     """`rows` are the buyer's, from `advise`."""
     buyer = seen.label(firm)
-    if firm in rehearsal.trade.non_participants:
+    if firm in simulator.trade.non_participants:
         return Conclusions(None, None, f"{buyer} takes no part in clearing, so nothing that it owes can be offset.")
     rows = [row | {"supplier": seen.label(row["supplier"])} for row in rows if row["participates"]]
     most = max((row[name] for row in rows for name in ("added_relief", "buyer_pays_less")), default=0)
-    slight = TIE * min(rehearsal.order.cents / 100, most)
+    slight = TIE * min(simulator.order.cents / 100, most)
     if most <= 0:
         nothing = f"No order here adds any relief: {buyer} pays in full, and the network gains nothing."
         return Conclusions(_choice(rows, by, slight) if rows and by not in IN_MONEY else None, None, nothing)
-    own_part = _own_part(buyer, rows, slight, rehearsal.is_owed(firm))
+    own_part = _own_part(buyer, rows, slight, simulator.is_owed(firm))
     return Conclusions(_choice(rows, by, slight), _split(buyer, rows[0], currency), own_part)

@@ -11,9 +11,9 @@ from cca_platform.assets.labels import asset_key
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.text import abridged, counted, markdown_text
-from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import LEDGER, NODES, Node
-from cca_platform.pipeline.inbox import refusals
+from cca_platform.pipeline.load.changes import pending_changes
+from cca_platform.pipeline.load.inbox import refusals
 from cca_platform.pipeline.plan import Plan
 
 UP_TO_DATE, NOTHING_REFUSED = "up_to_date", "nothing_refused"
@@ -25,7 +25,7 @@ SHOWN_REFUSALS = 5
 
 
 @dataclass(frozen=True)
-class Standing:
+class StatusCheck:
     asset: str
     check: str
     passed: bool
@@ -47,7 +47,7 @@ def where_to_start(home: Home) -> str:
     )
 
 
-def freshness(home: Home, plan: Plan | None, node: Node, written: Collection[str] = ()) -> Standing:
+def freshness(home: Home, plan: Plan | None, node: Node, written: Collection[str] = ()) -> StatusCheck:
     """`written` are partitions committed since the plan was read. There is no plan without a ledger."""
     if plan is None:
         fault = where_to_start(home)
@@ -56,15 +56,15 @@ def freshness(home: Home, plan: Plan | None, node: Node, written: Collection[str
     elif not (keys := [key for key in plan.outdated(node) if key not in written]):
         fault = ""
     elif node.on_request and not written and not old_decision_test(plan):
-        return Standing(node.key, UP_TO_DATE, True, "It runs only when asked, and has not been.")
+        return StatusCheck(node.key, UP_TO_DATE, True, "It runs only when asked, and has not been.")
     elif node.partitions:
         fault = f"{counted(len(keys), 'partition')} missing or out of date: {abridged(keys)}."
     else:
         fault = "Missing or out of date."
-    return Standing(node.key, UP_TO_DATE, not fault, fault or "Up to date.")
+    return StatusCheck(node.key, UP_TO_DATE, not fault, fault or "Up to date.")
 
 
-def refused_files(home: Home, just_now: str | None = None) -> Standing:
+def refused_files(home: Home, just_now: str | None = None) -> StatusCheck:
     """`just_now` is the reason for a refusal that moved no file."""
     found = refusals(home)
     lines = [f"Refused: {markdown_text(just_now)}"] if just_now else []
@@ -74,10 +74,10 @@ def refused_files(home: Home, just_now: str | None = None) -> Standing:
     ]
     if found:
         lines.append(f"{counted(len(found), 'file')} in {markdown_text(home.refused)}. Empty it to clear this warning.")
-    return Standing(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No file has been refused.")
+    return StatusCheck(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No file has been refused.")
 
 
-def _needs_telling(instance: dg.DagsterInstance, standing: Standing) -> bool:
+def _needs_telling(instance: dg.DagsterInstance, standing: StatusCheck) -> bool:
     key = asset_key(standing.asset)
     record = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(key, standing.check))
     if record is None:
@@ -91,7 +91,7 @@ def _needs_telling(instance: dg.DagsterInstance, standing: Standing) -> bool:
     return is_hidden or told is None or (told.passed, told.description) != (standing.passed, standing.description)
 
 
-def tell(instance: dg.DagsterInstance, standing: Standing) -> None:
+def report_if_changed(instance: dg.DagsterInstance, standing: StatusCheck) -> None:
     if _needs_telling(instance, standing):
         evaluation = dg.AssetCheckEvaluation(
             asset_key(standing.asset),
@@ -103,19 +103,21 @@ def tell(instance: dg.DagsterInstance, standing: Standing) -> None:
         instance.report_runless_asset_event(evaluation)
 
 
-def tell_dagster(instance: dg.DagsterInstance, home: Home, plan: Plan | None, but: str | None = None) -> list[Standing]:
+def report_status_checks(
+    instance: dg.DagsterInstance, home: Home, plan: Plan | None, but: str | None = None
+) -> list[StatusCheck]:
     """Record each standing that Dagster does not show yet, `but` one asset's. Returns all that do not pass."""
     nodes = [node for node in NODES.values() if plan or node.key == LEDGER]
     standings = [refused_files(home), *(freshness(home, plan, node) for node in nodes)]
     for each in standings:
         if each.asset != but:
-            tell(instance, each)
+            report_if_changed(instance, each)
     return [each for each in standings if not each.passed]
 
 
-def stopped_by(error: InputError) -> Standing:
+def stopped_by(error: InputError) -> StatusCheck:
     """For a mistake in cca.toml or aliases.csv."""
-    return Standing(
+    return StatusCheck(
         LEDGER, UP_TO_DATE, False, f"Nothing is loaded or updated until this is mended: {markdown_text(error)}"
     )
 
@@ -139,4 +141,4 @@ def left_as_it_was(context: dg.AssetExecutionContext, *results: dg.AssetCheckRes
             note = "Not run again: the stored data is unchanged since it passed."
             yield dg.AssetCheckResult(check_name=key.name, passed=True, description=note, metadata=passed.metadata)
         else:
-            yield Standing("", key.name, False, f"Not run, as there was nothing to check. {why}").result()
+            yield StatusCheck("", key.name, False, f"Not run, as there was nothing to check. {why}").result()

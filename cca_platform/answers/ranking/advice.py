@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cca_platform.answers.standpoint import Standpoint
+from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
 from cca_platform.core.firms import involves
 from cca_platform.core.terms import GAINS
 from cca_platform.core.text import counted
@@ -36,7 +36,7 @@ def _effect(estimate: Estimate, amount: float, buys: bool) -> str | None:
     return "has few bills left over for the order to offset" if buys else None
 
 
-def _reasons(seen: Standpoint, known: Known, row: int, by: str, estimate: Estimate | None, is_held: bool) -> str:
+def _reasons(seen: OriginSnapshot, known: Known, row: int, by: str, estimate: Estimate | None, is_held: bool) -> str:
     own, reverse, sales, purchases = (
         {name: values[row] for name, values in side.items()}
         for side in (known.own, known.reverse, known.supplier_sales, known.supplier_purchases)
@@ -75,7 +75,9 @@ def _in_units(estimate: Estimate | None) -> dict[str, float | None]:
     return {name: each / 100 for name, each in zip(ESTIMATE_FIELDS, cents, strict=True)}
 
 
-def advise(seen: Standpoint, pairs: pl.DataFrame, estimates: Mapping[Pair, Estimate], by: str) -> list[dict[str, Any]]:
+def advise(
+    seen: OriginSnapshot, pairs: pl.DataFrame, estimates: Mapping[Pair, Estimate], by: str
+) -> list[dict[str, Any]]:
     """`pairs` are rows like those of `seen.scores`, in firm order. The result is best first, `by` one of RANK_ORDERS.
 
     Equals are ordered by added relief, the buyer's part and log-CCA. The forecast's order is by both policies together,

@@ -17,7 +17,7 @@ def _marker(instance: dg.DagsterInstance) -> Path:
     return Path(instance.root_directory, "adopted_at")
 
 
-def adopt_earlier_runs(instance: dg.DagsterInstance, store: Store) -> None:
+def backfill_events(instance: dg.DagsterInstance, store: Store) -> None:
     """Once for each instance, record what the store holds under today's tags, with the figures that it had.
 
     That is needed after an upgrade from release 0.1.0, and for the new instance of a cluster.

@@ -43,7 +43,7 @@ def _metadata(step: Step, key: str, figures: Figures, tables: Tables, checked: C
     }
     if rows:
         shown.setdefault(PARTITION_ROW_COUNT if key else ROW_COUNT, next(iter(rows.values())).height)
-    if node.sees == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
+    if node.data_cutoff == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
         shown = _unplotted(shown)
     return shown | provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
 

@@ -11,11 +11,11 @@ from typing import Any
 import polars as pl
 
 from cca_platform.answers import cautions
-from cca_platform.answers.accuracy import accuracy_sentences, decision_test
-from cca_platform.answers.advice import advise
-from cca_platform.answers.conclusions import conclusions
 from cca_platform.answers.lookup import find_firm
-from cca_platform.answers.standpoint import Standpoint, read_standpoint
+from cca_platform.answers.ranking.accuracy import accuracy_sentences, decision_test
+from cca_platform.answers.ranking.advice import advise
+from cca_platform.answers.ranking.conclusions import conclusions
+from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot, read_origin_snapshot
 from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.errors import InputError
 from cca_platform.core.firms import in_firm_order
@@ -23,10 +23,10 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import HORIZONS, MAX_GRACE_DAYS, MAX_LEDGER_CENTS, RANK_ORDERS, USUAL_TERMS
 from cca_platform.core.text import abridged, counted
-from cca_platform.decisions.estimates import Rehearsal
+from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import PLACEMENT_AGES, Order
-from cca_platform.pipeline.changes import pending_changes
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
@@ -52,7 +52,7 @@ def _one_of(name: str, value: str, allowed: tuple[str, ...]) -> None:
 
 
 def _candidates(
-    session: Session, plan: Plan, seen: Standpoint, buyer: str, names: Iterable[str] | None
+    session: Session, plan: Plan, seen: OriginSnapshot, buyer: str, names: Iterable[str] | None
 ) -> pl.DataFrame:
     scores = seen.scores.filter(debtor=buyer).drop("debtor")
     if names is None:
@@ -72,7 +72,7 @@ def _candidates(
     return ordered.join(scores, on="creditor", how="left", maintain_order="left")
 
 
-def _possible_order(seen: Standpoint, by: str) -> tuple[str, str | None]:
+def _possible_order(seen: OriginSnapshot, by: str) -> tuple[str, str | None]:
     """The nearest order that the origin allows, and why it is not the one asked for."""
     horizon = seen.window.horizon
     if by in ("forecast", "log_cca") and not seen.is_scored:
@@ -85,19 +85,19 @@ def _possible_order(seen: Standpoint, by: str) -> tuple[str, str | None]:
     return by, None
 
 
-def short_past(seen: Standpoint, rehearsal: Rehearsal) -> str | None:
-    if (replays := len(rehearsal.placements)) == len(PLACEMENT_AGES):
+def short_past(seen: OriginSnapshot, simulator: OrderSimulator) -> str | None:
+    if (replays := len(simulator.placements)) == len(PLACEMENT_AGES):
         return None
     days = counted((seen.window.origin - seen.first_day).days + 1, "day")
     rough = f"The estimates are rough: with {days} of trade, the order was tried in {replays} of the usual"
-    last, first = rehearsal.placements[0].days[-1], rehearsal.placements[0].days[0]
-    is_squeezed = rehearsal.scale == 1 and (last - first).days < 28 * (seen.order.parts - 1)
+    last, first = simulator.placements[0].days[-1], simulator.placements[0].days[0]
+    is_squeezed = simulator.scale == 1 and (last - first).days < 28 * (seen.order.parts - 1)
     return f"{rough} {len(PLACEMENT_AGES)} stretches." + (
         " All of it fell in those days, which understates a large order." if is_squeezed else ""
     )
 
 
-def _notes(home: Home, plan: Plan, seen: Standpoint, rows: list[dict[str, Any]]) -> list[str]:
+def _notes(home: Home, plan: Plan, seen: OriginSnapshot, rows: list[dict[str, Any]]) -> list[str]:
     node, notes = NODES[f"{seen.window.horizon}/forecasts"], []
     if (seen.is_scored and seen.window.key not in plan.current(node)) or pending_changes(home, plan):
         notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
@@ -152,7 +152,7 @@ def rank(
     store = Store(Home.find(home))
     with store.read() as session:
         plan = read_plan(session)
-        seen = read_standpoint(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
+        seen = read_origin_snapshot(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
         buyer = find_firm(session, plan, str(buyer), seen.firms)
         candidates = _candidates(session, plan, seen, buyer, suppliers)
         seen_by = plan.as_of if origin is None else seen.window.origin
@@ -169,8 +169,8 @@ def rank(
             "drift": results.latest_drift(session, None if origin is None else seen_by),
         }
     pairs, (by, why_not) = candidates.select("debtor", "creditor").rows(), _possible_order(seen, by)
-    rehearsal = seen.rehearsal(pairs)
-    rows = advise(seen, candidates, rehearsal.estimates(pairs), by)
+    simulator = seen.simulator(pairs)
+    rows = advise(seen, candidates, simulator.estimates(pairs), by)
     # At an origin that the caller chose, nothing later is shown, and so not the feed's age either.
     stale = cautions.stale_feed(store.home, plan) if origin is None else None
     limit, currency = load_settings(store.home).max_supplier_share, plan.revision.method.currency
@@ -179,7 +179,7 @@ def rank(
         del row["buyer"]
         row |= {"rank": place, "over_exposure_limit": limit is not None and row["spend_share"] > limit}
         row |= _savings(row, scenario, sales)
-    warnings = [why_not, short_past(seen, rehearsal), chains, stale]
+    warnings = [why_not, short_past(seen, simulator), chains, stale]
     answer = {
         "buyer": buyer,
         "buyer_name": seen.names.get(buyer),
@@ -193,7 +193,7 @@ def rank(
         "window_start": str(seen.window.start),
         "window_end": str(seen.window.end),
         "ranked_by": by,
-        "conclusions": list(filter(None, conclusions(seen, buyer, rows, rehearsal, currency, by))),
+        "conclusions": list(filter(None, conclusions(seen, buyer, rows, simulator, currency, by))),
         **context,
         "max_supplier_share": limit,
         "funding_scenario": scenario,

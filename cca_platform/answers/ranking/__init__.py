@@ -1,0 +1,1 @@
+"""Answers a buyer's question: which supplier should get this order?"""

@@ -1,0 +1,1 @@
+"""Turns input files into a committed revision of the ledger."""
