@@ -3,7 +3,7 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 READY := .venv/.ready
 
-.PHONY: install demo test test-slow test-cluster lint docs
+.PHONY: install demo test test-integration test-slow test-cluster lint docs
 
 install: $(READY)
 
@@ -19,6 +19,10 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal
+	@echo "The tests that need a browser, Dagster's daemon or another process were left out: make test-integration"
+
+test-integration: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal -m 'integration and not slow'
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

@@ -1,4 +1,4 @@
-"""Dagster assets. Each reads, calls the domain, validates, writes and describes."""
+"""Defines the Dagster assets. Each has the pipeline compute and commit its tables, and describes them in the UI."""
 
 import warnings
 

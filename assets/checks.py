@@ -1,83 +1,84 @@
-"""Validating before the commit, keeping the results, and showing them as asset checks."""
+"""Shows the results of the pipeline's checks as Dagster asset checks."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import dagster as dg
 
 from cca_platform.assets.metadata import table
-from cca_platform.core.errors import CcaError
-from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
-from cca_platform.expectations.runner import Verdict, run_suites
-from cca_platform.expectations.suite import Suite
-from cca_platform.pipeline.graph import Node
-from cca_platform.store.database import now
-from cca_platform.store.session import Session
+from cca_platform.expectations.results import CheckResult
+from cca_platform.pipeline.checks import CheckReport
+from cca_platform.store.database import Store
 
-SCHEMA_CHECK = "schema_and_ranges"
-SCHEMA_MEANING = "Each table has its declared columns and types, a unique key, and values in range."
+FULL_RESULT = "full check result"
 
 
-@dataclass(frozen=True)
-class Checked:
-    home: Home
-    node: Node
-    run_id: str
-    keys: list[str]
-    verdicts: dict[str, Verdict]
-
-    @property
-    def passed(self) -> bool:
-        return not any(verdict.failures for verdict in self.verdicts.values())
-
-    @property
-    def file(self) -> str:
-        return f"checks/{self.run_id}/{self.node.key.replace('/', '-')}.json"
-
-    def record(self, session: Session) -> None:
-        results = {name: verdict.results for name, verdict in self.verdicts.items()}
-        shared: dict[str, Any] = {"run_id": self.run_id, "asset": self.node.key, "partition_keys": self.keys}
-        with replacing(self.home.root / self.file) as scratch:
-            scratch.write_text(json.dumps(shared | {"checks": results}, default=str))
-        shared |= {"checked_at": now(), "result_file": self.file}
-        rows = [
-            shared | {"check_name": name, "passed": not verdict.failures, "expectations": len(verdict.observations)}
-            for name, verdict in self.verdicts.items()
-        ]
-        session.append("check_results", rows)
-
-    def _metadata(self, verdict: Verdict) -> dict[str, Any]:
-        ordered = sorted(verdict.observations, key=lambda each: each.passed)
-        rows = [("ok" if each.passed else "FAILED", each.suite, each.expected, each.seen) for each in ordered]
-        metadata: dict[str, Any] = {
-            "expectations": len(ordered),
-            "failed": len(verdict.failures),
-            "values seen": table(["Result", "Suite", "Expected", "Seen"], rows),
-            "GX result": dg.MetadataValue.path(self.home.root / self.file),
-        }
-        for each in ordered:
-            if each.suite.startswith("for each"):
-                metadata[each.suite] = each.seen
-        return metadata | ({"partitions": ", ".join(self.keys)} if self.keys else {})
-
-    def results(self) -> list[dg.AssetCheckResult]:
-        return [
-            dg.AssetCheckResult(check_name=name, passed=not verdict.failures, metadata=self._metadata(verdict))
-            for name, verdict in self.verdicts.items()
-        ]
-
-    def failure(self) -> CcaError:
-        faults = [
-            f"{name} ({each.suite}; {each.expected}: {each.seen})"
-            for name, verdict in self.verdicts.items()
-            for each in verdict.failures[:1]
-        ]
-        return CcaError(f"{self.node.key} failed its checks, so the stored data stays as it was: {'; '.join(faults)}")
+def _metadata(home: Home, report: CheckReport, result: CheckResult) -> dict[str, Any]:
+    failures_first = sorted(result.observations, key=lambda each: each.passed)
+    rows = [
+        ("ok" if each.passed else "FAILED", each.subject, each.expected, each.seen, each.checked_by)
+        for each in failures_first
+    ]
+    metadata: dict[str, Any] = {
+        "expectations": len(rows),
+        "failed": len(result.failures),
+        "values seen": table(["Result", "Of", "Expected", "Seen", "Checked by"], rows),
+        FULL_RESULT: dg.MetadataValue.path(home.root / report.file),
+    }
+    # Both sides of an identity are shown directly, so that an auditor need not open the table.
+    metadata |= {each.subject: each.seen for each in failures_first if each.subject.startswith("for each")}
+    if report.partition_keys:
+        metadata["partitions"] = ", ".join(report.partition_keys)
+    return metadata
 
 
-def run_checks(home: Home, node: Node, run_id: str, keys: list[str], checks: Mapping[str, list[Suite]]) -> Checked:
-    verdicts = {name: run_suites(suites) for name, suites in checks.items()}
-    return Checked(home, node, run_id, [key for key in keys if key], verdicts)
+def check_results(home: Home, report: CheckReport) -> list[dg.AssetCheckResult]:
+    """Return one Dagster result for each check in the report, with every value that the check saw."""
+    return [
+        dg.AssetCheckResult(check_name=name, passed=not result.failures, metadata=_metadata(home, report, result))
+        for name, result in report.results.items()
+    ]
+
+
+def selected(context: dg.AssetExecutionContext, results: Iterable[dg.AssetCheckResult]) -> list[dg.AssetCheckResult]:
+    """Return the results of the checks that the run selected. All checks always run, but Dagster refuses the others."""
+    names = {key.name for key in context.selected_asset_check_keys}
+    return [result for result in results if result.check_name in names]
+
+
+def _last_passed(store: Store, asset: str) -> dict[str, str]:
+    """Return, for each check of the asset that has ever passed, the file with the result of its latest pass."""
+    if not store.exists():
+        return {}
+    with store.read() as session:
+        query = "SELECT check_name, result_file FROM check_results WHERE asset = ? AND passed ORDER BY checked_at"
+        return dict(session.rows(query, asset))
+
+
+def results_without_commit(
+    context: dg.AssetExecutionContext, store: Store, asset: str, known: list[dg.AssetCheckResult]
+) -> Iterator[dg.AssetCheckResult]:
+    """Yield a result for every selected check of a step that wrote nothing, such as a load whose file was refused.
+
+    `known` are the results that the step does have. Each other check keeps its last pass, as the data is unchanged.
+    """
+    yield from selected(context, known)
+    reason = " ".join(result.description or "" for result in known if not result.passed)
+    files = _last_passed(store, asset)
+    others = {key.name for key in context.selected_asset_check_keys} - {result.check_name for result in known}
+    for name in sorted(others):
+        if name in files:
+            yield dg.AssetCheckResult(
+                check_name=name,
+                passed=True,
+                description="Not run again: the stored data is unchanged since it passed.",
+                metadata={FULL_RESULT: dg.MetadataValue.path(store.home.root / files[name])},
+            )
+        else:
+            yield dg.AssetCheckResult(
+                check_name=name,
+                passed=False,
+                severity=dg.AssetCheckSeverity.WARN,
+                description=f"Not run, as there was nothing to check. {reason}",
+            )

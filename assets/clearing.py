@@ -1,50 +1,38 @@
-"""Each policy's log, and their yearly audit."""
+"""Declares the assets for each policy's clearing log, and for the yearly totals of those logs."""
 
-from collections import defaultdict
 from decimal import Decimal
-from typing import Any
 
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.materializations import ROW_COUNT
 from cca_platform.assets.metadata import plot, table
-from cca_platform.assets.step import Built, build_asset
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.terms import IDENTITIES
 from cca_platform.core.text import money, percent
-from cca_platform.expectations.suite import Suite, comparison_suite
 from cca_platform.pipeline.graph import BRIDGES
-from cca_platform.pipeline.stages import logs, whole_ledger
-from cca_platform.pipeline.stages.step import Step, Tables
-from cca_platform.replay.cohorts import bridge_comparison
 from cca_platform.store.tables.clearing import identities_of
 
 
-def _clear(step: Step) -> Built:
-    proven = logs.verified_log(step)
-    checks: dict[str, list[Suite]] = defaultdict(list)
-    for comparison in proven.comparisons:
-        checks[comparison.identity].append(comparison_suite(comparison))
-
-    def figures(_: str, rows: Tables) -> dict[str, Any]:
-        # The rows may be only the new ones, but each identity's last comparison has the whole log's totals.
-        last = {row["identity"]: row for row in rows["identities"].to_dicts()}
-        relief, face = int(last["pmr"]["left_total"]), int(last["non_reuse"]["right_total"])
-        shown = rows["identities"].select(
-            "identity", "left_side", "left_total", "relation", "right_total", "right_side"
-        )
-        sides = [[f"{value:,}" if isinstance(value, Decimal) else value for value in row] for row in shown.rows()]
-        return {
-            ROW_COUNT: last["common_day"]["items"],
-            "operations": last["pmr"]["items"],
-            f"relief ({step.method.currency})": money(relief),
-            "share of face value": relief / face,
-            "cleared and checked": f"after {proven.restart.kept.through}" if proven.restart else "from the start",
-            "identities": table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides),
-        }
-
-    return Built(proven.tables, figures, checks, make_room=proven.restart.drop_the_rest if proven.restart else None)
+def _describe_log(partition: Partition) -> Metadata:
+    # A resumed log has only its new rows here, but the table `identities` always has the whole log's totals.
+    identities = partition.tables["identities"]
+    last_comparison = {row["identity"]: row for row in identities.to_dicts()}
+    relief = int(last_comparison["pmr"]["left_total"])
+    face_value = int(last_comparison["non_reuse"]["right_total"])
+    shown = identities.select("identity", "left_side", "left_total", "relation", "right_total", "right_side")
+    sides = [[f"{value:,}" if isinstance(value, Decimal) else value for value in row] for row in shown.rows()]
+    resumed_after = partition.result.resumed_after
+    return {
+        ROW_COUNT: last_comparison["common_day"]["items"],
+        "operations": last_comparison["pmr"]["items"],
+        f"relief ({partition.result.step.method.currency})": money(relief),
+        "share of face value": relief / face_value,
+        "cleared and checked": f"after {resumed_after}" if resumed_after else "from the start",
+        "identities": table(["Identity", "Left side", "Total", "", "Total", "Right side"], sides),
+    }
 
 
-def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
+def _describe_bridge(partition: Partition) -> Metadata:
+    rows = partition.tables
     cohorts = [
         (
             f"{row['issue_year']}{'' if row['complete'] else ' (censored)'}",
@@ -70,27 +58,24 @@ def _bridge_figures(_: str, rows: Tables) -> dict[str, Any]:
     }
 
 
-def _audit_bridges(step: Step) -> Built:
-    tables = whole_ledger.bridge_audit(step)
-    return Built(tables, _bridge_figures, {"bridge": [comparison_suite(bridge_comparison(tables["boundaries"]))]})
-
-
-CLEARING_ASSETS = [
-    build_asset(
+_LOGS = [
+    AssetDeclaration(
         policy.asset,
-        _clear,
-        f"One row for each fragment of an invoice that this policy consumed. Each day, {policy.rule}. An independent"
+        f"One row for each part of an invoice that this policy consumed. Each day, {policy.rule}. An independent"
         " replay proves the log before it is stored.",
+        _describe_log,
         identities_of(policy),
     )
     for policy in POLICIES.values()
-] + [
-    build_asset(
-        name,
-        _audit_bridges,
-        "One row for each issue year under each policy, with its mass and relief; and one for each January-February"
-        " pool, with what was consumed and what was carried.",
+]
+_BRIDGES = [
+    AssetDeclaration(
+        key,
+        "One row for each issue year under each policy, with the value of its invoices and their relief; and one for"
+        " each year's January and February invoices, with what was consumed by March and what was carried on.",
+        _describe_bridge,
         {"bridge": IDENTITIES["bridge"]},
     )
-    for name in BRIDGES
+    for key in BRIDGES
 ]
+DECLARATIONS = [*_LOGS, *_BRIDGES]

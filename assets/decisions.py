@@ -1,18 +1,15 @@
-"""The decision back-test: does following the ranking add relief?"""
-
-from typing import Any
+"""Declares the asset that tests, on past quarters, whether following the supplier ranking adds relief."""
 
 import polars as pl
 
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import table
-from cca_platform.assets.step import Built, build_asset
 from cca_platform.core.text import with_interval
 from cca_platform.pipeline.graph import DECISIONS
-from cca_platform.pipeline.stages import decisions
-from cca_platform.pipeline.stages.step import Step, Tables
 
 
-def _figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe(partition: Partition) -> Metadata:
+    tables = partition.tables
     rows = tables["decision_quality"].to_dicts()
     if not rows:
         return {"ways of choosing": "none: the follow-up has not ended, or no buyer had two suppliers"}
@@ -25,13 +22,11 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _backtest(step: Step) -> Built:
-    return Built(decisions.decisions(step), _figures)
-
-
-decision_backtest = build_asset(
-    DECISIONS,
-    _backtest,
-    "One row for each candidate supplier of sampled buyers: what an order was estimated to add, and what it added when"
-    " the quarter was cleared again with it. It runs only when asked, here or with `cca run --decisions`.",
-)
+DECLARATIONS = [
+    AssetDeclaration(
+        DECISIONS,
+        "One row for each candidate supplier of sampled buyers: what an order was estimated to add, and what it added"
+        " when the quarter was cleared again with it. It runs only when asked, here or with `cca run --decisions`.",
+        _describe,
+    )
+]

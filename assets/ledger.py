@@ -1,59 +1,57 @@
-"""The ledger asset."""
+"""Defines the asset that loads files into the ledger."""
 
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 import polars as pl
 from pydantic import Field
 
-from cca_platform.assets.labels import version_tags
-from cca_platform.assets.materializations import provenance
+from cca_platform.assets.building import Event
+from cca_platform.assets.checks import check_results, results_without_commit, selected
+from cca_platform.assets.declaration import Metadata, asset_arguments
+from cca_platform.assets.keys import version_tags
+from cca_platform.assets.materializations import ROW_COUNT, provenance
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
-from cca_platform.assets.sources import TAGS, source_key
+from cca_platform.assets.sources import SOURCE_TAGS, source_key
 from cca_platform.assets.status_checks import (
-    MEANINGS,
     NOTHING_REFUSED,
+    NOTHING_REFUSED_MEANING,
     freshness,
-    left_as_it_was,
     refused_files,
-    report_status_checks,
-    selected,
+    report_if_changed,
+    status_checks,
     where_to_start,
 )
-from cca_platform.assets.step import Built, Event, commit_if_passed, declaration, log_done, validate
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.terms import PULL_SUFFIX
-from cca_platform.core.text import counted, money
-from cca_platform.expectations.identities import rows_accounted_for
+from cca_platform.core.text import money
+from cca_platform.dagster_internals import HIDDEN_TAG_PREFIX, add_run_tags
+from cca_platform.pipeline.checks import ChecksFailedError
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import current_rates
 from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
-from cca_platform.pipeline.load.commit import LedgerWrite
 from cca_platform.pipeline.load.inbox import move_aside
 from cca_platform.pipeline.load.input_files import files_to_load, pack
 from cca_platform.pipeline.load.prepare import Load, prepare_load
-from cca_platform.pipeline.plan import plan_if_any, plan_of
-from cca_platform.pipeline.stages.step import Tables
+from cca_platform.pipeline.plan import Plan, plan_if_any, plan_of
+from cca_platform.pipeline.runner import Runner
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 
 NODE = NODES[LEDGER]
 SHOWN_BATCHES = 50
-# A hidden tag: if the run fails while it is "true", its file is the likely cause.
-AT_WORK_TAG = ".dagster/cca_at_work"
+# If a run fails while this tag is "true", then its file is the likely cause.
+READING_FILE_TAG = HIDDEN_TAG_PREFIX + "cca_at_work"
 REFUSAL_FIELD = "refusal"
 
 
 class LedgerConfig(dg.Config):
-    """With nothing set, the ledger is built again from its batches, with today's settings, aliases and rates."""
+    """Says which files to load or take out. With nothing set, the ledger is built again under today's settings."""
 
     files: list[str] = Field(default=[], description="Files or folders to load.")
     amend: bool = Field(default=False, description="Their rows replace earlier ones with the same uid.")
@@ -65,15 +63,17 @@ class LedgerConfig(dg.Config):
     synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
 
 
-def _figures(_: str, tables: Tables) -> dict[str, Any]:
-    invoices, batches = tables["invoices"], tables["batches"]
+def _describe(load: Load, plan: Plan) -> Metadata:
+    tables = load.tables
+    invoices = tables["invoices"]
+    batches = tables["batches"]
     sources = [
         (row["batch_id"], source_name(row), *batch_counts(row), row["archived_as"])
         for row in batches.tail(SHOWN_BATCHES).to_dicts()
     ]
     header = ["Batch", "File", *COUNT_HEADER, "Archived under its SHA-256"]
     return {
-        "dagster/row_count": invoices.height,
+        ROW_COUNT: invoices.height,
         "firms": pl.concat([invoices["debtor"].unique(), invoices["creditor"].unique()]).n_unique(),
         "face value": money(int(invoices["amount_cents"].sum())),
         "adjustments": tables["adjustments"].height,
@@ -81,6 +81,11 @@ def _figures(_: str, tables: Tables) -> dict[str, Any]:
         "synthetic demo data": bool(batches["synthetic"].any()),
         "batches": batches.height,
         "source files": table(header, reversed(sources)),
+        "change": load.revision["cause"] or "none",
+        "covered_from": str(plan.revision.covered_from),
+        "as_of": str(plan.revision.as_of),
+        "first_origin": str(plan.revision.first_origin),
+        "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),
     }
 
 
@@ -92,88 +97,109 @@ def _prepare(store: Store, config: LedgerConfig, run_id: str) -> Load:
         if config.from_inbox and len(paths) > 1:
             paths = [pack(store.home.inbox, paths, set(), Path(scratch))[0]]
         with files_to_load(paths, store, config.amend) as files:
-            retract, reread = tuple(config.retract), tuple(config.reread)
-            change = LedgerChange(files, config.amend, retract, config.synthetic, reread, config.new_settings)
+            change = LedgerChange(
+                files=files,
+                amend=config.amend,
+                retract=tuple(config.retract),
+                synthetic=config.synthetic,
+                reread=tuple(config.reread),
+                new_settings=config.new_settings,
+            )
             return prepare_load(store, change, run_id)
 
 
-def _refuse(
+def _tag_run(context: dg.AssetExecutionContext, name: str, value: str) -> None:
+    add_run_tags(context.instance, context.run.run_id, {name: value})
+
+
+def _report_no_ledger(context: dg.AssetExecutionContext, store: Store) -> Iterator[Event]:
+    context.log.warning(where_to_start(store.home))
+    _tag_run(context, "cca/no ledger yet", f"put a file in {store.home.inbox}")
+    results = [refused_files(store.home).result(), freshness(store.home, None, NODE).result()]
+    yield from results_without_commit(context, store, LEDGER, results)
+
+
+def _report_refusal(
     context: dg.AssetExecutionContext, store: Store, config: LedgerConfig, error: InputError
 ) -> Iterator[Event]:
-    """The ledger is whole, so this is a warning. A command takes the reason from the check, and fails with it."""
-    context.instance.add_run_tags(context.run.run_id, {"cca/refused": "true"})
+    """Report a refused file as a warning, and let the run succeed, because the ledger itself is unharmed.
+
+    A `cca` command reads the reason from the check's metadata, and fails with it.
+    """
+    _tag_run(context, "cca/refused", "true")
     context.log.warning("Refused: %s", error)
     for path in map(Path, config.files if config.from_inbox else ()):
         if path.exists():
             move_aside(store.home, path, str(error))
     refused = refused_files(store.home, None if config.from_inbox else str(error))
-    with_reason = refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())})
-    yield from left_as_it_was(context, with_reason, freshness(store.home, plan_if_any(store), NODE).result())
+    results = [
+        refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())}),
+        freshness(store.home, plan_if_any(store), NODE).result(),
+    ]
+    yield from results_without_commit(context, store, LEDGER, results)
+
+
+def _report_other_assets(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig, plan: Plan) -> None:
+    """Record in Dagster what a load means for the assets before and after the ledger."""
+    sync_partitions(context.instance, plan)
+    if COMMAND_TAG not in context.run.tags:
+        # A command goes on to bring the later assets up to date. After any other load, they stay out of date for now.
+        for status in status_checks(store.home, plan):
+            if status.asset != LEDGER:
+                report_if_changed(context.instance, status)
+        return
+    for name in (Path(file).name for file in config.files if file.endswith(PULL_SUFFIX)):
+        key = source_key(name.removesuffix(PULL_SUFFIX))
+        pulled = dg.AssetMaterialization(key, "Pulled by `cca run`.", tags=SOURCE_TAGS)
+        context.instance.report_runless_asset_event(pulled)
 
 
 def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig) -> Iterator[Event]:
-    started, is_command = time.perf_counter(), COMMAND_TAG in context.run.tags
+    home = store.home
     try:
         load = _prepare(store, config, context.run.run_id)
     except NoLedgerError:
-        context.log.warning(where_to_start(store.home))
-        context.instance.add_run_tags(context.run.run_id, {"cca/no ledger yet": f"put a file in {store.home.inbox}"})
-        yield from left_as_it_was(
-            context, refused_files(store.home).result(), freshness(store.home, None, NODE).result()
-        )
+        yield from _report_no_ledger(context, store)
         return
     except InputError as error:
-        # A run that someone launched by hand has only its failure to tell them.
-        if not config.from_inbox and not is_command:
+        # Somebody who launched the run by hand in the UI would overlook a warning, so that run fails.
+        if not config.from_inbox and COMMAND_TAG not in context.run.tags:
             raise
-        yield from _refuse(context, store, config, error)
+        yield from _report_refusal(context, store, config, error)
         return
-    rewrite = LedgerWrite.of(load, store)
-    built = Built(rewrite.to_check(), _figures, {"rows_accounted_for": rows_accounted_for(load.tables)})
-    _, checked = validate(context, store, NODE, [], built)
-    write = partial(rewrite.commit, home=store.home)
-    yield from commit_if_passed(context, store, load.stamp.revision - 1, checked, write)
+    try:
+        checks = Runner(store, context.run.run_id).commit_load(load)
+    except ChecksFailedError as error:
+        yield from selected(context, check_results(home, error.report))
+        raise
+    yield from selected(context, check_results(home, checks))
     plan = plan_of(store)
-    sync_partitions(context.instance, plan)
-    if not is_command:  # which goes on to bring them all up to date
-        report_status_checks(context.instance, store.home, plan, but=LEDGER)
-    for name in (Path(file).name for file in config.files if is_command and file.endswith(PULL_SUFFIX)):
-        key = source_key(name.removesuffix(PULL_SUFFIX))
-        context.instance.report_runless_asset_event(dg.AssetMaterialization(key, "Pulled by `cca run`.", tags=TAGS))
-    yield from selected(context, refused_files(store.home).result(), freshness(store.home, plan, NODE).result())
-    state = {
-        "change": load.revision["cause"] or "none",
-        "covered_from": str(plan.revision.covered_from),
-        "as_of": str(plan.revision.as_of),
-        "first_origin": str(plan.revision.first_origin),
-        "settings": dg.MetadataValue.json(plan.revision.method.model_dump(mode="json")),
-    }
-    metadata = _figures("", load.tables) | state | provenance(plan, checked)
-    yield dg.MaterializeResult(metadata=metadata, tags=version_tags(NODE))
-    log_done(NODE, [counted(load.tables["invoices"].height, "invoice")], started)
+    _report_other_assets(context, store, config, plan)
+    yield from selected(context, [refused_files(home).result(), freshness(home, plan, NODE).result()])
+    yield dg.MaterializeResult(metadata=_describe(load, plan) | provenance(home, plan, checks), tags=version_tags(NODE))
 
 
 @dg.asset(  # type: ignore[untyped-decorator]
-    **declaration(
+    **asset_arguments(
         NODE,
         "One row for each invoice, from every file loaded; beside it are `adjustments` and `rejected_rows`. To load a"
         " file, put it in the home's `inbox` folder. The files are archived in the home, and the latest are listed here"
         " with their SHA-256.",
         {
             "rows_accounted_for": "Each row is an invoice, a line, an adjustment, a duplicate, rejected or withdrawn.",
-            NOTHING_REFUSED: MEANINGS[NOTHING_REFUSED],
+            NOTHING_REFUSED: NOTHING_REFUSED_MEANING,
         },
     )
 )
 def atomic_ledger(context: dg.AssetExecutionContext, config: LedgerConfig, home: HomeResource) -> Iterator[Event]:
     store = Store(home.home)
-    # So that a fault in these is never blamed on a file.
+    # Read aliases.csv and rates.csv first, so that a mistake in them is never blamed on the file that is being loaded.
     current_aliases(store.home)
     current_rates(store.home)
     with nullcontext() if COMMAND_TAG in context.run.tags else run_lock(store.home):
-        context.instance.add_run_tags(context.run.run_id, {AT_WORK_TAG: "true"})
+        _tag_run(context, READING_FILE_TAG, "true")
         try:
             yield from _load(context, store, config)
-        except (StoreError, OSError):  # a lock or a full disk, which is no fault of the file either
-            context.instance.add_run_tags(context.run.run_id, {AT_WORK_TAG: "false"})
+        except (StoreError, OSError):  # A locked store or a full disk is not the file's fault either.
+            _tag_run(context, READING_FILE_TAG, "false")
             raise

@@ -1,64 +1,60 @@
-"""What Dagster is told of a step's partitions, once they are committed."""
+"""Builds the metadata that Dagster shows for each partition that a step has committed."""
 
-from collections.abc import Callable, Iterator, Mapping
 from datetime import date
-from typing import Any
 
 import dagster as dg
 
-from cca_platform.assets.checks import Checked
-from cca_platform.assets.labels import version_tags
+from cca_platform.assets.checks import FULL_RESULT
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
+from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.version import __version__
-from cca_platform.pipeline.plan import UNPARTITIONED, Plan
-from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.pipeline.checks import CheckReport
+from cca_platform.pipeline.plan import Plan
+from cca_platform.pipeline.runner import StepResult
 
-Figures = Callable[[str, Tables], Mapping[str, Any]]
-ROW_COUNT, PARTITION_ROW_COUNT = "dagster/row_count", "dagster/partition_row_count"
-
-
-def provenance(plan: Plan, checked: Checked) -> dict[str, Any]:
-    shown: dict[str, Any] = {"ledger revision": plan.revision.number, "platform version": __version__}
-    return shown | ({"GX result": dg.MetadataValue.path(checked.home.root / checked.file)} if checked.verdicts else {})
+ROW_COUNT = "dagster/row_count"
+PARTITION_ROW_COUNT = "dagster/partition_row_count"
 
 
-def _unplotted(shown: dict[str, Any]) -> dict[str, Any]:
-    """Dagster plots every number. Those of a window that is still open would look like a collapse, and so are text."""
-    numbers = {name: each for name, each in shown.items() if type(each) in (int, float)}
-    so_far = [f"{'rows' if name == PARTITION_ROW_COUNT else name} {each:,}" for name, each in numbers.items()]
-    return {name: each for name, each in shown.items() if name not in numbers} | {"so far": "; ".join(so_far)}
+def provenance(home: Home, plan: Plan, checks: CheckReport) -> Metadata:
+    """Return the metadata that says where a result came from: its ledger revision, program version and checks."""
+    metadata: Metadata = {"ledger revision": plan.revision.number, "platform version": __version__}
+    if checks.results:
+        metadata[FULL_RESULT] = dg.MetadataValue.path(home.root / checks.file)
+    return metadata
 
 
-def _metadata(step: Step, key: str, figures: Figures, tables: Tables, checked: Checked) -> dict[str, Any]:
-    node = step.node
+def _with_numbers_as_text(metadata: Metadata) -> Metadata:
+    """Move all numbers into one text field. Dagster would plot them, and an open window would look like a collapse."""
+    numbers = {name: value for name, value in metadata.items() if type(value) in (int, float)}
+    so_far = [f"{'rows' if name == PARTITION_ROW_COUNT else name} {value:,}" for name, value in numbers.items()]
+    return {name: value for name, value in metadata.items() if name not in numbers} | {"so far": "; ".join(so_far)}
+
+
+def _partition(result: StepResult, key: str) -> Partition:
+    node = result.step.node
     value = date.fromisoformat(key) if node.partitions in HORIZONS else key
-    rows = {
-        name.removeprefix(node.prefix): frame.filter(frame[node.partition_column] == value) if key else frame
-        for name, frame in tables.items()
+    tables = {
+        name.removeprefix(node.prefix): rows.filter(rows[node.partition_column] == value) if key else rows
+        for name, rows in result.tables.items()
     }
-    shown = {
-        name: round(each, 4) if isinstance(each, float) else each
-        for name, each in figures(key, rows).items()
-        if each is not None
-    }
-    if rows:
-        shown.setdefault(PARTITION_ROW_COUNT if key else ROW_COUNT, next(iter(rows.values())).height)
-    if node.data_cutoff == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
-        shown = _unplotted(shown)
-    return shown | provenance(step.plan, checked) | {"fingerprint": step.plan.fingerprint(node, key)}
+    return Partition(key, tables, result)
 
 
-def announce(
-    context: dg.AssetExecutionContext, step: Step, figures: Figures, tables: Tables, checked: Checked
-) -> Iterator[dg.MaterializeResult[None] | dg.AssetMaterialization]:
-    tags, metadata = version_tags(step.node), {key: _metadata(step, key, figures, tables, checked) for key in step.keys}
-    if not step.node.partitions:
-        yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], tags=tags)
-        return
-    for key, shown in metadata.items():
-        context.add_asset_metadata(shown, partition_key=key)
-    yield dg.MaterializeResult(tags=tags)
-    # Dagster records a range in no order, and shows the last that it recorded as the asset's latest.
-    newest, last = step.keys[-1], context.instance.get_latest_materialization_event(context.asset_key)
-    if last and last.asset_materialization and last.asset_materialization.partition != newest:
-        yield dg.AssetMaterialization(context.asset_key, None, metadata[newest], newest, tags)
+def partition_metadata(declaration: AssetDeclaration, result: StepResult, key: str) -> Metadata:
+    """Return all the metadata of one committed partition: the asset's own, its row count and its provenance."""
+    step = result.step
+    partition = _partition(result, key)
+    metadata = {
+        name: round(value, 4) if isinstance(value, float) else value
+        for name, value in declaration.describe(partition).items()
+        if value is not None
+    }
+    if partition.tables:
+        main_table = next(iter(partition.tables.values()))
+        metadata.setdefault(PARTITION_ROW_COUNT if key else ROW_COUNT, main_table.height)
+    if step.node.data_cutoff == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
+        metadata = _with_numbers_as_text(metadata)
+    fingerprint = step.plan.fingerprint(step.node, key)
+    return metadata | provenance(step.store.home, step.plan, result.checks) | {"fingerprint": fingerprint}

@@ -1,4 +1,4 @@
-"""Tables and small line plots for asset metadata. Plotly needs a browser to make an image, so plots are plain SVG."""
+"""Draws tables and small line charts for asset metadata. The charts are plain SVG, as Plotly would need a browser."""
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,15 +18,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> dg.Metadat
 
 
 def plot(title: str, lines: Mapping[str, Mapping[Any, float | None]]) -> dg.MetadataValue[Any] | None:
-    """Each line gives its value at each label of the x axis."""
+    """Return a line chart, or None if it has no values. `lines` maps each line's name to its value at each x label."""
     labels = list(dict.fromkeys(label for line in lines.values() for label in line))
     values = [value for line in lines.values() for value in line.values() if value is not None]
     if not values:
         return None
-    low, high = min(0.0, *values), max(0.01, *values)
-    across = {label: LEFT + (WIDTH - LEFT - RIGHT) * (n + 0.5) / len(labels) for n, label in enumerate(labels)}
+    low = min(0.0, *values)
+    high = max(0.01, *values)
+    x_of = {label: LEFT + (WIDTH - LEFT - RIGHT) * (n + 0.5) / len(labels) for n, label in enumerate(labels)}
 
-    def up(value: float) -> float:
+    def y_of(value: float) -> float:
         return HEIGHT - BOTTOM - (HEIGHT - BOTTOM - TOP) * (value - low) / (high - low)
 
     def text(x: float, y: float, words: object, anchor: str, colour: str = "#444") -> str:
@@ -35,12 +36,12 @@ def plot(title: str, lines: Mapping[str, Mapping[Any, float | None]]) -> dg.Meta
     parts = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>', text(8, 16, title, "start", "#000")]
     for level in (low, (low + high) / 2, high):
         parts += [
-            f'<path d="M{LEFT} {up(level):.0f}H{WIDTH - RIGHT}" stroke="#ddd"/>',
-            text(LEFT - 6, up(level) + 4, f"{level:.2f}", "end"),
+            f'<path d="M{LEFT} {y_of(level):.0f}H{WIDTH - RIGHT}" stroke="#ddd"/>',
+            text(LEFT - 6, y_of(level) + 4, f"{level:.2f}", "end"),
         ]
-    parts += [text(across[label], HEIGHT - 8, label, "middle") for label in labels[:: 1 + len(labels) // 9]]
+    parts += [text(x_of[label], HEIGHT - 8, label, "middle") for label in labels[:: 1 + len(labels) // 9]]
     for number, ((name, line), colour) in enumerate(zip(lines.items(), COLOURS, strict=False)):
-        points = [(across[label], up(value)) for label, value in line.items() if value is not None]
+        points = [(x_of[label], y_of(value)) for label, value in line.items() if value is not None]
         path = " ".join(f"{x:.0f},{y:.0f}" for x, y in points)
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts += [f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3" fill="{colour}"/>' for x, y in points]

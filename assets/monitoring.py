@@ -1,4 +1,4 @@
-"""Monthly drift and weekly exceptions."""
+"""Declares the assets that watch for change: the monthly drift signals and the weekly exceptions."""
 
 from typing import Any
 
@@ -7,31 +7,35 @@ import polars as pl
 
 from cca_platform.answers.cautions import latest_invoice, stale_feed
 from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_alerts, signal_cells
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import table
-from cca_platform.assets.step import Built, build_asset
 from cca_platform.core.terms import ALERT
 from cca_platform.core.text import figure
 from cca_platform.drift.signals import RECOMMENDATION
-from cca_platform.pipeline.stages import whole_ledger
-from cca_platform.pipeline.stages.step import Step, Tables
+from cca_platform.pipeline.stages.step import Step
 
 
 def _signals_table(report: dict[str, Any]) -> dg.MetadataValue[Any]:
     return table(SIGNAL_HEADER, map(signal_cells, report["signals"]))
 
 
-def _drift_figures(key: str, tables: Tables) -> dict[str, Any]:
-    report = describe_month(key, tables["drift"].to_dicts())
+def _describe_drift(partition: Partition) -> Metadata:
+    report = describe_month(partition.key, partition.tables["drift"].to_dicts())
     return {"status": report["status"], "signals": _signals_table(report), "recommendation": report["recommendation"]}
 
 
-def _warnings(step: Step) -> list[dg.AssetCheckResult]:
-    """Dagster keeps one result for the asset. So it names the alerting months of the run, and the latest."""
+def _post_alerts_and_check(step: Step) -> list[dg.AssetCheckResult]:
+    """Post new drift alerts to the webhook, and return the results of the checks `no_alert` and `feed_is_fresh`.
+
+    Dagster shows only one result for the whole asset. So `no_alert` covers the ledger's latest month as well as the
+    run's months; otherwise a run of an old month would hide today's alert.
+    """
     post_alerts(step.store)
     with step.store.read() as session:
         rows = session.table("drift", month=[*step.keys, step.plan.months[-1]])
     alerting = rows.filter(status=ALERT)["month"].unique().sort().to_list()
-    month, stale = (alerting or step.keys)[-1], stale_feed(step.store.home, step.plan)
+    month = (alerting or step.keys)[-1]
+    stale = stale_feed(step.store.home, step.plan)
     warn = dg.AssetCheckSeverity.WARN
     return [
         dg.AssetCheckResult(
@@ -54,12 +58,8 @@ def _warnings(step: Step) -> list[dg.AssetCheckResult]:
     ]
 
 
-def _monitor(step: Step) -> Built:
-    tables = whole_ledger.drift(step)
-    return Built(tables, _drift_figures, after_commit=lambda: _warnings(step))
-
-
-def _exception_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_exception(partition: Partition) -> Metadata:
+    tables = partition.tables
     latest = tables["weekly_exceptions"].filter(pl.col("week_start") == pl.col("week_start").max())
     if latest.is_empty():
         return {"exceptions": "none: a week needs the 26 before it"}
@@ -69,19 +69,20 @@ def _exception_figures(_: str, tables: Tables) -> dict[str, Any]:
     return {"week": str(latest["week_start"][0]), "furthest from expectation": furthest}
 
 
-MONITORING_ASSETS = [
-    build_asset(
+DECLARATIONS = [
+    AssetDeclaration(
         "drift",
-        _monitor,
         "One row for each signal in each judged month, with its value, its limits from earlier months, and its status.",
+        _describe_drift,
         {
             "no_alert": "Warns if the latest month, or one of the run's, has a signal past its alert limit.",
             "feed_is_fresh": "The latest invoice is at most `stale_after_days` old.",
         },
+        _post_alerts_and_check,
     ),
-    build_asset(
+    AssetDeclaration(
         "weekly_exceptions",
-        lambda step: Built(whole_ledger.weekly_exceptions(step), _exception_figures),
         "One row for each relation and buyer whose week was among the ten furthest from its own expectation.",
+        _describe_exception,
     ),
 ]

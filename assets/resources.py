@@ -1,4 +1,4 @@
-"""The home as a Dagster resource, and the partition sets that come from its data."""
+"""Gives Dagster the home as a resource, and keeps Dagster's sets of partition keys in step with the ledger."""
 
 import os
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.locks import liveness_lock
 
-# On the runs of `cca run`, which holds the run lock for them.
+# This tag marks the runs that a `cca` command starts. The command holds the run lock for them.
 COMMAND_TAG = "cca/command"
 WORKER_VARIABLE = "CCA_IS_WORKER"
 
@@ -28,7 +28,7 @@ PARTITIONS = {
 
 
 class HomeResource(dg.ConfigurableResource["HomeResource"]):
-    """The folder with cca.toml, the store, the inbox and the archived source files."""
+    """Points to the home: the folder with cca.toml, the store, the inbox and the archived source files."""
 
     root: str = Field(description="The home's path.")
 
@@ -38,7 +38,7 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["HomeResource"]:
-        # A worker runs only a part of a run, whose executor shows the sign.
+        # A cluster's worker runs only one step. The run's executor holds the liveness lock for it.
         if context.run is None or WORKER_VARIABLE in os.environ:
             yield self
         else:
@@ -47,11 +47,15 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
 
 
 def sync_partitions(instance: dg.DagsterInstance, plan: Plan) -> None:
-    """Ranges follow the order of insertion, so keys after a late one are deleted and added again. History is kept."""
+    """Make Dagster's dynamic partition keys equal to the plan's, and in the same order.
+
+    Dagster's ranges follow the order in which keys were added. So when an earlier key appears, the keys after it are
+    deleted and added again. Their materialisations are kept.
+    """
     for partitions, wanted in {node.partitions: plan.keys(node) for node in NODES.values() if node.partitions}.items():
         name = str(PARTITIONS[partitions].name)
-        known, in_order = instance.get_dynamic_partitions(name), 0
-        for key in known:
+        in_order = 0
+        for key in instance.get_dynamic_partitions(name):
             if in_order < len(wanted) and key == wanted[in_order]:
                 in_order += 1
             else:

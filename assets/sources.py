@@ -1,4 +1,4 @@
-"""An asset for each database in cca.toml, upstream of the ledger."""
+"""Defines an asset, upstream of the ledger, for each database that cca.toml lists under [sources]."""
 
 from typing import Any
 
@@ -7,11 +7,12 @@ import dagster as dg
 from cca_platform.assets.resources import HomeResource
 from cca_platform.core.settings import DatabaseSource
 from cca_platform.core.text import markdown_text
+from cca_platform.dagster_internals import INITIAL_VERSION_TAGS
 from cca_platform.pipeline.load.pulls import pull
 from cca_platform.store.database import Store
 
-# What Dagster assumes of an input that has no version yet. So the ledger never looks out of step with its source.
-TAGS = {"dagster/data_version": "INITIAL"}
+# With a data version that never changes, the ledger never looks out of step with its source.
+SOURCE_TAGS = INITIAL_VERSION_TAGS
 JOB_PREFIX = "pull_"
 
 
@@ -20,11 +21,14 @@ def source_key(name: str) -> dg.AssetKey:
 
 
 def source_asset(name: str, source: DatabaseSource) -> dg.AssetsDefinition:
-    """It hands its rows to the inbox, so that a database which is down turns only this asset red."""
+    """Return the asset that pulls a database's new and changed rows into the home's inbox.
+
+    It does not load them itself, so a database that is down fails only this asset, and not the ledger.
+    """
 
     def materialise(home: HomeResource) -> dg.MaterializeResult[None]:
         file, rows = pull(Store(home.home), name, home.home.inbox)
-        return dg.MaterializeResult(metadata={"rows pulled": rows, "has changes": file is not None}, tags=TAGS)
+        return dg.MaterializeResult(metadata={"rows pulled": rows, "has changes": file is not None}, tags=SOURCE_TAGS)
 
     shown: dict[str, Any] = {
         "url": source.url,

@@ -1,22 +1,17 @@
-"""For each horizon, partitioned by origin date: frozen origins, scores, outcomes and evaluations."""
+"""Declares the back-test's assets for each horizon. Each has a partition for every date on which scores are frozen."""
 
-from typing import Any
-
-import dagster as dg
 import polars as pl
 
-from cca_platform.assets.forecasts import forecast_asset
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
+from cca_platform.assets.forecasts import forecast_declaration
 from cca_platform.assets.metadata import table
-from cca_platform.assets.step import Built, build_asset
-from cca_platform.clearing.policies import PREFIXES, with_prefix
+from cca_platform.clearing.policies import PREFIXES
+from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import figure, money, percent
-from cca_platform.expectations.identities import no_look_ahead, outcomes_conserved
-from cca_platform.pipeline.stages import by_origin
-from cca_platform.pipeline.stages.step import Step, Tables
-from cca_platform.store import reads
 
 
-def _origin_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_origin(partition: Partition) -> Metadata:
+    tables = partition.tables
     row = tables["origins"].row(0, named=True)
     return {
         "history": f"{row['history_start']} to {row['origin_date']}",
@@ -26,43 +21,24 @@ def _origin_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _score_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_score(partition: Partition) -> Metadata:
+    tables = partition.tables
     scores = tables["scores"]
     medians = scores.select(pl.col("cpm", "log_cca").median()).row(0)
     return {"buyers": scores["debtor"].n_unique(), "median CPM": medians[0], "median log-CCA": medians[1]}
 
 
-def _score(step: Step) -> Built:
-    tables = by_origin.scores(step)
-    spans = [(each, each.history_start, each.origin, each.origin) for each in step.windows]
-    with step.store.read() as session:
-        totals = reads.span_totals(session, spans, step.plan.as_of)
-    suites = no_look_ahead(tables["scores"], tables["relation_history"], totals)
-    return Built(tables, _score_figures, {"no_look_ahead": suites})
+def _describe_outcome(partition: Partition) -> Metadata:
+    tables = partition.tables
+    metadata = tables["coverage"].select("complete", "invoices", "relation_share", "relief_share").row(0, named=True)
+    timings = pl.concat(tables[f"{prefix}timing"] for prefix in PREFIXES)
+    for policy, relief in timings.select("policy", "relief_cents").rows():
+        metadata[f"{policy} relief ({partition.result.step.method.currency})"] = money(relief)
+    return metadata
 
 
-def _observe(step: Step) -> Built:
-    tables = by_origin.outcomes(step)
-    spans = [(each, each.start, each.end, each.follow_up_end) for each in step.windows]
-    with step.store.read() as session:
-        totals = {prefix: reads.span_totals(session, spans, step.plan.as_of, prefix) for prefix in PREFIXES}
-    suites = [
-        suite
-        for prefix in PREFIXES
-        for suite in outcomes_conserved(tables[f"{prefix}outcomes"], totals[prefix], with_prefix(prefix)[0].name)
-    ]
-
-    def figures(_: str, rows: Tables) -> dict[str, Any]:
-        shown = rows["coverage"].select("complete", "invoices", "relation_share", "relief_share").row(0, named=True)
-        timings = pl.concat(rows[f"{prefix}timing"] for prefix in PREFIXES)
-        for policy, relief in timings.select("policy", "relief_cents").rows():
-            shown[f"{policy} relief ({step.method.currency})"] = money(relief)
-        return shown
-
-    return Built(tables, figures, {"conservation": suites})
-
-
-def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_evaluation(partition: Partition) -> Metadata:
+    tables = partition.tables
     rows = {
         row["score"]: row for row in tables["evaluations"].filter(environment="integrated", outcome="relief").to_dicts()
     }
@@ -76,32 +52,35 @@ def _evaluation_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def study_assets(horizon: str) -> list[dg.AssetsDefinition]:
+def _declarations(horizon: str) -> list[AssetDeclaration]:
     return [
-        build_asset(
+        AssetDeclaration(
             f"{horizon}/frozen_origins",
-            lambda step: Built(by_origin.frozen_origins(step), _origin_figures),
             f"One row for each {horizon} that can be back-tested: its origin, history, window and follow-up.",
+            _describe_origin,
         ),
-        build_asset(
+        AssetDeclaration(
             f"{horizon}/scores",
-            _score,
             "One row for each relation at each origin: CPM, the CCA variants and two naive baselines, from what was"
             " known on that day.",
+            _describe_score,
             {"no_look_ahead": "Nothing issued or cleared after the origin is in a score."},
         ),
-        build_asset(
+        AssetDeclaration(
             f"{horizon}/outcomes",
-            _observe,
             f"One row for each relation that traded in the {horizon}, under each policy: the relief that its invoices"
             " earned, and how soon.",
+            _describe_outcome,
             {"conservation": "The outcomes add up to the ledger's invoices and the logs' relief."},
         ),
-        forecast_asset(horizon),
-        build_asset(
+        forecast_declaration(horizon),
+        AssetDeclaration(
             f"{horizon}/evaluations",
-            lambda step: Built(by_origin.evaluations(step), _evaluation_figures),
             "One row for each score, environment and outcome: how well the frozen score ranked what followed. Read"
             " `log_cca` beside the naive `past_relief`.",
+            _describe_evaluation,
         ),
     ]
+
+
+DECLARATIONS = [declaration for horizon in HORIZONS for declaration in _declarations(horizon)]

@@ -1,20 +1,17 @@
-"""Assets that look across all windows or years."""
-
-from typing import Any
+"""Declares the assets that summarise all windows or all years, and the report."""
 
 import dagster as dg
 import polars as pl
 
+from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import plot, table
-from cca_platform.assets.step import Built, build_asset
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import figure, percent
-from cca_platform.pipeline.stages import whole_ledger
-from cca_platform.pipeline.stages.step import Step, Tables
-from cca_platform.report.gathering import write_report
+from cca_platform.pipeline.graph import REPORT
 
 
-def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_horizon(partition: Partition) -> Metadata:
+    tables = partition.tables
     rows = (
         tables["horizon_summary"]
         .filter(pl.col("score").is_in(["log_cca", "forecast"]), environment="integrated", outcome="relief")
@@ -42,7 +39,8 @@ def _horizon_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_network(partition: Partition) -> Metadata:
+    tables = partition.tables
     cells = [
         (
             row["issue_year"],
@@ -60,7 +58,8 @@ def _network_figures(_: str, tables: Tables) -> dict[str, Any]:
     }
 
 
-def _policy_figures(_: str, tables: Tables) -> dict[str, Any]:
+def _describe_policy(partition: Partition) -> Metadata:
+    tables = partition.tables
     names = ("relief_cents", "instruction_cents", "ceiling_cents")
     cells = [
         (row["policy"], *(percent(row[name] / row["mass_cents"]) for name in names))
@@ -69,32 +68,31 @@ def _policy_figures(_: str, tables: Tables) -> dict[str, Any]:
     return {"of face value": table(["Policy", "Relief", "Redirected", "Ceiling"], cells)}
 
 
-def _report(step: Step) -> Built:
-    path = write_report(step.store, step.plan, step.store.home.report_file)
-    shown = {"file": dg.MetadataValue.path(path), "megabytes": round(path.stat().st_size / 1e6, 1)}
-    return Built({}, lambda key, tables: shown)
+def _describe_report(partition: Partition) -> Metadata:
+    path = partition.result.step.store.home.report_file
+    return {"file": dg.MetadataValue.path(path), "megabytes": round(path.stat().st_size / 1e6, 1)}
 
 
-SUMMARY_ASSETS = [
-    build_asset(
+DECLARATIONS = [
+    AssetDeclaration(
         "policy_summary",
-        lambda step: Built(whole_ledger.policy_summary(step), _policy_figures),
         "One row for each policy: its relief beside the ceiling, the payments that it redirects, and its delay.",
+        _describe_policy,
     ),
-    build_asset(
+    AssetDeclaration(
         "network_context",
-        lambda step: Built(whole_ledger.network_context(step), _network_figures),
         "One row for each issue year: reciprocity, the largest strong component, and the number of short cycles.",
+        _describe_network,
     ),
-    build_asset(
+    AssetDeclaration(
         "horizon_summary",
-        lambda step: Built(whole_ledger.horizon_summary(step), _horizon_figures),
         "One row for each horizon, score, environment and outcome: medians and quartiles over the complete windows,"
         " beside the naive baseline on the same windows.",
+        _describe_horizon,
     ),
-    build_asset(
-        "report",
-        _report,
-        "One HTML file that works offline: the answer, the paper's figures, and each buyer's ranking.",
+    AssetDeclaration(
+        REPORT,
+        "One HTML file that works offline: the main results, the paper's charts, and each buyer's ranking.",
+        _describe_report,
     ),
 ]

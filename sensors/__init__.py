@@ -1,1 +1,1 @@
-"""Sensors and schedules. They decide what to run from the same plan as `cca run`."""
+"""Defines the sensors and schedules. They decide what to run from the same plan as `cca run`."""

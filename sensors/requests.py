@@ -1,4 +1,4 @@
-"""Run requests that are tried again after a failure, and the reasons to request nothing."""
+"""Helps sensors and schedules to request runs, to retry failed ones, and to say why they request nothing."""
 
 import hashlib
 import time
@@ -9,27 +9,28 @@ from typing import Any, ParamSpec
 
 import dagster as dg
 
-from cca_platform.assets.labels import asset_key
+from cca_platform.assets.keys import asset_key
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
 from cca_platform.pipeline.plan import Run
-from cca_platform.runtime.instance import UNFINISHED, fail_dead_runs, range_tags
-from cca_platform.sensors.continuing import GO_ON_TAG
+from cca_platform.runtime.dead_runs import fail_dead_runs, unfinished_runs
+from cca_platform.runtime.instance import range_tags
 from cca_platform.store.database import Store
 from cca_platform.store.locks import holder, holding, is_held
 
 WORK_TAG = "cca/work"
-FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 30, 3600
+FIRST_RETRY_SECONDS = 30
+LONGEST_RETRY_SECONDS = 3600
 WAIT_SECONDS = 3
 Arguments = ParamSpec("Arguments")
 
 
 class SkipError(CcaError):
-    """Nothing is to be requested now, for this reason."""
+    """Ends a sensor's or a schedule's tick without a run. The UI shows the message as the reason for the skip."""
 
 
 def skip_on_error(decide: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
-    """A locked store or a mistake in cca.toml is a reason to skip too, not a crash."""
+    """Wrap a sensor or schedule so that an expected error, such as a locked store, skips the tick with its message."""
 
     @wraps(decide)
     def evaluate(*arguments: Arguments.args, **named: Arguments.kwargs) -> Any:
@@ -42,42 +43,51 @@ def skip_on_error(decide: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
 
 
 def store_with_short_timeout(home: Home) -> Store:
-    """A tick must end within a minute, and the next is seconds away."""
+    """Return a store that waits only seconds for a lock. A sensor's tick must end within a minute, and soon repeats."""
     return Store(home, WAIT_SECONDS)
 
 
 def require_idle(instance: dg.DagsterInstance, store: Store) -> None:
+    """Raise SkipError if a command or a run is working on the home. Runs whose process has died are failed first."""
     if is_held(store.home.run_lock):
         raise SkipError(f"A `cca` command or a load is at work on this home: {holder(store.home.run_lock)}.")
-    if instance.get_runs(dg.RunsFilter(statuses=UNFINISHED), limit=1):
+    if unfinished_runs(instance):
         with holding(store.home.run_lock, "the turn to run", 1):
             fail_dead_runs(instance, store)
-    if running := instance.get_runs(dg.RunsFilter(statuses=UNFINISHED), limit=1):
-        raise SkipError(f"Waiting for run {running[0].run_id[:8]} of {running[0].job_name} to end.")
+    if records := unfinished_runs(instance):
+        run = records[0].dagster_run
+        raise SkipError(f"Waiting for run {run.run_id[:8]} of {run.job_name} to end.")
 
 
 def request(run: Run, tags: dict[str, str] | None = None, **arguments: Any) -> dg.RunRequest:
     tags = range_tags(run.keys) | (tags or {})
-    return dg.RunRequest(job_name=run.job, asset_selection=list(map(asset_key, run.assets)), tags=tags, **arguments)
+    assets = [asset_key(name) for name in run.assets] or None
+    return dg.RunRequest(job_name=run.job, asset_selection=assets, tags=tags, **arguments)
 
 
 class Attempts:
-    """The runs so far of one piece of work. `name` is for people, and `identity` is all that makes it the same work."""
+    """Looks up the earlier runs of one piece of work, so that a sensor can retry it after a pause.
+
+    `name` is shown in the UI. `identity` is any value that is equal exactly when the work is the same.
+    """
 
     def __init__(self, instance: dg.DagsterInstance, name: str, identity: object) -> None:
         self.work = f"{name} ({hashlib.sha256(repr(identity).encode()).hexdigest()[:8]})"
         self.earlier = instance.get_run_records(dg.RunsFilter(tags={WORK_TAG: self.work}))
         self.failures = list(takewhile(lambda record: not record.dagster_run.is_success, self.earlier))
 
-    def next(self, run: Run, config: dict[str, Any] | None = None, goes_on: bool = False) -> dg.RunRequest | str:
-        """A request, or why it must wait. Dagster never repeats a run key, so each attempt gets its own."""
-        if self.failures:
-            pause = min(FIRST_RETRY_SECONDS * 2 ** min(len(self.failures) - 1, 20), LONGEST_RETRY_SECONDS)
-            left = self.failures[0].update_timestamp.timestamp() + pause - time.time()
-            if left > 0:
-                return (
-                    f"{run.job} failed in run {self.failures[0].dagster_run.run_id[:8]}; trying again in {left:.0f} s."
-                )
+    def _seconds_to_wait(self) -> float:
+        if not self.failures:
+            return 0
+        doublings = min(len(self.failures) - 1, 20)
+        pause: float = min(FIRST_RETRY_SECONDS * 2**doublings, LONGEST_RETRY_SECONDS)
+        return self.failures[0].update_timestamp.timestamp() + pause - time.time()
+
+    def next(self, run: Run, config: dict[str, Any] | None = None) -> dg.RunRequest | dg.SkipReason:
+        """Return the request for the next attempt, or the reason why it must wait."""
+        if (seconds := self._seconds_to_wait()) > 0:
+            failed = self.failures[0].dagster_run.run_id[:8]
+            return dg.SkipReason(f"{run.job} failed in run {failed}; trying again in {seconds:.0f} s.")
+        # Dagster never repeats a run key, so each attempt needs its own.
         after = f" after run {self.earlier[0].dagster_run.run_id[:8]}" if self.earlier else ""
-        tags = {WORK_TAG: self.work} | ({GO_ON_TAG: "true"} if goes_on else {})
-        return request(run, tags, run_key=self.work + after, run_config=config)
+        return request(run, {WORK_TAG: self.work}, run_key=self.work + after, run_config=config)

@@ -1,4 +1,7 @@
-"""The paper's cadence. The clock says when to look; `as_of` says at what."""
+"""Defines the weekly, monthly and quarterly schedules, and one for each database in cca.toml.
+
+The clock only says when a schedule fires. It then runs the latest partition that the ledger has, whatever today's date.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from filelock import FileLock
-from homes import STUDY_SETTINGS, Place
+from homes import SMALL_SETTINGS, STUDY_SETTINGS, ScratchHome
 from hypothesis import HealthCheck, settings
 from ledgers import trading
 
@@ -16,48 +16,64 @@ os.environ.pop("CCA_HOME", None)
 
 @pytest.fixture
 def home(tmp_path):
-    return Place(tmp_path / "home")
+    return ScratchHome(tmp_path / "home")
 
 
 def made_once(tmp_path_factory, name, make):
-    """A home that all workers share, so tests only read it."""
+    """Return a home that `make` fills once, and that all of pytest's workers share. Tests may only read it."""
     shared = tmp_path_factory.getbasetemp()
     shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
-    place = Place(shared / name / "home")
+    home = ScratchHome(shared / name / "home")
     with FileLock(shared / f"{name}.lock"):
         if not (shared / f"{name}.done").exists():
-            make(place)
+            make(home)
             (shared / f"{name}.done").touch()
-    return place
+    return home
 
 
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
-    """After a whole run on `trading()`."""
-    return made_once(tmp_path_factory, "finished", lambda place: place.settings(STUDY_SETTINGS).load(trading()))
-
-
-@pytest.fixture(scope="session")
-def decided(finished, tmp_path_factory):
-    """The same, with the decision back-test."""
-
-    def make(place):
-        shutil.copytree(finished.root, place.root)
-        place.cca("run", "--decisions")
-
-    return made_once(tmp_path_factory, "decided", make)
+    """Return a home to read, after a whole run through Dagster on the two years of `trading()`."""
+    return made_once(
+        tmp_path_factory, "finished", lambda home: home.with_dagster.settings(STUDY_SETTINGS).load(trading())
+    )
 
 
 @pytest.fixture
 def study(finished, tmp_path):
-    """A copy of that home, to change at will."""
-    shutil.copytree(finished.root, tmp_path / "copy" / "home")
-    return Place(tmp_path / "copy" / "home")
+    """Return a copy of `finished` that the test may change."""
+    return finished.copy_to(tmp_path / "copy" / "home")
+
+
+@pytest.fixture(scope="session")
+def decided(finished, tmp_path_factory):
+    """Return a home to read that is like `finished`, but also has the decision back-test."""
+    return made_once(tmp_path_factory, "decided", lambda home: finished.copy_to(home.root).cca("run", "--decisions"))
+
+
+@pytest.fixture(scope="session")
+def small_finished(tmp_path_factory):
+    """Return a home to read, with the same ledger as `finished` but origins only from 30 June 2024 on."""
+    return made_once(tmp_path_factory, "small", lambda home: home.settings(SMALL_SETTINGS).load(trading()))
+
+
+@pytest.fixture
+def small(small_finished, tmp_path):
+    """Return a copy of `small_finished` that the test may change. A run or an audit is quicker here than on `study`."""
+    return small_finished.copy_to(tmp_path / "small" / "home")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Put every test that drives a browser in the integration tier."""
+    for item in items:
+        if "page" in item.fixturenames:
+            item.add_marker("integration")
 
 
 @pytest.fixture
 def page():
-    """A page in Debian's chromium, with every request and console error recorded."""
+    """Return a page in chromium that records every request and every console error."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser")
     if not executable:
         pytest.skip("browser tests need chromium on the PATH")

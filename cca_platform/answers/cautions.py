@@ -27,7 +27,7 @@ def stale_feed(home: Home, plan: Plan) -> str | None:
     latest = latest_invoice(plan)
     if (days := (date.today() - latest).days) <= load_settings(home).stale_after_days:
         return None
-    aside = ", strays aside," if plan.days[-1][0] > latest else ""
+    aside = ", strays aside," if plan.days[-1].day > latest else ""
     return f"The feed may have gone stale: the latest invoice{aside} was issued on {latest}, {days:,} days ago."
 
 
@@ -58,8 +58,8 @@ def late_strays(plan: Plan) -> str | None:
     if not (count := stray_counts(plan)["after"]) or plan.revision.method.as_of:
         return None
     return (
-        f"Taken as strays: {counted(count, 'invoice')} dated after {plan.as_of}, up to {plan.days[-1][0]}. They stay in"
-        " the ledger, but are neither cleared nor judged yet. If trade really went on, set as_of in cca.toml."
+        f"Taken as strays: {counted(count, 'invoice')} dated after {plan.as_of}, up to {plan.days[-1].day}. They stay"
+        " in the ledger, but are neither cleared nor judged yet. If trade really went on, set as_of in cca.toml."
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.replay.comparison import Comparison
+from cca_platform.replay.comparison import ComparisonSummary
 from cca_platform.store.tables import TABLES
 
 SHOWN = 10
@@ -85,9 +85,9 @@ def compare(table: str, stored: pl.DataFrame, expected: pl.DataFrame) -> Iterato
     yield from findings_in(table, changed_rows, key, problem)
 
 
-def violations(table: str, comparisons: Iterable[Comparison], **scope: str) -> Iterator[Finding]:
+def violations(table: str, comparisons: Iterable[ComparisonSummary], **scope: str) -> Iterator[Finding]:
     for each in comparisons:
-        broken = each.violations().with_columns(**{name: pl.lit(value) for name, value in scope.items()})
+        broken = each.violations.with_columns(**{name: pl.lit(value) for name, value in scope.items()})
         key = [name for name in broken.columns if name not in ("left", "right")]
         words = f"{each.identity} fails: {each.left_side} is {{}}, and {each.right_side} is {{}}"
         yield from findings_in(table, broken, key, pl.format(words, "left", "right"))

@@ -20,10 +20,11 @@ from cca_platform.core.errors import CcaError, StoreError
 from cca_platform.core.text import abridged
 from cca_platform.forecast.models import library
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
+from cca_platform.pipeline.method_versions import is_of_an_earlier_method
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.pipeline.stages import STAGES, logs
 from cca_platform.pipeline.stages.step import Step
-from cca_platform.replay.identities import identity_rows
+from cca_platform.replay.tallies import identity_rows
 from cca_platform.replay.training import training_comparisons
 from cca_platform.store import reads
 from cca_platform.store.database import Store
@@ -33,8 +34,8 @@ from cca_platform.store.tables import TABLES
 log = logging.getLogger(__name__)
 Check = Callable[[], Iterator[AuditResult]]
 NEVER_CHECKED = (
-    "The report, the records of runs (partitions, checkpoints, check_results, alert_posts), and the wording of the"
-    " ledger's own messages in rejected_rows."
+    "The report, the records of runs (partitions, known_assets, checkpoints, checkpoint_tallies, check_results,"
+    " alert_posts), and the wording of the ledger's own messages in rejected_rows."
 )
 # The replay proves these too for a log of that release, which has no row for them in `identities`.
 UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments")}
@@ -60,7 +61,7 @@ def _check_log(step: Step) -> Iterator[AuditResult]:
 def _check_models(step: Step) -> Iterator[AuditResult]:
     with step.store.read() as session:
         models, windows = session.table("models", horizon=step.horizon), reads.window_sizes(session)
-    yield from violations("models", training_comparisons(models, windows))
+    yield from violations("models", (each.summary() for each in training_comparisons(models, windows)))
     if models.height and not step.refits:
         yield NotChecked(
             "That the models' parameters follow from their training windows. `--refit` fits them again.", "models"
@@ -107,7 +108,9 @@ def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[A
         yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
     else:
         why = "an earlier release computed it by another method, or not at all"
-        if not plan.is_of_an_earlier_method(node):
+        with store.read() as session:
+            is_from_before_upgrade = is_of_an_earlier_method(session, plan, node)
+        if not is_from_before_upgrade:
             why = "it is missing or out of date"
             key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
             yield Finding("partitions", key, f"{why}, and so was not audited; `cca run` computes it")

@@ -80,7 +80,9 @@ def check_ledger(store: Store, plan: Plan) -> Iterator[AuditResult]:
             **day_digests(ledger.invoices, ledger.adjustments),
         }
     else:
-        yield Finding("ledger_revisions", {}, "earlier rules built the ledger, so it was not audited; use `cca run`")
+        what = "The ledger: an earlier release built it by other rules. `cca run` builds it again."
+        derived = ("invoices", "adjustments", "rejected_rows", "batches", "ledger_days", "adjustment_days")
+        yield from (NotChecked(what, table) for table in derived)
     for name, frame in expected.items():
         with store.read() as session:
             stored = session.table(name)

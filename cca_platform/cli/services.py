@@ -22,8 +22,11 @@ def worker(_: Namespace, home: Home) -> int:
     if (settings := Store(home).cluster) is None:
         raise CcaError(f"A worker needs [cluster] in {home.settings_file}; docs/cluster.md shows how.")
     require_cluster_extra("dagster_celery")
-    from cca_platform.runtime.cluster import serve
+    from cca_platform.cluster.worker import serve
+    from cca_platform.runtime.instance import open_instance
 
+    with open_instance(home):
+        pass  # This creates Dagster's tables, and shows early whether PostgreSQL can be reached.
     serve(home, settings)
     return FINE
 

@@ -1,1 +1,1 @@
-"""The independent replay of the clearing logs. It never imports `clearing`."""
+"""Checks results by working them out a second way. It never imports the code that clears, scores or forecasts."""

@@ -1,4 +1,4 @@
-"""The paper's yearly cohort and boundary tables, from the stored logs."""
+"""Sums the stored clearing logs by year: what each year's invoices earned, and what was carried past each February."""
 
 from datetime import date
 
@@ -10,8 +10,12 @@ from cca_platform.replay.identities import february_end
 
 
 def cohort_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl.DataFrame:
-    """`issued` has totals by `policy` and `issue_date`; `earned` has them by those and `operation_date`."""
-    year, relief = pl.col("issue_date").dt.year().alias("issue_year"), pl.col("relief_cents")
+    """Return one row for each policy and issue year, with that year's invoices and the relief that they earned.
+
+    `issued` has totals by `policy` and `issue_date`. `earned` has totals by those two and `operation_date`.
+    """
+    year = pl.col("issue_date").dt.year().alias("issue_year")
+    relief = pl.col("relief_cents")
     relief_by_year = earned.group_by("policy", year).agg(
         relief.sum(),
         pl.col("adjusted_cents").sum(),
@@ -37,6 +41,7 @@ def cohort_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl.D
 
 
 def boundary_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """Return one row for each policy and year, with what had become of January's and February's invoices by March."""
     year = pl.col("issue_date").dt.year().alias("bridge_year")
     consumed = (
         earned.filter(pl.col("operation_date") <= february_end(year))
@@ -57,6 +62,7 @@ def boundary_rows(issued: pl.DataFrame, earned: pl.DataFrame, as_of: date) -> pl
 
 
 def bridge_comparison(boundaries: pl.DataFrame) -> Comparison:
+    """Compare the value of each year's January and February invoices with what was consumed, adjusted or carried."""
     sides = boundaries.select(
         "policy",
         "bridge_year",

@@ -1,4 +1,4 @@
-"""Hold what each model says that it learnt from against the calendar, sharing no code with the fitting."""
+"""Checks that no model learnt from the future. It shares no code with the fitting of models."""
 
 from collections.abc import Iterator
 
@@ -10,10 +10,11 @@ KEY = ["horizon", "origin_date", "model"]
 
 
 def training_comparisons(models: pl.DataFrame, windows: pl.DataFrame) -> Iterator[Comparison]:
-    """`windows` has each stored window's `horizon`, `origin_date`, `follow_up_end` and `persistent_relations`.
+    """Compare the periods that each model says it was trained on with those that the calendar allows it.
 
-    The count of relations is taken from the very cases that the fitting was handed, so a leak shows even if the list
-    of origins is right.
+    `windows` has each stored window's `horizon`, `origin_date`, `follow_up_end` and `persistent_relations`. A model's
+    count of relations comes from the very cases that it was fitted on, so a leak shows even if it lists the right
+    windows.
     """
     quarter_origin = (pl.col("origin_date") + pl.duration(days=1)).dt.truncate("1q") - pl.duration(days=1)
     may_learn = (pl.col("model") == "hurdle_paper") | (pl.col("follow_up_end") <= quarter_origin)

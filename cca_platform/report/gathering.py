@@ -21,6 +21,7 @@ from cca_platform.decisions.orders import Order
 from cca_platform.intake.identifiers import look_alikes
 from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Plan
+from cca_platform.pipeline.stages.step import Step
 from cca_platform.store import results
 from cca_platform.store.database import Store
 from cca_platform.store.session import Session
@@ -127,3 +128,8 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
     with replacing(target) as scratch:
         scratch.write_text(render(tables, facts), encoding="utf-8")
     return target
+
+
+def write_home_report(step: Step) -> None:
+    """Write the report to its usual place in the home. This is the work of the asset `report`."""
+    write_report(step.store, step.plan, step.store.home.report_file)

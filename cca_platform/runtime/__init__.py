@@ -1,1 +1,1 @@
-"""Running Dagster: the definitions put together, the instance, runs, the UI's servers and the cluster."""
+"""Runs Dagster for a home: its definitions, its instance, the runs of `cca` commands, and the UI's servers."""

@@ -1,33 +1,31 @@
-"""All assets and jobs, put together for one home."""
+"""Puts all assets and jobs together as the Dagster definitions of one home."""
 
 import logging
 from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
-from cca_platform.assets.clearing import CLEARING_ASSETS
-from cca_platform.assets.decisions import decision_backtest
-from cca_platform.assets.labels import asset_key
+from cca_platform.assets.catalog import ASSETS
+from cca_platform.assets.keys import asset_key
 from cca_platform.assets.ledger import atomic_ledger
-from cca_platform.assets.monitoring import MONITORING_ASSETS
 from cca_platform.assets.resources import HomeResource
 from cca_platform.assets.sources import JOB_PREFIX, source_asset, source_key
-from cca_platform.assets.study import study_assets
-from cca_platform.assets.summaries import SUMMARY_ASSETS
+from cca_platform.assets.update_job import update_all
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import DatabaseSource, load_settings
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import printable
+from cca_platform.dagster_internals import resolve_job
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.plan import LOAD
 from cca_platform.store.lake import require_cluster_extra
 
 log = logging.getLogger(__name__)
 
-JOBS = {
+ASSET_JOBS = {
     "load_ledger": "Load files, retract batches, or take in changed settings and aliases.",
     "clear_ledger": "Clear the whole ledger under each policy, and audit the logs.",
     **{
@@ -39,21 +37,13 @@ JOBS = {
     "find_exceptions": "Name the relations and buyers furthest from their expectation.",
     "publish_report": "Summarise all horizons, and write the report.",
 }
-ASSETS = [
-    atomic_ledger,
-    *CLEARING_ASSETS,
-    *(asset for horizon in HORIZONS for asset in study_assets(horizon)),
-    decision_backtest,
-    *MONITORING_ASSETS,
-    *SUMMARY_ASSETS,
-]
 
 
 def _executor(home: Home) -> dg.ExecutorDefinition:
-    with suppress(InputError):  # the UI still loads, and each run and sensor names the mistake
+    with suppress(InputError):  # The UI should still load. Each run and each sensor names the mistake.
         if cluster := load_settings(home).cluster:
             require_cluster_extra("dagster_celery")
-            from cca_platform.runtime.cluster import cluster_executor
+            from cca_platform.cluster.executor import cluster_executor
 
             return cluster_executor(home, cluster)
     # A process for each step would spend longer on imports than on its work.
@@ -61,7 +51,7 @@ def _executor(home: Home) -> dg.ExecutorDefinition:
 
 
 def sources_of(home: Home) -> dict[str, DatabaseSource]:
-    """Empty while cca.toml has a mistake, so that the UI still loads and its sensors can name it."""
+    """Return the databases that cca.toml lists, or none if that file has a mistake, so that the UI still loads."""
     try:
         return load_settings(home).sources
     except InputError as mistake:
@@ -69,22 +59,16 @@ def sources_of(home: Home) -> dict[str, DatabaseSource]:
         return {}
 
 
-def build_jobs(sources: Collection[str] = (), after_a_load: Collection[dg.HookDefinition] = ()) -> dict[str, Any]:
-    pulls = {
-        JOB_PREFIX + name: dg.define_asset_job(
-            JOB_PREFIX + name, [source_key(name)], description="Pull a database's changes into the inbox."
-        )
-        for name in sources
-    }
-    return pulls | {
-        name: dg.define_asset_job(
-            name,
-            [asset_key(node.key) for node in NODES.values() if node.job == name],
-            description=description,
-            hooks=set(after_a_load) if name == LOAD.job else None,
-        )
-        for name, description in JOBS.items()
-    }
+def build_jobs(sources: Collection[str] = ()) -> dict[str, Any]:
+    """Return every job by name, including one that pulls each of the named databases."""
+    jobs: dict[str, Any] = {update_all.name: update_all}
+    for name in sources:
+        description = "Pull a database's changes into the inbox."
+        jobs[JOB_PREFIX + name] = dg.define_asset_job(JOB_PREFIX + name, [source_key(name)], description=description)
+    for name, description in ASSET_JOBS.items():
+        assets = [asset_key(node.key) for node in NODES.values() if node.job == name]
+        jobs[name] = dg.define_asset_job(name, assets, description=description)
+    return jobs
 
 
 def _assets(sources: dict[str, DatabaseSource]) -> list[dg.AssetsDefinition]:
@@ -98,7 +82,11 @@ def _assets(sources: dict[str, DatabaseSource]) -> list[dg.AssetsDefinition]:
 def build_definitions(
     home: Home, jobs: dict[str, Any] | None = None, sources: dict[str, DatabaseSource] | None = None, **triggers: Any
 ) -> dg.Definitions:
-    """`sources` are those that the jobs were built from, and `triggers` the jobs' `sensors` and `schedules`."""
+    """Return the home's Dagster definitions.
+
+    A caller that has built `jobs` already passes them, with the `sources` that they were built from. `triggers` are the
+    `sensors` and `schedules` for those jobs.
+    """
     if sources is None:
         sources = sources_of(home)
     return dg.Definitions(
@@ -108,3 +96,8 @@ def build_definitions(
         executor=_executor(home),
         **triggers,
     )
+
+
+def build_job(root: str, name: str) -> dg.JobDefinition:
+    """Return one job of the home at the path `root`. A cluster's workers call this to rebuild a run's job."""
+    return resolve_job(build_definitions(Home(Path(root))), name)

@@ -1,4 +1,4 @@
-"""What a command says on stderr while it works. A terminal also gets a line for each step, and overall progress."""
+"""Prints a command's messages on stderr. A terminal also gets a line for each finished step, and a progress bar."""
 
 import logging
 import sys
@@ -10,10 +10,12 @@ from cca_platform.core.processes import relax_gc
 from cca_platform.core.terms import STEPS_LOGGER
 from cca_platform.core.text import printable
 
-ERASE_LINE, BAR_WIDTH, REDRAW_SECONDS = "\r\x1b[K", 24, 0.5
+ERASE_LINE = "\r\x1b[K"
+BAR_WIDTH = 24
+REDRAW_SECONDS = 0.5
 
 
-class _Lines(logging.Handler):
+class _StderrHandler(logging.Handler):
     steps_done: Any = None
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -25,33 +27,38 @@ class _Lines(logging.Handler):
             print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
-_LINES = _Lines()
+_HANDLER = _StderrHandler()
 
 
 def set_up_process() -> None:
+    """Send this package's log messages to stderr, and tune the garbage collector for a short-lived process."""
     log = logging.getLogger("cca_platform")
-    log.handlers, log.propagate = [_LINES], False
+    log.handlers = [_HANDLER]
+    log.propagate = False
     log.setLevel(logging.INFO)
     relax_gc()
 
 
 def count_steps_in(shared: Any) -> None:
-    _LINES.steps_done = shared
+    """Add 1 to `shared.value` for each step that this process finishes from now on. None stops the counting."""
+    _HANDLER.steps_done = shared
 
 
 class Progress:
-    """A bar under the other lines, on a terminal. Helper processes count their steps in `done` too."""
+    """Draws a progress bar below the other lines, on a terminal. Worker processes add their steps to `done`."""
 
     def __init__(self) -> None:
         self.done: Any = None
-        self._total, self._started, self._stopping = 0, time.monotonic(), threading.Event()
+        self._total = 0
+        self._started = time.monotonic()
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
 
     def __enter__(self) -> Self:
         if sys.stderr.isatty():
             import multiprocessing
 
-            # Without a lock, which a killed helper could keep for ever. A missed step only leaves the bar short.
+            # It has no lock, which a killed worker could keep for ever. A missed step only leaves the bar short.
             self.done = multiprocessing.get_context("spawn").RawValue("i", 0)
             count_steps_in(self.done)
             self._thread.start()
@@ -65,13 +72,14 @@ class Progress:
             print(ERASE_LINE, end="", file=sys.stderr, flush=True)
 
     def expect(self, steps: int) -> None:
-        """So many are still to come."""
+        """Tell the bar how many steps are still to come."""
         if self.done is not None:
             self._total = self.done.value + steps
 
     def _draw(self) -> None:
         while not self._stopping.wait(REDRAW_SECONDS):
-            what, seconds = "Loading", time.monotonic() - self._started
+            what = "Loading"
+            seconds = time.monotonic() - self._started
             if total := self._total:
                 done = min(self.done.value, total)
                 what = f"[{'#' * (BAR_WIDTH * done // total):<{BAR_WIDTH}}] {done} of {total} steps"

@@ -1,9 +1,9 @@
-"""Bring a home up to date, through the same Dagster assets that the UI runs."""
+"""Brings a home up to date for a `cca` command, through the same Dagster assets that the UI runs."""
 
 import logging
 import os
 from collections.abc import Collection
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
@@ -11,13 +11,11 @@ from cca_platform.answers.monitoring import post_alerts
 from cca_platform.core.errors import NoLedgerError
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
-from cca_platform.core.terms import FILES_TAG, HORIZONS
-from cca_platform.core.text import abridged, printable
-from cca_platform.expectations.checker import CHECKER
+from cca_platform.core.terms import HORIZONS
+from cca_platform.core.text import abridged
 from cca_platform.pipeline.checkpoints import invoices_to_clear
-from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.changes import LedgerChange, not_yet_loaded, pending_changes
-from cca_platform.pipeline.plan import LOAD, Plan, plan_of, read_plan
+from cca_platform.pipeline.plan import Plan, plan_of, read_plan
 from cca_platform.runtime.progress import Progress
 from cca_platform.runtime.worker_pool import WorkerPool
 from cca_platform.store.database import Store, now
@@ -28,115 +26,127 @@ if TYPE_CHECKING:
     from cca_platform.runtime.launcher import Launcher
 
 log = logging.getLogger(__name__)
-# A second process spends seconds on imports, and half a gigabyte, which only this much work repays.
-WORTH_A_HELPER_INVOICES, WORTH_A_HELPER_JOBS = 20_000, 3
-# Clearing so many is the peak of a run's memory, and a helper would only wait beside it.
-CLEARED_ALONE_INVOICES = 200_000
+# A worker process costs seconds of imports and half a gigabyte. It is started only for at least this much work.
+LEAST_INVOICES_FOR_A_WORKER = 20_000
+LEAST_JOBS_FOR_A_WORKER = 3
+# Clearing this many invoices is the peak of a run's memory, so the worker is started only afterwards.
+MOST_INVOICES_CLEARED_BESIDE_A_WORKER = 200_000
+
+
+def open_launcher(home: Home, command: str) -> "Launcher":
+    """Import Dagster, which takes seconds, and return a launcher for the home."""
+    from cca_platform.runtime.launcher import Launcher
+
+    return Launcher(home, command)
 
 
 class Refresh:
-    """Dagster is imported only once there is work to do."""
+    """Applies a change to a home's ledger, and then computes everything that is out of date.
+
+    `started` is the time from which the command's summary should report changes. If an earlier refresh was interrupted
+    before its summary, that is the time at which the earlier one began.
+    """
 
     def __init__(self, home: Home, command: str) -> None:
-        self.home, self.command, self.store = home, command, Store(home)
-        self._launcher: Launcher | None = None
+        self.home = home
+        self.command = command
+        self.store = Store(home)
         self.progress = Progress()
-        self._has_a_core_to_spare = (os.cpu_count() or 1) > 1
-        # It outlives only a refresh that was killed or failed, and so may have left a run open in Dagster.
-        self.marker = home.locks / "unfinished"
-        # `run` moves this back to the marker's time, since an unfinished refresh never said what it changed.
         self.started = now()
+        self._launcher: Launcher | None = None
+        # This file exists from a refresh's first run until its end. If it is found at the start, one was interrupted.
+        self._unfinished = home.locks / "unfinished"
 
     @property
     def launcher(self) -> "Launcher":
+        """Return the launcher, which is opened on first use, so that a command with nothing to do stays quick."""
         if self._launcher is None:
-            if not self.marker.exists():  # it keeps the time of the first unfinished refresh
-                self.marker.touch()
-            if self._has_a_core_to_spare:
-                CHECKER.start_process()
-            from cca_platform.runtime.launcher import Launcher
-
-            self._launcher = Launcher(self.home, self.command)
+            if not self._unfinished.exists():  # An existing file keeps the time of the first interrupted refresh.
+                self._unfinished.touch()
+            self._launcher = open_launcher(self.home, self.command)
             self._launcher.backfill_events()
         return self._launcher
 
     def _still_to_do(self, change: LedgerChange) -> LedgerChange | None:
-        plan, batches = None, []
+        """Return the change without its files if they are all loaded already, or None if the ledger needs no run."""
+        plan = None
+        batches = []
         if self.store.exists():
             with self.store.read() as session:
                 batches = session.records("SELECT batch_id, rereads, sha256, amends, retracted_at FROM batches")
                 plan = read_plan(session) if batches else None
         if batches:
-            wanted = not_yet_loaded(batches, list(map(sha256_of, change.files)), change.amend)
-            if known := [path.name for path, is_new in zip(change.files, wanted, strict=True) if not is_new]:
-                log.info("Already loaded: %s. `cca reread BATCH` reads a file anew.", abridged(known))
-            # The whole list is kept, because which amendments to skip depends on it.
-            change = change if any(wanted) else replace(change, files=())
+            is_new = not_yet_loaded(batches, list(map(sha256_of, change.files)), change.amend)
+            if known := [path.name for path, new in zip(change.files, is_new, strict=True) if not new]:
+                log.info("Already loaded: %s. `cca reread BATCH` reads a file again.", abridged(known))
+            # If any file is new, the whole list is kept, because which amendments to skip depends on their order.
+            change = change if any(is_new) else replace(change, files=())
         if plan is None and not change.files:
             raise NoLedgerError(self.home.root)
         is_asked = change.files or change.retract or change.reread
         return change if is_asked or (plan and pending_changes(self.home, plan)) else None
 
-    def _change_ledger(self, change: LedgerChange) -> None:
-        lists = {"files": list(map(str, change.files)), "retract": list(change.retract), "reread": list(change.reread)}
-        config = asdict(change) | lists
-        tags = {FILES_TAG: printable(abridged([path.name for path in change.files], 3))} if change.files else {}
-        self.launcher.execute(LOAD, {LEDGER: {"config": config}}, tags)
-
-    def _helpers_for(self, plan: Plan) -> int:
-        if len({NODES[name].job for name, keys in plan.stale.items() if keys}) < WORTH_A_HELPER_JOBS:
+    def _workers_for(self, plan: Plan) -> int:
+        if len(plan.stale_jobs) < LEAST_JOBS_FOR_A_WORKER:
             return 0
         if self.store.cluster:
-            return len(HORIZONS) - 1  # each only waits for the workers
-        is_much = plan.invoices >= WORTH_A_HELPER_INVOICES and any(plan.windows.values())
-        return int(is_much and self._has_a_core_to_spare)
+            return len(HORIZONS) - 1  # Each of these only submits a job to the cluster, and waits for it.
+        is_large = plan.invoices >= LEAST_INVOICES_FOR_A_WORKER and any(plan.windows.values())
+        return int(is_large and (os.cpu_count() or 1) > 1)
 
-    def _catch_up(self, requested: Collection[str]) -> None:
-        def read() -> Plan:
+    def _update_assets(self, requested: Collection[str]) -> None:
+        def current_plan() -> Plan:
             return replace(plan_of(self.store), requested=requested)
 
-        crew = WorkerPool(self.home, self.command, self.progress.done)
-        while runs := (plan := read()).next_runs():
+        pool = WorkerPool(self.home, self.command, self.progress.done)
+        while runs := (plan := current_plan()).next_runs():
             self.progress.expect(sum(map(bool, plan.stale.values())))
-            self.launcher.sync(plan)
+            self.launcher.sync_partitions(plan)
             with self.store.read() as session:
-                clears_alone = invoices_to_clear(session, plan) >= CLEARED_ALONE_INVOICES
-            if clears_alone:
+                to_clear = invoices_to_clear(session, plan)
+            if to_clear >= MOST_INVOICES_CLEARED_BESIDE_A_WORKER:
                 self.launcher.execute(runs[0])
                 continue
             try:
-                crew.drain(read, self.launcher.execute, 0 if crew.dropped_a_run else self._helpers_for(plan))
+                pool.drain(current_plan, self.launcher.execute, 0 if pool.has_failed else self._workers_for(plan))
             finally:
-                if crew.dropped_a_run:
+                if pool.has_failed:
                     self.launcher.fail_dead_runs()
 
+    def _recover_from_interruption(self) -> None:
+        was_interrupted = self._unfinished.exists()
+        if was_interrupted:
+            began = datetime.fromtimestamp(self._unfinished.stat().st_mtime, UTC).replace(tzinfo=None)
+            self.started = min(self.started, began)
+        if was_interrupted or any(self.home.locks.glob("run-*.lock")):
+            self.launcher.fail_dead_runs()
+
     def run(self, change: LedgerChange, rebuild: bool = False, requested: Collection[str] = ()) -> bool:
-        """`requested` are assets that run only on request. Returns whether there was anything to do."""
+        """Apply the change, update every asset, and return whether there was anything to do.
+
+        With `rebuild`, even what is up to date is computed again. `requested` adds assets that run only on request.
+        """
         self.home.require_plain_path()
         if change.files:
             self.home.create()
         elif not self.store.exists():
             raise NoLedgerError(self.home.root)
         with run_lock(self.home), self.progress:
-            if self.marker.exists():
-                marked = datetime.fromtimestamp(self.marker.stat().st_mtime, UTC).replace(tzinfo=None)
-                self.started = min(self.started, marked)
             pending = self._still_to_do(change)
-            if self.marker.exists() or any(self.home.locks.glob("run-*.lock")):
-                self.launcher.fail_dead_runs()
+            self._recover_from_interruption()
             if pending or rebuild:
-                self._change_ledger(pending or LedgerChange())
+                self.launcher.change_ledger(pending or LedgerChange())
             if rebuild:
                 from cca_platform.pipeline.partitions import mark_stale
 
                 self.store.write(mark_stale)
-            self._catch_up(requested)
+            self._update_assets(requested)
             post_alerts(self.store)
             if self._launcher is None:
                 return False
-            self._launcher.prune()
+            self._launcher.delete_old_runs()
             self._launcher.close()
             if isinstance(self.store.backend, LakeStore):
                 self.store.backend.drop_old_snapshots()
-            self.marker.unlink()
+            self._unfinished.unlink()
             return True

@@ -1,4 +1,4 @@
-"""Dagster's web server and daemon, on loopback, stopped together."""
+"""Starts Dagster's web server and daemon for `cca ui`, on loopback only, and stops them together."""
 
 import logging
 import os
@@ -16,9 +16,11 @@ from cca_platform.assets.resources import sync_partitions
 from cca_platform.core.errors import CcaError
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
+from cca_platform.dagster_internals import DAEMON_MODULE
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.runtime.backfill_events import backfill_events
-from cca_platform.runtime.instance import fail_dead_runs, instance_folder, open_instance
+from cca_platform.runtime.dead_runs import fail_dead_runs
+from cca_platform.runtime.instance import instance_folder, open_instance, path_for_dagster
 from cca_platform.store.database import Store
 from cca_platform.store.locks import holding, is_held, run_lock
 
@@ -62,12 +64,13 @@ def _prepare(home: Home) -> None:
 
 
 def _start(home: Home, name: str, *arguments: str) -> subprocess.Popen[bytes]:
-    """Each gets a process group of its own, so that it can be stopped along with its code servers and runs."""
-    with (instance_folder(home) / f"{name}.log").open("ab") as output:
+    """Start a server in a process group of its own, so that it can be stopped with all the processes that it starts."""
+    folder = instance_folder(home)
+    with (folder / f"{name}.log").open("ab") as output:
         return subprocess.Popen(
             [sys.executable, "-m", *arguments, "--workspace", "workspace.yaml"],
-            cwd=instance_folder(home),
-            env=os.environ | {"DAGSTER_HOME": str(instance_folder(home)), "CCA_HOME": str(home.root)},
+            cwd=folder,
+            env=os.environ | {"DAGSTER_HOME": str(path_for_dagster(folder)), "CCA_HOME": str(home.root)},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -76,7 +79,7 @@ def _start(home: Home, name: str, *arguments: str) -> subprocess.Popen[bytes]:
 
 
 def rotate(file: Path) -> None:
-    """Its writers append, so they go on at the start of the emptied file."""
+    """Copy a large log file to `.log.1` and empty it. Its writers append, so they carry on at its start."""
     with suppress(OSError):
         if file.stat().st_size > LOG_BYTES:
             shutil.copyfile(file, file.with_suffix(".log.1"))
@@ -84,6 +87,7 @@ def rotate(file: Path) -> None:
 
 
 def _signal_group(process: subprocess.Popen[bytes], number: int) -> bool:
+    """Send a signal to the process and all that it has started, and return whether any of them still exists."""
     process.poll()
     try:
         os.killpg(process.pid, number)
@@ -108,7 +112,7 @@ def serve_ui(home: Home, port: int) -> None:
     # Set explicitly, because a shell starts background commands with SIGINT ignored.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # It is ignored under nohup, and should stay so.
         signal.signal(signal.SIGHUP, lambda *_: stopping.set())
     _require_free(port)
     home.require_plain_path()
@@ -120,10 +124,11 @@ def serve_ui(home: Home, port: int) -> None:
         log.info("Starting Dagster on %s; its logs are in %s", home.root, instance_folder(home))
         processes = {
             "webserver": _start(home, "webserver", "dagster_webserver", "--host", HOST, "--port", str(port)),
-            "daemon": _start(home, "daemon", "dagster._daemon", "run"),
+            "daemon": _start(home, "daemon", DAEMON_MODULE, "run"),
         }
         try:
-            announced, folder = False, instance_folder(home)
+            announced = False
+            folder = instance_folder(home)
             while not stopping.wait(0.2):
                 for name, process in processes.items():
                     rotate(folder / f"{name}.log")

@@ -1,8 +1,8 @@
-"""One policy's stored log, cut at the end of a day: what it leaves open, what it adds up to, and dropping the rest."""
+"""Queries the part of one policy's stored clearing log that lies on or before a checkpoint day."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from decimal import Decimal
 
 import polars as pl
 
@@ -13,20 +13,48 @@ from cca_platform.store.tables.clearing import log_tables
 
 
 @dataclass(frozen=True)
+class LogSums:
+    """Holds the counts and sums of a stored clearing log through a checkpoint.
+
+    `relief_cents` is summed over the operations, and `earned_cents` over their fragments. Residuals have no date, so
+    `residual_rows` and `residual_cents` cover all that are stored.
+    """
+
+    invoices: int
+    face_cents: int
+    operations: int
+    relief_cents: int
+    fragments: int
+    consumed_cents: int
+    earned_cents: Decimal | int
+    instructed_cents: int
+    adjustments: int
+    applied_cents: int
+    residual_rows: int
+    residual_cents: int
+
+
+@dataclass(frozen=True)
 class LogPrefix:
+    """Stands for the rows of one policy's stored log from its start up to and including the day `through`."""
+
     policy: Policy
     through: date
 
     def _rows(self, table: str, condition: str = "true") -> str:
-        """SQL in which $1 is the policy and $2 the day."""
+        """Return a subquery for this policy's rows of a table. Its parameter $1 is the policy, and $2 is the day."""
         return f"(FROM {self.policy.prefix}{table} WHERE policy = $1 AND {condition})"
 
     def written_at(self, session: Session) -> datetime | None:
         rows = session.rows("SELECT written_at FROM partitions WHERE asset = ?", self.policy.asset)
         return rows[0][0] if rows else None
 
-    def carried_invoices(self, session: Session, grace_days: int) -> pl.DataFrame:
-        """The earlier invoices that a later day may change, in the stored log or the new one, as they stood then."""
+    def open_invoices(self, session: Session, grace_days: int) -> pl.DataFrame:
+        """Return the invoices issued by the checkpoint that a later day can change, with what had been taken from them.
+
+        These are the invoices that have not expired yet, and those that a later credit note or payment lowers, either
+        in today's ledger or in the stored log.
+        """
         oldest_cohort = date(add_months(self.through.replace(day=1), -2).year, 1, 1)
         return session.frame(
             f"""WITH carried AS MATERIALIZED (
@@ -54,7 +82,7 @@ class LogPrefix:
         )
 
     def later_residuals(self, session: Session) -> pl.DataFrame:
-        """The stored rows of invoices that were issued afterwards, some of which the ledger may have lost since."""
+        """Return the stored residuals of invoices issued after the checkpoint, even if they have left the ledger."""
         return session.frame(
             f"""SELECT uid, residual_cents FROM {self._rows("residuals")} AS stored
                ANTI JOIN (FROM invoices WHERE issue_date <= $2) AS earlier USING (uid)""",
@@ -62,53 +90,45 @@ class LogPrefix:
             self.through,
         )
 
-    def sums(self, session: Session, as_of: date) -> dict[str, Any]:
-        """Of the rows through the day; but the residuals are all that are stored, and `firms` is through `as_of`."""
-        is_chain = "relief_cents < consumed_cents" if self.policy.sets_off else "true"
+    def firms(self, session: Session) -> list[str]:
+        """Return every firm that is named on an invoice issued by the checkpoint."""
+        rows = session.rows(
+            """SELECT debtor FROM invoices WHERE issue_date <= $1
+               UNION SELECT creditor FROM invoices WHERE issue_date <= $1""",
+            self.through,
+        )
+        return [firm for (firm,) in rows]
+
+    def sums(self, session: Session) -> LogSums:
         [found] = session.records(
             f"""FROM (
-                   SELECT count(*) AS invoices, sum(amount_cents) AS face,
-                          count(*) FILTER (month(issue_date) <= 2) AS pool_invoices,
-                          sum(amount_cents) FILTER (month(issue_date) <= 2) AS pool_face
-                   FROM invoices WHERE issue_date <= $2
+                   SELECT count(*) AS invoices, sum(amount_cents) AS face_cents FROM invoices WHERE issue_date <= $2
                ), (
-                   SELECT count(*) AS firms FROM (
-                       SELECT debtor FROM invoices WHERE issue_date <= $3
-                       UNION SELECT creditor FROM invoices WHERE issue_date <= $3
-                   )
-               ), (
-                   SELECT count(*) AS operations, sum(relief_cents) AS relief,
-                          count(*) FILTER (kind = 'open_path') AS paths,
-                          sum(if(kind = 'open_path', 2, relief_cents // amount_cents))
-                              FILTER (kind <> 'set_off') AS legs
+                   SELECT count(*) AS operations, sum(relief_cents) AS relief_cents
                    FROM {self._rows("operations", "operation_date <= $2")} AS kept
                ), (
-                   SELECT count(*) AS set_offs, sum(amount_cents) AS set_off_cents, sum(len(firms)) AS set_off_firms
-                   FROM {self._rows("operations", "operation_date <= $2 AND kind = 'set_off'")} AS kept
-               ), (
-                   SELECT count(*) AS fragments, count(*) FILTER ({is_chain}) AS chain_fragments,
-                          sum(consumed_cents) AS consumed, sum(relief_cents) AS earned
+                   SELECT count(*) AS fragments, sum(consumed_cents) AS consumed_cents,
+                          sum(relief_cents) AS earned_cents
                    FROM {self._rows("contributions", "operation_date <= $2")} AS kept
                ), (
-                   SELECT sum(amount_cents) AS instructed
+                   SELECT sum(amount_cents) AS instructed_cents
                    FROM {self._rows("instructions", "operation_date <= $2")} AS kept
                ), (
-                   SELECT count(*) AS adjustments, sum(applied_cents) AS applied, sum(excess_cents) AS excess,
-                          count(DISTINCT invoice_uid) FILTER (applied_cents > 0) AS adjusted_invoices
+                   SELECT count(*) AS adjustments, sum(applied_cents) AS applied_cents
                    FROM {self._rows("applied_adjustments", "adjustment_date <= $2")} AS kept
                ), (
-                   SELECT count(*) AS residual_rows, sum(residual_cents) AS residual
+                   SELECT count(*) AS residual_rows, sum(residual_cents) AS residual_cents
                    FROM {self._rows("residuals")} AS stored
                )""",
             self.policy.name,
             self.through,
-            as_of,
         )
-        return {name: value or 0 for name, value in found.items()}
+        return LogSums(**{name: value or 0 for name, value in found.items()})
 
-    def drop_the_rest(self, session: Session, operations: int, replaced: pl.DataFrame) -> None:
-        """So many `operations` stay. `replaced` has the uid of each row of `residuals` that goes."""
-        name, prefix = self.policy.name, self.policy.prefix
+    def delete_the_rest(self, session: Session, operations: int, replaced: pl.DataFrame) -> None:
+        """Delete the log after its first `operations`, and the residuals of the invoices whose uid is in `replaced`."""
+        name = self.policy.name
+        prefix = self.policy.prefix
         for table in (each.name for each in log_tables(self.policy) if "operation_id" in each.names):
             session.rows(f"DELETE FROM {prefix}{table} WHERE policy = ? AND operation_id > ?", name, operations)
         session.rows(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from cca_platform.core.errors import StoreError
+from cca_platform.store.released_methods import method_versions_of
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
@@ -32,8 +33,26 @@ def _to_version_2(session: Session) -> None:
     )
 
 
+def _to_version_3(session: Session) -> None:
+    """Record for each stored partition the method versions of the release that computed it."""
+    add_what_is_declared(session)
+    releases = sorted(release for (release,) in session.rows("SELECT DISTINCT platform_version FROM partitions"))
+    for release in releases:
+        methods = method_versions_of(release)
+        session.rows(
+            """UPDATE partitions SET method_versions = released.versions
+               FROM (SELECT unnest(?::VARCHAR[]) AS asset, unnest(?::VARCHAR[]) AS versions) AS released
+               WHERE partitions.asset = released.asset AND platform_version = ?""",
+            list(methods),
+            list(methods.values()),
+            release,
+        )
+    if releases:
+        session.rows("INSERT INTO known_assets SELECT unnest(?::VARCHAR[])", list(method_versions_of(releases[-1])))
+
+
 # MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
-MIGRATIONS: list[Callable[[Session], None]] = [_to_version_2]
+MIGRATIONS: list[Callable[[Session], None]] = [_to_version_2, _to_version_3]
 
 
 def current_version() -> int:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
+from homes import ROOT, STUDY_SETTINGS, ScratchHome, assert_same_results
 from ledgers import CIRCLE, trading
 from servers import CCA, free_port, processes_of
 
@@ -145,7 +145,7 @@ sys.exit(main(["run", {str(home.file("circle.csv", CIRCLE))!r}, "--home", {str(h
 
 @pytest.mark.parametrize("name", ["what?", "my%20home"])
 def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(tmp_path, name):
-    place = Place(tmp_path / name)
+    place = ScratchHome(tmp_path / name)
     assert "a home's path cannot hold" in place.load(CIRCLE, code=1).err
     assert "a home's path cannot hold" in place.cca("ui", "--port", free_port(), code=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["ledger.csv"]

@@ -2,7 +2,7 @@ import shutil
 from datetime import date
 
 import polars as pl
-from homes import Place
+from homes import ScratchHome
 from ledgers import FIRMS, ledger, trading
 from twins import true_gains
 
@@ -59,7 +59,7 @@ def test_rank_and_the_report_quote_it_where_it_applies(decided):
 
 def test_the_audit_recomputes_it_and_late_data_takes_it_out_of_the_quote(decided, tmp_path):
     shutil.copytree(decided.root, tmp_path / "home")
-    place = Place(tmp_path / "home")
+    place = ScratchHome(tmp_path / "home")
     place.load(ledger("P Q 5 2024-07-01 2024-07-31"))
     assert "over 2 quarters" in place.cca(*ASK).out
     status = place.cca("status", "--json").json

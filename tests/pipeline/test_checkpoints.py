@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 from histories import history
-from homes import Place, assert_same_results
+from homes import ScratchHome, assert_same_results
 from ledgers import ledger, trading
 
 from cca_platform.core.home import Home
@@ -61,7 +61,7 @@ def test_any_history_ends_in_the_ledger_and_logs_of_one_load(seed, home, tmp_pat
         change_ledger(home, event)
         if (number + seed) % 4 or number == len(past.events):  # a log may be several revisions behind
             restarts += sum(each.restart is not None for each in clear_logs(home))
-    clean = Place(tmp_path / "clean").settings(past.settings)
+    clean = ScratchHome(tmp_path / "clean").settings(past.settings)
     change_ledger(clean, ("load", "whole.csv", past.whole))
     clear_logs(clean)
     assert restarts and clean.table("adjustments").height and "does not add up" not in caplog.text

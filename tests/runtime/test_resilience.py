@@ -12,7 +12,7 @@ import dagster as dg
 import polars as pl
 import pytest
 from histories import command, history
-from homes import ROOT, STUDY_SETTINGS, Place, assert_same_results
+from homes import ROOT, STUDY_SETTINGS, ScratchHome, assert_same_results
 from ledgers import trading
 from servers import CCA, launch_quarters, serving, wait_for
 
@@ -36,9 +36,9 @@ def unfinished_runs(place):
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
     """A home that lacks the ledger's last weeks, the file with them, and how long loading that takes."""
-    place = Place(tmp_path_factory.mktemp("earlier") / "home").settings(STUDY_SETTINGS)
+    place = ScratchHome(tmp_path_factory.mktemp("earlier") / "home").settings(STUDY_SETTINGS)
     place.load(trading().filter(~LATE))
-    rest, timed = place.file("rest.csv", trading().filter(LATE)), Place(place.root.with_name("timed"))
+    rest, timed = place.file("rest.csv", trading().filter(LATE)), ScratchHome(place.root.with_name("timed"))
     shutil.copytree(place.root, timed.root)
     started = time.monotonic()
     start(timed, "run", rest).communicate()
@@ -92,7 +92,7 @@ def test_any_history_ends_in_every_table_of_one_load_though_its_runs_are_killed(
         if home.table("ledger_revisions").height < revision:
             home.cca(*command(home, event))
     home.cca("run")
-    clean = Place(tmp_path / "clean").settings(settings)
+    clean = ScratchHome(tmp_path / "clean").settings(settings)
     clean.load(past.whole)
     assert_same_results(home, clean)
     assert unfinished_runs(home) == []

@@ -7,7 +7,7 @@ from pathlib import Path
 import dagster as dg
 import duckdb
 import pytest
-from homes import Place
+from homes import ScratchHome
 
 from cca_platform.assets.labels import VERSION
 from cca_platform.core.home import Home
@@ -18,7 +18,7 @@ from cca_platform.store.tables import TABLES
 def unpack(release, folder):
     with tarfile.open(Path(__file__).with_name(f"home-{release}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
-    return Place(folder / "home")
+    return ScratchHome(folder / "home")
 
 
 @pytest.fixture

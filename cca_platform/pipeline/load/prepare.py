@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -35,8 +36,8 @@ from cca_platform.pipeline.load.changes import (
     span_changes,
 )
 from cca_platform.pipeline.load.ledger_validation import clashing_firms, unconvertible, unsafe_pulls
-from cca_platform.pipeline.partitions import Stamp
 from cca_platform.pipeline.plan import read_plan
+from cca_platform.pipeline.stamp import Stamp
 from cca_platform.store import publications
 from cca_platform.store.database import Store
 from cca_platform.store.revisions import Revision
@@ -57,6 +58,7 @@ class Load:
 
     stamp: Stamp
     previous: Revision | None
+    started: float
     today: date = field(default_factory=date.today)
     new_rows: list[pl.DataFrame] = field(default_factory=list)
     days: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -228,6 +230,7 @@ def _revision(load: Load, settings: Settings, aliases: dict[str, str], rates_sha
 
 def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     """Read the files and work out the new ledger. Nothing is written."""
+    started = time.perf_counter()
     settings, aliases, rates = load_settings(store.home), current_aliases(store.home), current_rates(store.home)
     rates_sha256 = rates.sha256 if rates else None
     plan, stored, rows = None, _empty("batches"), _empty("source_rows").select(PLACE)
@@ -237,7 +240,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
             plan = read_plan(session) if stored.height else None
     change = _without_mixing(stored, change, store.home)
     previous, records = plan.revision if plan else None, stored.to_dicts()
-    load = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous)
+    load = Load(Stamp(run_id, previous.number + 1 if previous else 1), previous, started)
     _retract(load, records, change.retract)
     _read_again(load, store, records, change.reread, settings.input if change.new_settings else None)
     refusals = _read_files(load, records, change, settings.input)

@@ -47,7 +47,7 @@ def decisions(step: Step) -> Tables:
     for window in step.windows:
         sampled = sample_pairs(trade, window.origin, step.method.decision_buyers)
         if window.is_complete(plan.as_of) and sampled.height:
-            step.say(f"placing {sampled.height:,} orders at {window.origin}")
+            step.log_progress(f"placing {sampled.height:,} orders at {window.origin}")
             choices = labelled(
                 window, _with_scores(step, choice_rows(trade, sampled, order, plan.covered_from, window), window)
             )

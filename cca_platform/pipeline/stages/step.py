@@ -1,4 +1,4 @@
-"""What a stage is given."""
+"""Defines the argument that every stage takes: which partitions of which asset to compute, and from which store."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,11 +16,16 @@ Tables = dict[str, pl.DataFrame]
 
 @dataclass(frozen=True)
 class Step:
+    """Names one piece of work: the partitions `keys` of the asset `node`, under the ledger and settings of `plan`.
+
+    With `refits`, stored forecast models are fitted again rather than reused, as `cca audit --refit` asks.
+    """
+
     node: Node
     store: Store
     plan: Plan
     keys: list[str]
-    say: Callable[[str], None]
+    log_progress: Callable[[str], None]
     refits: bool = False
 
     @property
