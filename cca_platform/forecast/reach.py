@@ -1,4 +1,6 @@
-"""The forecast for an amount that a buyer names."""
+"""Forecasts how much of an order will be offset, capped by what the two firms' other trade could offset."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,25 +10,36 @@ from cca_platform.forecast.features import Features, Known, blind_features, rati
 from cca_platform.forecast.predict import Parameters, predict_forecast
 
 
-def forecast_within_reach(parameters: Parameters, known: Known, amount: float) -> tuple[Features, NDArray[np.bool_]]:
-    """The forecast, held to what the two firms' trade in the whole history could offset; and where that lowered it.
+class CappedForecast(NamedTuple):
+    """Holds the forecast for each buyer-supplier pair after an upper limit is applied, and which pairs it lowered."""
 
-    The models forecast a rate, which they would apply to any amount. But a circle needs both a receivable of the buyer
-    and a payable of the supplier, and a chain needs one of them and earns half.
+    columns: Features  # the same names as `predict_forecast` returns
+    is_capped: NDArray[np.bool_]  # a limit of zero, which means that there is no trade to offset, does not count
+
+
+def forecast_within_reach(parameters: Parameters, past: Known, amount: float) -> CappedForecast:
+    """Forecast each pair's relief (debt offset) on an order of `amount`, capped by the two firms' past trade.
+
+    The models forecast a rate, which they would apply to an amount of any size. But a cycle needs both a receivable of
+    the buyer and a payable of the supplier, so cycle relief is capped at the lesser of the buyer's sales and the
+    supplier's purchases in the whole history. A path needs only one of the two and earns half, so path relief is capped
+    at half their sum.
     """
-    sales, purchases = known.buyer_sales["volume"], known.supplier_purchases["volume"]
-    predicted = predict_forecast(parameters, blind_features(known), np.full(len(sales), amount))
-    found, held = dict(predicted), np.zeros(len(sales), bool)
-    for policy, most in (("path", (sales + purchases) / 2), ("cycle", np.minimum(sales, purchases))):
+    sales = past.buyer_sales["volume"]
+    purchases = past.supplier_purchases["volume"]
+    predicted = predict_forecast(parameters, blind_features(past), np.full(len(sales), amount))
+    capped = dict(predicted)
+    is_capped = np.zeros(len(sales), bool)
+    for policy, cap in (("path", (sales + purchases) / 2), ("cycle", np.minimum(sales, purchases))):
         expected = predicted[f"expected_relief_{policy}"]
-        held |= (expected > most) & (most > 0)
+        is_capped |= (expected > cap) & (cap > 0)
         for name in ("expected", "low", "high"):
-            found[f"{name}_relief_{policy}"] = np.minimum(predicted[f"{name}_relief_{policy}"], most)
-        # The bound is no forecast, so it promises no least amount.
-        found[f"low_relief_{policy}"] = np.where(expected > most, 0, found[f"low_relief_{policy}"])
-        found[f"expected_relief_days_{policy}"] = found[f"expected_relief_days_{policy}"] * ratio(
-            found[f"expected_relief_{policy}"], expected
-        )
+            capped[f"{name}_relief_{policy}"] = np.minimum(predicted[f"{name}_relief_{policy}"], cap)
+        # The cap is only an upper bound and not a forecast, so where it applies the interval starts at zero.
+        capped[f"low_relief_{policy}"] = np.where(expected > cap, 0, capped[f"low_relief_{policy}"])
+        share_kept = ratio(capped[f"expected_relief_{policy}"], expected)
+        capped[f"expected_relief_days_{policy}"] = predicted[f"expected_relief_days_{policy}"] * share_kept
     for days in DELAYS:
-        found[f"p_within_{days}d"] = np.where(sales + purchases > 0, predicted[f"p_within_{days}d"], 0)
-    return found | {"forecast": found["expected_relief_path"] + found["expected_relief_cycle"]}, held
+        capped[f"p_within_{days}d"] = np.where(sales + purchases > 0, predicted[f"p_within_{days}d"], 0)
+    capped["forecast"] = capped["expected_relief_path"] + capped["expected_relief_cycle"]
+    return CappedForecast(capped, is_capped)

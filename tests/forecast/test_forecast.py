@@ -1,3 +1,5 @@
+"""Tests that the relief models learn real patterns, never see the future, and agree with `cca rank`."""
+
 from dataclasses import replace
 from datetime import date
 
@@ -23,7 +25,7 @@ ORIGIN = date(2024, 6, 30)
 KEY = ["horizon", "origin_date", "debtor", "creditor"]
 
 
-def test_a_linear_model_is_stored_in_its_features_own_units():
+def test_a_stored_linear_model_predicts_from_unscaled_features():
     features = {"x": np.linspace(1000, 2000, 5000), "constant": np.full(5000, 0.1)}
     model = learners.fit_ridge(features, 3 * features["x"] + 7)
     assert sum_linear(model, features) == pytest.approx(3 * features["x"] + 7, rel=1e-3)
@@ -57,27 +59,38 @@ def test_all_models_are_tested_on_the_same_relations(finished):
     assert quality.filter(~pl.col("persistent"))["spearman"].item() == pytest.approx(expected)
 
 
-def planted(seed, size=3000):
-    """Relations whose relief rate is 0.8 if the supplier buys much, and 0.1 if not. Their past rate says nothing."""
-    rng, window = np.random.default_rng(seed), Window("quarter", date(2024, 1, 1))
-    nothing = pl.DataFrame(schema=TABLES["relation_history"].schema)
+def cases_with_known_rule(seed, size=3000):
+    """Return synthetic training cases, and the true share of each case's amount that is offset.
+
+    That share is 0.8 if the supplier buys much, and 0.1 if not. The past share is random, and predicts nothing.
+    """
+    rng = np.random.default_rng(seed)
+    window = Window("quarter", date(2024, 1, 1))
+    no_history = pl.DataFrame(schema=TABLES["relation_history"].schema)
     pairs = pl.DataFrame({"debtor": ["A"] * size, "creditor": ["B"] * size, "persistent": True})
-    blind = blind_features(look_up(nothing, pairs, window)) | {"invoices": np.ones(size)}
+    blind = blind_features(look_up(no_history, pairs, window)) | {"invoices": np.ones(size)}
     blind |= {name: rng.uniform(0.3, 0.5, size) for name in ("path_rate", "cycle_rate")}
-    blind["supplier_purchases"], amount = rng.uniform(0, 20, size), np.full(size, 1000.0)
+    blind["supplier_purchases"] = rng.uniform(0, 20, size)
+    amount = np.full(size, 1000.0)
     rate = np.where(blind["supplier_purchases"] > 10, 0.8, 0.1)
     labels = {name: rate if name.endswith("_rate") else amount * rate for name in LABELS}
     return Cases(pairs, amount, blind, {}, labels), rate
 
 
 @pytest.mark.parametrize("is_shuffled", [False, True])
-def test_the_forecast_learns_a_planted_rule_and_only_from_true_labels(is_shuffled):
-    (learnt, _), (unseen, rate) = planted(1), planted(2)
+def test_the_forecast_learns_a_known_rule_unless_its_labels_are_shuffled(is_shuffled):
+    training, _ = cases_with_known_rule(1)
+    unseen, rate = cases_with_known_rule(2)
     if is_shuffled:
-        learnt = replace(learnt, labels=planted(3)[0].labels)
-    predicted = predict_forecast(fit_forecast(learnt)[0], unseen.blind, unseen.amount)["expected_relief_cycle"]
+        unrelated, _ = cases_with_known_rule(3)
+        training = replace(training, labels=unrelated.labels)
+    parameters = fit_forecast(training).parameters
+    predicted = predict_forecast(parameters, unseen.blind, unseen.amount)["expected_relief_cycle"]
     error = np.abs(predicted / unseen.amount - rate).mean()
-    assert error > 0.3 if is_shuffled else error < 0.05
+    if is_shuffled:
+        assert error > 0.3
+    else:
+        assert error < 0.05
 
 
 def test_forecasts_are_identical_when_the_ledger_is_cut_at_the_origin(home, finished):
@@ -95,7 +108,7 @@ def test_forecasts_are_identical_when_the_ledger_is_cut_at_the_origin(home, fini
 
 
 @pytest.mark.parametrize("is_known", [True, False])
-def test_rank_gives_what_the_back_test_recorded(finished, is_known):
+def test_rank_gives_the_same_forecast_as_the_back_test_recorded(finished, is_known):
     row = (
         finished.table("forecasts")
         .filter(horizon="quarter", origin_date=ORIGIN, persistent=is_known)
