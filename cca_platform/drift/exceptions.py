@@ -1,4 +1,4 @@
-"""The relations and buyers whose week was furthest from their own expectation."""
+"""Finds the buyers, and the buyer-supplier pairs, whose week differed most from their own preceding weeks."""
 
 from datetime import date
 
@@ -11,15 +11,23 @@ from cca_platform.core.firms import in_firm_order
 from cca_platform.core.windows import DAY, monday_of
 from cca_platform.study.activity import Activity
 
-WEEKS, REFERENCE_WEEKS, MIN_ACTIVE_WEEKS, NAMED = 8, 26, 4, 10
+REPORTED_WEEKS = 8
+REFERENCE_WEEKS = 26  # each reported week is compared with this many weeks before it
+MIN_ACTIVE_WEEKS = 4  # a buyer or pair is listed only if it has invoices in this many of those
+LIST_LENGTH = 10
 
 
 def first_day_needed(as_of: date) -> date:
-    return monday_of(as_of + DAY) - 7 * (WEEKS + REFERENCE_WEEKS) * DAY
+    """Return the first day of data needed to compare each of the last 8 whole weeks with the 26 weeks before it."""
+    return monday_of(as_of + DAY) - 7 * (REPORTED_WEEKS + REFERENCE_WEEKS) * DAY
 
 
-def _weekly(activity: Activity, first: date) -> pl.DataFrame:
-    """Relief counts in the week of issue, if it came by that week's end; so a whole week is final."""
+def _amounts_with_weeks(activity: Activity, first: date) -> pl.DataFrame:
+    """Return a row for each invoice and each offset against one, with its week of issue counted from the day `first`.
+
+    An offset counts only if it came in the week in which its invoice was issued. So a week's totals are final as soon
+    as the week ends.
+    """
 
     def week(column: str) -> pl.Expr:
         return (pl.col(column) - first).dt.total_days() // 7
@@ -36,51 +44,68 @@ def _weekly(activity: Activity, first: date) -> pl.DataFrame:
     return pl.concat([issued, relief]).filter(pl.col("week") >= 0).join(activity.relations, on="relation")
 
 
-def _furthest(rows: pl.DataFrame, names: list[str], week: int) -> pl.DataFrame:
-    """Issuing is held against the weekly mean, and relief against the past rate on what was issued that week."""
-    order = in_firm_order(pl.concat([rows[name] for name in names]))
-    keys = rows.select(names).unique().sort(pl.col(name).cast(pl.Enum(order)) for name in names).with_row_index("key")
-    rows = rows.join(keys, on=names)
+def _largest_deviations(rows: pl.DataFrame, key_columns: list[str], week: int) -> pl.DataFrame:
+    """Return the ten buyers or pairs whose amounts in `week` were furthest from expected, for each kind of amount.
 
-    def matrix(measure: str) -> Floats:
-        own, sums = rows.filter(measure=measure), np.zeros((keys.height, REFERENCE_WEEKS + 1), np.int64)
-        np.add.at(
-            sums, (own["key"].to_numpy(), own["week"].to_numpy() - week + REFERENCE_WEEKS), own["half_cents"].to_numpy()
-        )
-        return sums / 200
+    `rows` has weekly totals for that week and the 26 before it, and `key_columns` says whether to group them by buyer
+    or by pair. The amount invoiced is expected to equal its weekly mean. The amount offset is expected to be the same
+    share of the week's invoices as in the past. Each gap is divided by the usual gap of that buyer or pair.
+    """
+    firm_order = pl.Enum(in_firm_order(pl.concat([rows[name] for name in key_columns])))
+    keys = rows.select(key_columns).unique().sort(pl.col(name).cast(firm_order) for name in key_columns)
+    keys = keys.with_row_index("key")
+    rows = rows.join(keys, on=key_columns)
 
-    issued, frames = matrix("issued"), []
-    total, active = issued[:, :-1].sum(axis=1, keepdims=True), (issued[:, :-1] > 0).sum(axis=1)
+    def weekly_amounts(measure: str) -> Floats:
+        """Return a matrix of amounts in currency units, with a row for each key and a column for each week."""
+        selected = rows.filter(measure=measure)
+        columns = selected["week"].to_numpy() - week + REFERENCE_WEEKS
+        half_cents = np.zeros((keys.height, REFERENCE_WEEKS + 1), np.int64)
+        np.add.at(half_cents, (selected["key"].to_numpy(), columns), selected["half_cents"].to_numpy())
+        return half_cents / 200
+
+    # In each matrix, the last column is the reported week and the others are its reference.
+    issued = weekly_amounts("issued")
+    past_issued = issued[:, :-1].sum(axis=1, keepdims=True)
+    active_weeks = (issued[:, :-1] > 0).sum(axis=1)
+    # This minimum keeps a perfectly regular pair from topping the list for a gap of one cent.
+    min_spread = 0.1 * past_issued[:, 0] / np.maximum(active_weeks, 1)
+    frames = []
     for measure in ("issued", *(f"{policy}_relief" for policy in PAPER_POLICIES)):
-        actual = matrix(measure)
+        actual = weekly_amounts(measure)
         past = actual[:, :-1].sum(axis=1, keepdims=True)
-        expected = (
-            np.broadcast_to(past / REFERENCE_WEEKS, actual.shape)
-            if measure == "issued"
-            else issued * past / np.maximum(total, 0.01)
-        )
+        if measure == "issued":
+            expected = np.broadcast_to(past / REFERENCE_WEEKS, actual.shape)
+        else:
+            expected = issued * past / np.maximum(past_issued, 0.01)
         gaps = actual - expected
-        # The floor keeps a perfectly regular relation from topping the list for a cent.
-        spread = np.maximum(np.sqrt((gaps[:, :-1] ** 2).mean(axis=1)), 0.1 * total[:, 0] / np.maximum(active, 1)).clip(
-            min=0.01
-        )
-        found = keys.select(names).with_columns(
+        usual_gap = np.sqrt((gaps[:, :-1] ** 2).mean(axis=1))
+        spread = np.maximum(usual_gap, min_spread).clip(min=0.01)
+        deviations = keys.select(key_columns).with_columns(
             measure=pl.lit(measure), actual=actual[:, -1], expected=expected[:, -1], deviation=gaps[:, -1] / spread
         )
-        found = found.filter(active >= MIN_ACTIVE_WEEKS, pl.col("deviation").abs() > 1e-9)
-        top = found.sort(pl.col("deviation").abs(), descending=True, maintain_order=True).head(NAMED)
-        frames.append(top.with_row_index("place", offset=1))
+        deviations = deviations.filter(active_weeks >= MIN_ACTIVE_WEEKS, pl.col("deviation").abs() > 1e-9)
+        largest = deviations.sort(pl.col("deviation").abs(), descending=True, maintain_order=True).head(LIST_LENGTH)
+        frames.append(largest.with_row_index("place", offset=1))
     return pl.concat(frames)
 
 
 def exception_rows(activity: Activity, covered_from: date, as_of: date) -> pl.DataFrame:
+    """Return the rows of `weekly_exceptions`: the most unusual buyers and pairs in each of the last 8 whole weeks.
+
+    A week is left out if the ledger, which starts on `covered_from`, does not reach back over the 26 weeks before it.
+    """
     first = first_day_needed(as_of)
-    weekly = _weekly(activity, first).group_by("debtor", "creditor", "week", "measure").agg(pl.col("half_cents").sum())
+    amounts = _amounts_with_weeks(activity, first)
+    weekly = amounts.group_by("debtor", "creditor", "week", "measure").agg(pl.col("half_cents").sum())
     frames = []
-    for week in range(REFERENCE_WEEKS, REFERENCE_WEEKS + WEEKS):
+    for week in range(REFERENCE_WEEKS, REFERENCE_WEEKS + REPORTED_WEEKS):
         rows = weekly.filter(pl.col("week").is_between(week - REFERENCE_WEEKS, week))
-        if first + 7 * (week - REFERENCE_WEEKS) * DAY >= monday_of(covered_from) and rows.height:
-            for level, names in (("relation", ["debtor", "creditor"]), ("buyer", ["debtor"])):
-                labels = {"week_start": pl.lit(first + 7 * week * DAY), "level": pl.lit(level)}
-                frames.append(_furthest(rows, names, week).with_columns(**labels))
+        week_start = first + 7 * week * DAY
+        reference_start = week_start - 7 * REFERENCE_WEEKS * DAY
+        if reference_start < monday_of(covered_from) or rows.is_empty():
+            continue
+        for level, key_columns in (("relation", ["debtor", "creditor"]), ("buyer", ["debtor"])):
+            largest = _largest_deviations(rows, key_columns, week)
+            frames.append(largest.with_columns(week_start=pl.lit(week_start), level=pl.lit(level)))
     return pl.concat(frames, how="diagonal") if frames else pl.DataFrame()

@@ -1,4 +1,4 @@
-"""The drift signals: what each measures, and the least change in it that could matter."""
+"""Defines the drift signals: the monthly statistics that are watched for change, and how sensitive each one is."""
 
 import math
 from dataclasses import dataclass
@@ -8,32 +8,41 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Signal:
-    """Limits are set on the `log` or `share` scale. `floor` is the least spread assumed on that scale."""
+    """Describes one monthly statistic that is watched for drift, and how its warning and alert limits are set.
+
+    Limits are set on a scale where the noise is about the same at every value: the logarithm for `log`, the arcsine of
+    the square root for `share`, and the value itself for `plain`.
+    """
 
     name: str
     meaning: str
     unit: str
     scale: Literal["log", "share", "plain"]
-    floor: float
-    bad: Literal["either", "low", "high"] = "either"
-    needs_labels: bool = False
-    offset: float = 1.0  # added before a logarithm, so that an empty month has one
+    min_spread: float  # the least standard deviation assumed on that scale, so that a trivial change is never drift
+    harmful: Literal["either", "low", "high"] = "either"  # the direction in which a move counts as drift
+    needs_labels: bool = False  # whether it depends on clearing outcomes, which are final only months later
+    offset: float = 1.0  # added before taking a logarithm, so that a month with a value of zero has one
 
     @property
-    def sides(self) -> list[tuple[str, int]]:
-        """The sides on which a move is harm, each with its sign."""
-        return [(side, sign) for side, sign in (("low", -1), ("high", 1)) if self.bad in (side, "either")]
+    def harmful_sides(self) -> list[tuple[str, int]]:
+        """Return the directions in which a move counts as drift: ("low", -1), ("high", 1) or both."""
+        return [(side, sign) for side, sign in (("low", -1), ("high", 1)) if self.harmful in (side, "either")]
 
-    def level(self, value: float) -> float:
-        """The value on the scale where its noise is about even."""
+    def to_scale(self, value: float) -> float:
+        """Transform a value to the scale on which the signal's limits are set, such as its logarithm."""
         if self.scale == "log":
             return math.log(value + self.offset)
-        return math.asin(math.sqrt(value)) if self.scale == "share" else value
+        if self.scale == "share":
+            return math.asin(math.sqrt(value))
+        return value
 
-    def value(self, level: float) -> float:
+    def from_scale(self, scaled: float) -> float:
+        """Convert a number from the scale of the limits back to the signal's own unit, within the possible range."""
         if self.scale == "log":
-            return max(0.0, math.exp(level) - self.offset)
-        return math.sin(min(max(level, 0), math.pi / 2)) ** 2 if self.scale == "share" else level
+            return max(0.0, math.exp(scaled) - self.offset)
+        if self.scale == "share":
+            return math.sin(min(max(scaled, 0), math.pi / 2)) ** 2
+        return scaled
 
 
 _labelled = partial(Signal, needs_labels=True)

@@ -1,3 +1,5 @@
+"""Tests the monthly drift statuses, the alerts that they send, and the weekly exceptions."""
+
 import json
 import math
 import random
@@ -15,7 +17,7 @@ from cca_platform import clear
 from cca_platform.core.home import Home
 from cca_platform.core.windows import add_months
 from cca_platform.drift.exceptions import exception_rows
-from cca_platform.drift.limits import Monitor, judge, judge_lasting
+from cca_platform.drift.limits import Monitor, judge_lasting, judge_sudden
 from cca_platform.drift.measures import Measure
 from cca_platform.drift.signals import SIGNALS
 from cca_platform.runtime.instance import open_instance
@@ -27,39 +29,43 @@ STEADY = [Measure(value) for value in (0.60, 0.62, 0.58, 0.61, 0.59, 0.60, 0.63,
 
 @pytest.mark.parametrize(("value", "status"), [(0.6, "ok"), (0.95, "ok"), (0.5, "warn"), (0.3, "alert")])
 def test_only_a_fall_in_spearman_is_drift(value, status):
-    assert judge(SIGNAL["spearman"], Measure(value), STEADY)["status"] == status
+    assert judge_sudden(SIGNAL["spearman"], Measure(value), STEADY)["status"] == status
 
 
-def test_one_wild_month_does_not_widen_the_limits():
-    assert judge(SIGNAL["spearman"], Measure(0.3), [*STEADY, Measure(-0.9)])["status"] == "alert"
+def test_one_extreme_month_does_not_widen_the_limits():
+    assert judge_sudden(SIGNAL["spearman"], Measure(0.3), [*STEADY, Measure(-0.9)])["status"] == "alert"
 
 
 def test_five_months_are_not_enough_history():
-    assert judge(SIGNAL["spearman"], Measure(0.0), STEADY[:5])["status"] == "not enough history"
+    assert judge_sudden(SIGNAL["spearman"], Measure(0.0), STEADY[:5])["status"] == "not enough history"
 
 
-def test_later_months_move_no_limit():
+def test_later_months_do_not_change_a_months_limits():
     month = date(2024, 9, 1)
     measures = {add_months(month, offset): {"volume": Measure(10 + offset % 3)} for offset in range(-12, 1)}
     later = {add_months(month, offset): {"volume": Measure(500)} for offset in range(1, 12)}
     assert Monitor(measures | later, 2).rows(month) == Monitor(measures, 2).rows(month)
 
 
-def volume_verdicts(values, *new_normals):
+def volume_statuses(values, *new_normals):
+    """Return the drift status of each month, given the monthly values of the signal `volume`.
+
+    `new_normals` are the positions of the months from which the user accepts a change.
+    """
     months = [add_months(date(2020, 1, 1), step) for step in range(len(values))]
     measures = {month: {"volume": Measure(value, 0.07)} for month, value in zip(months, values, strict=True)}
-    monitor = Monitor(measures, 2, new_normals=[months[place] for place in new_normals])
+    monitor = Monitor(measures, 2, new_normals=[months[position] for position in new_normals])
     return [next(row["status"] for row in monitor.rows(month) if row["signal"] == "volume") for month in months]
 
 
 @pytest.mark.parametrize("steady", [0, 6, 12, 24])
 @pytest.mark.parametrize("change", [0.93, 1.07])
-def test_a_slow_change_alerts_before_trade_is_a_third_or_threefold(steady, change):
-    assert volume_verdicts([6] * steady + [6 * change**n for n in range(16)])[-1] == "alert"
+def test_a_slow_change_alerts_by_the_time_volume_has_tripled_or_fallen_to_a_third(steady, change):
+    assert volume_statuses([6] * steady + [6 * change**n for n in range(16)])[-1] == "alert"
 
 
-def test_two_percent_a_month_alerts_in_the_end():
-    assert volume_verdicts([6] * 12 + [6 * 0.98**n for n in range(24)])[-1] == "alert"
+def test_a_fall_of_two_percent_a_month_alerts_within_two_years():
+    assert volume_statuses([6] * 12 + [6 * 0.98**n for n in range(24)])[-1] == "alert"
 
 
 @pytest.mark.parametrize("season", [0, 0.3])
@@ -74,20 +80,20 @@ def test_five_steady_years_never_alert_as_a_lasting_change(seed, season):
 
 def test_a_lasting_change_alerts_until_it_is_accepted_and_the_next_one_alerts_again():
     values = [6] * 14 + [3] * 30
-    assert set(volume_verdicts(values)[14:]) == {"alert"}
-    assert volume_verdicts(values, 16)[13:] == ["ok", "alert", "alert", *["ok"] * 28]
-    assert volume_verdicts([*values[:18], 1], 16)[-1] == "alert"
+    assert set(volume_statuses(values)[14:]) == {"alert"}
+    assert volume_statuses(values, 16)[13:] == ["ok", "alert", "alert", *["ok"] * 28]
+    assert volume_statuses([*values[:18], 1], 16)[-1] == "alert"
 
 
-def test_years_of_silence_are_no_history():
-    assert volume_verdicts([6] * 3 + [0] * 14 + [6] * 8 + [0.6])[-1] == "alert"
+def test_a_long_gap_without_invoices_is_left_out_of_the_reference():
+    assert volume_statuses([6] * 3 + [0] * 14 + [6] * 8 + [0.6])[-1] == "alert"
 
 
-def test_strays_hide_no_collapse_and_move_no_origin(study, finished):
+def test_outlier_dates_neither_hide_a_collapse_in_volume_nor_move_the_first_origin(study, finished):
     january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025).gather_every(10)
-    days = date(2003, 5, 6), date(2026, 2, 3)
+    outliers = date(2003, 5, 6), date(2026, 2, 3)
     ran = study.load(
-        pl.concat([january, frame((str(day), "Firm A", "Firm B", 5, day, day) for day in days)]), name="b.csv"
+        pl.concat([january, frame((str(day), "Firm A", "Firm B", 5, day, day) for day in outliers)]), name="b.csv"
     )
     assert "1 invoice dated before 2023-01-01" in ran.out
     status = study.cca("status", "--json").json
@@ -105,7 +111,7 @@ def test_strays_hide_no_collapse_and_move_no_origin(study, finished):
     study.cca("audit")
 
 
-def test_a_month_that_ends_on_friday_the_29th_is_judged(home):
+def test_a_month_is_judged_when_the_ledger_ends_on_its_last_working_day(home):
     invoices = trading(first=date(2023, 7, 1), last=date(2024, 3, 29))
     home.load(
         invoices.with_columns(
@@ -117,7 +123,7 @@ def test_a_month_that_ends_on_friday_the_29th_is_judged(home):
     assert home.cca("status", "--json").json["drift"] == {"month": "2024-03", "status": "alert"}
 
 
-def test_a_stale_feed_fails_on_request_and_rank_warns_of_it(study):
+def test_a_stale_feed_exits_3_with_fail_if_stale_and_rank_warns_of_it(study):
     for command in ("drift", "status", "run"):
         study.cca(command, "--fail-if-stale", code=3)
     assert "gone stale" in study.cca("rank", "--buyer", "Firm A", "--amount", "900").out
@@ -139,8 +145,11 @@ def test_a_steady_ledger_has_no_alert(finished):
 
 
 @contextmanager
-def webhook(statuses):
-    """A receiver on loopback that answers with each status in turn."""
+def webhook_receiver(statuses):
+    """Run a local HTTP server, and yield its URL and a list that collects the JSON bodies posted to it.
+
+    The server answers with each of `statuses` in turn, and then repeats the last.
+    """
     posts = []
 
     class Receiver(BaseHTTPRequestHandler):
@@ -160,9 +169,9 @@ def webhook(statuses):
             server.shutdown()
 
 
-def test_an_alert_fails_a_check_exits_3_and_is_posted_until_accepted(study):
+def test_an_alert_fails_a_check_exits_3_and_is_posted_until_the_webhook_accepts_it(study):
     later = trading(last=date(2025, 2, 3)).filter(pl.col("issue_date").dt.year() == 2025)
-    with webhook([500, 500, 200]) as (address, posts):
+    with webhook_receiver([500, 500, 200]) as (address, posts):
         study.add_settings(f'alert_webhook = "{address}"')
         ran = study.load(later.with_columns(due_date="issue_date"), name="no terms.csv")
         assert "HTTP 500" in ran.err
