@@ -1,4 +1,7 @@
-"""The loops and chains through which a replayed order was cleared, as its buyer may be told them."""
+"""Finds the loops and chains of firms through which a simulated order was offset, to show them to its buyer.
+
+Only the buyer's own trading partners are named.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -14,49 +17,71 @@ from cca_platform.decisions.estimates import NO_PURCHASES, NO_SALES, OrderSimula
 from cca_platform.decisions.orders import Pair
 from cca_platform.decisions.trials import Cleared
 
-Legs = dict[int, Counter[int]]  # from each debtor, the cents to each creditor
+Legs = dict[int, Counter[int]]  # legs[debtor][creditor] is the cents offset between the two firms, given by number
 
 
 @dataclass(frozen=True)
 class Route:
-    """Each of `firms` owes the next, and in a loop the last owes the first. None is for strangers to the buyer."""
+    """Describes a loop or a chain of firms through which part of an order was offset.
+
+    Each of `firms` owes the next, and in a loop the last owes the first. None stands for one or more firms in a row
+    that the buyer does not trade with, and whose names are therefore hidden.
+    """
 
     is_loop: bool
     firms: tuple[str | None, ...]
-    cents: int  # of the order, in the mean of the replays
+    cents: int  # how much of the order took this route, as a mean over the simulations
 
 
-def _shortest(legs: Legs, start: int, goal: int) -> list[int]:
-    trails, queue = {start: [start]}, deque([start])
-    while goal not in trails:
+def _shortest_path(legs: Legs, start: int, goal: int) -> list[int]:
+    """Return the firms on a shortest path of debts from `start` to `goal`, both included. Such a path must exist."""
+    paths = {start: [start]}
+    queue = deque([start])
+    while goal not in paths:
         firm = queue.popleft()
-        for other in sorted(+legs[firm]):
-            if other not in trails:
-                trails[other] = [*trails[firm], other]
-                queue.append(other)
-    return trails[goal]
+        creditors = sorted(creditor for creditor, cents in legs[firm].items() if cents > 0)
+        for creditor in creditors:
+            if creditor not in paths:
+                paths[creditor] = [*paths[firm], creditor]
+                queue.append(creditor)
+    return paths[goal]
 
 
-def _loops(legs: Legs, buyer: int, supplier: int, cents: int) -> Iterator[tuple[list[int], int]]:
-    """A set-off balances at every firm, so what the buyer owed the supplier in it finds its way back."""
+def _split_into_loops(legs: Legs, buyer: int, supplier: int, cents: int) -> Iterator[tuple[list[int], int]]:
+    """Split `cents` of the buyer's offset debt to the supplier into loops, and yield each loop's firms and cents.
+
+    `legs` has all the debts that one set-off cancelled together, and is reduced in place. A set-off cancels as much
+    into each firm as out of it, so a path always leads from the supplier back to the buyer. Shorter loops come first.
+    """
     while cents:
-        back = _shortest(legs, supplier, buyer)
-        steps = list(pairwise(back))
+        path_back = _shortest_path(legs, supplier, buyer)
+        steps = list(pairwise(path_back))
         taken = min(cents, *(legs[debtor][creditor] for debtor, creditor in steps))
         for debtor, creditor in steps:
             legs[debtor][creditor] -= taken
         cents -= taken
-        yield [buyer, *back[:-1]], taken
+        yield [buyer, *path_back[:-1]], taken
 
 
-def _walks(cleared: Cleared, own: Longs) -> Iterator[tuple[bool, list[int], int]]:
-    stream, log, count = cleared.stream, cleared.log, cleared.book.counters[FRAGMENTS]
-    operations, invoices, amounts = log.fragment_operation[:count], log.fragment_invoice[:count], log.fragment_amount
-    buyer, supplier = int(stream.tail[stream.edge[own[0]]]), int(stream.head[stream.edge[own[0]]])
-    taken: Counter[int] = Counter()
-    for fragment in np.flatnonzero(np.isin(invoices, own)).tolist():
-        taken[operations[fragment]] += int(amounts[fragment])
-    for operation, cents in taken.items():
+def _numbered_routes(cleared: Cleared, order_invoices: Longs) -> Iterator[tuple[bool, list[int], int]]:
+    """Yield (whether it is a loop, firm numbers, cents) for each loop or chain that offset the order in one simulation.
+
+    `order_invoices` has the positions of the order's invoices among those that were cleared.
+    """
+    stream = cleared.stream
+    log = cleared.log
+    # A fragment is the part of one invoice that one operation offset. The log has them in order of operation.
+    fragment_count = cleared.book.counters[FRAGMENTS]
+    operations = log.fragment_operation[:fragment_count]
+    invoices = log.fragment_invoice[:fragment_count]
+    amounts = log.fragment_amount
+    order_edge = stream.edge[order_invoices[0]]
+    buyer = int(stream.tail[order_edge])
+    supplier = int(stream.head[order_edge])
+    cents_by_operation: Counter[int] = Counter()
+    for fragment in np.flatnonzero(np.isin(invoices, order_invoices)).tolist():
+        cents_by_operation[operations[fragment]] += int(amounts[fragment])
+    for operation, cents in cents_by_operation.items():
         if log.kind[operation] == OPEN_PATH:
             first, second = log.leg_edge[log.leg_end[operation] - 2 : log.leg_end[operation]]
             yield False, [stream.tail[first], stream.head[first], stream.head[second]], cents
@@ -64,22 +89,30 @@ def _walks(cleared: Cleared, own: Longs) -> Iterator[tuple[bool, list[int], int]
         legs: Legs = {}
         for fragment in range(*np.searchsorted(operations, [operation, operation + 1])):
             edge = stream.edge[invoices[fragment]]
-            legs.setdefault(int(stream.tail[edge]), Counter())[int(stream.head[edge])] += int(amounts[fragment])
-        yield from ((True, firms, part) for firms, part in _loops(legs, buyer, supplier, cents))
+            cents_by_creditor = legs.setdefault(int(stream.tail[edge]), Counter())
+            cents_by_creditor[int(stream.head[edge])] += int(amounts[fragment])
+        for firms, loop_cents in _split_into_loops(legs, buyer, supplier, cents):
+            yield True, firms, loop_cents
 
 
 def routes(simulator: OrderSimulator, pair: Pair, most: int = 3) -> list[Route]:
-    """The widest first. Routes that differ only in strangers are one."""
-    (buyer, supplier), widths = pair, Counter[tuple[bool, tuple[str | None, ...]]]()
-    own = simulator.trade.invoices.filter((pl.col("debtor") == buyer) | (pl.col("creditor") == buyer))
-    shown = {name: name for name in (*own["debtor"].unique(), *own["creditor"].unique(), *pair)}
-    shown |= {NO_SALES: buyer, NO_PURCHASES: supplier}
-    for tried in simulator.to_try([pair]):
+    """Return up to `most` loops and chains of firms that offset the pair's simulated order, largest amount first.
+
+    Firms that the buyer does not trade with are not named, and routes that differ only in such firms are merged.
+    """
+    buyer, supplier = pair
+    buyer_invoices = simulator.trade.invoices.filter((pl.col("debtor") == buyer) | (pl.col("creditor") == buyer))
+    partners = (*buyer_invoices["debtor"].unique(), *buyer_invoices["creditor"].unique(), *pair)
+    shown_names = {name: name for name in partners} | {NO_SALES: buyer, NO_PURCHASES: supplier}
+    cents_by_route: Counter[tuple[bool, tuple[str | None, ...]]] = Counter()
+    for simulated_pair in simulator.to_try([pair]):
         for trial in simulator.trials:
-            for is_loop, firms, cents in _walks(trial.run(tried, simulator.order), trial.own):
-                names = groupby(shown.get(trial.numbering.firms[int(firm)]) for firm in firms)
-                widths[is_loop, tuple(name for name, _ in names)] += cents
+            cleared = trial.run(simulated_pair, simulator.order)
+            for is_loop, firms, cents in _numbered_routes(cleared, trial.order_invoices):
+                names = (shown_names.get(trial.numbering.firms[int(firm)]) for firm in firms)
+                without_repeats = tuple(name for name, _ in groupby(names))
+                cents_by_route[is_loop, without_repeats] += cents
     return [
         Route(*route, round(cents * simulator.scale / len(simulator.trials)))
-        for route, cents in widths.most_common(most)
+        for route, cents in cents_by_route.most_common(most)
     ]

@@ -1,3 +1,5 @@
+"""Tests the back-test of supplier choices, and what `cca rank`, the report and the audit say about it."""
+
 import shutil
 from datetime import date
 
@@ -8,16 +10,16 @@ from twins import true_gains
 
 from cca_platform import rank
 
-ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
+RANK_COMMAND = ("rank", "--buyer", "Firm A", "--amount", "50000")
 
 
-def test_a_default_run_leaves_it_out_and_is_still_up_to_date(finished):
+def test_a_default_run_skips_the_back_test_and_is_still_up_to_date(finished):
     assert finished.table("decision_choices").is_empty()
     assert finished.cca("status", "--json").json["up_to_date"]
-    assert "has not been tested on this ledger" in finished.cca(*ASK).out
+    assert "has not been tested on this ledger" in finished.cca(*RANK_COMMAND).out
 
 
-def test_its_estimates_are_those_of_rank_and_its_truth_that_of_clearing_twice(decided):
+def test_back_test_estimates_match_rank_and_true_gains_match_clearing_with_and_without_the_order(decided):
     choices = decided.table("decision_choices")
     assert choices["origin_date"].unique().sort().cast(str).to_list() == [
         "2023-09-30",
@@ -30,38 +32,39 @@ def test_its_estimates_are_those_of_rank_and_its_truth_that_of_clearing_twice(de
     assert {row["supplier"]: round(100 * row["added_relief"]) for row in ranked} == dict(
         own.select("creditor", "added_relief_cents").rows()
     )
-    seen, days = trading().filter(pl.col("issue_date") <= date(2024, 8, 30)), [date(2024, n, 15) for n in (4, 5, 6)]
+    seen = trading().filter(pl.col("issue_date") <= date(2024, 8, 30))
+    days = [date(2024, month, 15) for month in (4, 5, 6)]
     truths = [true_gains(seen, ("Firm A", name), days, [1_666_667, 1_666_667, 1_666_666]) for name in own["creditor"]]
     assert own.select("^true_.*_less_cents$").rows() == truths
     assert len(truths) == len(set(truths)) == 5
 
 
-def test_rank_and_the_report_quote_it_where_it_applies(decided):
-    def said(*options):
-        return " ".join(decided.cca(*ASK, *options, "--json").json["how_sure"])
+def test_rank_and_the_report_quote_the_back_test_only_where_it_applies(decided):
+    def how_sure(*options):
+        return " ".join(decided.cca(*RANK_COMMAND, *options, "--json").json["how_sure"])
 
     choices = decided.table("decision_quality").filter(way="added_relief")["choices"]
-    assert f"on {choices.sum()} past choices over 4 quarters" in said()
-    assert f"on {choices[0]} past choices over 1 quarter," in said("--origin", "2024-03-31")
-    assert "on other terms, for which the choice is untested" in said("--terms", "90")
-    assert "untested for a month" in said("--horizon", "month")
+    assert f"on {choices.sum()} past choices over 4 quarters" in how_sure()
+    assert f"on {choices[0]} past choices over 1 quarter," in how_sure("--origin", "2024-03-31")
+    assert "on other terms, for which the choice is untested" in how_sure("--terms", "90")
+    assert "untested for a month" in how_sure("--horizon", "month")
     new = [row["supplier"] for row in rank("Firm A", 1, FIRMS[1:22], home=decided.root)["suppliers"] if row["is_new"]]
-    assert "among new suppliers is untested" in said("--suppliers", ",".join(new[:2]))
+    assert "among new suppliers is untested" in how_sure("--suppliers", ",".join(new[:2]))
     rate = decided.table("forecast_quality").filter("complete", horizon="quarter", persistent=False)["rate_spearman"]
-    assert f"new suppliers, the forecast has a median Spearman of {rate.tail(4).median():.2f}" in said(
+    assert f"new suppliers, the forecast has a median Spearman of {rate.tail(4).median():.2f}" in how_sure(
         "--suppliers", ",".join(new[:2]), "--by", "forecast"
     )
     assert "over 4 quarters" in (decided.root / "reports/report.html").read_text()
     ways = rank("Firm A", 1, home=decided.root)["accuracy"]["decisions"]["ways"]
     worst = min(("log_cca", "forecast"), key=lambda way: ways[way]["gain_captured"])
-    assert "did better" in said("--by", worst)
+    assert "did better" in how_sure("--by", worst)
 
 
-def test_the_audit_recomputes_it_and_late_data_takes_it_out_of_the_quote(decided, tmp_path):
+def test_late_data_stops_outdated_quarters_being_quoted_and_the_audit_recomputes_the_back_test(decided, tmp_path):
     shutil.copytree(decided.root, tmp_path / "home")
     place = ScratchHome(tmp_path / "home")
     place.load(ledger("P Q 5 2024-07-01 2024-07-31"))
-    assert "over 2 quarters" in place.cca(*ASK).out
+    assert "over 2 quarters" in place.cca(*RANK_COMMAND).out
     status = place.cca("status", "--json").json
     assert status["up_to_date"]
     assert any("decision back-test is missing or out of date at 2024-03-31" in each for each in status["warnings"])

@@ -1,4 +1,4 @@
-"""What an order adds, on ledgers small or regular enough to know."""
+"""Tests the estimated effect of an order, on ledgers so small or regular that the right answer is known."""
 
 from datetime import date, timedelta
 
@@ -15,20 +15,23 @@ from cca_platform.decisions.estimates import OrderSimulator, blend
 from cca_platform.decisions.orders import Order, Placement, Trade, past_placements
 from cca_platform.decisions.quality import quality_rows
 from cca_platform.decisions.routes import Route, routes
-from cca_platform.decisions.trials import effects, prepare
+from cca_platform.decisions.trials import prepare_trials, simulate_gains
 
-FIRST, ORIGIN, ORDER = date(2024, 1, 1), date(2024, 12, 31), Order(30_000, 30, 3)
+FIRST = date(2024, 1, 1)
+ORIGIN = date(2024, 12, 31)
+ORDER = Order(cents=30_000, terms=30, parts=3)
 NO_ADJUSTMENTS = pl.DataFrame(
     schema={"uid": pl.String, "invoice_uid": pl.String, "adjustment_date": pl.Date, "amount_cents": pl.Int64}
 )
 
 
-def rehearse(invoices, pairs, order=ORDER, adjustments=NO_ADJUSTMENTS, first=FIRST, origin=ORIGIN, **rules):
+def make_simulator(invoices, pairs, order=ORDER, adjustments=NO_ADJUSTMENTS, first=FIRST, origin=ORIGIN, **rules):
     return OrderSimulator(Trade(invoices, adjustments, **rules), pairs, order, first, origin)
 
 
 def estimate(invoices, pair=("B", "S"), **arguments):
-    return rehearse(invoices, [pair], **arguments).estimates([pair])[pair]
+    """Return the estimated effect of one order, by default from the buyer B to the supplier S."""
+    return make_simulator(invoices, [pair], **arguments).estimates([pair])[pair]
 
 
 @settings(max_examples=60)
@@ -38,9 +41,10 @@ def test_a_trial_equals_clearing_the_whole_ledger_with_and_without_the_order(dra
     firms = sorted({*invoices["debtor"], *invoices["creditor"], "new", "newer"})
     pairs = [tuple(data.draw(st.permutations(firms))[:2]) for _ in range(2)]
     first = data.draw(st.sampled_from([*invoices["issue_date"], FIRST])) + timedelta(data.draw(st.integers(0, 3)))
-    days, order = (first, first + timedelta(2)), Order(data.draw(st.integers(2, 900)), data.draw(st.integers(0, 40)), 2)
+    days = (first, first + timedelta(2))
+    order = Order(data.draw(st.integers(2, 900)), data.draw(st.integers(0, 40)), 2)
     trade = Trade(invoices, adjustments, (), grace_days, last_call)
-    found = effects(prepare(trade, pairs, [Placement(days, date.max)], order.terms), pairs, order)
+    found = simulate_gains(prepare_trials(trade, pairs, [Placement(days, date.max)], order.terms), pairs, order)
     rules = {"grace_days": grace_days, "last_call": last_call}
     assert found == [
         [true_gains(invoices, pair, days, order.part_cents, order.terms, adjustments, **rules)] for pair in pairs
@@ -64,84 +68,95 @@ def test_steady_trade_gives_the_exact_gains(trade, gains):
     assert found.low < found.added < found.high or not found.added
 
 
-def test_what_comes_after_the_origin_changes_nothing():
-    """Later invoices, credit notes and paid dates. A paid date would reorder consumption long before it."""
-    origin, pairs = date(2024, 6, 30), [(FIRMS[0], supplier) for supplier in FIRMS[1:9]]
+def test_data_after_the_origin_does_not_change_an_estimate():
+    """Check that invoices, credit notes and paid dates from after the day of the estimate have no effect on it.
+
+    A later paid date matters because it would change the order in which invoices are offset long before that date.
+    """
+    origin = date(2024, 6, 30)
+    pairs = [(FIRMS[0], supplier) for supplier in FIRMS[1:9]]
     invoices = trading().with_columns(due_date=pl.col("due_date") + timedelta(30))
     known = invoices.filter(pl.col("issue_date") <= origin)
     later = invoices.with_columns(paid_date=pl.when(pl.int_range(pl.len()) % 2 == 0).then(origin + timedelta(1)))
     credited = known.select("uid", "amount_cents", invoice_uid="uid", adjustment_date=origin + timedelta(1))
 
-    def found(invoices, adjustments):
-        return rehearse(invoices, pairs, Order(5_000_000, 30, 3), adjustments, date(2023, 1, 1), origin).estimates(
-            pairs
-        )
+    def estimates(invoices, adjustments):
+        simulator = make_simulator(invoices, pairs, Order(5_000_000, 30, 3), adjustments, date(2023, 1, 1), origin)
+        return simulator.estimates(pairs)
 
-    assert found(later, credited) == found(known, NO_ADJUSTMENTS)
-    assert found(known, credited.with_columns(adjustment_date=origin)) != found(known, NO_ADJUSTMENTS)
+    assert estimates(later, credited) == estimates(known, NO_ADJUSTMENTS)
+    assert estimates(known, credited.with_columns(adjustment_date=origin)) != estimates(known, NO_ADJUSTMENTS)
 
 
 def test_an_estimate_does_not_depend_on_the_other_suppliers():
-    pairs, invoices = [(FIRMS[0], supplier) for supplier in FIRMS[1:]], trading()
-    assert rehearse(invoices, pairs).estimates(pairs)[pairs[5]] == estimate(invoices, pairs[5])
+    pairs = [(FIRMS[0], supplier) for supplier in FIRMS[1:]]
+    invoices = trading()
+    assert make_simulator(invoices, pairs).estimates(pairs)[pairs[5]] == estimate(invoices, pairs[5])
 
 
-def test_terms_decide_what_an_order_can_meet():
+def test_an_order_is_offset_only_against_invoices_issued_before_it_is_due():
     yearly_peak = ledger("S B 500 2024-12-28 2024-12-28")
     assert estimate(yearly_peak, order=Order(100, 30, 1)).latest == 200
     assert estimate(yearly_peak, order=Order(100, 0, 1)).latest == 0
 
 
-def test_consent_and_the_last_call_setting_count():
+def test_an_estimate_respects_non_participants_and_the_last_call_setting():
     assert estimate(monthly("X B 100"), non_participants=["X"]).high == 0
     assert estimate(monthly("S B 100"), non_participants=["S"]).high == 0
     assert estimate(monthly("X B 100"), last_call=False).added == 0
 
 
 @pytest.mark.parametrize("terms", [30, 180])
-def test_trade_that_has_stopped_promises_nothing(terms):
+def test_trade_that_has_stopped_gives_an_estimate_of_zero(terms):
     invoices = pl.concat(
         [monthly("X B 100\nS Y 100", months=8), ledger("P Q 1 2024-12-31 2024-12-31").with_columns(uid=pl.lit("z"))]
     )
     assert estimate(invoices, order=Order(30_000, terms, 3)).high == 0
 
 
-def test_a_year_is_scaled_up_from_the_months_that_a_short_ledger_has():
+def test_a_yearly_order_is_scaled_up_from_the_months_that_a_short_ledger_has():
     found = estimate(monthly("S B 100"), order=Order(120_000, 30, 12), origin=date(2024, 7, 20))
     assert found.gains == (120_000, 120_000, 0)
 
 
-def test_a_snapshot_is_not_taken_to_recur():
+def test_the_trade_of_a_one_day_ledger_is_not_assumed_to_repeat_each_month():
     day = date(2024, 3, 1)
     found = estimate(ledger("S B 100 2024-03-01 2024-03-31"), first=day, origin=day)
     assert found.gains == (10_000, 10_000, 0)
     assert [len(past_placements(ORDER, FIRST, FIRST + timedelta(days))) for days in (0, 70, 130, 230)] == [1, 1, 2, 3]
 
 
-def test_replays_that_disagree_move_towards_the_rule_of_thumb_and_luck_is_capped():
-    weights, usual = np.full(3, 1 / 3), np.array([0.0, 50, 0])
+def test_simulations_that_disagree_move_towards_the_rule_of_thumb_and_extreme_gains_are_capped():
+    weights = np.full(3, 1 / 3)
+    rule_of_thumb = np.array([0.0, 50, 0])
 
-    def added(*replays):
-        return blend(np.array(replays, float), weights, usual, 100, 0.1).gains
+    def blended_gains(*simulations):
+        return blend(np.array(simulations, float), weights, rule_of_thumb, 100, 0.1).gains
 
-    assert added((0, 90, 0), (0, 90, 0), (0, 90, 0)) == (0, 90, 0)
-    assert 50 < added((0, 100, 0), (0, 100, 0), (0, 40, 0))[1] < 80
-    assert added((0, 90, 0), (0, 90, 0), (0, 90, 10**6)) == added((0, 90, 0), (0, 90, 0), (0, 90, 100))
-    assert sum(added((100, 0, 0), (0, 100, 0), (100, 0, 0))) == 100
+    assert blended_gains((0, 90, 0), (0, 90, 0), (0, 90, 0)) == (0, 90, 0)
+    assert 50 < blended_gains((0, 100, 0), (0, 100, 0), (0, 40, 0))[1] < 80
+    assert blended_gains((0, 90, 0), (0, 90, 0), (0, 90, 10**6)) == blended_gains((0, 90, 0), (0, 90, 0), (0, 90, 100))
+    assert sum(blended_gains((100, 0, 0), (0, 100, 0), (100, 0, 0))) == 100
 
 
 def test_routes_name_only_the_buyers_partners():
     debts = ("S U 180", "U V 180", "V P 180", "P B 180", "S W 75")
     invoices = ledger("\n".join(f"{debt} {ORIGIN} 2025-03-01" for debt in debts))
-    assert routes(rehearse(invoices, [("B", "S")], first=ORIGIN), ("B", "S")) == [
+    assert routes(make_simulator(invoices, [("B", "S")], first=ORIGIN), ("B", "S")) == [
         Route(True, ("B", "S", None, "P"), 18_000),
         Route(False, ("B", "S", None), 7_500),
     ]
-    assert routes(rehearse(monthly("X B 100"), [("B", "S")]), ("B", "S")) == [Route(False, ("X", "B", "S"), 30_000)]
+    assert routes(make_simulator(monthly("X B 100"), [("B", "S")]), ("B", "S")) == [
+        Route(False, ("X", "B", "S"), 30_000)
+    ]
 
 
-def test_gain_captured_and_promise_by_hand():
-    """The estimate picks 100 and 20, log-CCA ties for the first buyer, and the largest supplier is the worst."""
+def test_quality_metrics_match_a_small_worked_example():
+    """Check the metrics of supplier choice for two buyers with two suppliers each.
+
+    Choosing by the estimate picks true gains of 100 and 20. The log-CCA score ties for the first buyer. Each buyer's
+    largest supplier is its worst choice.
+    """
     choices = pl.DataFrame(
         {
             "debtor": ["A", "A", "B", "B"],
