@@ -40,7 +40,7 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: Floats | float = 0.
 
 
 @dataclass(frozen=True)
-class Known:
+class PairHistory:
     """Holds totals of past trade for a list of buyer-supplier pairs, and for the two firms of each pair.
 
     Each array has one value for each pair. Amounts are in currency units and times in days. A value is zero where there
@@ -63,7 +63,7 @@ class Known:
         return np.asarray(self.own["path"] + self.own["cycle"])
 
 
-def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> Known:
+def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> PairHistory:
     """Return the totals of past trade for each buyer-supplier pair in `pairs`, and for its two firms.
 
     `history` is the window's rows of `relation_history`. `pairs` has the buyer as `debtor` and the supplier as
@@ -86,7 +86,7 @@ def look_up(history: pl.DataFrame, pairs: pl.DataFrame, window: Window) -> Known
 
     purchases = relations.group_by("debtor").agg(pl.col(FIRM_SUMS).sum(), partners=pl.len())
     sales = relations.group_by("creditor").agg(pl.col(FIRM_SUMS).sum(), partners=pl.len())
-    return Known(
+    return PairHistory(
         window,
         own=for_each_pair(relations, ["debtor", "creditor"], ["debtor", "creditor"]),
         reverse=for_each_pair(relations, ["debtor", "creditor"], ["creditor", "debtor"]),
@@ -117,7 +117,7 @@ def _relation_features(prefix: str, totals: Features, window: Window) -> Feature
     return {prefix + name: values for name, values in features.items()}
 
 
-def blind_features(past: Known) -> Features:
+def blind_features(past: PairHistory) -> Features:
     """Return the features that come from past trade alone, and so are "blind" to the amount that will be ordered."""
     own = past.own
     relief = past.past_relief
@@ -166,7 +166,7 @@ def amount_features(blind: Features, amount: Floats) -> Features:
     return {"amount": log_amount} | {f"amount_over_{name}": log_amount - blind[name] for name in flows}
 
 
-def hurdle_features(past: Known, amount: Floats, cycles: Floats, log_cca: Floats) -> Features:
+def hurdle_features(past: PairHistory, amount: Floats, cycles: Floats, log_cca: Floats) -> Features:
     """Return the nine features of the paper's hurdle (two-stage) model of relief, each as ln(1 + x).
 
     For each buyer-supplier pair, `cycles` counts the cycles of past debts through it, and `log_cca` is its score.

@@ -16,10 +16,10 @@ from ledgers import frame, trading
 from cca_platform import clear
 from cca_platform.core.home import Home
 from cca_platform.core.windows import add_months
-from cca_platform.drift.exceptions import exception_rows
 from cca_platform.drift.limits import Monitor, judge_lasting, judge_sudden
 from cca_platform.drift.measures import Measure
 from cca_platform.drift.signals import SIGNALS
+from cca_platform.drift.weekly_exceptions import exception_rows
 from cca_platform.runtime.instance import open_instance
 from cca_platform.study.activity import Activity
 

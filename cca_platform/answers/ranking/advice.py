@@ -12,9 +12,9 @@ from cca_platform.core.terms import GAINS
 from cca_platform.core.text import counted
 from cca_platform.decisions.estimates import Estimate
 from cca_platform.decisions.orders import Pair
-from cca_platform.forecast.features import Known, look_up
+from cca_platform.forecast.capping import capped_forecast
+from cca_platform.forecast.features import PairHistory, look_up
 from cca_platform.forecast.predict import FORECAST_COLUMNS
-from cca_platform.forecast.reach import forecast_within_reach
 from cca_platform.study.history import RECENT_MONTHS
 
 THIN_HISTORY_INVOICES = 3
@@ -36,7 +36,9 @@ def _effect(estimate: Estimate, amount: float, buys: bool) -> str | None:
     return "has few bills left over for the order to offset" if buys else None
 
 
-def _reasons(seen: OriginSnapshot, known: Known, row: int, by: str, estimate: Estimate | None, is_held: bool) -> str:
+def _reasons(
+    seen: OriginSnapshot, known: PairHistory, row: int, by: str, estimate: Estimate | None, is_held: bool
+) -> str:
     own, reverse, sales, purchases = (
         {name: values[row] for name, values in side.items()}
         for side in (known.own, known.reverse, known.supplier_sales, known.supplier_purchases)
@@ -88,7 +90,7 @@ def advise(
     absent = pairs.select(involves(non_participants)).to_series().to_numpy()
     found, held = {}, np.zeros(pairs.height, bool)
     if seen.model:
-        predicted, held = forecast_within_reach(seen.model, known, amount)
+        predicted, held = capped_forecast(seen.model, known, amount)
         found = {name: np.where(absent, 0, values) for name, values in predicted.items()}
     share = (known.own["volume"] + amount) / (known.buyer_purchases["volume"] + amount)
     rows = [

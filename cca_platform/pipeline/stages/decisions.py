@@ -7,8 +7,8 @@ import polars as pl
 from cca_platform.core.windows import Window
 from cca_platform.decisions.orders import Order, Trade
 from cca_platform.decisions.quality import quality_rows
+from cca_platform.forecast.capping import capped_forecast
 from cca_platform.forecast.features import look_up
-from cca_platform.forecast.reach import forecast_within_reach
 from cca_platform.pipeline.plan import Plan
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.store import reads, results
@@ -31,7 +31,7 @@ def _with_scores(step: Step, pairs: pl.DataFrame, window: Window) -> pl.DataFram
         history, model = session.table("relation_history", None, **at), results.forecast_parameters(session, window)
     forecast = pl.Series(dtype=pl.Float64).clear(pairs.height)
     if model:
-        predicted, _ = forecast_within_reach(model, look_up(history, pairs, window), step.method.reference_amount)
+        predicted, _ = capped_forecast(model, look_up(history, pairs, window), step.method.reference_amount)
         forecast = pl.Series(predicted["forecast"])
     return pairs.with_columns(forecast=forecast).join(scores, on=["debtor", "creditor"], how="left")
 

@@ -3,9 +3,9 @@
 import polars as pl
 
 from cca_platform.core.windows import add_months, month_end
-from cca_platform.drift.exceptions import exception_rows, first_day_needed
 from cca_platform.drift.limits import FROZEN_MONTHS, REFERENCE_MONTHS, Monitor
 from cca_platform.drift.measures import LOOK_BACK_MONTHS, all_measures
+from cca_platform.drift.weekly_exceptions import exception_rows, first_day_needed
 from cca_platform.pipeline.plan import month_of
 from cca_platform.pipeline.stages.activity import read_activity
 from cca_platform.pipeline.stages.step import Step, Tables

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cca_platform.core.terms import DELAYS
-from cca_platform.forecast.features import Features, Known, blind_features, ratio
+from cca_platform.forecast.features import Features, PairHistory, blind_features, ratio
 from cca_platform.forecast.predict import Parameters, predict_forecast
 
 
@@ -17,7 +17,7 @@ class CappedForecast(NamedTuple):
     is_capped: NDArray[np.bool_]  # a limit of zero, which means that there is no trade to offset, does not count
 
 
-def forecast_within_reach(parameters: Parameters, past: Known, amount: float) -> CappedForecast:
+def capped_forecast(parameters: Parameters, past: PairHistory, amount: float) -> CappedForecast:
     """Forecast each pair's relief (debt offset) on an order of `amount`, capped by the two firms' past trade.
 
     The models forecast a rate, which they would apply to an amount of any size. But a cycle needs both a receivable of
