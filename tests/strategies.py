@@ -15,7 +15,8 @@ DAYS = [date(2023, 12, 30), date(2023, 12, 31), date(2024, 1, 1), date(2024, 1, 
 @st.composite
 def tied_ledgers(draw):
     rng = random.Random(draw(st.integers(0, 2**32)))
-    firms, days = NAMES[: draw(st.integers(2, 8))], rng.sample(DAYS, draw(st.integers(1, 6)))
+    firms = NAMES[: draw(st.integers(2, 8))]
+    days = rng.sample(DAYS, draw(st.integers(1, 6)))
     amounts = draw(st.sampled_from([[1], [1, 2, 3, 4, 6, 12], range(1, 1000)]))
     rows = []
     for number in rng.sample(range(200), draw(st.integers(1, 60))):
@@ -28,12 +29,12 @@ def tied_ledgers(draw):
 
 @st.composite
 def adjusted_ledgers(draw):
-    invoices, rng = draw(tied_ledgers()), random.Random(draw(st.integers(0, 2**32)))
+    invoices = draw(tied_ledgers())
+    rng = random.Random(draw(st.integers(0, 2**32)))
+    adjusted = rng.choices(invoices.select("uid", "amount_cents").rows(), k=rng.randrange(30))
     rows = [
         (f"a{number}", uid, rng.choice(DAYS) + timedelta(rng.randint(0, 1)), rng.randint(1, 1 + cents))
-        for number, (uid, cents) in enumerate(
-            rng.choices(invoices.select("uid", "amount_cents").rows(), k=rng.randrange(30))
-        )
+        for number, (uid, cents) in enumerate(adjusted)
     ]
     schema = {"uid": pl.String, "invoice_uid": pl.String, "adjustment_date": pl.Date, "amount_cents": pl.Int64}
     return invoices, pl.DataFrame(rows, schema, orient="row"), rng.choice([0, 0, 1, 60])

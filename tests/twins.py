@@ -19,7 +19,8 @@ def firm_order(name):
 def pays_less(invoices, adjustments=None, **settings):
     """For each firm, from the tables of a plain run of the joint policy that lets every invoice run out."""
     cleared = run_policy(invoices, "joint", {"last_call": True} | settings, adjustments=adjustments, as_of=date.max)
-    debtors, found = dict(invoices.select("uid", "debtor").rows()), Counter()
+    debtors = dict(invoices.select("uid", "debtor").rows())
+    found = Counter()
     for uid, cents in cleared.contributions().select("uid", "consumed_cents").rows():
         found[debtors[uid]] += cents
     for payer, cents in cleared.instructions().select("payer", "amount_cents").rows():
@@ -32,7 +33,8 @@ def true_gains(invoices, pair, days, cents, terms=30, adjustments=None, **settin
     order = frame((f"\U0010ffff{n}", *pair, cents[n], day, day + timedelta(terms)) for n, day in enumerate(days))
     change = pays_less(pl.concat([invoices, order], how="diagonal"), adjustments, **settings)
     change.subtract(pays_less(invoices, adjustments, **settings))
-    return change[pair[0]], change[pair[1]], change.total() - change[pair[0]] - change[pair[1]]
+    buyer, supplier = pair
+    return change[buyer], change[supplier], change.total() - change[buyer] - change[supplier]
 
 
 class Twin:
@@ -43,11 +45,13 @@ class Twin:
         self.invoices = sorted(invoices.to_dicts(), key=lambda row: (row["due_date"], row["issue_date"], row["uid"]))
         self.left = {row["uid"]: row["amount_cents"] for row in self.invoices}
         self.firms = sorted({*invoices["debtor"], *invoices["creditor"]}, key=firm_order)
-        self.fragments, self.operations = [], 0
+        self.fragments = []
+        self.operations = 0
 
     def is_live(self, row):
         closing = date(row["issue_date"].year + 1, 3, 1) - timedelta(1)
-        return row["issue_date"] <= self.day <= min(row["due_date"] + self.grace, row["paid_date"] or date.max, closing)
+        last_day = min(row["due_date"] + self.grace, row["paid_date"] or date.max, closing)
+        return row["issue_date"] <= self.day <= last_day
 
     def on(self, debtor, creditor):
         return [row for row in self.live if (row["debtor"], row["creditor"]) == (debtor, creditor)]
@@ -60,7 +64,8 @@ class Twin:
         for leg in legs:
             wanted = amount
             for row in self.on(*leg):
-                if taken := min(wanted, self.left[row["uid"]]):
+                taken = min(wanted, self.left[row["uid"]])
+                if taken:
                     self.left[row["uid"]] -= taken
                     wanted -= taken
                     self.fragments.append((self.operations, self.day, row["uid"], taken, taken * rate))
@@ -84,9 +89,11 @@ class Twin:
         count = len(self.firms)
         while True:
             owed = [[self.capacity(a, b) for b in self.firms] for a in self.firms]
-            paths, cycles = [([first], float("inf")) for first in range(count)], []
+            paths = [([first], float("inf")) for first in range(count)]
+            cycles = []
             for path, narrowest in paths:
-                if closing := owed[path[-1]][path[0]]:
+                closing = owed[path[-1]][path[0]]
+                if closing:
                     cycles.append((-len(path) * min(narrowest, closing), len(path), path))
                 for firm in range(path[0] + 1, count):
                     if len(path) < cap and firm not in path and owed[path[-1]][firm]:

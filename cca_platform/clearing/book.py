@@ -7,10 +7,22 @@ import numpy as np
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined
 
-# Places in `Book.counters`. The caller reads DAY and sets STOP while a kernel runs.
-ARRIVED, EXPIRED, REPORTED, ADJUSTED, FRESH, OPERATIONS, LEGS, FRAGMENTS, POTENTIALS, DAY, STOP = range(11)
+# Indexes into `Book.counters`.
+ARRIVED = 0  # invoices that have been added to the book
+EXPIRED = 1  # invoices, in the order of `Stream.by_last_day`, that are past their last live day
+REPORTED = 2  # invoices whose `Book.carried` has been recorded
+ADJUSTED = 3  # adjustments that have been applied
+FRESH = 4  # entries in `Book.fresh`
+OPERATIONS = 5  # operations in the log
+LEGS = 6  # legs in the log
+FRAGMENTS = 7  # fragments in the log
+POTENTIALS = 8  # potentials in the log
+DAY = 9  # the day being cleared; the caller reads it while a kernel runs
+STOP = 10  # the caller sets it to interrupt a running kernel
+
+# The values of `Log.kind`, in the order of `OPERATION_KINDS`.
 CYCLE, RECIPROCAL, OPEN_PATH, SET_OFF = range(4)
-NEVER = 2**31 - 1
+NEVER = 2**31 - 1  # a day later than any real one
 
 
 class Adjustments(NamedTuple):
@@ -133,7 +145,8 @@ def heap_pop(heap: Longs, new_size: int) -> None:
 @inlined
 def _adjust(stream: Stream, book: Book, day: int) -> None:
     """An invoice of today has not arrived yet, and an expired one has gone: neither is in its edge's capacity."""
-    counters, adjustments = book.counters, stream.adjustments
+    counters = book.counters
+    adjustments = stream.adjustments
     while counters[ADJUSTED] < len(adjustments.day) and adjustments.day[counters[ADJUSTED]] == day:
         invoice = adjustments.invoice[counters[ADJUSTED]]
         taken = min(adjustments.cents[counters[ADJUSTED]], book.residual[invoice])
@@ -151,7 +164,8 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
     False when there is none. On the days between, capacity only falls, which opens no move. A policy that acts on
     another day names it as `latest`.
     """
-    counters, count = book.counters, len(stream.issue)
+    counters = book.counters
+    count = len(stream.issue)
     day = min(latest, stream.issue[counters[ARRIVED]]) if counters[ARRIVED] < count else latest
     if counters[ADJUSTED] < len(stream.adjustments.day):
         day = min(day, stream.adjustments.day[counters[ADJUSTED]])
@@ -181,7 +195,8 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
             book.fresh[counters[FRESH]] = edge
             counters[FRESH] += 1
         _add_capacity(stream, book, edge, book.residual[invoice])
-        heap_push(book.queue[stream.queue_start[edge] :], book.queue_size[edge], stream.due[invoice] * 2**32 + invoice)
+        key = stream.due[invoice] * 2**32 + invoice
+        heap_push(book.queue[stream.queue_start[edge] :], book.queue_size[edge], key)
         book.queue_size[edge] += 1
     return True
 
@@ -192,7 +207,8 @@ def consume(stream: Stream, book: Book, log: Log, edge: int, cents: int) -> None
     counters = book.counters
     log.leg_edge[counters[LEGS]] = edge
     counters[LEGS] += 1
-    start, left = stream.queue_start[edge], cents
+    start = stream.queue_start[edge]
+    left = cents
     while left > 0:
         invoice = book.queue[start] & (2**32 - 1)
         live = stream.last_day[invoice] >= counters[DAY] and book.residual[invoice] > 0
@@ -238,17 +254,21 @@ def new_stream(
     edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints, adjustments: Adjustments
 ) -> Stream:
     """`days` holds each invoice's issue date, due date, last live day and pool end."""
-    keys, opposite = tail.astype(np.int64) * 2**32 + head, head.astype(np.int64) * 2**32 + tail
+    keys = tail.astype(np.int64) * 2**32 + head
+    opposite = head.astype(np.int64) * 2**32 + tail
     found = np.searchsorted(keys, opposite).clip(max=len(keys) - 1)
     reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
     # On 16 bits numpy sorts by radix. Being stable, it also keeps each day's expiries near each other in memory.
     offsets = days[2] - days[2].min(initial=NEVER)
-    by_last_day = np.argsort(offsets.astype(np.min_scalar_type(offsets.max(initial=0))), kind="stable").astype(np.int32)
-    return Stream(edge, *days, by_last_day, tail, head, reverse, starts(edge, len(tail)), adjustments)
+    smallest_type = np.min_scalar_type(offsets.max(initial=0))
+    by_last_day = np.argsort(offsets.astype(smallest_type), kind="stable").astype(np.int32)
+    queue_start = starts(edge, len(tail))
+    return Stream(edge, *days, by_last_day, tail, head, reverse, queue_start, adjustments)
 
 
 def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
-    invoices, edges = len(amounts), len(stream.tail)
+    invoices = len(amounts)
+    edges = len(stream.tail)
 
     def adjacency(owners: Ints) -> Adjacency:
         listed, place = np.empty((2, edges), np.int32)

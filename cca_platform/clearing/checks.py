@@ -24,12 +24,16 @@ def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
 def _typed(column: pl.Series, what: str) -> pl.Series:
     wanted: pl.DataType
     if column.name == "amount_cents":
-        kind, fits = "whole cents", column.dtype.is_integer()
+        kind = "whole cents"
+        fits = column.dtype.is_integer()
         wanted = column.dtype if fits else pl.Int64()
     elif column.name.endswith("_date"):
-        wanted, kind, fits = pl.Date(), "dates", column.dtype in (pl.Date, pl.Datetime)
+        wanted = pl.Date()
+        kind = "dates"
+        fits = column.dtype in (pl.Date, pl.Datetime)
     else:
-        wanted, kind = pl.String(), "text or whole numbers"
+        wanted = pl.String()
+        kind = "text or whole numbers"
         fits = column.dtype in (pl.String, pl.Categorical, pl.Enum) or column.dtype.is_integer()
     if not fits and column.null_count() < len(column):
         raise InputError(f"{what}: {column.name} must hold {kind}, not {column.dtype}")
@@ -37,7 +41,8 @@ def _typed(column: pl.Series, what: str) -> pl.Series:
 
 
 def _columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.DataFrame:
-    if missing := [name for name in names if name not in frame.columns]:
+    missing = [name for name in names if name not in frame.columns]
+    if missing:
         raise InputError(f"{what}: no column {', '.join(missing)}")
     return pl.DataFrame([_typed(frame[name], what) for name in names])
 
@@ -76,7 +81,8 @@ def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
 def checked_adjustments(adjustments: pl.DataFrame | None, invoices: pl.DataFrame) -> pl.DataFrame:
     """In the order in which they apply, each with the place of its `invoice`. None applies before that is issued."""
     if adjustments is None or adjustments.is_empty():
-        adjustments, invoices = pl.DataFrame(schema=ADJUSTMENT), invoices.clear()
+        adjustments = pl.DataFrame(schema=ADJUSTMENT)
+        invoices = invoices.clear()
     if "uid" not in adjustments.columns:
         adjustments = adjustments.with_columns(uid=pl.lit(None, pl.String))
     places = invoices.select("issue_date", invoice_uid="uid", invoice=pl.int_range(pl.len(), dtype=pl.Int32))
@@ -84,6 +90,5 @@ def checked_adjustments(adjustments: pl.DataFrame | None, invoices: pl.DataFrame
     frame = frame.join(places, on="invoice_uid", how="left", maintain_order="left")
     _refuse_faults(frame, ADJUSTMENT, {"there is no such invoice": pl.col("invoice").is_null()}, "adjustments")
     day = pl.max_horizontal("adjustment_date", "issue_date")
-    return frame.with_columns(pl.col("amount_cents").cast(pl.Int64), adjustment_date=day).sort(
-        "adjustment_date", "uid", "invoice"
-    )
+    frame = frame.with_columns(pl.col("amount_cents").cast(pl.Int64), adjustment_date=day)
+    return frame.sort("adjustment_date", "uid", "invoice")

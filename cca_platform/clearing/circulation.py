@@ -49,7 +49,9 @@ class Network(NamedTuple):
 def new_network(firms: int, edges: int) -> Network:
     target, arcs = np.empty((2, 2 * edges), np.int32)
     start, potential, distance, next_arc, trail = np.empty((5, firms + 1), np.int32)
-    room, to_place, heap = (np.empty(size, np.int64) for size in (2 * edges, firms, 2 * edges + firms))
+    room = np.empty(2 * edges, np.int64)
+    to_place = np.empty(firms, np.int64)
+    heap = np.empty(2 * edges + firms, np.int64)
     return Network(target, room, start, arcs, to_place, potential, distance, next_arc, trail, heap)
 
 
@@ -61,7 +63,8 @@ def _index_arcs(network: Network, firms: int, edges: int) -> None:
         network.start[network.target[arc ^ 1] + 1] += 1
     for firm in range(firms):
         network.start[firm + 1] += network.start[firm]
-        network.next_arc[firm], network.to_place[firm] = network.start[firm], 0
+        network.next_arc[firm] = network.start[firm]
+        network.to_place[firm] = 0
     for arc in range(2 * edges):
         origin = network.target[arc ^ 1]
         network.arcs[network.next_arc[origin]] = arc
@@ -80,16 +83,19 @@ def _slack(network: Network, firm: int, arc: int) -> int:
 @inlined
 def _raise_potentials(network: Network, firms: int) -> bool:
     """Dijkstra's algorithm. False if no debt is left to place."""
-    size, furthest = 0, 0
+    size = 0
+    furthest = 0
     for firm in range(firms):
         network.distance[firm] = UNREACHED
         if network.to_place[firm] > 0:
-            network.distance[firm], network.heap[size] = 0, firm
+            network.distance[firm] = 0
+            network.heap[size] = firm
             size += 1
     if size == 0:
         return False
     while size > 0:
-        distance, firm = network.heap[0] >> 32, network.heap[0] & (2**32 - 1)
+        distance = network.heap[0] >> 32
+        firm = network.heap[0] & (2**32 - 1)
         size -= 1
         heap_pop(network.heap, size)
         if distance > network.distance[firm]:
@@ -110,11 +116,15 @@ def _raise_potentials(network: Network, firms: int) -> bool:
 @inlined
 def _count_steps(network: Network, firms: int) -> bool:
     """Each firm's distance in tight arcs from the debtors. False if they reach no creditor."""
-    size, done, reaches = 0, 0, False
+    size = 0
+    done = 0
+    reaches = False
     for firm in range(firms):
-        network.distance[firm], network.next_arc[firm] = UNREACHED, network.start[firm]
+        network.distance[firm] = UNREACHED
+        network.next_arc[firm] = network.start[firm]
         if network.to_place[firm] > 0:
-            network.distance[firm], network.trail[size] = 0, firm
+            network.distance[firm] = 0
+            network.trail[size] = firm
             size += 1
     while done < size:
         firm = network.trail[done]
@@ -124,7 +134,8 @@ def _count_steps(network: Network, firms: int) -> bool:
             arc = network.arcs[place]
             other = network.target[arc]
             if network.distance[other] == UNREACHED and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
-                network.distance[other], network.trail[size] = network.distance[firm] + 1, other
+                network.distance[other] = network.distance[firm] + 1
+                network.trail[size] = other
                 size += 1
     return reaches
 
@@ -132,7 +143,8 @@ def _count_steps(network: Network, firms: int) -> bool:
 @inlined
 def _place(network: Network, debtor: int) -> None:
     """Along tight arcs that each lead one step further, as in Dinic's algorithm. An arc that led nowhere is dropped."""
-    firm, depth = debtor, 0
+    firm = debtor
+    depth = 0
     while network.to_place[debtor] > 0:
         if network.to_place[firm] < 0:
             cents = min(network.to_place[debtor], -network.to_place[firm])
@@ -143,13 +155,15 @@ def _place(network: Network, debtor: int) -> None:
                 network.room[network.trail[step] ^ 1] += cents
             network.to_place[debtor] -= cents
             network.to_place[firm] += cents
-            firm, depth = debtor, 0
+            firm = debtor
+            depth = 0
         elif network.next_arc[firm] < network.start[firm + 1]:
             arc = network.arcs[network.next_arc[firm]]
             is_onward = network.distance[network.target[arc]] == network.distance[firm] + 1
             if is_onward and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
                 network.trail[depth] = arc
-                firm, depth = network.target[arc], depth + 1
+                firm = network.target[arc]
+                depth = depth + 1
             else:
                 network.next_arc[firm] += 1
         elif depth > 0:

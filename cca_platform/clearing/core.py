@@ -43,17 +43,21 @@ def new_core(firms: int, edges: int) -> Core:
 @inlined
 def _find_components(stream: Stream, book: Book, core: Core) -> int:
     """Tarjan's algorithm from the heads of today's fresh edges. Returns how many firms it visited."""
-    dawn, visited, stacked = core.clock[0], 0, 0
+    dawn = core.clock[0]
+    visited = 0
+    stacked = 0
     for edge in book.fresh[: book.counters[FRESH]]:
         if core.order[stream.head[edge]] > dawn or book.incoming.size[stream.tail[edge]] == 0:
             continue
-        core.trail[0], depth = stream.head[edge], 0
+        core.trail[0] = stream.head[edge]
+        depth = 0
         while depth >= 0:
             firm = core.trail[depth]
             if core.order[firm] <= dawn:
                 core.clock[0] += 1
                 core.order[firm] = core.low[firm] = core.clock[0]
-                core.component[firm], core.next_edge[firm] = -1, 0
+                core.component[firm] = -1
+                core.next_edge[firm] = 0
                 core.stack[stacked] = core.visited[visited] = firm
                 stacked += 1
                 visited += 1
@@ -106,7 +110,8 @@ def build_core(stream: Stream, book: Book, core: Core, seeds: Ints) -> int:
         for edge in book.outgoing.edges[start : start + book.outgoing.size[firm]]:
             other = stream.head[edge]
             if core.component[other] == core.component[firm]:
-                outgoing.edges[size], outgoing.other[size] = edge, other
+                outgoing.edges[size] = edge
+                outgoing.other[size] = other
                 incoming.end[other] += 1
                 size += 1
         outgoing.end[firm] = size
@@ -117,7 +122,8 @@ def build_core(stream: Stream, book: Book, core: Core, seeds: Ints) -> int:
         size += degree
     for edge in outgoing.edges[:size]:
         place = incoming.end[stream.head[edge]]
-        incoming.edges[place], incoming.other[place] = edge, stream.tail[edge]
+        incoming.edges[place] = edge
+        incoming.other[place] = stream.tail[edge]
         incoming.end[stream.head[edge]] += 1
     count = 0
     for edge in book.fresh[: book.counters[FRESH]]:

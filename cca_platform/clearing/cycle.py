@@ -82,12 +82,15 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
     count = build_core(stream, book, core, entries.seeds)
     for slot in range(count):
         search.slot[entries.seeds[slot]] = entries.winners[count + slot] = slot
-        entries.value[slot], entries.length[slot] = search.cap * book.capacity[entries.seeds[slot]], 0
+        entries.value[slot] = search.cap * book.capacity[entries.seeds[slot]]
+        entries.length[slot] = 0
     for match in range(count - 1, 0, -1):
         entries.winners[match] = _better(entries, entries.winners[2 * match], entries.winners[2 * match + 1])
     while count > 0 and entries.value[entries.winners[1]] > 0 and not book.counters[STOP]:
         slot = entries.winners[1]
-        seed, length, edges = entries.seeds[slot], entries.length[slot], entries.edges[slot]
+        seed = entries.seeds[slot]
+        length = entries.length[slot]
+        edges = entries.edges[slot]
         cents = entries.value[slot] // max(length, 1)
         if length == 0:
             entries.value[slot], entries.length[slot] = best_value(stream, book, core, search, seed)
@@ -98,7 +101,8 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
             for edge in edges[:length]:
                 reduced = search.slot[edge]
                 if reduced >= 0:
-                    entries.value[reduced], entries.length[reduced] = search.cap * book.capacity[edge], 0
+                    entries.value[reduced] = search.cap * book.capacity[edge]
+                    entries.length[reduced] = 0
                     _play_again(entries, count, reduced)
         elif not smallest_cycle(stream, book, core, search, seed, length, cents, edges):
             entries.length[slot] = 0
@@ -114,7 +118,9 @@ def _clear_days(stream: Stream, book: Book, log: Log, core: Core, search: Search
 
 
 def clear_cycles(stream: Stream, book: Book, cycle_cap: int) -> Log:
-    firms, edges, log = len(book.outgoing.size), len(stream.tail), new_log(len(stream.issue), cycle_cap)
+    firms = len(book.outgoing.size)
+    edges = len(stream.tail)
+    log = new_log(len(stream.issue), cycle_cap)
     entries = Tournament(
         seeds=np.zeros(edges, np.int32),
         value=np.zeros(edges, np.int64),

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -55,8 +55,10 @@ class Clearing:
         return pl.DataFrame(columns).select(pl.repeat(self.policy, pl.len()).alias("policy"), pl.all())
 
     def contributions(self) -> pl.DataFrame:
-        log, count = self.log, self.book.counters[FRAGMENTS]
-        operation, consumed = log.fragment_operation[:count], log.fragment_amount[:count].copy()
+        log = self.log
+        count = self.book.counters[FRAGMENTS]
+        operation = log.fragment_operation[:count]
+        consumed = log.fragment_amount[:count].copy()
         half_cents = pl.Series(np.where(log.kind[operation] == OPEN_PATH, consumed, 2 * consumed))
         return self._label(
             {
@@ -71,9 +73,12 @@ class Clearing:
     def operations(self) -> pl.DataFrame:
         import pyarrow as pa
 
-        log, count = self.log, self.book.counters[OPERATIONS]
-        ends, edges = log.leg_end[:count], log.leg_edge[: self.book.counters[LEGS]]
-        legs, is_open = np.diff(ends, prepend=0), log.kind[:count] == OPEN_PATH
+        log = self.log
+        count = self.book.counters[OPERATIONS]
+        ends = log.leg_end[:count]
+        edges = log.leg_edge[: self.book.counters[LEGS]]
+        legs = np.diff(ends, prepend=0)
+        is_open = log.kind[:count] == OPEN_PATH
         # A set-off's legs are in order, and a firm may owe on several of them.
         debtors = self.stream.tail[edges]
         is_new = np.diff(debtors, prepend=-1) != 0
@@ -83,6 +88,8 @@ class Clearing:
         members = np.insert(debtors[is_new], named[is_open], self.stream.head[edges[ends[is_open] - 1]])
         # Given a numpy array, PyArrow would import pandas.
         offsets = pl.Series(np.concatenate([[0], named + np.cumsum(is_open)])).to_arrow()
+        # A cycle or a reciprocal pair earns its amount on each leg. A set-off's amount is already the sum of its legs.
+        earns_once = is_open | (log.kind[:count] == SET_OFF)
         return self._label(
             {
                 "operation_id": pl.Series(np.arange(1, count + 1)),
@@ -90,9 +97,7 @@ class Clearing:
                 "kind": pl.Series(OPERATION_KINDS).gather(log.kind[:count]),
                 "firms": pl.Series(pa.LargeListArray.from_arrays(offsets, self.firms.gather(members).to_arrow())),
                 "amount_cents": pl.Series(log.amount[:count]),
-                "relief_cents": pl.Series(
-                    log.amount[:count] * np.where(is_open | (log.kind[:count] == SET_OFF), 1, legs)
-                ),
+                "relief_cents": pl.Series(log.amount[:count] * np.where(earns_once, 1, legs)),
             }
         )
 
@@ -129,7 +134,8 @@ class Clearing:
         return self._label(named | {"applied_cents": pl.Series(self.book.applied), "excess_cents": pl.Series(excess)})
 
     def potentials(self) -> pl.DataFrame:
-        log, count = self.log, self.book.counters[POTENTIALS]
+        log = self.log
+        count = self.book.counters[POTENTIALS]
         return self._label(
             {
                 "operation_id": pl.Series(log.potential_operation[:count]).cast(pl.Int64) + 1,
@@ -149,20 +155,27 @@ class Clearing:
         }
 
 
+class EncodedLedger(NamedTuple):
+    firms: pl.Series
+    stream: Stream
+
+
 def _ints(column: pl.Series) -> Ints:
     return column.to_physical().to_numpy(writable=True)
 
 
 def encode(
     invoices: pl.DataFrame, adjustments: pl.DataFrame, non_participants: Collection[str], grace_days: int
-) -> tuple[pl.Series, Stream]:
+) -> EncodedLedger:
     """The firms in order, and the stream. The invoices are in the order of their arrival."""
     firms, relations, edge = number_relations(invoices)
     year = invoices["issue_date"].dt.year().to_numpy()
     years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
-    february_end = (((years - 1970) * 12 + 2).astype("datetime64[M]").astype("datetime64[D]") - 1).astype(np.int32)
+    march = ((years - 1970) * 12 + 2).astype("datetime64[M]")
+    february_end = (march.astype("datetime64[D]") - 1).astype(np.int32)
     issue = _ints(invoices["issue_date"])
-    due, paid = pl.col("due_date").to_physical() + grace_days, pl.col("paid_date").to_physical()
+    due = pl.col("due_date").to_physical() + grace_days
+    paid = pl.col("paid_date").to_physical()
     own_end = _ints(invoices.select(pl.min_horizontal(due, paid).cast(pl.Int32)).to_series())
     last_day = np.minimum(own_end, february_end[year - years[0] + 1])
     if non_participants:
@@ -174,7 +187,8 @@ def encode(
         _ints(adjustments["invoice"]),
         adjustments["amount_cents"].to_numpy(writable=True),
     )
-    return firms, new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]), lowered)
+    stream = new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]), lowered)
+    return EncodedLedger(firms, stream)
 
 
 def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) -> Log:
@@ -205,7 +219,8 @@ def run_policy(
 
     `left` has the `uid` and `left_cents` of invoices that earlier days, which are not cleared again, have lowered.
     """
-    ordered, declared = checked_invoices(invoices).sort("issue_date", "uid"), POLICIES[policy]
+    ordered = checked_invoices(invoices).sort("issue_date", "uid")
+    declared = POLICIES[policy]
     if left is not None:
         ordered = ordered.update(left.select("uid", amount_cents="left_cents"), on="uid")
     lowered = checked_adjustments(adjustments, ordered)
@@ -215,7 +230,8 @@ def run_policy(
     if declared.acts_on_last_days:
         given["as_of"] = (as_of - EPOCH).days if as_of else int(stream.issue.max(initial=-NEVER))
     run = partial(declared.load_kernel(), stream, book, **given)
-    return Clearing(policy, ordered, lowered, firms, stream, book, _supervise(run, book, progress))
+    log = _supervise(run, book, progress)
+    return Clearing(policy, ordered, lowered, firms, stream, book, log)
 
 
 def clear(

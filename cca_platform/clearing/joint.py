@@ -48,15 +48,19 @@ class Scratch(NamedTuple):
 @inlined
 def _cancel(stream: Stream, book: Book, log: Log, network: Network, scratch: Scratch, edges: Longs) -> None:
     """One component, whose edges are in order. Every firm in it is the tail of one."""
-    counters, firms = book.counters, 0
+    counters = book.counters
+    firms = 0
     for place in range(len(edges)):
         firm = stream.tail[edges[place]]
         if place == 0 or firm != stream.tail[edges[place - 1]]:
-            scratch.number[firm], log.potential_firm[counters[POTENTIALS] + firms] = firms, firm
+            scratch.number[firm] = firms
+            log.potential_firm[counters[POTENTIALS] + firms] = firm
             firms += 1
     for place, edge in enumerate(edges):
-        network.target[2 * place], network.room[2 * place] = scratch.number[stream.head[edge]], book.capacity[edge]
-        network.target[2 * place + 1], network.room[2 * place + 1] = scratch.number[stream.tail[edge]], 0
+        network.target[2 * place] = scratch.number[stream.head[edge]]
+        network.room[2 * place] = book.capacity[edge]
+        network.target[2 * place + 1] = scratch.number[stream.tail[edge]]
+        network.room[2 * place + 1] = 0
     solve(network, firms, len(edges))
     for firm in range(firms):
         log.potential_operation[counters[POTENTIALS]] = counters[OPERATIONS]
@@ -82,14 +86,15 @@ def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network,
         scratch.first_edge[component] = min(scratch.first_edge[component], edge)
     size = len(edges)
     for place in range(size):
-        heap_push(
-            edges, place, scratch.first_edge[core.component[stream.tail[edges[place]]] - dawn] * 2**32 + edges[place]
-        )
+        first_edge = scratch.first_edge[core.component[stream.tail[edges[place]]] - dawn]
+        heap_push(edges, place, first_edge * 2**32 + edges[place])
     while size > 0:
-        component, count = edges[0] >> 32, 0
+        component = edges[0] >> 32
+        count = 0
         while size > 0 and edges[0] >> 32 == component:
             scratch.component[count] = edges[0] & (2**32 - 1)
-            count, size = count + 1, size - 1
+            count += 1
+            size -= 1
             heap_pop(edges, size)
         _cancel(stream, book, log, network, scratch, scratch.component[:count])
 
@@ -102,7 +107,8 @@ def _partner(stream: Stream, book: Book, edge: int) -> int:
     Then the widest, and then the first. A rule that asked only whether that side is empty would let one small invoice
     redirect millions, and so drown what an order adds in noise.
     """
-    best, best_rank = -1, (-(2**63), 0, 0)
+    best = -1
+    best_rank = (-(2**63), 0, 0)
     for side, ends, firm in (
         (book.incoming, stream.tail, stream.tail[edge]),
         (book.outgoing, stream.head, stream.head[edge]),
@@ -110,7 +116,8 @@ def _partner(stream: Stream, book: Book, edge: int) -> int:
         for other in side.edges[side.start[firm] : side.start[firm] + side.size[firm]]:
             rank = (book.capacity[other] - side.cents[ends[other]], book.capacity[other], -other)
             if rank > best_rank:
-                best, best_rank = other, rank
+                best = other
+                best_rank = rank
     return best
 
 
@@ -149,8 +156,10 @@ def _clear_days(
     stream: Stream, book: Book, log: Log, core: Core, network: Network, scratch: Scratch, calls_through: int
 ) -> bool:
     """False if the log might not hold another day."""
-    counters, invoices = book.counters, len(stream.issue)
-    most_fragments, most_potentials = 2 * invoices + len(stream.tail), len(scratch.number)
+    counters = book.counters
+    invoices = len(stream.issue)
+    most_fragments = 2 * invoices + len(stream.tail)
+    most_potentials = len(scratch.number)
     while max(counters[FRAGMENTS] + most_fragments, counters[POTENTIALS] + most_potentials) <= len(log.leg_edge):
         expiring = stream.last_day[stream.by_last_day[scratch.called[0]]] if scratch.called[0] < invoices else NEVER
         if not open_next_day(stream, book, expiring if expiring <= calls_through else NEVER):
@@ -171,7 +180,9 @@ def _with_room(log: Log, counters: Longs, size: int) -> Log:
 
 
 def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Log:
-    invoices, edges, firms = len(stream.issue), len(stream.tail), len(book.outgoing.size)
+    invoices = len(stream.issue)
+    edges = len(stream.tail)
+    firms = len(book.outgoing.size)
     stream = stream._replace(due=stream.last_day)
     scratch = Scratch(
         edges=np.empty(edges, np.int64),
@@ -182,7 +193,10 @@ def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Lo
         expiring=np.empty(invoices, np.int64),
         called=np.zeros(1, np.int64),
     )
-    log, core, network = new_log(invoices, longest=0), new_core(firms, edges), new_network(firms, edges)
-    while not _clear_days(stream, book, log, core, network, scratch, as_of if last_call else -NEVER):
+    log = new_log(invoices, longest=0)
+    core = new_core(firms, edges)
+    network = new_network(firms, edges)
+    calls_through = as_of if last_call else -NEVER
+    while not _clear_days(stream, book, log, core, network, scratch, calls_through):
         log = _with_room(log, book.counters, 2 * max(len(log.leg_edge), 2 * invoices + edges + firms))
     return log

@@ -34,11 +34,15 @@ def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
 
 @inlined
 def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
-    capacity, incoming, outgoing = book.capacity, book.incoming, book.outgoing
+    capacity = book.capacity
+    incoming = book.incoming
+    outgoing = book.outgoing
     while incoming.size[firm] > 0 and outgoing.size[firm] > 0:
-        legs[0], legs[1] = _largest(incoming, capacity, firm), _largest(outgoing, capacity, firm)
+        legs[0] = _largest(incoming, capacity, firm)
+        legs[1] = _largest(outgoing, capacity, firm)
         through = min(capacity[legs[0]], capacity[legs[1]])
-        mutual, partner = 0, -1
+        mutual = 0
+        partner = -1
         fewer = incoming if incoming.size[firm] < outgoing.size[firm] else outgoing
         for edge in fewer.edges[fewer.start[firm] : fewer.start[firm] + fewer.size[firm]]:
             back = stream.reverse[edge]
@@ -46,11 +50,14 @@ def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None
                 both = min(capacity[edge], capacity[back])
                 inward = edge if stream.head[edge] == firm else back
                 if both > mutual or (both == mutual and inward < partner):
-                    mutual, partner = both, inward
+                    mutual = both
+                    partner = inward
         kind = OPEN_PATH
         if 2 * mutual > through:
-            kind, through = RECIPROCAL, mutual
-            legs[0], legs[1] = partner, stream.reverse[partner]
+            kind = RECIPROCAL
+            through = mutual
+            legs[0] = partner
+            legs[1] = stream.reverse[partner]
         execute(stream, book, log, kind, legs, through)
 
 

@@ -27,7 +27,10 @@ from cca_platform.clearing.core import Core
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined
 
-UNLISTED = -1
+UNLISTED = -1  # in `Near.start`: the firm's edges have not been listed in this search
+# Indexes into `Search.counters`.
+STAMP = 0  # the number of the current search; a firm stamped with it was reached by this search
+REACHED = 1  # how many firms are in `Search.reached`
 
 
 class Near(NamedTuple):
@@ -42,7 +45,7 @@ class Near(NamedTuple):
 class Search(NamedTuple):
     cap: int
     slot: Ints  # for each edge, its place among today's seeds, or -1
-    clock: Longs  # a search's number; a stamp equal to it marks an entry as that search's
+    counters: Longs  # a search's number; a stamp equal to it marks an entry as that search's
     ahead: Longs  # stamps: reached from the source
     distance: Ints
     behind: Longs  # stamps: reaches the goal
@@ -63,7 +66,7 @@ def new_search(firms: int, edges: int, cap: int) -> Search:
     return Search(
         cap=cap,
         slot=np.full(edges, -1, np.int32),
-        clock=np.zeros(2, np.int64),
+        counters=np.zeros(2, np.int64),
         ahead=np.zeros(firms, np.int64),
         distance=np.zeros(firms, np.int32),
         behind=np.zeros(firms, np.int64),
@@ -94,10 +97,10 @@ def _usable(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
 
 @inlined
 def _touch(search: Search, firm: int) -> None:
-    if search.behind[firm] != search.clock[0]:
-        search.behind[firm] = search.clock[0]
-        search.reached[search.clock[1]] = firm
-        search.clock[1] += 1
+    if search.behind[firm] != search.counters[STAMP]:
+        search.behind[firm] = search.counters[STAMP]
+        search.reached[search.counters[REACHED]] = firm
+        search.counters[REACHED] += 1
         search.near.start[firm] = search.near.end[firm] = UNLISTED
         for steps in range(search.cap):
             search.width[firm, steps] = 0
@@ -111,17 +114,22 @@ def _list_near(
 
     Unless `reach` is -1, their tails are at most that many edges from the source.
     """
-    incoming, near, end = core.incoming, search.near, core.incoming.start[firm]
-    stamp, seed_cents = search.clock[0], book.capacity[seed]
+    incoming = core.incoming
+    near = search.near
+    end = core.incoming.start[firm]
+    stamp = search.counters[STAMP]
+    seed_cents = book.capacity[seed]
     for place in range(incoming.start[firm], incoming.end[firm]):
         other = incoming.other[place]
         if other < least or (reach >= 0 and (search.ahead[other] != stamp or search.distance[other] > reach)):
             continue
         cents = _usable(book.capacity, search.slot, incoming.edges[place], seed_cents)
         if cents >= floor:
-            near.other[end], near.cents[end] = other, cents
+            near.other[end] = other
+            near.cents[end] = cents
             end += 1
-    near.start[firm], near.end[firm] = incoming.start[firm], end
+    near.start[firm] = incoming.start[firm]
+    near.end[firm] = end
 
 
 @inlined
@@ -136,36 +144,50 @@ def measure_walks(
     That loses no cycle. A firm with `steps` + 1 edges left to the goal is at most `length` - 2 - `steps` edges from the
     source. The walk is `enclosed` once the search from the source has gone that deep, or has found all that it can.
     """
-    source, goal, seed_cents = stream.head[seed], stream.tail[seed], book.capacity[seed]
+    source, goal = stream.head[seed], stream.tail[seed]
+    seed_cents = book.capacity[seed]
     outgoing, incoming = core.outgoing, core.incoming
-    search.clock[0] += 1
-    search.clock[1] = 0
-    stamp = search.clock[0]
+    search.counters[STAMP] += 1
+    search.counters[REACHED] = 0
+    stamp = search.counters[STAMP]
     _touch(search, goal)
     _touch(search, source)
     search.width[goal, 0] = seed_cents
-    search.ahead[source], search.distance[source] = stamp, 0
-    search.forward[0], search.backward[0] = source, goal
-    ahead_start, ahead_end, ahead_cost, depth = 0, 1, outgoing.end[source] - outgoing.start[source], 0
-    behind_start, behind_end, behind_cost, steps = 0, 1, incoming.end[goal] - incoming.start[goal], 0
+    search.ahead[source] = stamp
+    search.distance[source] = 0
+    search.forward[0] = source
+    search.backward[0] = goal
+    ahead_start = 0
+    ahead_end = 1
+    ahead_cost = outgoing.end[source] - outgoing.start[source]
+    depth = 0
+    behind_start = 0
+    behind_end = 1
+    behind_cost = incoming.end[goal] - incoming.start[goal]
+    steps = 0
     while steps < length - 1 and behind_start < behind_end:
         enclosed = ahead_start == ahead_end or depth + steps >= length - 2
         if not enclosed and ahead_cost <= behind_cost:
             depth += 1
-            frontier, ahead_start, ahead_cost = search.forward[ahead_start:ahead_end], ahead_end, 0
+            frontier = search.forward[ahead_start:ahead_end]
+            ahead_start = ahead_end
+            ahead_cost = 0
             for firm in frontier:
                 for place in range(outgoing.start[firm], outgoing.end[firm]):
                     other = outgoing.other[place]
                     if search.ahead[other] == stamp or other == goal or other < least:
                         continue
                     if _usable(book.capacity, search.slot, outgoing.edges[place], seed_cents) >= floor:
-                        search.ahead[other], search.distance[other] = stamp, depth
+                        search.ahead[other] = stamp
+                        search.distance[other] = depth
                         search.forward[ahead_end] = other
                         ahead_end += 1
                         ahead_cost += outgoing.end[other] - outgoing.start[other]
             continue
         steps += 1
-        frontier, behind_start, behind_cost = search.backward[behind_start:behind_end], behind_end, 0
+        frontier = search.backward[behind_start:behind_end]
+        behind_start = behind_end
+        behind_cost = 0
         reach = length - 1 - steps if enclosed else -1
         for firm in frontier:
             if search.near.start[firm] == UNLISTED:
@@ -189,29 +211,40 @@ def _widest_cycle(stream: Stream, book: Book, core: Core, search: Search, seed: 
 
     A walk may repeat a firm, so `width` is only a bound. This branches over elementary paths under that bound.
     """
-    source, seed_cents, outgoing = stream.head[seed], book.capacity[seed], core.outgoing
-    bound, best, depth = search.width[source, length - 1], 0, 0
-    search.path[0], search.cursor[0], search.narrowest[0] = source, outgoing.start[source], bound
+    source = stream.head[seed]
+    seed_cents = book.capacity[seed]
+    outgoing = core.outgoing
+    bound = search.width[source, length - 1]
+    best = 0
+    depth = 0
+    search.path[0] = source
+    search.cursor[0] = outgoing.start[source]
+    search.narrowest[0] = bound
     search.on_path[source] = 1
     while depth >= 0:
-        firm, place = search.path[depth], search.cursor[depth]
+        firm = search.path[depth]
+        place = search.cursor[depth]
         if place == outgoing.end[firm] or search.narrowest[depth] < floor or book.counters[STOP]:
             search.on_path[firm] = 0
             depth -= 1
             continue
         search.cursor[depth] += 1
-        other, left = outgoing.other[place], length - 2 - depth
-        if search.behind[other] != search.clock[0] or search.on_path[other]:
+        other = outgoing.other[place]
+        left = length - 2 - depth
+        if search.behind[other] != search.counters[STAMP] or search.on_path[other]:
             continue
         cents = _usable(book.capacity, search.slot, outgoing.edges[place], seed_cents)
         cents = min(cents, search.narrowest[depth], search.width[other, left])
         if cents < floor:
             continue
         if left == 0:
-            best, floor = cents, cents + 1
+            best = cents
+            floor = cents + 1
         else:
             depth += 1
-            search.path[depth], search.cursor[depth], search.narrowest[depth] = other, outgoing.start[other], cents
+            search.path[depth] = other
+            search.cursor[depth] = outgoing.start[other]
+            search.narrowest[depth] = cents
             search.on_path[other] = 1
     return best
 
@@ -223,13 +256,15 @@ def best_value(stream: Stream, book: Book, core: Core, search: Search, seed: int
     Lengths fall, and `floor` is the bottleneck that would equal the value so far, so a tie goes to the shorter.
     """
     measure_walks(stream, book, core, search, seed, 1, search.cap, 0)
-    value, best_length = 0, 0
-    for length in range(min(search.cap, search.clock[1]), 1, -1):
+    value = 0
+    best_length = 0
+    for length in range(min(search.cap, search.counters[REACHED]), 1, -1):
         floor = max(1, (value + length - 1) // length)
         if search.width[stream.head[seed], length - 1] >= floor:
             cents = _widest_cycle(stream, book, core, search, seed, length, floor)
             if cents > 0:
-                value, best_length = cents * length, length
+                value = cents * length
+                best_length = length
     return value, best_length
 
 
@@ -240,15 +275,20 @@ def _closing_lengths(stream: Stream, search: Search, seed: int, first: int, leng
     A state is a firm, and whether the seed has been passed on the way to it. Its bit k is set if a walk of exactly k
     more edges reaches `first` with the seed passed once in all. Only the seed may leave the goal or enter the source.
     """
-    source, goal, near = stream.head[seed], stream.tail[seed], search.near
-    for firm in search.reached[: search.clock[1]]:
+    source, goal = stream.head[seed], stream.tail[seed]
+    near = search.near
+    for firm in search.reached[: search.counters[REACHED]]:
         search.lengths[2 * firm] = search.lengths[2 * firm + 1] = 0
     search.lengths[2 * first + 1] = 1
-    search.frontiers[0], start, end = 2 * first + 1, 0, 1
+    search.frontiers[0] = 2 * first + 1
+    start = 0
+    end = 1
     for steps in range(1, length + 1):
-        frontier, start = search.frontiers[start:end], end
+        frontier = search.frontiers[start:end]
+        start = end
         for state in frontier:
-            firm, passed = state // 2, state % 2
+            firm = state // 2
+            passed = state % 2
             if firm == first and steps > 1:
                 continue
             if firm == source and passed and not search.lengths[2 * goal] >> steps & 1:
@@ -268,21 +308,29 @@ def _smallest_from(
     book: Book, core: Core, search: Search, seed: int, first: int, floor: int, length: int, edges: Ints
 ) -> bool:
     """Try edges in firm order from `first`, so that the first cycle found is the smallest."""
-    outgoing, depth, found = core.outgoing, 0, False
-    search.path[0], edges[0] = 2 * first, -1
+    outgoing = core.outgoing
+    depth = 0
+    found = False
+    search.path[0] = 2 * first
+    edges[0] = -1
     while depth >= 0:
-        firm, passed = search.path[depth] // 2, search.path[depth] % 2
-        left, chosen, state = length - 1 - depth, -1, 0
+        firm = search.path[depth] // 2
+        passed = search.path[depth] % 2
+        left = length - 1 - depth
+        chosen = -1
+        state = 0
         if not found and not book.counters[STOP]:
             for place in range(outgoing.start[firm], outgoing.end[firm]):
-                other, edge = outgoing.other[place], outgoing.edges[place]
-                if edge <= edges[depth] or 0 <= chosen < edge or search.behind[other] != search.clock[0]:
+                other = outgoing.other[place]
+                edge = outgoing.edges[place]
+                if edge <= edges[depth] or 0 <= chosen < edge or search.behind[other] != search.counters[STAMP]:
                     continue
                 later = 2 * other + (1 if edge == seed else passed)
                 if not search.lengths[later] >> left & 1 or search.on_path[other] or (other == first) != (left == 0):
                     continue
                 if _usable(book.capacity, search.slot, edge, book.capacity[seed]) >= floor:
-                    chosen, state = edge, later
+                    chosen = edge
+                    state = later
         if chosen < 0:
             search.on_path[firm] = 0
             depth -= 1
@@ -292,7 +340,8 @@ def _smallest_from(
             found = True
         else:
             depth += 1
-            search.path[depth], edges[depth] = state, -1
+            search.path[depth] = state
+            edges[depth] = -1
             search.on_path[state // 2] = 1
     return found
 
@@ -305,14 +354,16 @@ def smallest_cycle(
 
     If `edges` holds the one that was smallest earlier, no firm below its first can be on it.
     """
-    source, goal, least = stream.head[seed], stream.tail[seed], stream.tail[edges[0]] if edges[0] >= 0 else 0
+    source, goal = stream.head[seed], stream.tail[seed]
+    least = stream.tail[edges[0]] if edges[0] >= 0 else 0
     measure_walks(stream, book, core, search, seed, floor, length, least)
     if search.width[source, length - 1] < floor:
         return False
     first = -1
     while first < min(source, goal):
-        tried, first = first, min(source, goal)
-        for firm in search.reached[: search.clock[1]]:
+        tried = first
+        first = min(source, goal)
+        for firm in search.reached[: search.counters[REACHED]]:
             if tried < firm < first:
                 first = firm
         _closing_lengths(stream, search, seed, first, length)

@@ -14,9 +14,8 @@ def batch_counts(batch: Mapping[str, Any]) -> list[str]:
 
 def source_name(batch: Mapping[str, Any]) -> str:
     """A batch's file, with its member and sheet."""
-    return ", ".join(
-        [str(batch["file_name"]), *(f"{part} {batch[part]}" for part in ("member", "sheet") if batch[part])]
-    )
+    parts = [f"{part} {batch[part]}" for part in ("member", "sheet") if batch[part]]
+    return ", ".join([str(batch["file_name"]), *parts])
 
 
 def batch_state(batch: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> str:
@@ -24,6 +23,6 @@ def batch_state(batch: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -
     if batch["retracted_at"]:
         is_replaced = any(other["rereads"] and other["loaded_at"] == batch["retracted_at"] for other in others)
         return " (replaced by a new reading)" if is_replaced else " (retracted)"
-    return (" (amends)" if batch["amends"] else "") + (
-        f" (batch {batch['rereads']} read again)" if batch["rereads"] else ""
-    )
+    amends = " (amends)" if batch["amends"] else ""
+    rereads = f" (batch {batch['rereads']} read again)" if batch["rereads"] else ""
+    return amends + rereads

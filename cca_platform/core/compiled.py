@@ -20,7 +20,8 @@ def _cache_folder(package: Path) -> str | None:
 
     numba checks only a kernel's own file, so it would keep a kernel whose callee in another file had changed.
     """
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))).hexdigest()
+    source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    digest = hashlib.sha256(source).hexdigest()
     try:
         root = numba.config.CACHE_DIR or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder = Path(root) / "cca-platform" / f"{package.name}-{digest[:16]}"

@@ -21,7 +21,8 @@ class _Field(NamedTuple):
     hint: str = ""
 
     def _number(self, text: str) -> int:
-        if text.lower() in (words := self.words.split()):
+        words = self.words.split()
+        if text.lower() in words:
             return self.least + words.index(text.lower())
         if not text.isdigit() or not self.least <= int(text) <= self.most:
             raise ValueError(
@@ -30,12 +31,14 @@ class _Field(NamedTuple):
         return int(text)
 
     def _term(self, term: str) -> range:
-        if not (found := TERM.fullmatch(term)):
+        found = TERM.fullmatch(term)
+        if not found:
             raise ValueError(f"write the {self.name} like 1, 1-5, 1-5/2, * or */2, not {term!r}")
         if found["single"]:
             value = self._number(found["single"])
             return range(value, value + 1)
-        low, high, step = self.least, self.most, int(found["step"] or 1)
+        low, high = self.least, self.most
+        step = int(found["step"] or 1)
         if found["low"]:
             low, high = self._number(found["low"]), self._number(found["high"])
         if low >= high:
@@ -48,7 +51,8 @@ class _Field(NamedTuple):
         return {value for term in text.split(",") for value in self._term(term)}
 
 
-MINUTE, HOUR = _Field("minute", 0, 59), _Field("hour", 0, 23)
+MINUTE = _Field("minute", 0, 59)
+HOUR = _Field("hour", 0, 23)
 DAY = _Field("day", 1, 31, hint=" (or is L alone, for a month's last)")
 MONTH = _Field("month", 1, 12, "jan feb mar apr may jun jul aug sep oct nov dec", " (or jan to dec)")
 WEEKDAY = _Field("weekday", 0, 7, "sun mon tue wed thu fri sat", " (or sun to sat; 0 and 7 are Sunday)")
@@ -58,7 +62,8 @@ def checked_cron(line: object) -> str:
     """The line with single spaces. An empty one stands for no schedule, and the day `L` for a month's last."""
     if not isinstance(line, str):
         raise ValueError(f"it must be text in quotes; {SHAPE}")
-    if not (fields := line.split()):
+    fields = line.split()
+    if not fields:
         return ""
     if len(fields) != 5:
         raise ValueError(f"it needs five parts between spaces, and has {len(fields)}; {SHAPE}")

@@ -1,8 +1,15 @@
 """Firm order, which breaks every tie, and the numbering of relations that follows from it."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import polars as pl
+
+
+class NumberedRelations(NamedTuple):
+    firms: pl.Series  # the names, in firm order
+    relations: pl.DataFrame  # `debtor`, `creditor`, their positions in `firms` (`tail`, `head`), and `relation`
+    relation_of_row: pl.Series  # the relation number of each input row
 
 
 def in_firm_order(names: pl.Series) -> pl.Series:
@@ -17,7 +24,7 @@ def involves(firms: Collection[str]) -> pl.Expr:
     return pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(firms)))
 
 
-def number_relations(invoices: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, pl.Series]:
+def number_relations(invoices: pl.DataFrame) -> NumberedRelations:
     """The firms in order; the relations in order, with both firms' positions; and each invoice's relation."""
     pairs = invoices.select("debtor", "creditor").unique()
     firms = in_firm_order(pl.concat([pairs["debtor"], pairs["creditor"]]))
@@ -31,4 +38,4 @@ def number_relations(invoices: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, p
     numbered = invoices.select("debtor", "creditor").join(
         relations.select("debtor", "creditor", "relation"), on=["debtor", "creditor"], how="left", maintain_order="left"
     )
-    return firms, relations, numbered["relation"]
+    return NumberedRelations(firms, relations, numbered["relation"])

@@ -203,7 +203,13 @@ def _suggestion(place: tuple[int | str, ...]) -> str:
         variable = "the variable that password_env names" if place[0] == "sources" else "PGPASSWORD"
         return f" (put it in the environment, as {variable})"
     tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
-    model = Settings if len(place) == 1 else DatabaseSource if place[0] == "sources" else tables.get(place[-2], Input)
+    model: type[Strict]
+    if len(place) == 1:
+        model = Settings
+    elif place[0] == "sources":
+        model = DatabaseSource
+    else:
+        model = tables.get(place[-2], Input)
     for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
         if name in other.model_fields:
             return f" (it belongs {where})"

@@ -16,14 +16,21 @@ from cca_platform.core.windows import DAY, add_months, month_end
 
 Days = Sequence[tuple[date, int]]
 # Trade is thin below this share of its usual pace. An invoice every other day is never thin.
-THIN_SHARE, NEVER_THIN_A_DAY = 0.05, 0.5
+THIN_SHARE = 0.05
+NEVER_THIN_A_DAY = 0.5
 # A longer silence ends a run of trade. A ledger that often falls silent for a season is allowed a whole year.
-PATIENCE_DAYS, SEASON_DAYS, SEASONAL_PATIENCE_DAYS = 21, 45, 400
+PATIENCE_DAYS = 21
+SEASON_DAYS = 45
+SEASONAL_PATIENCE_DAYS = 400
 DENSER_THAN_STRAYS = 5
 # Thin trade is a run of invoices on at least three days. It may start after two silent months; fewer, after a week.
-RUN_DAYS, RESUMES_WITHIN_DAYS, NEAR_DAYS = 3, 62, 7
-HABIT_MONTHS, RARE_SHARE = 6, 0.01
-LATE_IN_THE_MONTH, COLLAPSED_SHARE = 22, 1 / 3
+RUN_DAYS = 3
+RESUMES_WITHIN_DAYS = 62
+NEAR_DAYS = 7
+HABIT_MONTHS = 6
+RARE_SHARE = 0.01
+LATE_IN_THE_MONTH = 22
+COLLAPSED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -51,12 +58,14 @@ def _last_covered(outward: list[tuple[int, int]], pace: float, patience: int) ->
     run = end_of_run(body, patience)
     if run + 1 < len(outward) and outward[run + 1][0] - outward[run][0] <= RESUMES_WITHIN_DAYS:
         resumed = end_of_run(run + 1, patience)
-        run = resumed if resumed - run >= RUN_DAYS else run
+        if resumed - run >= RUN_DAYS:
+            run = resumed
     if run - body < RUN_DAYS and patience == PATIENCE_DAYS:
         run = end_of_run(body, NEAR_DAYS)
     # Thin trade that adjoins the body is a collapse, as far as it is much denser than the strays beyond it.
     stray_pace = (totals[-1] - totals[run]) / max(1, outward[-1][0] - outward[run][0])
-    return outward[furthest_ahead(range(body, run + 1), DENSER_THAN_STRAYS * stray_pace)][0]
+    last = furthest_ahead(range(body, run + 1), DENSER_THAN_STRAYS * stray_pace)
+    return outward[last][0]
 
 
 def _without_strays(days: Days) -> Span:
@@ -73,7 +82,9 @@ def _without_strays(days: Days) -> Span:
         outward = [(abs((day - centre).days), count) for day, count in side]
         return _last_covered(outward, pace, SEASONAL_PATIENCE_DAYS if is_seasonal else PATIENCE_DAYS)
 
-    return Span(centre - reach(days[middle::-1], lower) * DAY, centre + reach(days[middle:], upper) * DAY)
+    days_before = reach(days[middle::-1], lower)
+    days_after = reach(days[middle:], upper)
+    return Span(centre - days_before * DAY, centre + days_after * DAY)
 
 
 def covered_span(days: Days, method: Method) -> Span | None:
@@ -101,7 +112,8 @@ def month_is_in(days: Days, as_of: date) -> bool:
         return True
     since = add_months(start, -HABIT_MONTHS)
     earlier = [(day, count) for day, count in days if since <= day < start]
-    if (months := len({day.month for day, _ in earlier})) < HABIT_MONTHS / 2:
+    months = len({day.month for day, _ in earlier})
+    if months < HABIT_MONTHS / 2:
         return False
     by_now = sum(count for day, count in earlier if day.day <= as_of.day)
     if by_now >= (1 - RARE_SHARE) * sum(count for _, count in earlier):

@@ -10,6 +10,7 @@ from typing import Any
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _FIGURE = re.compile(r"[-+=]?[\d,.]*%?( to [\d,.-]+| \([\d,. to-]+\))?")
+_SAFE_IN_MARKDOWN = re.compile(r"(?:[^\W_]|[ ,%()-]|(?<=[^\W_])_(?=[^\W_]))*|[\d,.% -]*")
 
 
 # Ordinary white space, and the invisible characters that come along with copying and pasting.
@@ -41,11 +42,7 @@ def markdown_text(value: object) -> str:
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> str:
         text = "" if value is None else str(value)
-        return (
-            text
-            if re.fullmatch(r"(?:[^\W_]|[ ,%()-]|(?<=[^\W_])_(?=[^\W_]))*|[\d,.% -]*", text)
-            else markdown_text(text)
-        )
+        return text if _SAFE_IN_MARKDOWN.fullmatch(text) else markdown_text(text)
 
     lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -88,7 +85,8 @@ def with_interval(row: Mapping[str, Any], name: str) -> str:
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    word = noun if number == 1 else (plural or noun + "s")
+    return f"{number:,} {word}"
 
 
 def firm_label(firm: str, name: str | None) -> str:
@@ -106,8 +104,10 @@ def abridged(items: Sequence[object], most: int = 6) -> str:
 
 def _plain(value: object) -> object:
     """A half cent is exact as a float up to 2^52; past that, a decimal stays text."""
-    if isinstance(value, Decimal) and value == (number := int(value) if value % 1 == 0 else float(value)):
-        return number
+    if isinstance(value, Decimal):
+        number = int(value) if value % 1 == 0 else float(value)
+        if value == number:
+            return number
     return str(value)
 
 

@@ -25,8 +25,8 @@ class Activity:
     @classmethod
     def of(cls, invoices: pl.DataFrame, contributions: pl.DataFrame) -> "Activity":
         """Fragments of invoices that are not given are left out. Relief in the days of grace is no day early."""
-        _, relations, relation = number_relations(invoices)
-        numbered = invoices.select("uid", "amount_cents", "issue_date", "due_date", relation=relation)
+        numbering = number_relations(invoices)
+        numbered = invoices.select("uid", "amount_cents", "issue_date", "due_date", relation=numbering.relation_of_row)
         fragments = (
             contributions.select(
                 "uid",
@@ -42,7 +42,7 @@ class Activity:
             )
             .drop("due_date")
         )
-        return cls(relations, numbered.drop("uid").sort("issue_date"), fragments.sort("issue_date"))
+        return cls(numbering.relations, numbered.drop("uid").sort("issue_date"), fragments.sort("issue_date"))
 
     def during(self, first: date, last: date, observed_through: date) -> "Activity":
         fragments = _issued(self.fragments, first, last).filter(pl.col("operation_date") <= observed_through)

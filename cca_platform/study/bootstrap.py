@@ -45,11 +45,14 @@ def spearman_intervals(scores: Floats, outcome: Floats, buyer: Longs, window: Wi
         return intervals
     groups = np.array([np.unique(row, return_inverse=True)[1] for row in (*scores, outcome)])
     random = np.random.default_rng([HORIZONS.index(window.horizon), window.origin.toordinal()])
-    buyers, ranks, found = buyer[-1] + 1, np.empty((2, len(buyer))), np.empty((draws, len(scores)))
+    buyers = buyer[-1] + 1
+    ranks = np.empty((2, len(buyer)))
+    found = np.empty((draws, len(scores)))
     for resample in found:
         drawn = np.bincount(random.integers(buyers, size=buyers), minlength=buyers).astype(float)
         _resampled_spearman(groups, drawn[buyer], ranks, resample)
     for score, values in enumerate(found.T):
-        if len(defined := values[~np.isnan(values)]):
+        defined = values[~np.isnan(values)]
+        if len(defined):
             intervals[score] = without_rounding_error(np.percentile(defined, [2.5, 97.5]), -1, 1)
     return intervals

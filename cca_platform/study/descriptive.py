@@ -53,34 +53,36 @@ def waiting_time_rows(relations: pl.DataFrame, names: Sequence[str], window: Win
 
 def quartile_rows(relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool) -> pl.DataFrame:
     """`relations` are in firm order, which a stable sort keeps among tied scores."""
-    relief, soon, delay, lead = (
-        relations[f"integrated.{name}"].to_numpy() for name in ("relief", "relief_30d", "mean_delay", "relief_days")
-    )
-    quartiles, rows = 4 * np.arange(len(relief)) // max(1, len(relief)) + 1, []
+    relief = relations["integrated.relief"].to_numpy()
+    relief_30d = relations["integrated.relief_30d"].to_numpy()
+    delay = relations["integrated.mean_delay"].to_numpy()
+    relief_days = relations["integrated.relief_days"].to_numpy()
+    quartiles = 4 * np.arange(len(relief)) // max(1, len(relief)) + 1
+    rows = []
     for name in names:
         order = np.argsort(relations[name].to_numpy(), kind="stable")
         for quartile in range(1, 5):
             members = order[quartiles == quartile]
             positive = members[relief[members] > 0]
+            days_before_due = relief_days[positive] / relief[positive]
             rows.append(
                 {
                     "score": name,
                     "quartile": quartile,
                     "complete": complete,
                     "relations": len(members),
-                    "positive_30d_share": float((soon[members] > 0).mean()) if len(members) else None,
+                    "positive_30d_share": float((relief_30d[members] > 0).mean()) if len(members) else None,
                     "positive_share": len(positive) / len(members) if len(members) else None,
                     "mean_delay_days": float(delay[positive].mean()) if len(positive) else None,
-                    "mean_days_before_due": float((lead[positive] / relief[positive]).mean())
-                    if len(positive)
-                    else None,
+                    "mean_days_before_due": float(days_before_due.mean()) if len(positive) else None,
                 }
             )
     return labelled(window, pl.DataFrame(rows))
 
 
 def horizon_summary_rows(evaluations: pl.DataFrame, coverage: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:
-    window, target = ["horizon", "origin_date"], ["environment", "outcome"]
+    window = ["horizon", "origin_date"]
+    target = ["environment", "outcome"]
     rows = (
         evaluations.filter("complete")
         .join(origins.filter("sampled"), on=window, how="semi")

@@ -32,7 +32,8 @@ def evaluation_rows(
     relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool, draws: int
 ) -> pl.DataFrame:
     """`relations` are the persistent ones in firm order, with the scores in `names` and the outcome values."""
-    scores, outcomes = _matrix(relations, names), _matrix(relations, [".".join(target) for target in TARGETS])
+    scores = _matrix(relations, names)
+    outcomes = _matrix(relations, [".".join(target) for target in TARGETS])
     buyer = relations["debtor"].rle_id().to_numpy().astype(np.int64)
     found = {
         "spearman": metrics.spearman(scores, outcomes),
@@ -48,10 +49,10 @@ def evaluation_rows(
         if name in MODEL_SCORES:
             found["log_r2"][row, HEADLINE] = metrics.log_r2(scores[row], outcomes[HEADLINE])
     keys = [(name, *target) for name in names for target in TARGETS]
-    rows = pl.DataFrame(keys, schema=["score", "environment", "outcome"], orient="row").hstack(
-        pl.DataFrame({name: values.ravel() for name, values in found.items()}, nan_to_null=True)
-    )
-    return labelled(window, rows.cast({"buyers": pl.Int64}).with_columns(complete=complete, relations=relations.height))
+    key_columns = pl.DataFrame(keys, schema=["score", "environment", "outcome"], orient="row")
+    metric_columns = pl.DataFrame({name: values.ravel() for name, values in found.items()}, nan_to_null=True)
+    rows = key_columns.hstack(metric_columns).cast({"buyers": pl.Int64})
+    return labelled(window, rows.with_columns(complete=complete, relations=relations.height))
 
 
 def evaluate(
@@ -64,10 +65,11 @@ def evaluate(
         .join(outcome_values(inputs["outcomes"], OTHER_POLICIES), on=key)
         .join(inputs["forecasts"], on=key, how="left")
     )
-    ordered = joined.sort(number_relations(joined)[2])
+    ordered = joined.sort(number_relations(joined).relation_of_row)
     found: dict[str, list[pl.DataFrame]] = {"evaluations": [], "waiting_times": [], "score_quartiles": []}
     for window in windows:
-        relations, complete = ordered.filter(origin_date=window.origin), window.is_complete(as_of)
+        relations = ordered.filter(origin_date=window.origin)
+        complete = window.is_complete(as_of)
         fitted = inputs["models"].filter(origin_date=window.origin)["model"].to_list()
         names = [*FROZEN_SCORES, *(name for name in MODEL_SCORES if name in fitted or name not in MODELS)]
         found["evaluations"].append(evaluation_rows(relations, names, window, complete, draws))

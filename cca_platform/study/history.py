@@ -13,7 +13,8 @@ RECENT_MONTHS = 3
 
 def history_rows(history: Activity, window: Window, cycle_cap: int | None) -> pl.DataFrame:
     """Cycles are counted for quarters, if there is a cap."""
-    amount, half_cents = pl.col("amount_cents"), pl.col("half_cents")
+    amount = pl.col("amount_cents")
+    half_cents = pl.col("half_cents")
     recent = pl.col("issue_date") >= add_months(window.start, -RECENT_MONTHS)
     terms = (pl.col("due_date") - pl.col("issue_date")).dt.total_days().clip(upper_bound=MAX_LEAD_DAYS)
     issued = (

@@ -48,7 +48,8 @@ def rank_correlation(one: pl.Series | Floats, other: pl.Series | Floats) -> floa
 
 
 def log_r2(predicted: Floats, actual: Floats) -> float | None:
-    predicted, actual = np.log1p(predicted), np.log1p(actual)
+    predicted = np.log1p(predicted)
+    actual = np.log1p(actual)
     if len(actual) < MIN_RELATIONS or np.ptp(actual) == 0:
         return None
     return float(1 - ((actual - predicted) ** 2).sum() / ((actual - actual.mean()) ** 2).sum())
@@ -58,9 +59,10 @@ def top_decile_capture(scores: Floats, outcomes: Floats) -> Floats:
     size = scores.shape[1]
     if not size:
         return np.full((len(scores), len(outcomes)), np.nan)
-    places = -(-size // 10)
+    places = -(-size // 10)  # a tenth, rounded up
     cut = np.partition(scores, size - places, axis=1)[:, size - places, None]
-    above, tied = scores > cut, scores == cut
+    above = scores > cut
+    tied = scores == cut
     weights = above + tied * (places - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)
     return _share(_products(weights, outcomes), outcomes.sum(axis=1))
 
@@ -77,7 +79,8 @@ def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str,
     kept = counted[:, buyer]
     on_top = scores == np.maximum.reduceat(scores, starts, axis=1)[:, buyer]
     choice = on_top / np.add.reduceat(on_top.astype(float), starts, axis=1)[:, buyer]
-    chosen, buyers = _products(choice, outcomes * kept), counted.sum(axis=1).astype(float)
+    chosen = _products(choice, outcomes * kept)
+    buyers = counted.sum(axis=1).astype(float)
     return {
         "buyers": np.broadcast_to(buyers, shape),
         "best_capture": _share(chosen, (best * counted).sum(axis=1)),

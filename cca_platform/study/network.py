@@ -35,16 +35,22 @@ class _Graph(NamedTuple):
 @kernel
 def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int, most: int) -> int:
     """Elementary paths of at most `longest` edges, through no firm below `least`."""
-    graph.queue[0], done, queued = goal, 0, 1
+    graph.queue[0] = goal
+    done = 0
+    queued = 1
     while done < queued and graph.distance[graph.queue[done]] < longest - 1:
         firm = graph.queue[done]
         done += 1
         for other in graph.predecessors[graph.back_starts[firm] : graph.back_starts[firm + 1]]:
             if other >= least and graph.distance[other] == 0 and other != goal and other != source:
-                graph.distance[other], graph.queue[queued] = graph.distance[firm] + 1, other
+                graph.distance[other] = graph.distance[firm] + 1
+                graph.queue[queued] = other
                 queued += 1
-    found, depth = 0, 0
-    graph.path[0], graph.cursor[0], graph.saved[0] = source, graph.starts[source], 0
+    found = 0
+    depth = 0
+    graph.path[0] = source
+    graph.cursor[0] = graph.starts[source]
+    graph.saved[0] = 0
     while depth >= 0:
         firm = graph.path[depth]
         if graph.cursor[depth] == graph.starts[firm + 1] or found == most or graph.steps_left[0] == 0:
@@ -58,11 +64,9 @@ def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int
             found += 1
         elif 0 < graph.distance[other] < longest - depth:
             depth += 1
-            graph.path[depth], graph.cursor[depth], graph.saved[depth] = (
-                other,
-                graph.starts[other],
-                graph.distance[other],
-            )
+            graph.path[depth] = other
+            graph.cursor[depth] = graph.starts[other]
+            graph.saved[depth] = graph.distance[other]
             graph.distance[other] = 0
     for firm in graph.queue[:queued]:
         graph.distance[firm] = 0
@@ -86,12 +90,25 @@ def _core(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
     firms = int(max(tail.max(initial=0), head.max(initial=0))) + 1
     component = _components(tail, head, firms)
     kept = component[tail] == component[head]
-    alone = np.bincount(np.concatenate([tail[kept], head[kept & ~_is_reciprocal(tail, head)]]), minlength=firms) < 2
+    # Each firm appears once for each partner: a reciprocal pair of edges counts once at either end.
+    once_per_partner = np.concatenate([tail[kept], head[kept & ~_is_reciprocal(tail, head)]])
+    alone = np.bincount(once_per_partner, minlength=firms) < 2
     kept &= ~alone[tail] & ~alone[head]
-    forward, backward = _matrix(tail[kept], head[kept], firms), _matrix(head[kept], tail[kept], firms)
-    arrays = [each.astype(np.int32) for matrix in (forward, backward) for each in (matrix.indptr, matrix.indices)]
-    arrays += [np.zeros(size, np.int32) for size in (firms, firms, cap, cap, cap)]
-    return kept, _Graph._make([*arrays, np.zeros(1, np.int64)])
+    forward = _matrix(tail[kept], head[kept], firms)
+    backward = _matrix(head[kept], tail[kept], firms)
+    graph = _Graph(
+        starts=forward.indptr.astype(np.int32),
+        successors=forward.indices.astype(np.int32),
+        back_starts=backward.indptr.astype(np.int32),
+        predecessors=backward.indices.astype(np.int32),
+        distance=np.zeros(firms, np.int32),
+        queue=np.zeros(firms, np.int32),
+        path=np.zeros(cap, np.int32),
+        cursor=np.zeros(cap, np.int32),
+        saved=np.zeros(cap, np.int32),
+        steps_left=np.zeros(1, np.int64),
+    )
+    return kept, graph
 
 
 def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:

@@ -17,7 +17,8 @@ DAY_COLUMNS = {"relief_days": "relief_cent_days", "delay_days": "delay_cent_days
 
 def outcome_rows(activity: Activity, window: Window, policies: Sequence[str]) -> pl.DataFrame:
     seen = activity.outcome(window)
-    half_cents, delay = pl.col("half_cents"), pl.col("delay_days")
+    half_cents = pl.col("half_cents")
+    delay = pl.col("delay_days")
     wide = half_cents.cast(pl.Int128)
     earned = seen.fragments.select(
         "relation",
@@ -49,7 +50,8 @@ def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.Dat
 
     `others` are further policies. The paper's are added as integers and divided once, so that equal outcomes tie.
     """
-    keys, sources = ["origin_date", "debtor", "creditor"], RELIEF_COLUMNS | DAY_COLUMNS
+    keys = ["origin_date", "debtor", "creditor"]
+    sources = RELIEF_COLUMNS | DAY_COLUMNS
     both, *rest = (
         outcomes.filter(policy=policy).select(
             *keys,
@@ -73,8 +75,7 @@ def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.Dat
         if column.name.endswith(".relief"):
             values[f"{column.name}_rate"] = half_cents / issued
     for environment in (*PAPER_POLICIES, "integrated", *others):
-        waited, relief = (
-            both[f"{environment}.{name}"].cast(pl.Float64).to_numpy() for name in ("delay_days", "relief")
-        )
+        waited = both[f"{environment}.delay_days"].cast(pl.Float64).to_numpy()
+        relief = both[f"{environment}.relief"].cast(pl.Float64).to_numpy()
         values[f"{environment}.mean_delay"] = waited / np.where(relief > 0, relief, np.nan)
     return both.select(*keys, "persistent", "issued_cents").hstack(pl.DataFrame(values))

@@ -45,46 +45,98 @@ class Score:
 
 
 _DECLARED = (
-    Score("cpm", "CPM", "100 (1 − exp(−K)), where K = Σ P λ.", "past_relief", lambda past: past.cpm, most=100),
-    Score("raw_cca", "Raw CCA", "CPM × z.", "past_relief", lambda past: past.cpm * past.capacity),
     Score(
-        "log_cca", "Log-CCA", "CPM × ln(1 + z): the paper's preferred score.",
-        "past_relief", lambda past: past.cpm * np.log1p(past.capacity),
-    ),
-    Score("sqrt_cca", "Square-root CCA", "CPM × √z.", "past_relief", lambda past: past.cpm * np.sqrt(past.capacity)),
-    Score(
-        "capped_cca", "Capped CCA", "CPM × z, with z capped at the origin's 95th percentile.",
-        "past_relief", lambda past: past.cpm * np.minimum(past.capacity, past.capacity_ceiling),
+        "cpm",
+        title="CPM",
+        description="100 (1 − exp(−K)), where K = Σ P λ.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm,
+        most=100,
     ),
     Score(
-        "loo_cca", "Leave-one-out CCA", "`log_cca` without the relation's own volume in the supplier's sales.",
-        "past_relief", lambda past: past.cpm * np.log1p(past.capacity_without_own),
+        "raw_cca",
+        title="Raw CCA",
+        description="CPM × z.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm * past.capacity,
     ),
     Score(
-        "past_relief", "Past relief (naive)", "Baseline: both policies' relief in the history, in currency units.",
-        None, lambda past: past.relief,
+        "log_cca",
+        title="Log-CCA",
+        description="CPM × ln(1 + z): the paper's preferred score.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm * np.log1p(past.capacity),
     ),
     Score(
-        "past_volume", "Past volume (naive)", "Baseline: the amount issued in the history, in currency units.",
-        None, lambda past: past.volume, least=0.01,
+        "sqrt_cca",
+        title="Square-root CCA",
+        description="CPM × √z.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm * np.sqrt(past.capacity),
     ),
     Score(
-        "amount_x_past_rate", "Amount × past rate (naive)", "Baseline: amount × `past_relief` / `past_volume`.", None
+        "capped_cca",
+        title="Capped CCA",
+        description="CPM × z, with z capped at the origin's 95th percentile.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm * np.minimum(past.capacity, past.capacity_ceiling),
     ),
     Score(
-        "hurdle_paper", "Hurdle, as in the paper",
-        "The paper's hurdle model. It has seen past the origin. Quarters only.", "amount_x_past_rate", least=None,
-    ),
-    Score("hurdle_strict", "Hurdle, strict", "The same, on closed windows only.", "amount_x_past_rate", least=None),
-    Score(
-        "forecast", "Forecast",
-        "Both policies' expected relief together: a score to rank by, not money.", "amount_x_past_rate",
+        "loo_cca",
+        title="Leave-one-out CCA",
+        description="`log_cca` without the relation's own volume in the supplier's sales.",
+        baseline="past_relief",
+        formula=lambda past: past.cpm * np.log1p(past.capacity_without_own),
     ),
     Score(
-        "forecast_blind", "Forecast without the amount",
-        "Typical integrated relief if the relation trades, without knowing the amount.", "past_relief", least=None,
+        "past_relief",
+        title="Past relief (naive)",
+        description="Baseline: both policies' relief in the history, in currency units.",
+        baseline=None,
+        formula=lambda past: past.relief,
     ),
-)  # fmt: skip
+    Score(
+        "past_volume",
+        title="Past volume (naive)",
+        description="Baseline: the amount issued in the history, in currency units.",
+        baseline=None,
+        formula=lambda past: past.volume,
+        least=0.01,
+    ),
+    Score(
+        "amount_x_past_rate",
+        title="Amount × past rate (naive)",
+        description="Baseline: amount × `past_relief` / `past_volume`.",
+        baseline=None,
+    ),
+    Score(
+        "hurdle_paper",
+        title="Hurdle, as in the paper",
+        description="The paper's hurdle model. It has seen past the origin. Quarters only.",
+        baseline="amount_x_past_rate",
+        least=None,
+    ),
+    Score(
+        "hurdle_strict",
+        title="Hurdle, strict",
+        description="The same, on closed windows only.",
+        baseline="amount_x_past_rate",
+        least=None,
+    ),
+    Score(
+        "forecast",
+        title="Forecast",
+        description="Both policies' expected relief together: a score to rank by, not money.",
+        baseline="amount_x_past_rate",
+    ),
+    Score(
+        "forecast_blind",
+        title="Forecast without the amount",
+        description="Typical integrated relief if the relation trades, without knowing the amount.",
+        baseline="past_relief",
+        least=None,
+    ),
+)
 SCORES = {score.name: score for score in _DECLARED}
 FROZEN_SCORES = tuple(score.name for score in _DECLARED if score.formula)
 MODEL_SCORES = tuple(score.name for score in _DECLARED if not score.formula)

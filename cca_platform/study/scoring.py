@@ -39,7 +39,8 @@ def slice_history(history: Activity, window: Window) -> Slices:
 
 def chance_and_multiple(issued_cents: Longs, relief_half_cents: Longs, reference_cents: float) -> tuple[Floats, Floats]:
     """P and λ under one policy."""
-    traded, relieved = (issued_cents > 0).sum(axis=1), (relief_half_cents > 0).sum(axis=1)
+    traded = (issued_cents > 0).sum(axis=1)
+    relieved = (relief_half_cents > 0).sum(axis=1)
     multiples = relief_half_cents / (2 * np.maximum(issued_cents, reference_cents))
     return relieved / (traded + 1), multiples.sum(axis=1) / np.maximum(relieved, 1)
 
@@ -55,13 +56,20 @@ def score_rows(slices: Slices, window: Window, reference_amount: float) -> pl.Da
     def capacity(sold: Longs) -> Floats:
         return np.asarray(np.sqrt(sold.astype(float) * purchases[supplier]) / reference_cents)
 
-    columns, multiple = {"capacity": capacity(sales[supplier])}, np.zeros(len(volume))
+    columns = {"capacity": capacity(sales[supplier])}
+    multiple = np.zeros(len(volume))
     for policy, relief in slices.relief_half_cents.items():
         chance, size = chance_and_multiple(slices.issued_cents, relief, reference_cents)
         columns |= {f"p_{policy}": chance, f"lambda_{policy}": size}
         multiple += chance * size
     relief = np.sum(list(slices.relief_half_cents.values()), axis=(0, 2))
-    past = Past(multiple, columns["capacity"], capacity(sales[supplier] - volume), relief / 200, volume / 100)
+    past = Past(
+        multiple=multiple,
+        capacity=columns["capacity"],
+        capacity_without_own=capacity(sales[supplier] - volume),
+        relief=relief / 200,  # half cents to currency units
+        volume=volume / 100,
+    )
     columns |= {name: score.formula(past) for name, score in SCORES.items() if score.formula}
     return labelled(window, slices.relations.select("debtor", "creditor").hstack(pl.DataFrame(columns)))
 

@@ -19,14 +19,13 @@ def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
     pay that many days earlier. `fragments` are whole open paths, with `is_payer` marking the first leg.
     """
     ordered = fragments.sort("operation_id", "due_date", "issue_date")
-    payer, payee = ordered.filter("is_payer"), ordered.filter(~pl.col("is_payer"))
+    payer = ordered.filter("is_payer")
+    payee = ordered.filter(~pl.col("is_payer"))
     # Both legs of each operation add up to its amount, so the two running totals meet at every operation's end.
     payer_ends, payee_ends = (leg["consumed_cents"].cum_sum().to_numpy() for leg in (payer, payee))
     ends = np.union1d(payer_ends, payee_ends)
-    parts, expected = (
-        payer[np.searchsorted(payer_ends, ends)],
-        payee["due_date"].gather(np.searchsorted(payee_ends, ends)),
-    )
+    parts = payer[np.searchsorted(payer_ends, ends)]
+    expected = payee["due_date"].gather(np.searchsorted(payee_ends, ends))
     return parts.select(
         "issue_date",
         "operation_date",
@@ -37,7 +36,8 @@ def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
 
 def _mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) -> tuple[float | None, int | None]:
     totals = rows.group_by(days.alias("days")).agg(pl.col(weight).sum()).sort("days").rows()
-    whole, running = sum(size for _, size in totals), 0
+    whole = sum(size for _, size in totals)
+    running = 0
     for value, size in totals:
         running += size
         if 2 * running >= whole:
@@ -51,7 +51,8 @@ def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
     )
     early = own.filter(pl.col("days_earlier") > 0)
     mean, median = _mean_and_median(early, pl.col("days_earlier"), "cents")
-    instructed, accelerated = int(own["cents"].sum()), int(early["cents"].sum())
+    instructed = int(own["cents"].sum())
+    accelerated = int(early["cents"].sum())
     return {
         "instruction_cents": instructed,
         "accelerated_cents": accelerated,
@@ -76,5 +77,6 @@ def timing_rows(
         for limit in DELAYS:
             soon = int(fragments["half_cents"].filter(fragments["delay_days"] <= limit).sum())
             row[f"share_within_{limit}d"] = soon / half_cents if half_cents else None
-        rows.append(row | _acceleration(parts if "open_path" in POLICIES[policy].kinds else parts.clear(), window))
+        own_parts = parts if "open_path" in POLICIES[policy].kinds else parts.clear()
+        rows.append(row | _acceleration(own_parts, window))
     return labelled(window, pl.DataFrame(rows).cast({"relief_cents": pl.Decimal(18, 1)}))

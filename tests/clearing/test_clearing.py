@@ -66,16 +66,14 @@ def test_every_log_passes_the_replay(drawn, policy):
     [(("9", DAYS[0], 1), "invoice_uid '9': there is no such invoice"), (("1", DAYS[0], -1), "not positive")],
 )
 def test_a_bad_adjustment_is_refused(row, cause):
+    adjustments = pl.DataFrame([row], ["invoice_uid", "adjustment_date", "amount_cents"], orient="row")
     with pytest.raises(CcaError, match=cause):
-        clear(
-            CIRCLE,
-            "path",
-            adjustments=pl.DataFrame([row], ["invoice_uid", "adjustment_date", "amount_cents"], orient="row"),
-        )
+        clear(CIRCLE, "path", adjustments=adjustments)
 
 
 def test_the_circle_under_both_policies():
-    path, cycle = run_policy(CIRCLE, "path", SETTINGS), run_policy(CIRCLE, "cycle", SETTINGS)
+    path = run_policy(CIRCLE, "path", SETTINGS)
+    cycle = run_policy(CIRCLE, "cycle", SETTINGS)
     shown = ["operation_date", "kind", "firms", "amount_cents", "relief_cents"]
     assert path.operations().select(shown).rows() == [
         (date(2025, 1, 5), "open_path", ["A", "B", "C"], 7001, 7001),
@@ -111,7 +109,8 @@ def test_row_order_changes_nothing(policy):
 
 
 def test_a_complete_network_finishes():
-    day, rng = date(2024, 1, 1), random.Random(1)
+    day = date(2024, 1, 1)
+    rng = random.Random(1)
     pairs = permutations(map(str, range(40)), 2)
     invoices = frame((f"{a}-{b}", a, b, rng.randint(1, 10**6), day, day) for a, b in pairs)
     assert clear(invoices, "cycle")["consumed_cents"].sum() > 0.8 * invoices["amount_cents"].sum()
@@ -147,9 +146,12 @@ def test_bad_arguments_are_refused(policy, cap):
 
 def test_a_runaway_search_reports_progress_and_can_be_interrupted(monkeypatch):
     # Seven hubs allow walks of 16 edges but cycles of only 14, which no bound can rule out.
-    day, hubs, spokes = date(2024, 1, 1), [f"h{n}" for n in range(7)], [f"s{n}" for n in range(60)]
+    day = date(2024, 1, 1)
+    hubs = [f"h{n}" for n in range(7)]
+    spokes = [f"s{n}" for n in range(60)]
     pairs = [*product(hubs, spokes), *product(spokes, hubs)]
-    invoices, seen = frame((a + b, a, b, 100, day, day) for a, b in pairs), []
+    invoices = frame((a + b, a, b, 100, day, day) for a, b in pairs)
+    seen = []
 
     def interrupt(at, operations):
         seen.append(at)

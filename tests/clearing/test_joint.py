@@ -19,10 +19,9 @@ from cca_platform.replay.set_off import SetOffReplay
 
 
 def largest_circulation(capacities):
-    solver, number = (
-        SimpleMinCostFlow(),
-        {firm: n for n, firm in enumerate({firm for edge in capacities for firm in edge})},
-    )
+    solver = SimpleMinCostFlow()
+    firms = {firm for edge in capacities for firm in edge}
+    number = {firm: index for index, firm in enumerate(firms)}
     for (debtor, creditor), cents in capacities.items():
         solver.add_arc_with_capacity_and_unit_cost(number[debtor], number[creditor], cents, -1)
     assert solver.solve() == solver.OPTIMAL
@@ -30,7 +29,8 @@ def largest_circulation(capacities):
 
 
 def broken_identities(cleared, tables, last_call=True, grace_days=0):
-    invoices, potentials = cleared.invoices, tables.pop("potentials")
+    invoices = cleared.invoices
+    potentials = tables.pop("potentials")
     replay = Replay(invoices, cleared.adjustments.drop("invoice", "issue_date"), **tables, grace_days=grace_days)
     proof = SetOffReplay(replay, potentials, invoices["issue_date"].max(), last_call)
     return {each.identity for each in (*replay.comparisons(), *proof.comparisons()) if each.violations().height}
@@ -122,9 +122,8 @@ def test_the_replay_finds_a_set_off_that_could_be_larger():
         pl.Series(name, [0, 0, 500, 500]) for name in ("residual_cents", "carried_cents")
     )
     for potentials in (cleared.potentials(), whole.potentials()):
-        assert broken_identities(whole, cleared.tables() | {"residuals": residuals, "potentials": potentials}) == {
-            "largest_set_off"
-        }
+        tables = cleared.tables() | {"residuals": residuals, "potentials": potentials}
+        assert broken_identities(whole, tables) == {"largest_set_off"}
 
 
 def test_the_replay_finds_a_missed_last_call_a_forbidden_one_and_an_early_one():

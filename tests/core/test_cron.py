@@ -30,7 +30,8 @@ def test_a_plain_line_becomes_a_schedule(home, line):
 
 def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
     assert pull_schedules(with_schedule(home, " 0  5 * * * ")) == ["0 5 * * *"]
-    assert load_settings(empty := with_schedule(home, "")).sources["erp"].schedule == ""
+    empty = with_schedule(home, "")
+    assert load_settings(empty).sources["erp"].schedule == ""
     assert pull_schedules(empty) == []
 
 
@@ -59,8 +60,9 @@ def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
     ],
 )
 def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads(home, caplog, line, cause):
+    mistaken = with_schedule(home, line)
     with pytest.raises(InputError) as refused:
-        load_settings(mistaken := with_schedule(home, line))
+        load_settings(mistaken)
     assert f"cca.toml: sources.erp.schedule: {cause}" in str(refused.value)
     assert pull_schedules(mistaken) == []
     assert caplog.text.count("No database is pulled") == 1

@@ -16,15 +16,15 @@ RELATIONS = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 3), st.integers
 
 
 def by_hand(relations):
-    scores, outcomes = [row[1] for row in relations], [row[2] for row in relations]
+    scores = [row[1] for row in relations]
+    outcomes = [row[2] for row in relations]
     found = dict.fromkeys(["spearman", "top_decile_capture", *metrics.SELECTION_METRICS], math.nan)
     if len(relations) >= 3 and len(set(scores)) > 1 and len(set(outcomes)) > 1:
         found["spearman"] = stats.spearmanr(scores, outcomes).statistic
     if sum(outcomes):
         top = sorted(scores, reverse=True)[: math.ceil(len(scores) / 10)]
-        found["top_decile_capture"] = sum(mean(o for _, s, o in relations if s == score) for score in top) / sum(
-            outcomes
-        )
+        captured = sum(mean(outcome for _, score, outcome in relations if score == top_score) for top_score in top)
+        found["top_decile_capture"] = captured / sum(outcomes)
     choices = [[row[1:] for row in relations if row[0] == buyer] for buyer in range(6)]
     choices = [rows for rows in choices if len(rows) >= 2 and any(outcome for _, outcome in rows)]
     chosen = [[outcome for score, outcome in rows if score == max(rows)[0]] for rows in choices]
@@ -32,7 +32,9 @@ def by_hand(relations):
     if choices:
         found["best_capture"] = sum(map(mean, chosen)) / sum(best)
         found["uplift"] = sum(map(mean, chosen)) / sum(mean(outcome for _, outcome in rows) for rows in choices) - 1
-        found["exact_best"] = mean(mean(o == top for o in tied) for tied, top in zip(chosen, best, strict=True))
+        found["exact_best"] = mean(
+            mean(outcome == top for outcome in tied) for tied, top in zip(chosen, best, strict=True)
+        )
         found["positive_selected"] = mean(mean(outcome > 0 for outcome in tied) for tied in chosen)
     return found | {"buyers": len(choices)}
 
@@ -48,11 +50,13 @@ def test_metrics_equal_their_definitions(relations):
 
 
 def test_the_bootstrap_equals_resampling_buyers_one_by_one():
-    rng, window = np.random.default_rng(0), Window("quarter", date(2024, 1, 1))
+    rng = np.random.default_rng(0)
+    window = Window("quarter", date(2024, 1, 1))
     buyer = np.repeat(np.arange(15), rng.integers(1, 6, 15))
     score = rng.integers(0, 8, len(buyer)).astype(float)
     outcome = score + rng.integers(0, 6, len(buyer))
-    draws, found = np.random.default_rng([2, window.origin.toordinal()]), []
+    draws = np.random.default_rng([2, window.origin.toordinal()])
+    found = []
     for _ in range(200):
         rows = np.concatenate([np.flatnonzero(buyer == drawn) for drawn in draws.integers(15, size=15)])
         found.append(stats.spearmanr(score[rows], outcome[rows]).statistic)

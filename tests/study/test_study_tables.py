@@ -51,11 +51,9 @@ def test_evaluation_coverage_and_waiting_time(finished):
     assert evaluation["spearman_low"] < evaluation["spearman"] < evaluation["spearman_high"]
     [coverage] = finished.table("coverage").filter(**QUARTER).to_dicts()
     [(all_relief,)] = finished.sql(f"SELECT sum(relief_cents)::DOUBLE {FRAGMENTS}")
-    assert (coverage["invoices"], coverage["persistent_relations"], coverage["follow_up_days"]) == (
-        91 * 6,
-        len(rows),
-        61,
-    )
+    assert coverage["invoices"] == 91 * 6
+    assert coverage["persistent_relations"] == len(rows)
+    assert coverage["follow_up_days"] == 61
     assert coverage["relief_share"] == pytest.approx(sum(relief) / all_relief)
     waits = [(score, -delay) for score, _, _, delay in rows if delay is not None]
     expected = stats.spearmanr(*zip(*waits, strict=True)).statistic
@@ -66,8 +64,10 @@ def test_quartiles(finished):
     rows = persistent(finished)
     groups = [[row for place, row in enumerate(rows) if 4 * place // len(rows) == number] for number in range(4)]
     found = finished.table("score_quartiles").filter(**QUARTER, score="log_cca")
-    assert found["positive_30d_share"].to_list() == pytest.approx([np.mean([row[2] > 0 for row in g]) for g in groups])
-    assert found["mean_delay_days"].to_list() == pytest.approx([np.mean([r[3] for r in g if r[1]]) for g in groups])
+    shares = [np.mean([relief_30d > 0 for _, _, relief_30d, _ in group]) for group in groups]
+    delays = [np.mean([delay for _, relief, _, delay in group if relief]) for group in groups]
+    assert found["positive_30d_share"].to_list() == pytest.approx(shares)
+    assert found["mean_delay_days"].to_list() == pytest.approx(delays)
 
 
 def test_timing(finished):
@@ -112,9 +112,8 @@ def test_cycle_counts_equal_brute_force(seed, cap):
     orders = (
         order for length in range(2, cap + 1) for order in permutations(range(6), length) if order[0] == min(order)
     )
-    cycles = [
-        legs for order in orders if set(legs := list(zip(order, order[1:] + order[:1], strict=True))) <= set(edges)
-    ]
+    candidates = (list(zip(order, order[1:] + order[:1], strict=True)) for order in orders)
+    cycles = [legs for legs in candidates if set(legs) <= set(edges)]
     through = Counter(leg for legs in cycles for leg in legs)
     tail, head = np.array(edges, np.int32).T
     assert network.count_cycles(tail, head, cap) == (len(cycles), False)
@@ -124,9 +123,7 @@ def test_cycle_counts_equal_brute_force(seed, cap):
 def test_a_stopped_cycle_count_says_so():
     pairs = pl.DataFrame(list(permutations("ABCDEFGHIJKLMN", 2)), ["debtor", "creditor"], orient="row")
     [row] = network.network_rows(pairs.with_columns(issue_year=2024), 8).to_dicts()
-    assert (row["cycles"], row["cycles_stopped"], row["reciprocity"], row["largest_component_firms"]) == (
-        10**6,
-        True,
-        1,
-        14,
-    )
+    assert row["cycles"] == 10**6
+    assert row["cycles_stopped"] is True
+    assert row["reciprocity"] == 1
+    assert row["largest_component_firms"] == 14
