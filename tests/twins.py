@@ -53,17 +53,17 @@ class Twin:
         last_day = min(row["due_date"] + self.grace, row["paid_date"] or date.max, closing)
         return row["issue_date"] <= self.day <= last_day
 
-    def on(self, debtor, creditor):
+    def live_invoices(self, debtor, creditor):
         return [row for row in self.live if (row["debtor"], row["creditor"]) == (debtor, creditor)]
 
     def capacity(self, debtor, creditor):
-        return sum(self.left[row["uid"]] for row in self.on(debtor, creditor))
+        return sum(self.left[row["uid"]] for row in self.live_invoices(debtor, creditor))
 
     def consume(self, legs, amount, rate):
         self.operations += 1
         for leg in legs:
             wanted = amount
-            for row in self.on(*leg):
+            for row in self.live_invoices(*leg):
                 taken = min(wanted, self.left[row["uid"]])
                 if taken:
                     self.left[row["uid"]] -= taken

@@ -12,7 +12,7 @@ ARRIVED = 0  # invoices that have been added to the book
 EXPIRED = 1  # invoices, in the order of `Stream.by_last_day`, that are past their last live day
 REPORTED = 2  # invoices whose `Book.carried` has been recorded
 ADJUSTED = 3  # adjustments that have been applied
-FRESH = 4  # entries in `Book.fresh`
+NEW_EDGES = 4  # entries in `Book.new_edges`
 OPERATIONS = 5  # operations in the log
 LEGS = 6  # legs in the log
 FRAGMENTS = 7  # fragments in the log
@@ -55,7 +55,7 @@ class Adjacency(NamedTuple):
     start: Ints
     size: Ints
     edges: Ints
-    place: Ints
+    position: Ints
     cents: Longs  # each firm's capacity on this side
 
 
@@ -68,7 +68,7 @@ class Book(NamedTuple):
     queue_size: Ints
     outgoing: Adjacency
     incoming: Adjacency
-    fresh: Ints  # the edges that came alive today
+    new_edges: Ints  # the edges that came alive today
     counters: Longs
 
 
@@ -88,9 +88,9 @@ class Log(NamedTuple):
 
 @inlined
 def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
-    place = adjacency.start[firm] + adjacency.size[firm]
-    adjacency.edges[place] = edge
-    adjacency.place[edge] = place
+    position = adjacency.start[firm] + adjacency.size[firm]
+    adjacency.edges[position] = edge
+    adjacency.position[edge] = position
     adjacency.size[firm] += 1
 
 
@@ -98,8 +98,8 @@ def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
 def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
     adjacency.size[firm] -= 1
     moved = adjacency.edges[adjacency.start[firm] + adjacency.size[firm]]
-    adjacency.edges[adjacency.place[edge]] = moved
-    adjacency.place[moved] = adjacency.place[edge]
+    adjacency.edges[adjacency.position[edge]] = moved
+    adjacency.position[moved] = adjacency.position[edge]
 
 
 @inlined
@@ -110,7 +110,7 @@ def _add_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
 
 
 @inlined
-def _reduce(stream: Stream, book: Book, edge: int, cents: int) -> None:
+def _reduce_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
     _add_capacity(stream, book, edge, -cents)
     if book.capacity[edge] == 0:
         book.queue_size[edge] = 0
@@ -143,7 +143,7 @@ def heap_pop(heap: Longs, new_size: int) -> None:
 
 
 @inlined
-def _adjust(stream: Stream, book: Book, day: int) -> None:
+def _apply_adjustments(stream: Stream, book: Book, day: int) -> None:
     """An invoice of today has not arrived yet, and an expired one has gone: neither is in its edge's capacity."""
     counters = book.counters
     adjustments = stream.adjustments
@@ -154,7 +154,7 @@ def _adjust(stream: Stream, book: Book, day: int) -> None:
         counters[ADJUSTED] += 1
         book.residual[invoice] -= taken
         if taken > 0 and invoice < counters[ARRIVED] and stream.last_day[invoice] >= day:
-            _reduce(stream, book, stream.edge[invoice], taken)
+            _reduce_capacity(stream, book, stream.edge[invoice], taken)
 
 
 @inlined
@@ -180,9 +180,9 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
         invoice = stream.by_last_day[counters[EXPIRED]]
         counters[EXPIRED] += 1
         if book.residual[invoice] > 0 and stream.last_day[invoice] >= stream.issue[invoice]:
-            _reduce(stream, book, stream.edge[invoice], book.residual[invoice])
-    _adjust(stream, book, day)
-    counters[FRESH] = 0
+            _reduce_capacity(stream, book, stream.edge[invoice], book.residual[invoice])
+    _apply_adjustments(stream, book, day)
+    counters[NEW_EDGES] = 0
     while counters[ARRIVED] < count and stream.issue[counters[ARRIVED]] == day:
         invoice = counters[ARRIVED]
         counters[ARRIVED] += 1
@@ -192,8 +192,8 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
         if book.capacity[edge] == 0:
             _link(book.outgoing, stream.tail[edge], edge)
             _link(book.incoming, stream.head[edge], edge)
-            book.fresh[counters[FRESH]] = edge
-            counters[FRESH] += 1
+            book.new_edges[counters[NEW_EDGES]] = edge
+            counters[NEW_EDGES] += 1
         _add_capacity(stream, book, edge, book.residual[invoice])
         key = stream.due[invoice] * 2**32 + invoice
         heap_push(book.queue[stream.queue_start[edge] :], book.queue_size[edge], key)
@@ -223,7 +223,7 @@ def consume(stream: Stream, book: Book, log: Log, edge: int, cents: int) -> None
         if not live or book.residual[invoice] == 0:
             book.queue_size[edge] -= 1
             heap_pop(book.queue[start:], book.queue_size[edge])
-    _reduce(stream, book, edge, cents)
+    _reduce_capacity(stream, book, edge, cents)
 
 
 @inlined
@@ -271,8 +271,8 @@ def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
     edges = len(stream.tail)
 
     def adjacency(owners: Ints) -> Adjacency:
-        listed, place = np.empty((2, edges), np.int32)
-        return Adjacency(starts(owners, firms), np.zeros(firms, np.int32), listed, place, np.zeros(firms, np.int64))
+        listed, position = np.empty((2, edges), np.int32)
+        return Adjacency(starts(owners, firms), np.zeros(firms, np.int32), listed, position, np.zeros(firms, np.int64))
 
     return Book(
         residual=amounts.copy(),
@@ -283,7 +283,7 @@ def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
         queue_size=np.zeros(edges, np.int32),
         outgoing=adjacency(stream.tail),
         incoming=adjacency(stream.head),
-        fresh=np.empty(edges, np.int32),
+        new_edges=np.empty(edges, np.int32),
         counters=np.zeros(STOP + 1, np.int64),
     )
 

@@ -8,8 +8,8 @@ from cca_platform.core.repeats import may_repeat
 from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MAX_LEDGER_CENTS
 from cca_platform.core.text import one_of
 
-REQUIRED = ("uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date")
-ADJUSTMENT = ("invoice_uid", "adjustment_date", "amount_cents")
+INVOICE_COLUMNS = ("uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date")
+ADJUSTMENT_COLUMNS = ("invoice_uid", "adjustment_date", "amount_cents")
 
 
 def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
@@ -21,7 +21,7 @@ def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
         raise InputError(f"grace_days must be a whole number from 0 to {MAX_GRACE_DAYS}, not {grace_days!r}")
 
 
-def _typed(column: pl.Series, what: str) -> pl.Series:
+def _cast_column(column: pl.Series, what: str) -> pl.Series:
     wanted: pl.DataType
     if column.name == "amount_cents":
         kind = "whole cents"
@@ -40,11 +40,11 @@ def _typed(column: pl.Series, what: str) -> pl.Series:
     return column.cast(wanted)
 
 
-def _columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.DataFrame:
+def _cast_columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.DataFrame:
     missing = [name for name in names if name not in frame.columns]
     if missing:
         raise InputError(f"{what}: no column {', '.join(missing)}")
-    return pl.DataFrame([_typed(frame[name], what) for name in names])
+    return pl.DataFrame([_cast_column(frame[name], what) for name in names])
 
 
 def _refuse_faults(frame: pl.DataFrame, required: tuple[str, ...], others: dict[str, pl.Expr], what: str) -> None:
@@ -62,14 +62,14 @@ def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
     """The columns that clearing reads, in their proper types."""
     if "paid_date" not in invoices.columns:
         invoices = invoices.with_columns(paid_date=pl.lit(None, pl.Date))
-    frame = _columns(invoices, (*REQUIRED, "paid_date"), "invoices")
+    frame = _cast_columns(invoices, (*INVOICE_COLUMNS, "paid_date"), "invoices")
     faults = {
         "debtor and creditor are the same firm": pl.col("debtor") == pl.col("creditor"),
         "due_date is before issue_date": pl.col("due_date") < pl.col("issue_date"),
     }
     if may_repeat(frame.select("uid")):
         faults["uid is repeated"] = ~pl.col("uid").is_first_distinct()
-    _refuse_faults(frame, REQUIRED, faults, "invoices")
+    _refuse_faults(frame, INVOICE_COLUMNS, faults, "invoices")
     total = int(frame["amount_cents"].cast(pl.Int128).sum())
     if total > MAX_LEDGER_CENTS:
         raise InputError(
@@ -81,14 +81,14 @@ def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
 def checked_adjustments(adjustments: pl.DataFrame | None, invoices: pl.DataFrame) -> pl.DataFrame:
     """In the order in which they apply, each with the place of its `invoice`. None applies before that is issued."""
     if adjustments is None or adjustments.is_empty():
-        adjustments = pl.DataFrame(schema=ADJUSTMENT)
+        adjustments = pl.DataFrame(schema=ADJUSTMENT_COLUMNS)
         invoices = invoices.clear()
     if "uid" not in adjustments.columns:
         adjustments = adjustments.with_columns(uid=pl.lit(None, pl.String))
-    places = invoices.select("issue_date", invoice_uid="uid", invoice=pl.int_range(pl.len(), dtype=pl.Int32))
-    frame = _columns(adjustments, (*ADJUSTMENT, "uid"), "adjustments")
-    frame = frame.join(places, on="invoice_uid", how="left", maintain_order="left")
-    _refuse_faults(frame, ADJUSTMENT, {"there is no such invoice": pl.col("invoice").is_null()}, "adjustments")
+    positions = invoices.select("issue_date", invoice_uid="uid", invoice=pl.int_range(pl.len(), dtype=pl.Int32))
+    frame = _cast_columns(adjustments, (*ADJUSTMENT_COLUMNS, "uid"), "adjustments")
+    frame = frame.join(positions, on="invoice_uid", how="left", maintain_order="left")
+    _refuse_faults(frame, ADJUSTMENT_COLUMNS, {"there is no such invoice": pl.col("invoice").is_null()}, "adjustments")
     day = pl.max_horizontal("adjustment_date", "issue_date")
     frame = frame.with_columns(pl.col("amount_cents").cast(pl.Int64), adjustment_date=day)
     return frame.sort("adjustment_date", "uid", "invoice")

@@ -35,24 +35,24 @@ class Network(NamedTuple):
     """Firms and edges are numbered from 0. Arc 2e keeps more of edge e, and arc 2e + 1 less."""
 
     target: Ints
-    room: Longs  # of arc 2e, that is what is cancelled
+    spare: Longs  # of arc 2e, that is what is cancelled
     start: Ints  # each firm's arcs are `arcs[start[firm]:start[firm + 1]]`
     arcs: Ints
     to_place: Longs
     potential: Ints
     distance: Ints
     next_arc: Ints
-    trail: Ints
+    route: Ints
     heap: Longs
 
 
 def new_network(firms: int, edges: int) -> Network:
     target, arcs = np.empty((2, 2 * edges), np.int32)
-    start, potential, distance, next_arc, trail = np.empty((5, firms + 1), np.int32)
-    room = np.empty(2 * edges, np.int64)
+    start, potential, distance, next_arc, route = np.empty((5, firms + 1), np.int32)
+    spare = np.empty(2 * edges, np.int64)
     to_place = np.empty(firms, np.int64)
     heap = np.empty(2 * edges + firms, np.int64)
-    return Network(target, room, start, arcs, to_place, potential, distance, next_arc, trail, heap)
+    return Network(target, spare, start, arcs, to_place, potential, distance, next_arc, route, heap)
 
 
 @inlined
@@ -69,8 +69,8 @@ def _index_arcs(network: Network, firms: int, edges: int) -> None:
         origin = network.target[arc ^ 1]
         network.arcs[network.next_arc[origin]] = arc
         network.next_arc[origin] += 1
-        network.to_place[origin] += network.room[arc]
-        network.to_place[network.target[arc]] -= network.room[arc]
+        network.to_place[origin] += network.spare[arc]
+        network.to_place[network.target[arc]] -= network.spare[arc]
 
 
 @inlined
@@ -101,10 +101,10 @@ def _raise_potentials(network: Network, firms: int) -> bool:
         if distance > network.distance[firm]:
             continue
         furthest = distance
-        for place in range(network.start[firm], network.start[firm + 1]):
-            arc = network.arcs[place]
+        for position in range(network.start[firm], network.start[firm + 1]):
+            arc = network.arcs[position]
             further = distance + _slack(network, firm, arc)
-            if network.room[arc] > 0 and further < network.distance[network.target[arc]]:
+            if network.spare[arc] > 0 and further < network.distance[network.target[arc]]:
                 network.distance[network.target[arc]] = further
                 heap_push(network.heap, size, further * 2**32 + network.target[arc])
                 size += 1
@@ -124,24 +124,24 @@ def _count_steps(network: Network, firms: int) -> bool:
         network.next_arc[firm] = network.start[firm]
         if network.to_place[firm] > 0:
             network.distance[firm] = 0
-            network.trail[size] = firm
+            network.route[size] = firm
             size += 1
     while done < size:
-        firm = network.trail[done]
+        firm = network.route[done]
         done += 1
         reaches = reaches or network.to_place[firm] < 0
-        for place in range(network.start[firm], network.start[firm + 1]):
-            arc = network.arcs[place]
+        for position in range(network.start[firm], network.start[firm + 1]):
+            arc = network.arcs[position]
             other = network.target[arc]
-            if network.distance[other] == UNREACHED and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
+            if network.distance[other] == UNREACHED and network.spare[arc] > 0 and _slack(network, firm, arc) == 0:
                 network.distance[other] = network.distance[firm] + 1
-                network.trail[size] = other
+                network.route[size] = other
                 size += 1
     return reaches
 
 
 @inlined
-def _place(network: Network, debtor: int) -> None:
+def _place_debt(network: Network, debtor: int) -> None:
     """Along tight arcs that each lead one step further, as in Dinic's algorithm. An arc that led nowhere is dropped."""
     firm = debtor
     depth = 0
@@ -149,10 +149,10 @@ def _place(network: Network, debtor: int) -> None:
         if network.to_place[firm] < 0:
             cents = min(network.to_place[debtor], -network.to_place[firm])
             for step in range(depth):
-                cents = min(cents, network.room[network.trail[step]])
+                cents = min(cents, network.spare[network.route[step]])
             for step in range(depth):
-                network.room[network.trail[step]] -= cents
-                network.room[network.trail[step] ^ 1] += cents
+                network.spare[network.route[step]] -= cents
+                network.spare[network.route[step] ^ 1] += cents
             network.to_place[debtor] -= cents
             network.to_place[firm] += cents
             firm = debtor
@@ -160,15 +160,15 @@ def _place(network: Network, debtor: int) -> None:
         elif network.next_arc[firm] < network.start[firm + 1]:
             arc = network.arcs[network.next_arc[firm]]
             is_onward = network.distance[network.target[arc]] == network.distance[firm] + 1
-            if is_onward and network.room[arc] > 0 and _slack(network, firm, arc) == 0:
-                network.trail[depth] = arc
+            if is_onward and network.spare[arc] > 0 and _slack(network, firm, arc) == 0:
+                network.route[depth] = arc
                 firm = network.target[arc]
                 depth = depth + 1
             else:
                 network.next_arc[firm] += 1
         elif depth > 0:
             depth -= 1
-            firm = network.target[network.trail[depth] ^ 1]
+            firm = network.target[network.route[depth] ^ 1]
             network.next_arc[firm] += 1
         else:
             return
@@ -176,9 +176,9 @@ def _place(network: Network, debtor: int) -> None:
 
 @inlined
 def solve(network: Network, firms: int, edges: int) -> None:
-    """The caller has set each arc's `target`, and its `room`: the edge's capacity for arc 2e, and 0 for the other."""
+    """The caller has set each arc's `target`, and its `spare`: the edge's capacity for arc 2e, and 0 for the other."""
     _index_arcs(network, firms, edges)
     while _raise_potentials(network, firms):
         while _count_steps(network, firms):
             for firm in range(firms):
-                _place(network, firm)
+                _place_debt(network, firm)

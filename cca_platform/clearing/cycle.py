@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cca_platform.clearing.book import CYCLE, NEVER, STOP, Book, Log, Stream, execute, new_log, open_next_day
-from cca_platform.clearing.core import Core, build_core, new_core
+from cca_platform.clearing.components import Components, index_cyclic_edges, new_components
 from cca_platform.clearing.search import Search, best_value, new_search, smallest_cycle
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined, kernel
@@ -58,7 +58,7 @@ def _better(entries: Tournament, one: int, other: int) -> int:
 
 
 @inlined
-def _play_again(entries: Tournament, count: int, slot: int) -> None:
+def _update_winners(entries: Tournament, count: int, slot: int) -> None:
     """Decide anew the matches from this seed up to the final. Match m is between the winners of 2m and 2m + 1."""
     match = (count + slot) // 2
     while match > 0:
@@ -67,7 +67,7 @@ def _play_again(entries: Tournament, count: int, slot: int) -> None:
 
 
 @inlined
-def _is_whole(book: Book, edges: Ints, cents: int) -> bool:
+def _is_executable(book: Book, edges: Ints, cents: int) -> bool:
     """Whether the entry has a cycle, and each of its edges still has the amount."""
     if edges[0] < 0:
         return False
@@ -78,8 +78,10 @@ def _is_whole(book: Book, edges: Ints, cents: int) -> bool:
 
 
 @inlined
-def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search, entries: Tournament) -> None:
-    count = build_core(stream, book, core, entries.seeds)
+def _clear_day(
+    stream: Stream, book: Book, log: Log, components: Components, search: Search, entries: Tournament
+) -> None:
+    count = index_cyclic_edges(stream, book, components, entries.seeds)
     for slot in range(count):
         search.slot[entries.seeds[slot]] = entries.winners[count + slot] = slot
         entries.value[slot] = search.cap * book.capacity[entries.seeds[slot]]
@@ -93,9 +95,9 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
         edges = entries.edges[slot]
         cents = entries.value[slot] // max(length, 1)
         if length == 0:
-            entries.value[slot], entries.length[slot] = best_value(stream, book, core, search, seed)
+            entries.value[slot], entries.length[slot] = best_value(stream, book, components, search, seed)
             edges[0] = -1
-        elif _is_whole(book, edges[:length], cents):
+        elif _is_executable(book, edges[:length], cents):
             execute(stream, book, log, CYCLE, edges[:length], cents)
             # A seed that shrank takes over cycles from larger seeds, so it starts again from its bound.
             for edge in edges[:length]:
@@ -103,18 +105,20 @@ def _clear_day(stream: Stream, book: Book, log: Log, core: Core, search: Search,
                 if reduced >= 0:
                     entries.value[reduced] = search.cap * book.capacity[edge]
                     entries.length[reduced] = 0
-                    _play_again(entries, count, reduced)
-        elif not smallest_cycle(stream, book, core, search, seed, length, cents, edges):
+                    _update_winners(entries, count, reduced)
+        elif not smallest_cycle(stream, book, components, search, seed, length, cents, edges):
             entries.length[slot] = 0
-        _play_again(entries, count, slot)
+        _update_winners(entries, count, slot)
     for seed in entries.seeds[:count]:
         search.slot[seed] = -1
 
 
 @kernel
-def _clear_days(stream: Stream, book: Book, log: Log, core: Core, search: Search, entries: Tournament) -> None:
+def _clear_days(
+    stream: Stream, book: Book, log: Log, components: Components, search: Search, entries: Tournament
+) -> None:
     while open_next_day(stream, book, NEVER):
-        _clear_day(stream, book, log, core, search, entries)
+        _clear_day(stream, book, log, components, search, entries)
 
 
 def clear_cycles(stream: Stream, book: Book, cycle_cap: int) -> Log:
@@ -128,5 +132,5 @@ def clear_cycles(stream: Stream, book: Book, cycle_cap: int) -> Log:
         edges=np.zeros((edges, cycle_cap), np.int32),
         winners=np.zeros(2 * edges, np.int32),
     )
-    _clear_days(stream, book, log, new_core(firms, edges), new_search(firms, edges, cycle_cap), entries)
+    _clear_days(stream, book, log, new_components(firms, edges), new_search(firms, edges, cycle_cap), entries)
     return log

@@ -51,7 +51,7 @@ class Clearing:
     book: Book
     log: Log
 
-    def _label(self, columns: dict[str, pl.Series]) -> pl.DataFrame:
+    def _with_policy(self, columns: dict[str, pl.Series]) -> pl.DataFrame:
         return pl.DataFrame(columns).select(pl.repeat(self.policy, pl.len()).alias("policy"), pl.all())
 
     def contributions(self) -> pl.DataFrame:
@@ -60,7 +60,7 @@ class Clearing:
         operation = log.fragment_operation[:count]
         consumed = log.fragment_amount[:count].copy()
         half_cents = pl.Series(np.where(log.kind[operation] == OPEN_PATH, consumed, 2 * consumed))
-        return self._label(
+        return self._with_policy(
             {
                 "operation_id": pl.Series(operation).cast(pl.Int64) + 1,
                 "operation_date": pl.Series(log.day[operation]).cast(pl.Date),
@@ -83,14 +83,14 @@ class Clearing:
         debtors = self.stream.tail[edges]
         is_new = np.diff(debtors, prepend=-1) != 0
         is_new[ends - legs] = True
-        named = np.cumsum(is_new)[ends - 1]
+        firm_ends = np.cumsum(is_new)[ends - 1]
         # A cycle returns to its first firm; an open path also names its last creditor.
-        members = np.insert(debtors[is_new], named[is_open], self.stream.head[edges[ends[is_open] - 1]])
+        members = np.insert(debtors[is_new], firm_ends[is_open], self.stream.head[edges[ends[is_open] - 1]])
         # Given a numpy array, PyArrow would import pandas.
-        offsets = pl.Series(np.concatenate([[0], named + np.cumsum(is_open)])).to_arrow()
+        offsets = pl.Series(np.concatenate([[0], firm_ends + np.cumsum(is_open)])).to_arrow()
         # A cycle or a reciprocal pair earns its amount on each leg. A set-off's amount is already the sum of its legs.
         earns_once = is_open | (log.kind[:count] == SET_OFF)
-        return self._label(
+        return self._with_policy(
             {
                 "operation_id": pl.Series(np.arange(1, count + 1)),
                 "operation_date": pl.Series(log.day[:count]).cast(pl.Date),
@@ -105,7 +105,7 @@ class Clearing:
         log = self.log
         operation = np.flatnonzero(log.kind[: self.book.counters[OPERATIONS]] == OPEN_PATH)
         ends = log.leg_end[operation]
-        return self._label(
+        return self._with_policy(
             {
                 "operation_id": pl.Series(operation + 1),
                 "operation_date": pl.Series(log.day[operation]).cast(pl.Date),
@@ -119,7 +119,7 @@ class Clearing:
         outside_pool = np.flatnonzero(self.stream.issue > self.stream.pool_end)
         adjusted = np.zeros(self.invoices.height, np.int64)
         np.add.at(adjusted, self.stream.adjustments.invoice, self.book.applied)
-        return self._label(
+        return self._with_policy(
             {
                 "uid": self.invoices["uid"],
                 "residual_cents": pl.Series(self.book.residual),
@@ -131,12 +131,14 @@ class Clearing:
     def applied_adjustments(self) -> pl.DataFrame:
         named = {name: self.adjustments[name] for name in ("uid", "invoice_uid", "adjustment_date")}
         excess = self.stream.adjustments.cents - self.book.applied
-        return self._label(named | {"applied_cents": pl.Series(self.book.applied), "excess_cents": pl.Series(excess)})
+        return self._with_policy(
+            named | {"applied_cents": pl.Series(self.book.applied), "excess_cents": pl.Series(excess)}
+        )
 
     def potentials(self) -> pl.DataFrame:
         log = self.log
         count = self.book.counters[POTENTIALS]
-        return self._label(
+        return self._with_policy(
             {
                 "operation_id": pl.Series(log.potential_operation[:count]).cast(pl.Int64) + 1,
                 "firm": self.firms.gather(log.potential_firm[:count]),
@@ -160,7 +162,7 @@ class EncodedLedger(NamedTuple):
     stream: Stream
 
 
-def _ints(column: pl.Series) -> Ints:
+def _int_array(column: pl.Series) -> Ints:
     return column.to_physical().to_numpy(writable=True)
 
 
@@ -173,21 +175,23 @@ def encode(
     years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
     march = ((years - 1970) * 12 + 2).astype("datetime64[M]")
     february_end = (march.astype("datetime64[D]") - 1).astype(np.int32)
-    issue = _ints(invoices["issue_date"])
+    issue = _int_array(invoices["issue_date"])
     due = pl.col("due_date").to_physical() + grace_days
     paid = pl.col("paid_date").to_physical()
-    own_end = _ints(invoices.select(pl.min_horizontal(due, paid).cast(pl.Int32)).to_series())
-    last_day = np.minimum(own_end, february_end[year - years[0] + 1])
+    due_or_paid = _int_array(invoices.select(pl.min_horizontal(due, paid).cast(pl.Int32)).to_series())
+    last_day = np.minimum(due_or_paid, february_end[year - years[0] + 1])
     if non_participants:
         absent = invoices.select(involves(non_participants))
         last_day = np.where(absent.to_series().to_numpy(), issue - 1, last_day)
-    days = issue, _ints(invoices["due_date"]), last_day, february_end[year - years[0]]
-    lowered = Adjustments(
-        _ints(adjustments["adjustment_date"]),
-        _ints(adjustments["invoice"]),
+    days = issue, _int_array(invoices["due_date"]), last_day, february_end[year - years[0]]
+    adjustment_arrays = Adjustments(
+        _int_array(adjustments["adjustment_date"]),
+        _int_array(adjustments["invoice"]),
         adjustments["amount_cents"].to_numpy(writable=True),
     )
-    stream = new_stream(_ints(edge), days, _ints(relations["tail"]), _ints(relations["head"]), lowered)
+    stream = new_stream(
+        _int_array(edge), days, _int_array(relations["tail"]), _int_array(relations["head"]), adjustment_arrays
+    )
     return EncodedLedger(firms, stream)
 
 
@@ -223,15 +227,15 @@ def run_policy(
     declared = POLICIES[policy]
     if left is not None:
         ordered = ordered.update(left.select("uid", amount_cents="left_cents"), on="uid")
-    lowered = checked_adjustments(adjustments, ordered)
-    firms, stream = encode(ordered, lowered, non_participants, settings.get("grace_days", 0))
+    ordered_adjustments = checked_adjustments(adjustments, ordered)
+    firms, stream = encode(ordered, ordered_adjustments, non_participants, settings.get("grace_days", 0))
     book = new_book(stream, ordered["amount_cents"].to_numpy(), len(firms))
-    given = {name: settings[name] for name in declared.settings}
+    arguments = {name: settings[name] for name in declared.settings}
     if declared.acts_on_last_days:
-        given["as_of"] = (as_of - EPOCH).days if as_of else int(stream.issue.max(initial=-NEVER))
-    run = partial(declared.load_kernel(), stream, book, **given)
+        arguments["as_of"] = (as_of - EPOCH).days if as_of else int(stream.issue.max(initial=-NEVER))
+    run = partial(declared.load_kernel(), stream, book, **arguments)
     log = _supervise(run, book, progress)
-    return Clearing(policy, ordered, lowered, firms, stream, book, log)
+    return Clearing(policy, ordered, ordered_adjustments, firms, stream, book, log)
 
 
 def clear(

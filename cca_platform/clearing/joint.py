@@ -28,7 +28,7 @@ from cca_platform.clearing.book import (
     open_next_day,
 )
 from cca_platform.clearing.circulation import Network, new_network, solve
-from cca_platform.clearing.core import Core, list_core, new_core
+from cca_platform.clearing.components import Components, list_cyclic_edges, new_components
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined, kernel
 
@@ -46,48 +46,50 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def _cancel(stream: Stream, book: Book, log: Log, network: Network, scratch: Scratch, edges: Longs) -> None:
+def _set_off_component(stream: Stream, book: Book, log: Log, network: Network, scratch: Scratch, edges: Longs) -> None:
     """One component, whose edges are in order. Every firm in it is the tail of one."""
     counters = book.counters
     firms = 0
-    for place in range(len(edges)):
-        firm = stream.tail[edges[place]]
-        if place == 0 or firm != stream.tail[edges[place - 1]]:
+    for position in range(len(edges)):
+        firm = stream.tail[edges[position]]
+        if position == 0 or firm != stream.tail[edges[position - 1]]:
             scratch.number[firm] = firms
             log.potential_firm[counters[POTENTIALS] + firms] = firm
             firms += 1
-    for place, edge in enumerate(edges):
-        network.target[2 * place] = scratch.number[stream.head[edge]]
-        network.room[2 * place] = book.capacity[edge]
-        network.target[2 * place + 1] = scratch.number[stream.tail[edge]]
-        network.room[2 * place + 1] = 0
+    for position, edge in enumerate(edges):
+        network.target[2 * position] = scratch.number[stream.head[edge]]
+        network.spare[2 * position] = book.capacity[edge]
+        network.target[2 * position + 1] = scratch.number[stream.tail[edge]]
+        network.spare[2 * position + 1] = 0
     solve(network, firms, len(edges))
     for firm in range(firms):
         log.potential_operation[counters[POTENTIALS]] = counters[OPERATIONS]
         log.potential[counters[POTENTIALS]] = network.potential[firm]
         counters[POTENTIALS] += 1
     total = 0
-    for place, edge in enumerate(edges):
-        if network.room[2 * place] > 0:
-            consume(stream, book, log, edge, network.room[2 * place])
-            total += network.room[2 * place]
+    for position, edge in enumerate(edges):
+        if network.spare[2 * position] > 0:
+            consume(stream, book, log, edge, network.spare[2 * position])
+            total += network.spare[2 * position]
     close_operation(book, log, SET_OFF, total)
 
 
 @inlined
-def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network, scratch: Scratch) -> None:
+def _set_off_components(
+    stream: Stream, book: Book, log: Log, components: Components, network: Network, scratch: Scratch
+) -> None:
     """The components in the order of their first edges, so that nothing depends on how they were found."""
-    dawn = core.clock[0]
-    edges = scratch.edges[: list_core(stream, book, core, scratch.edges)]
+    start_clock = components.clock[0]
+    edges = scratch.edges[: list_cyclic_edges(stream, book, components, scratch.edges)]
     for edge in edges:
-        scratch.first_edge[core.component[stream.tail[edge]] - dawn] = NEVER
+        scratch.first_edge[components.component[stream.tail[edge]] - start_clock] = NEVER
     for edge in edges:
-        component = core.component[stream.tail[edge]] - dawn
+        component = components.component[stream.tail[edge]] - start_clock
         scratch.first_edge[component] = min(scratch.first_edge[component], edge)
     size = len(edges)
-    for place in range(size):
-        first_edge = scratch.first_edge[core.component[stream.tail[edges[place]]] - dawn]
-        heap_push(edges, place, first_edge * 2**32 + edges[place])
+    for position in range(size):
+        first_edge = scratch.first_edge[components.component[stream.tail[edges[position]]] - start_clock]
+        heap_push(edges, position, first_edge * 2**32 + edges[position])
     while size > 0:
         component = edges[0] >> 32
         count = 0
@@ -96,11 +98,11 @@ def _set_off(stream: Stream, book: Book, log: Log, core: Core, network: Network,
             count += 1
             size -= 1
             heap_pop(edges, size)
-        _cancel(stream, book, log, network, scratch, scratch.component[:count])
+        _set_off_component(stream, book, log, network, scratch, scratch.component[:count])
 
 
 @inlined
-def _partner(stream: Stream, book: Book, edge: int) -> int:
+def _best_partner_edge(stream: Stream, book: Book, edge: int) -> int:
     """The edge into the debtor or out of the creditor to make a path with, or -1.
 
     The best has most that no other chain could use at its far firm: its capacity, less that firm's on its other side.
@@ -122,11 +124,11 @@ def _partner(stream: Stream, book: Book, edge: int) -> int:
 
 
 @inlined
-def _last_call(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -> None:
+def _redirect_invoice(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -> None:
     """The invoices that expire today are called in the order of consumption, so this one is first on its edge."""
     edge = int(stream.edge[invoice])
     while book.residual[invoice] > 0:
-        partner = _partner(stream, book, edge)
+        partner = _best_partner_edge(stream, book, edge)
         if partner < 0:
             return
         comes_first = stream.head[partner] == stream.tail[edge]
@@ -136,7 +138,7 @@ def _last_call(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -
 
 
 @inlined
-def _call_the_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, day: int) -> None:
+def _redirect_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, day: int) -> None:
     """By edge, so that no total depends on how the invoices are named."""
     size = 0
     while scratch.called[0] < len(stream.issue) and stream.last_day[stream.by_last_day[scratch.called[0]]] <= day:
@@ -146,14 +148,20 @@ def _call_the_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, d
             heap_push(scratch.expiring, size, stream.edge[invoice] * 2**32 + invoice)
             size += 1
     while size > 0:
-        _last_call(stream, book, log, scratch.expiring[0] & (2**32 - 1), scratch.legs)
+        _redirect_invoice(stream, book, log, scratch.expiring[0] & (2**32 - 1), scratch.legs)
         size -= 1
         heap_pop(scratch.expiring, size)
 
 
 @kernel
 def _clear_days(
-    stream: Stream, book: Book, log: Log, core: Core, network: Network, scratch: Scratch, calls_through: int
+    stream: Stream,
+    book: Book,
+    log: Log,
+    components: Components,
+    network: Network,
+    scratch: Scratch,
+    last_call_through: int,
 ) -> bool:
     """False if the log might not hold another day."""
     counters = book.counters
@@ -162,14 +170,14 @@ def _clear_days(
     most_potentials = len(scratch.number)
     while max(counters[FRAGMENTS] + most_fragments, counters[POTENTIALS] + most_potentials) <= len(log.leg_edge):
         expiring = stream.last_day[stream.by_last_day[scratch.called[0]]] if scratch.called[0] < invoices else NEVER
-        if not open_next_day(stream, book, expiring if expiring <= calls_through else NEVER):
+        if not open_next_day(stream, book, expiring if expiring <= last_call_through else NEVER):
             return True
-        _set_off(stream, book, log, core, network, scratch)
-        _call_the_expiring(stream, book, log, scratch, min(counters[DAY], calls_through))
+        _set_off_components(stream, book, log, components, network, scratch)
+        _redirect_expiring(stream, book, log, scratch, min(counters[DAY], last_call_through))
     return False
 
 
-def _with_room(log: Log, counters: Longs, size: int) -> Log:
+def _enlarged_log(log: Log, counters: Longs, size: int) -> Log:
     """A set-off can leave an invoice partly consumed on every edge, so no bound on the log is known ahead."""
     longer = {}
     for name in Log._fields[Log._fields.index("leg_edge") :]:
@@ -194,9 +202,9 @@ def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Lo
         called=np.zeros(1, np.int64),
     )
     log = new_log(invoices, longest=0)
-    core = new_core(firms, edges)
+    components = new_components(firms, edges)
     network = new_network(firms, edges)
-    calls_through = as_of if last_call else -NEVER
-    while not _clear_days(stream, book, log, core, network, scratch, calls_through):
-        log = _with_room(log, book.counters, 2 * max(len(log.leg_edge), 2 * invoices + edges + firms))
+    last_call_through = as_of if last_call else -NEVER
+    while not _clear_days(stream, book, log, components, network, scratch, last_call_through):
+        log = _enlarged_log(log, book.counters, 2 * max(len(log.leg_edge), 2 * invoices + edges + firms))
     return log

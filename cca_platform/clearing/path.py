@@ -3,8 +3,8 @@
 import numpy as np
 
 from cca_platform.clearing.book import (
-    FRESH,
     NEVER,
+    NEW_EDGES,
     OPEN_PATH,
     RECIPROCAL,
     Adjacency,
@@ -22,7 +22,7 @@ from cca_platform.core.compiled import inlined, kernel
 
 
 @inlined
-def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
+def _largest_edge(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
     """Among one firm's edges, edge order is the partner's firm order."""
     start = adjacency.start[firm]
     best: int = adjacency.edges[start]
@@ -33,13 +33,13 @@ def _largest(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
 
 
 @inlined
-def _settle(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
+def _net_firm(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
     capacity = book.capacity
     incoming = book.incoming
     outgoing = book.outgoing
     while incoming.size[firm] > 0 and outgoing.size[firm] > 0:
-        legs[0] = _largest(incoming, capacity, firm)
-        legs[1] = _largest(outgoing, capacity, firm)
+        legs[0] = _largest_edge(incoming, capacity, firm)
+        legs[1] = _largest_edge(outgoing, capacity, firm)
         through = min(capacity[legs[0]], capacity[legs[1]])
         mutual = 0
         partner = -1
@@ -66,13 +66,13 @@ def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints
     while open_next_day(stream, book, NEVER):
         # A day ends with no firm on both sides, so only one at an edge that came alive can have a move.
         count = 0
-        for edge in book.fresh[: book.counters[FRESH]]:
+        for edge in book.new_edges[: book.counters[NEW_EDGES]]:
             for firm in (stream.tail[edge], stream.head[edge]):
                 if book.incoming.size[firm] > 0 and book.outgoing.size[firm] > 0:
                     heap_push(waiting, count, firm)
                     count += 1
         while count > 0:
-            _settle(stream, book, log, waiting[0], legs)
+            _net_firm(stream, book, log, waiting[0], legs)
             count -= 1
             heap_pop(waiting, count)
 

@@ -39,19 +39,19 @@ class Policy:
         return f"{self.name}_contributions"
 
 
-def _path() -> Kernel:
+def _load_path_kernel() -> Kernel:
     from cca_platform.clearing.path import clear_paths
 
     return clear_paths
 
 
-def _cycle() -> Kernel:
+def _load_cycle_kernel() -> Kernel:
     from cca_platform.clearing.cycle import clear_cycles
 
     return clear_cycles
 
 
-def _joint() -> Kernel:
+def _load_joint_kernel() -> Kernel:
     from cca_platform.clearing.joint import clear_jointly
 
     return clear_jointly
@@ -63,7 +63,7 @@ _DECLARED = (
         "joint",
         rule="the largest set-off is made, and an invoice on its last day is passed along a chain",
         effect="Setting off, then redirecting what would expire",
-        load_kernel=_joint,
+        load_kernel=_load_joint_kernel,
         kinds=("set_off", "open_path"),
         settings=("last_call",),
         acts_on_last_days=True,
@@ -72,7 +72,7 @@ _DECLARED = (
         "path",
         rule="each firm in turn nets its largest receivable against its largest payable",
         effect="Netting along chains of debt",
-        load_kernel=_path,
+        load_kernel=_load_path_kernel,
         kinds=("reciprocal", "open_path"),
         is_papers=True,
     ),
@@ -80,7 +80,7 @@ _DECLARED = (
         "cycle",
         rule="the most valuable cycle of debts is cancelled until none is left",
         effect="Cancelling only closed circles",
-        load_kernel=_cycle,
+        load_kernel=_load_cycle_kernel,
         kinds=("cycle",),
         settings=("cycle_cap",),
         is_papers=True,

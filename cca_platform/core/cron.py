@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 COMMON_YEAR = 2023
 TERM = re.compile(r"(?P<single>\w+)|(?:\*|(?P<low>\w+)-(?P<high>\w+))(?:/(?P<step>\d+))?", re.ASCII)
-SHAPE = 'write a minute, hour, day, month and weekday, such as "0 5 * * *" for 05:00 UTC daily, or "" for no schedule'
+FORMAT_HINT = (
+    'write a minute, hour, day, month and weekday, such as "0 5 * * *" for 05:00 UTC daily, or "" for no schedule'
+)
 
 
 class _Field(NamedTuple):
@@ -20,7 +22,7 @@ class _Field(NamedTuple):
     words: str = ""
     hint: str = ""
 
-    def _number(self, text: str) -> int:
+    def _parse_value(self, text: str) -> int:
         words = self.words.split()
         if text.lower() in words:
             return self.least + words.index(text.lower())
@@ -30,17 +32,17 @@ class _Field(NamedTuple):
             )
         return int(text)
 
-    def _term(self, term: str) -> range:
+    def _parse_term(self, term: str) -> range:
         found = TERM.fullmatch(term)
         if not found:
             raise ValueError(f"write the {self.name} like 1, 1-5, 1-5/2, * or */2, not {term!r}")
         if found["single"]:
-            value = self._number(found["single"])
+            value = self._parse_value(found["single"])
             return range(value, value + 1)
         low, high = self.least, self.most
         step = int(found["step"] or 1)
         if found["low"]:
-            low, high = self._number(found["low"]), self._number(found["high"])
+            low, high = self._parse_value(found["low"]), self._parse_value(found["high"])
         if low >= high:
             raise ValueError(f"the {self.name}'s range {term!r} must rise; list its values with commas")
         if not 1 <= step <= high - low:
@@ -48,7 +50,7 @@ class _Field(NamedTuple):
         return range(low, high + 1, step)
 
     def values(self, text: str) -> set[int]:
-        return {value for term in text.split(",") for value in self._term(term)}
+        return {value for term in text.split(",") for value in self._parse_term(term)}
 
 
 MINUTE = _Field("minute", 0, 59)
@@ -61,12 +63,12 @@ WEEKDAY = _Field("weekday", 0, 7, "sun mon tue wed thu fri sat", " (or sun to sa
 def checked_cron(line: object) -> str:
     """The line with single spaces. An empty one stands for no schedule, and the day `L` for a month's last."""
     if not isinstance(line, str):
-        raise ValueError(f"it must be text in quotes; {SHAPE}")
+        raise ValueError(f"it must be text in quotes; {FORMAT_HINT}")
     fields = line.split()
     if not fields:
         return ""
     if len(fields) != 5:
-        raise ValueError(f"it needs five parts between spaces, and has {len(fields)}; {SHAPE}")
+        raise ValueError(f"it needs five parts between spaces, and has {len(fields)}; {FORMAT_HINT}")
     minute, hour, day, month, weekday = fields
     if "?" in fields:
         raise ValueError("write * in place of ?, and weekdays by name: 1 is Monday here")
@@ -76,7 +78,7 @@ def checked_cron(line: object) -> str:
     if "*" not in (day, weekday):
         raise ValueError("give a day or a weekday, and * for the other: with both, it would run on either")
     first_day = 1 if day.upper() == "L" else min(DAY.values(day))
-    for each in sorted(MONTH.values(month)):
-        if first_day > calendar.monthrange(COMMON_YEAR, each)[1]:
-            raise ValueError(f"day {day} would pass over month {each}; write L for a month's last day")
+    for month_number in sorted(MONTH.values(month)):
+        if first_day > calendar.monthrange(COMMON_YEAR, month_number)[1]:
+            raise ValueError(f"day {day} would pass over month {month_number}; write L for a month's last day")
     return " ".join(fields)

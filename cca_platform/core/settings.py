@@ -16,21 +16,21 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN
 
 
-def _day(value: Any) -> Any:
+def _parse_day(value: Any) -> Any:
     return date.fromisoformat(value) if isinstance(value, str) else value
 
 
-Day = Annotated[date, BeforeValidator(_day), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
+Day = Annotated[date, BeforeValidator(_parse_day), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 
 
-def _month(value: Any) -> Any:
+def _parse_month(value: Any) -> Any:
     text = f"{value:%Y-%m}" if isinstance(value, date) else value
     if not isinstance(text, str) or not re.fullmatch(MONTH_PATTERN, text):
         raise ValueError('write a month such as "2025-03"')
     return text
 
 
-Month = Annotated[str, BeforeValidator(_month)]
+Month = Annotated[str, BeforeValidator(_parse_month)]
 
 
 class Strict(BaseModel):
@@ -94,7 +94,7 @@ class Columns(Strict):
     local_currency: Header = None
 
 
-def _codec(name: str) -> str:
+def _checked_encoding(name: str) -> str:
     try:
         "a".encode(name)
     except LookupError:
@@ -109,7 +109,7 @@ class Rules(Strict):
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
     date_system: Literal[1900, 1904] | None = None
     decimal_mark: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
     payment_terms_days: int | None = Field(default=None, ge=0, le=36_500)
     own_firm: str | None = Field(default=None, pattern=r"\S")
     direction: Literal["payables", "receivables"] | None = None
@@ -164,7 +164,7 @@ class Cluster(Strict):
         return f"{scheme}://{self.user}@{self.host}:{self.port}/{self.database}"
 
 
-def _without_password(url: str) -> str:
+def _checked_url(url: str) -> str:
     if not re.match(r"[\w+]+://", url):
         raise ValueError("write a SQLAlchemy URL, such as postgresql://reader@host/erp")
     if re.search(r"(?i)^[\w+]+://[^:/@]*:.*@|(password|passwd|pwd)(=|%3d)", url):
@@ -175,7 +175,7 @@ def _without_password(url: str) -> str:
 class DatabaseSource(Strict):
     """A database to pull invoices from."""
 
-    url: Annotated[str, AfterValidator(_without_password)]
+    url: Annotated[str, AfterValidator(_checked_url)]
     query: str = Field(pattern=r"\S")
     password_env: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
     cursor: str | None = None
@@ -197,19 +197,19 @@ class Settings(Method):
         return Method(**self.model_dump(include=set(Method.model_fields)))
 
 
-def _suggestion(place: tuple[int | str, ...]) -> str:
-    name = str(place[-1])
+def _suggestion(location: tuple[int | str, ...]) -> str:
+    name = str(location[-1])
     if name == "password":
-        variable = "the variable that password_env names" if place[0] == "sources" else "PGPASSWORD"
+        variable = "the variable that password_env names" if location[0] == "sources" else "PGPASSWORD"
         return f" (put it in the environment, as {variable})"
     tables: dict[object, type[Strict]] = {"columns": Columns, "cluster": Cluster}
     model: type[Strict]
-    if len(place) == 1:
+    if len(location) == 1:
         model = Settings
-    elif place[0] == "sources":
+    elif location[0] == "sources":
         model = DatabaseSource
     else:
-        model = tables.get(place[-2], Input)
+        model = tables.get(location[-2], Input)
     for other, where in ((Settings, "above the first [table]"), (Input, "under [input]")):
         if name in other.model_fields:
             return f" (it belongs {where})"

@@ -9,7 +9,7 @@ from typing import Any
 
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_FIGURE = re.compile(r"[-+=]?[\d,.]*%?( to [\d,.-]+| \([\d,. to-]+\))?")
+_NUMBER = re.compile(r"[-+=]?[\d,.]*%?( to [\d,.-]+| \([\d,. to-]+\))?")
 _SAFE_IN_MARKDOWN = re.compile(r"(?:[^\W_]|[ ,%()-]|(?<=[^\W_])_(?=[^\W_]))*|[\d,.% -]*")
 
 
@@ -52,7 +52,7 @@ def terminal_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     from tabulate import tabulate
 
     cells = [["-" if value is None else printable(value) for value in row] for row in rows]
-    sides = ["right" if all(map(_FIGURE.fullmatch, column)) else "left" for column in zip(*cells, strict=True)]
+    sides = ["right" if all(map(_NUMBER.fullmatch, column)) else "left" for column in zip(*cells, strict=True)]
     lines = ["\n".join(map(printable, name.split("\n"))) for name in header]
     return str(tabulate(cells, lines, disable_numparse=True, colalign=sides or None))
 
@@ -102,7 +102,7 @@ def abridged(items: Sequence[object], most: int = 6) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def _plain(value: object) -> object:
+def _json_value(value: object) -> object:
     """A half cent is exact as a float up to 2^52; past that, a decimal stays text."""
     if isinstance(value, Decimal):
         number = int(value) if value % 1 == 0 else float(value)
@@ -112,4 +112,4 @@ def _plain(value: object) -> object:
 
 
 def json_text(answer: object) -> str:
-    return json.dumps(answer, indent=2, default=_plain)
+    return json.dumps(answer, indent=2, default=_json_value)

@@ -79,7 +79,7 @@ class Window:
         return max(0, (min(as_of, self.follow_up_end) - self.end).days)
 
 
-def _starts(horizon: str, earliest: date) -> Iterator[date]:
+def _window_starts(horizon: str, earliest: date) -> Iterator[date]:
     start = monday_of(earliest) if horizon == "week" else date(earliest.year, 1, 1)
     while True:
         yield start
@@ -88,7 +88,7 @@ def _starts(horizon: str, earliest: date) -> Iterator[date]:
 
 def list_windows(horizon: str, first_issue: date, first_origin: date, as_of: date, method: Method) -> list[Window]:
     windows = []
-    for start in _starts(horizon, max(first_origin, first_issue)):
+    for start in _window_starts(horizon, max(first_origin, first_issue)):
         window = Window(horizon, start, method.history_months, method.follow_up_months)
         if window.origin > as_of:
             break

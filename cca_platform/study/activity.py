@@ -11,7 +11,7 @@ from cca_platform.core.money import to_half_cents
 from cca_platform.core.windows import Window
 
 
-def _issued(frame: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
+def _issued_between(frame: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
     days = frame["issue_date"]
     return frame[days.search_sorted(first, "left") : days.search_sorted(last, "right")]
 
@@ -45,8 +45,8 @@ class Activity:
         return cls(numbering.relations, numbered.drop("uid").sort("issue_date"), fragments.sort("issue_date"))
 
     def during(self, first: date, last: date, observed_through: date) -> "Activity":
-        fragments = _issued(self.fragments, first, last).filter(pl.col("operation_date") <= observed_through)
-        return Activity(self.relations, _issued(self.invoices, first, last), fragments)
+        fragments = _issued_between(self.fragments, first, last).filter(pl.col("operation_date") <= observed_through)
+        return Activity(self.relations, _issued_between(self.invoices, first, last), fragments)
 
     def history(self, window: Window) -> "Activity":
         """All that a score or a feature may see."""

@@ -90,7 +90,7 @@ def horizon_summary_rows(evaluations: pl.DataFrame, coverage: pl.DataFrame, orig
         .with_columns(baseline=pl.col("score").replace_strict(BASELINES, default=None, return_dtype=pl.String))
     )
     baselines = rows.select(*window, *target, baseline="score", baseline_spearman="spearman")
-    rho = pl.col("spearman")
+    correlation = pl.col("spearman")
     medians = (
         "spearman",
         "log_pearson",
@@ -108,11 +108,11 @@ def horizon_summary_rows(evaluations: pl.DataFrame, coverage: pl.DataFrame, orig
             pl.col("baseline").first(),
             pl.col(medians).median().name.prefix("median_"),
             complete_windows=pl.len(),
-            measured_windows=rho.count(),
-            spearman_q1=rho.quantile(0.25, "linear"),
-            spearman_q3=rho.quantile(0.75, "linear"),
-            median_baseline_spearman=pl.col("baseline_spearman").filter(rho.is_not_null()).median(),
-            median_spearman_gain=(rho - pl.col("baseline_spearman")).median(),
+            measured_windows=correlation.count(),
+            spearman_q1=correlation.quantile(0.25, "linear"),
+            spearman_q3=correlation.quantile(0.75, "linear"),
+            median_baseline_spearman=pl.col("baseline_spearman").filter(correlation.is_not_null()).median(),
+            median_spearman_gain=(correlation - pl.col("baseline_spearman")).median(),
         )
         .sort("horizon", "score", *target)
     )

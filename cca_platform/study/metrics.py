@@ -9,13 +9,13 @@ MIN_RELATIONS = 3
 SELECTION_METRICS = ("best_capture", "uplift", "exact_best", "positive_selected")
 
 
-def _products(left: Floats, right: Floats) -> Floats:
+def _dot_products(left: Floats, right: Floats) -> Floats:
     # Not `@`: the last bits of BLAS depend on its number of threads, and stored figures must repeat.
     return np.asarray(np.einsum("sn,on->so", left, right))
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -35,7 +35,7 @@ def pearson(scores: Floats, outcomes: Floats) -> Floats:
         varies = np.ptp(values, axis=1, keepdims=True) > 0
         return _ratio(centred, np.sqrt((centred**2).sum(axis=1, keepdims=True)) * varies)
 
-    return without_rounding_error(_products(standardised(scores), standardised(outcomes)), -1, 1)
+    return without_rounding_error(_dot_products(standardised(scores), standardised(outcomes)), -1, 1)
 
 
 def spearman(scores: Floats, outcomes: Floats) -> Floats:
@@ -64,7 +64,7 @@ def top_decile_capture(scores: Floats, outcomes: Floats) -> Floats:
     above = scores > cut
     tied = scores == cut
     weights = above + tied * (places - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)
-    return _share(_products(weights, outcomes), outcomes.sum(axis=1))
+    return _share(_dot_products(weights, outcomes), outcomes.sum(axis=1))
 
 
 def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str, Floats]:
@@ -79,12 +79,12 @@ def buyer_selection(scores: Floats, outcomes: Floats, buyer: Longs) -> dict[str,
     kept = counted[:, buyer]
     on_top = scores == np.maximum.reduceat(scores, starts, axis=1)[:, buyer]
     choice = on_top / np.add.reduceat(on_top.astype(float), starts, axis=1)[:, buyer]
-    chosen = _products(choice, outcomes * kept)
+    chosen = _dot_products(choice, outcomes * kept)
     buyers = counted.sum(axis=1).astype(float)
     return {
         "buyers": np.broadcast_to(buyers, shape),
         "best_capture": _share(chosen, (best * counted).sum(axis=1)),
         "uplift": _ratio(chosen, (outcomes * kept / sizes[buyer]).sum(axis=1)) - 1,
-        "exact_best": _share(_products(choice, 1.0 * kept * (outcomes == best[:, buyer])), buyers),
-        "positive_selected": _share(_products(choice, 1.0 * kept * (outcomes > 0)), buyers),
+        "exact_best": _share(_dot_products(choice, 1.0 * kept * (outcomes == best[:, buyer])), buyers),
+        "positive_selected": _share(_dot_products(choice, 1.0 * kept * (outcomes > 0)), buyers),
     }

@@ -33,8 +33,8 @@ class _Graph(NamedTuple):
 
 
 @kernel
-def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int, most: int) -> int:
-    """Elementary paths of at most `longest` edges, through no firm below `least`."""
+def _count_paths(graph: _Graph, source: int, goal: int, lowest_firm: int, longest: int, max_paths: int) -> int:
+    """Elementary paths of at most `longest` edges, through no firm below `lowest_firm`."""
     graph.queue[0] = goal
     done = 0
     queued = 1
@@ -42,7 +42,7 @@ def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int
         firm = graph.queue[done]
         done += 1
         for other in graph.predecessors[graph.back_starts[firm] : graph.back_starts[firm + 1]]:
-            if other >= least and graph.distance[other] == 0 and other != goal and other != source:
+            if other >= lowest_firm and graph.distance[other] == 0 and other != goal and other != source:
                 graph.distance[other] = graph.distance[firm] + 1
                 graph.queue[queued] = other
                 queued += 1
@@ -53,7 +53,7 @@ def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int
     graph.saved[0] = 0
     while depth >= 0:
         firm = graph.path[depth]
-        if graph.cursor[depth] == graph.starts[firm + 1] or found == most or graph.steps_left[0] == 0:
+        if graph.cursor[depth] == graph.starts[firm + 1] or found == max_paths or graph.steps_left[0] == 0:
             graph.distance[firm] = graph.saved[depth]
             depth -= 1
             continue
@@ -73,19 +73,19 @@ def _count_paths(graph: _Graph, source: int, goal: int, least: int, longest: int
     return found
 
 
-def _matrix(tail: Ints, head: Ints, firms: int) -> csr_array:
+def _adjacency_matrix(tail: Ints, head: Ints, firms: int) -> csr_array:
     return csr_array((np.ones(len(tail), np.int8), (tail, head)), shape=(firms, firms))
 
 
 def _components(tail: Ints, head: Ints, firms: int) -> Ints:
-    return np.asarray(connected_components(_matrix(tail, head, firms), connection="strong")[1])
+    return np.asarray(connected_components(_adjacency_matrix(tail, head, firms), connection="strong")[1])
 
 
 def _is_reciprocal(tail: Ints, head: Ints) -> NDArray[np.bool_]:
     return np.isin(head.astype(np.int64) * 2**32 + tail, tail.astype(np.int64) * 2**32 + head)
 
 
-def _core(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
+def _prepare_search(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
     """The edges that could lie on a cycle of three or more: in a strong component, and at no firm with one partner."""
     firms = int(max(tail.max(initial=0), head.max(initial=0))) + 1
     component = _components(tail, head, firms)
@@ -94,8 +94,8 @@ def _core(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
     once_per_partner = np.concatenate([tail[kept], head[kept & ~_is_reciprocal(tail, head)]])
     alone = np.bincount(once_per_partner, minlength=firms) < 2
     kept &= ~alone[tail] & ~alone[head]
-    forward = _matrix(tail[kept], head[kept], firms)
-    backward = _matrix(head[kept], tail[kept], firms)
+    forward = _adjacency_matrix(tail[kept], head[kept], firms)
+    backward = _adjacency_matrix(head[kept], tail[kept], firms)
     graph = _Graph(
         starts=forward.indptr.astype(np.int32),
         successors=forward.indices.astype(np.int32),
@@ -113,7 +113,7 @@ def _core(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
 
 def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:
     counts = _is_reciprocal(tail, head).astype(np.int64)
-    kept, graph = _core(tail, head, cap)
+    kept, graph = _prepare_search(tail, head, cap)
     for edge in np.flatnonzero(kept):
         graph.steps_left[0] = STEPS_FOR_EACH_CYCLE * MAX_CYCLES_OF_A_RELATION
         counts[edge] = _count_paths(graph, int(head[edge]), int(tail[edge]), 0, cap - 1, MAX_CYCLES_OF_A_RELATION)
@@ -122,7 +122,7 @@ def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:
 
 def count_cycles(tail: Ints, head: Ints, cap: int) -> tuple[int, bool]:
     """The number of elementary cycles of at most `cap` edges, and whether the count was stopped."""
-    kept, graph = _core(tail, head, cap)
+    kept, graph = _prepare_search(tail, head, cap)
     found = int((_is_reciprocal(tail, head) & ~kept).sum()) // 2
     graph.steps_left[0] = STEPS_FOR_EACH_CYCLE * MAX_CYCLES_OF_A_YEAR
     for first, second in zip(tail[kept].tolist(), head[kept].tolist(), strict=True):

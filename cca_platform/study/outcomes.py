@@ -19,14 +19,14 @@ def outcome_rows(activity: Activity, window: Window, policies: Sequence[str]) ->
     seen = activity.outcome(window)
     half_cents = pl.col("half_cents")
     delay = pl.col("delay_days")
-    wide = half_cents.cast(pl.Int128)
+    half_cents_128 = half_cents.cast(pl.Int128)
     earned = seen.fragments.select(
         "relation",
         "policy",
         *((half_cents * (delay <= days)).alias(f"relief_{days}d_cents") for days in DELAYS),
         relief_cents=half_cents,
-        relief_cent_days=wide * pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS),
-        delay_cent_days=wide * delay,
+        relief_cent_days=half_cents_128 * pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS),
+        delay_cent_days=half_cents_128 * delay,
     )
     rows = (
         seen.invoices.group_by("relation")
@@ -52,7 +52,7 @@ def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.Dat
     """
     keys = ["origin_date", "debtor", "creditor"]
     sources = RELIEF_COLUMNS | DAY_COLUMNS
-    both, *rest = (
+    combined, *other_frames = (
         outcomes.filter(policy=policy).select(
             *keys,
             "persistent",
@@ -61,21 +61,21 @@ def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.Dat
         )
         for policy in (*PAPER_POLICIES, *others)
     )
-    for own in rest:
-        both = both.join(own.drop("persistent", "issued_cents"), on=keys, maintain_order="left")
-    both = both.with_columns(
+    for frame in other_frames:
+        combined = combined.join(frame.drop("persistent", "issued_cents"), on=keys, maintain_order="left")
+    combined = combined.with_columns(
         (pl.col(f"path.{name}") + pl.col(f"cycle.{name}")).alias(f"integrated.{name}") for name in sources
     )
-    issued = 2.0 * both["issued_cents"].to_numpy()
+    issued = 2.0 * combined["issued_cents"].to_numpy()
     values = {}
-    for column in both.select(pl.col(pl.Int128)):
+    for column in combined.select(pl.col(pl.Int128)):
         # numpy divides; Polars would multiply by a rounded reciprocal.
         half_cents = column.cast(pl.Float64).to_numpy()
         values[column.name] = half_cents / 200
         if column.name.endswith(".relief"):
             values[f"{column.name}_rate"] = half_cents / issued
     for environment in (*PAPER_POLICIES, "integrated", *others):
-        waited = both[f"{environment}.delay_days"].cast(pl.Float64).to_numpy()
-        relief = both[f"{environment}.relief"].cast(pl.Float64).to_numpy()
+        waited = combined[f"{environment}.delay_days"].cast(pl.Float64).to_numpy()
+        relief = combined[f"{environment}.relief"].cast(pl.Float64).to_numpy()
         values[f"{environment}.mean_delay"] = waited / np.where(relief > 0, relief, np.nan)
-    return both.select(*keys, "persistent", "issued_cents").hstack(pl.DataFrame(values))
+    return combined.select(*keys, "persistent", "issued_cents").hstack(pl.DataFrame(values))

@@ -9,7 +9,7 @@ from cca_platform.core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Past:
+class ScoreInputs:
     """All that a formula may see at an origin. Each array has one value for each relation with a history."""
 
     multiple: Floats  # K = Σ P λ over the paper's policies
@@ -39,7 +39,7 @@ class Score:
     title: str
     description: str
     baseline: str | None
-    formula: Callable[[Past], Floats] | None = None
+    formula: Callable[[ScoreInputs], Floats] | None = None
     least: float | None = 0  # None where the score is cut off at 0, so that a check could not fail
     most: float | None = None
 

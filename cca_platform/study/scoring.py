@@ -9,7 +9,7 @@ from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.core.arrays import Floats, Longs
 from cca_platform.core.windows import Window
 from cca_platform.study.activity import Activity, labelled
-from cca_platform.study.scores import SCORES, Past
+from cca_platform.study.scores import SCORES, ScoreInputs
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def score_rows(slices: Slices, window: Window, reference_amount: float) -> pl.Da
         columns |= {f"p_{policy}": chance, f"lambda_{policy}": size}
         multiple += chance * size
     relief = np.sum(list(slices.relief_half_cents.values()), axis=(0, 2))
-    past = Past(
+    past = ScoreInputs(
         multiple=multiple,
         capacity=columns["capacity"],
         capacity_without_own=capacity(sales[supplier] - volume),

@@ -34,24 +34,24 @@ def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) -> tuple[float | None, int | None]:
+def _weighted_mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) -> tuple[float | None, int | None]:
     totals = rows.group_by(days.alias("days")).agg(pl.col(weight).sum()).sort("days").rows()
-    whole = sum(size for _, size in totals)
+    total_weight = sum(size for _, size in totals)
     running = 0
     for value, size in totals:
         running += size
-        if 2 * running >= whole:
-            return sum(each * mass for each, mass in totals) / whole, value
+        if 2 * running >= total_weight:
+            return sum(each * mass for each, mass in totals) / total_weight, value
     return None, None
 
 
 def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
-    own = parts.filter(
+    in_window = parts.filter(
         pl.col("issue_date").is_between(window.start, window.end), pl.col("operation_date") <= window.follow_up_end
     )
-    early = own.filter(pl.col("days_earlier") > 0)
-    mean, median = _mean_and_median(early, pl.col("days_earlier"), "cents")
-    instructed = int(own["cents"].sum())
+    early = in_window.filter(pl.col("days_earlier") > 0)
+    mean, median = _weighted_mean_and_median(early, pl.col("days_earlier"), "cents")
+    instructed = int(in_window["cents"].sum())
     accelerated = int(early["cents"].sum())
     return {
         "instruction_cents": instructed,
@@ -73,7 +73,7 @@ def timing_rows(
         row: dict[str, object] = {"policy": policy, "complete": complete, "relief_cents": Decimal(half_cents) / 2}
         lead = pl.col("lead_days").clip(upper_bound=MAX_LEAD_DAYS)
         for name, days in (("delay_days", pl.col("delay_days")), ("days_before_due", lead)):
-            row[f"mean_{name}"], row[f"median_{name}"] = _mean_and_median(fragments, days, "half_cents")
+            row[f"mean_{name}"], row[f"median_{name}"] = _weighted_mean_and_median(fragments, days, "half_cents")
         for limit in DELAYS:
             soon = int(fragments["half_cents"].filter(fragments["delay_days"] <= limit).sum())
             row[f"share_within_{limit}d"] = soon / half_cents if half_cents else None

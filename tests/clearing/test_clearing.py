@@ -25,25 +25,25 @@ from cca_platform.replay.identities import Replay
 SETTINGS = {"cycle_cap": 8, "last_call": True}
 
 
-def fragments(invoices, policy, cap=8):
+def cleared_fragments(invoices, policy, cap=8):
     return sorted((*row[1:5], Fraction(row[5])) for row in clear(invoices, policy, cap).rows())
 
 
 @settings(max_examples=300)
 @given(tied_ledgers())
-def test_path_kernel_equals_its_twin(invoices):
-    assert fragments(invoices, "path") == Twin(invoices).clear("path")
+def test_the_path_policy_matches_brute_force(invoices):
+    assert cleared_fragments(invoices, "path") == Twin(invoices).clear("path")
 
 
 @settings(max_examples=300)
 @given(tied_ledgers(), st.integers(2, 9))
-def test_cycle_kernel_equals_its_twin(invoices, cap):
-    assert fragments(invoices, "cycle", cap) == Twin(invoices).clear("cycle", cap)
+def test_the_cycle_policy_matches_brute_force(invoices, cap):
+    assert cleared_fragments(invoices, "cycle", cap) == Twin(invoices).clear("cycle", cap)
 
 
 @settings(max_examples=150)
 @given(adjusted_ledgers(), st.sampled_from(["path", "cycle"]))
-def test_adjustments_and_days_of_grace_equal_the_twins(drawn, policy):
+def test_clearing_with_adjustments_and_grace_days_matches_brute_force(drawn, policy):
     invoices, adjustments, grace_days = drawn
     found = clear(invoices, policy, adjustments=adjustments.drop("uid"), grace_days=grace_days)
     twin = Twin(invoices, adjustments.drop("uid").rows(), grace_days)
@@ -71,7 +71,7 @@ def test_a_bad_adjustment_is_refused(row, cause):
         clear(CIRCLE, "path", adjustments=adjustments)
 
 
-def test_the_circle_under_both_policies():
+def test_the_example_ledger_gives_the_expected_path_and_cycle_operations():
     path = run_policy(CIRCLE, "path", SETTINGS)
     cycle = run_policy(CIRCLE, "cycle", SETTINGS)
     shown = ["operation_date", "kind", "firms", "amount_cents", "relief_cents"]
@@ -88,16 +88,16 @@ def test_the_circle_under_both_policies():
 
 
 @pytest.mark.parametrize(("second_issue", "cleared"), [("2024-02-29", True), ("2024-03-01", False)])
-def test_a_cohort_closes_with_the_next_february(second_issue, cleared):
+def test_an_invoice_cannot_be_cleared_after_february_of_the_next_year(second_issue, cleared):
     invoices = ledger(f"A B 5 2023-06-01 2025-01-01\nB A 5 {second_issue} 2025-01-01")
     assert bool(clear(invoices, "cycle").height) == cleared
 
 
-def test_non_participants_take_no_part():
+def test_invoices_of_non_participants_are_not_cleared():
     assert run_policy(CIRCLE, "cycle", SETTINGS, non_participants=["C"]).operations()["firms"].to_list() == [["A", "B"]]
 
 
-def test_firm_order():
+def test_firms_sort_by_their_number_then_by_code_points():
     ordered = ["B", "a:b:7", "company:", "company:0", "company:9", "x:009", "company:10", "a:" + "9" * 30]
     assert in_firm_order(pl.Series(ordered[::-1])).to_list() == ordered
 
@@ -108,7 +108,7 @@ def test_row_order_changes_nothing(policy):
     assert clear(invoices.sample(fraction=1, shuffle=True, seed=3), policy).equals(clear(invoices, policy))
 
 
-def test_a_complete_network_finishes():
+def test_the_cycle_policy_finishes_when_every_firm_owes_every_other():
     day = date(2024, 1, 1)
     rng = random.Random(1)
     pairs = permutations(map(str, range(40)), 2)
@@ -170,7 +170,7 @@ def test_kernels_import_without_a_writable_cache(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "NullCache\n"
 
 
-def test_whole_number_identifiers_count_as_their_digits():
+def test_integer_identifiers_give_the_same_result_as_text():
     numbered = CIRCLE.with_columns(pl.col("debtor", "creditor").replace({"A": "10", "B": "9", "C": "200"}))
     as_read = pl.read_csv(numbered.write_csv().encode(), try_parse_dates=True)
     assert as_read["debtor"].dtype == as_read["uid"].dtype == pl.Int64

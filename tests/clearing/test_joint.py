@@ -43,7 +43,7 @@ def test_each_days_set_off_is_as_large_as_or_tools_finds(drawn):
     log = clear(invoices, "joint", adjustments=adjustments, grace_days=grace_days).to_dicts()
     twin = Twin(invoices, adjustments.drop("uid").rows(), grace_days)
 
-    def follow(_):
+    def check_day(_):
         capacities = Counter()
         for row in twin.live:
             capacities[row["debtor"], row["creditor"]] += twin.left[row["uid"]]
@@ -54,8 +54,8 @@ def test_each_days_set_off_is_as_large_as_or_tools_finds(drawn):
             twin.left[row["uid"]] -= row["consumed_cents"]
         assert min(twin.left.values()) >= 0
 
-    twin.follow = follow
-    twin.clear("follow")
+    twin.check_day = check_day
+    twin.clear("check_day")
 
 
 @settings(max_examples=30)
@@ -69,7 +69,7 @@ def test_the_replay_proves_every_log(drawn):
         assert broken_identities(cleared, cleared.tables(), last_call, grace_days) == set()
 
 
-def test_the_circle_waits_for_a_set_off_and_redirects_only_what_would_expire():
+def test_the_joint_policy_waits_for_a_set_off_and_redirects_only_what_would_expire():
     shown = ["operation_date", "kind", "firms", "amount_cents", "relief_cents"]
     assert run_policy(CIRCLE, "joint", {"last_call": True}).operations().select(shown).rows() == [
         (date(2025, 1, 10), "set_off", ["A", "B", "C"], 12000, 12000),
@@ -84,21 +84,21 @@ def test_a_cycle_of_any_length_is_set_off():
     assert clear(ring, "joint")["relief_cents"].sum() == 4000
 
 
-def test_the_earliest_last_day_is_consumed_first():
+def test_the_invoice_that_expires_first_is_consumed_first():
     invoices = ledger(
         "A B 5 2025-01-01 2025-01-20\nA B 5 2025-01-01 2025-01-30 2025-01-10\nB A 5 2025-01-05 2025-01-05"
     )
     assert sorted(clear(invoices, "joint")["uid"]) == ["2", "3"]
 
 
-def test_a_cent_owed_to_a_far_firm_does_not_redirect_a_million():
+def test_a_tiny_invoice_does_not_change_who_pays_a_large_redirected_debt():
     large = "A B 1000000 2025-01-01 2025-01-05\nX A 2000000 2025-01-01 2025-01-31\nY A 1500000 2025-01-01 2025-01-31"
     for text in (large, large + "\nW X 0.01 2025-01-01 2025-01-31"):
         cleared = run_policy(ledger(text), "joint", {"last_call": True}, as_of=date(2025, 1, 5))
         assert cleared.instructions()["payer"].to_list() == ["X"]
 
 
-def test_the_log_outgrows_its_first_room():
+def test_the_log_grows_beyond_its_first_allocation():
     """Each day's new invoice takes a cent from every edge of a ring."""
     ring = [f"f{n} f{n + 1} 100 2025-01-01 2025-12-31" for n in range(50)]
     closing = [f"f50 f0 0.01 {date(2025, 1, 1) + timedelta(n)} 2025-12-31" for n in range(60)]
@@ -126,15 +126,18 @@ def test_the_replay_finds_a_set_off_that_could_be_larger():
         assert broken_identities(whole, tables) == {"largest_set_off"}
 
 
-def test_the_replay_finds_a_missed_last_call_a_forbidden_one_and_an_early_one():
-    calling, waiting = (run_policy(CIRCLE, "joint", {"last_call": last_call}) for last_call in (True, False))
-    assert broken_identities(waiting, waiting.tables()) == {"last_call"}
-    assert broken_identities(calling, calling.tables(), last_call=False) == {"last_call"}
+def test_the_replay_finds_a_missing_a_forbidden_and_an_early_redirection():
+    with_last_call, without_last_call = (
+        run_policy(CIRCLE, "joint", {"last_call": last_call}) for last_call in (True, False)
+    )
+    assert broken_identities(without_last_call, without_last_call.tables()) == {"last_call"}
+    assert broken_identities(with_last_call, with_last_call.tables(), last_call=False) == {"last_call"}
     early = pl.col("operation_date").replace(date(2025, 1, 20), date(2025, 1, 19))
     tables = {
-        name: rows.with_columns(early) if "operation_date" in rows else rows for name, rows in calling.tables().items()
+        name: rows.with_columns(early) if "operation_date" in rows else rows
+        for name, rows in with_last_call.tables().items()
     }
-    assert broken_identities(calling, tables) == {"last_call"}
+    assert broken_identities(with_last_call, tables) == {"last_call"}
 
 
 @pytest.mark.parametrize(

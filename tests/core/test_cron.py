@@ -24,11 +24,11 @@ def pull_schedules(home):
 @pytest.mark.parametrize(
     "line", ["*/15 8-17/3 * * mon-FRI", "0,30 05 L * *", "59 23 28 2 *", "0 5 15,31 Jan-apr *", "0 5 * */3 7"]
 )
-def test_a_plain_line_becomes_a_schedule(home, line):
+def test_a_supported_cron_line_becomes_a_schedule(home, line):
     assert pull_schedules(with_schedule(home, line)) == [line]
 
 
-def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
+def test_extra_spaces_are_ignored_and_an_empty_line_means_no_schedule(home):
     assert pull_schedules(with_schedule(home, " 0  5 * * * ")) == ["0 5 * * *"]
     empty = with_schedule(home, "")
     assert load_settings(empty).sources["erp"].schedule == ""
@@ -59,7 +59,7 @@ def test_spaces_do_not_count_and_an_empty_line_is_no_schedule(home):
         ("@daily", "it needs five parts between spaces, and has 1"),
     ],
 )
-def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads(home, caplog, line, cause):
+def test_an_invalid_or_misleading_cron_line_is_refused_and_the_ui_still_loads(home, caplog, line, cause):
     mistaken = with_schedule(home, line)
     with pytest.raises(InputError) as refused:
         load_settings(mistaken)
@@ -69,6 +69,6 @@ def test_a_line_that_would_not_run_as_it_reads_is_refused_and_the_ui_still_loads
     assert cause in caplog.text
 
 
-def test_false_is_told_how_to_switch_a_schedule_off(home):
+def test_the_error_for_schedule_false_says_how_to_switch_a_schedule_off(home):
     with pytest.raises(InputError, match='"" for no schedule'):
         load_settings(Home(home.settings(f"{SQLITE}schedule = false").root))

@@ -15,7 +15,7 @@ from cca_platform.study.bootstrap import spearman_intervals
 RELATIONS = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 3), st.integers(0, 4)), max_size=35).map(sorted)
 
 
-def by_hand(relations):
+def metrics_by_definition(relations):
     scores = [row[1] for row in relations]
     outcomes = [row[2] for row in relations]
     found = dict.fromkeys(["spearman", "top_decile_capture", *metrics.SELECTION_METRICS], math.nan)
@@ -46,7 +46,9 @@ def test_metrics_equal_their_definitions(relations):
     found = metrics.buyer_selection(scores, outcomes, buyer)
     found |= {"spearman": metrics.spearman(scores, outcomes)}
     found |= {"top_decile_capture": metrics.top_decile_capture(scores, outcomes)}
-    assert {name: value.item() for name, value in found.items()} == pytest.approx(by_hand(relations), nan_ok=True)
+    assert {name: value.item() for name, value in found.items()} == pytest.approx(
+        metrics_by_definition(relations), nan_ok=True
+    )
 
 
 def test_the_bootstrap_equals_resampling_buyers_one_by_one():

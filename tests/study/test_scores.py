@@ -10,7 +10,7 @@ from cca_platform import clear
 from cca_platform.core.windows import Window
 from cca_platform.study.activity import Activity
 from cca_platform.study.outcomes import outcome_rows, outcome_values
-from cca_platform.study.scores import SCORES, Past
+from cca_platform.study.scores import SCORES, ScoreInputs
 from cca_platform.study.scoring import score_rows, slice_history
 
 QUARTER = Window("quarter", date(2024, 1, 1))
@@ -24,8 +24,8 @@ def scores_of(invoices, window=QUARTER, reference=50_000):
     return score_rows(slice_history(activity_of(invoices).history(window), window), window, reference)
 
 
-def test_the_papers_worked_example():
-    past = Past(*np.array([[0.30 * 1.50 + 0.60 * 0.75], [20], [20], [0], [0]]))
+def test_scores_match_the_worked_example_in_the_paper():
+    past = ScoreInputs(*np.array([[0.30 * 1.50 + 0.60 * 0.75], [20], [20], [0], [0]]))
     found = {name: SCORES[name].formula(past) for name in ("cpm", "raw_cca", "log_cca")}
     assert found["cpm"][0] == pytest.approx(59.34, abs=0.005)
     # The paper multiplies the rounded CPM.
@@ -33,7 +33,7 @@ def test_the_papers_worked_example():
     assert found["log_cca"][0] == pytest.approx(180.7, abs=0.05)
 
 
-def test_scores_of_a_ledger_small_enough_to_check_by_hand():
+def test_scores_of_a_small_ledger_match_their_formulas():
     invoices = ledger("""
         A B 999 2023-03-31 2023-03-31
         A B 200 2023-04-01 2023-04-30

@@ -23,7 +23,7 @@ FRAGMENTS = """FROM contributions JOIN invoices USING (uid)
     WHERE issue_date BETWEEN '2024-04-01' AND '2024-06-30' AND operation_date <= '2024-08-30'"""
 
 
-def persistent(place):
+def persistent_relations(place):
     """Each persistent relation's log-CCA, relief, 30-day relief and mean delay."""
     return place.sql(
         f"""SELECT log_cca, coalesce(relief, 0), coalesce(soon, 0), delay FROM scores
@@ -39,8 +39,8 @@ def persistent(place):
     )
 
 
-def test_evaluation_coverage_and_waiting_time(finished):
-    rows = persistent(finished)
+def test_evaluations_coverage_and_waiting_times_match_sql(finished):
+    rows = persistent_relations(finished)
     scores, relief, _, _ = zip(*rows, strict=True)
     own = {**QUARTER, "score": "log_cca", "environment": "integrated"}
     [evaluation] = finished.table("evaluations").filter(**own, outcome="relief").to_dicts()
@@ -60,8 +60,8 @@ def test_evaluation_coverage_and_waiting_time(finished):
     assert finished.table("waiting_times").filter(**own)["spearman"].item() == pytest.approx(expected, abs=1e-3)
 
 
-def test_quartiles(finished):
-    rows = persistent(finished)
+def test_score_quartiles_match_sql(finished):
+    rows = persistent_relations(finished)
     groups = [[row for place, row in enumerate(rows) if 4 * place // len(rows) == number] for number in range(4)]
     found = finished.table("score_quartiles").filter(**QUARTER, score="log_cca")
     shares = [np.mean([relief_30d > 0 for _, _, relief_30d, _ in group]) for group in groups]
@@ -70,7 +70,7 @@ def test_quartiles(finished):
     assert found["mean_delay_days"].to_list() == pytest.approx(delays)
 
 
-def test_timing(finished):
+def test_the_timing_table_matches_sql(finished):
     rows = finished.sql(f"SELECT operation_date - issue_date, relief_cents::DOUBLE {FRAGMENTS} AND policy = 'cycle'")
     delays, weights = map(np.array, zip(*rows, strict=True))
     [found] = finished.table("timing").filter(**QUARTER, policy="cycle").to_dicts()
@@ -80,7 +80,7 @@ def test_timing(finished):
     assert found["instruction_cents"] == 0
 
 
-def test_a_payer_is_asked_to_pay_as_early_as_the_payee_was_due():
+def test_a_payer_is_asked_to_pay_by_the_due_date_of_the_payees_invoice():
     invoices = ledger("""
         A B 100 2025-01-01 2025-01-31
         B C  30 2025-01-01 2025-01-11
@@ -91,17 +91,17 @@ def test_a_payer_is_asked_to_pay_as_early_as_the_payee_was_due():
     assert parts.select("cents", "days_earlier").rows() == [(3000, 20), (7000, 0)]
 
 
-def test_the_horizon_summary_leaves_out_censored_windows_and_pairs_each_model_with_its_baseline(finished):
+def test_the_horizon_summary_leaves_out_incomplete_windows_and_pairs_each_model_with_its_baseline(finished):
     target = {"horizon": "quarter", "environment": "integrated", "outcome": "relief"}
-    rho = (
+    spearman = (
         finished.table("evaluations")
         .filter("complete", **target)
         .pivot("score", index="origin_date", values="spearman")
     )
     summary = {row["score"]: row for row in finished.table("horizon_summary").filter(**target).to_dicts()}
     assert (summary["log_cca"]["complete_windows"], summary["forecast"]["complete_windows"]) == (4, 2)
-    assert summary["log_cca"]["median_spearman"] == rho["log_cca"].median()
-    with_model = rho.drop_nulls("forecast")
+    assert summary["log_cca"]["median_spearman"] == spearman["log_cca"].median()
+    with_model = spearman.drop_nulls("forecast")
     assert summary["forecast"]["median_baseline_spearman"] == with_model["amount_x_past_rate"].median()
 
 
@@ -120,7 +120,7 @@ def test_cycle_counts_equal_brute_force(seed, cap):
     assert network.cycles_through_each(tail, head, cap).tolist() == [through[edge] for edge in edges]
 
 
-def test_a_stopped_cycle_count_says_so():
+def test_a_cycle_count_that_reaches_its_limit_is_marked_as_stopped():
     pairs = pl.DataFrame(list(permutations("ABCDEFGHIJKLMN", 2)), ["debtor", "creditor"], orient="row")
     [row] = network.network_rows(pairs.with_columns(issue_year=2024), 8).to_dicts()
     assert row["cycles"] == 10**6
