@@ -1,4 +1,4 @@
-"""Small random ledgers, full of ties."""
+"""Provides Hypothesis strategies for small random ledgers, with many equal amounts and dates to exercise tie-breaks."""
 
 import random
 from datetime import date, timedelta
@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from ledgers import frame
 
 NAMES = ["company:10", "company:9", "B", "a", "É", "x:009", "x:9", "company:0"]
-# Around the end of a year and of a leap February, where cohorts close.
+# Days around the end of a year and the end of a leap February, when the invoices of the year before expire.
 DAYS = [date(2023, 12, 30), date(2023, 12, 31), date(2024, 1, 1), date(2024, 1, 2), date(2024, 2, 29), date(2024, 3, 1)]
 
 
 @st.composite
 def tied_ledgers(draw):
+    """Draw a ledger of up to 60 invoices among up to 8 firms, in which many amounts and dates are equal."""
     rng = random.Random(draw(st.integers(0, 2**32)))
     firms = NAMES[: draw(st.integers(2, 8))]
     days = rng.sample(DAYS, draw(st.integers(1, 6)))
@@ -29,6 +30,7 @@ def tied_ledgers(draw):
 
 @st.composite
 def adjusted_ledgers(draw):
+    """Draw a small ledger, some credit notes or payments that lower its invoices, and a number of grace days."""
     invoices = draw(tied_ledgers())
     rng = random.Random(draw(st.integers(0, 2**32)))
     adjusted = rng.choices(invoices.select("uid", "amount_cents").rows(), k=rng.randrange(30))

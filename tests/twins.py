@@ -1,4 +1,8 @@
-"""Both policies by brute force, straight from docs/method.md: every day, every firm, every cycle."""
+"""Implements the path and cycle policies by brute force, as a reference for testing the compiled code.
+
+It follows docs/method.md literally, and tries every day, every firm and every cycle. The module also computes the exact
+effect of a new order, by clearing a ledger with and without it.
+"""
 
 import re
 from collections import Counter
@@ -12,12 +16,16 @@ from cca_platform.clearing.engine import run_policy
 
 
 def firm_order(name):
+    """Return the sort key of a firm's name: the number in a name like `company:10` (else 0), then the name itself."""
     numbered = re.fullmatch(r"[^:]*:([0-9]+)", name)
     return int(numbered[1]) if numbered else 0, name
 
 
 def pays_less(invoices, adjustments=None, **settings):
-    """For each firm, from the tables of a plain run of the joint policy that lets every invoice run out."""
+    """Return how many cents less each firm pays after the joint policy has cleared `invoices` until all have expired.
+
+    That is the amount cleared from the firm's payables, less the redirected payments that it must make.
+    """
     cleared = run_policy(invoices, "joint", {"last_call": True} | settings, adjustments=adjustments, as_of=date.max)
     debtors = dict(invoices.select("uid", "debtor").rows())
     found = Counter()
@@ -29,7 +37,11 @@ def pays_less(invoices, adjustments=None, **settings):
 
 
 def true_gains(invoices, pair, days, cents, terms=30, adjustments=None, **settings):
-    """The buyer's, the supplier's and the others', by clearing the whole ledger twice."""
+    """Return how many cents less the buyer, the supplier and all other firms pay if an order is added to the ledger.
+
+    `pair` is (buyer, supplier). The order is one invoice on each of `days`, for the matching amount in `cents`, due
+    after `terms` days. The whole ledger is cleared twice, with and without it.
+    """
     order = frame((f"\U0010ffff{n}", *pair, cents[n], day, day + timedelta(terms)) for n, day in enumerate(days))
     change = pays_less(pl.concat([invoices, order], how="diagonal"), adjustments, **settings)
     change.subtract(pays_less(invoices, adjustments, **settings))
@@ -38,6 +50,8 @@ def true_gains(invoices, pair, days, cents, terms=30, adjustments=None, **settin
 
 
 class Twin:
+    """Clears a ledger by brute force in plain Python, to give the results that the compiled policies must match."""
+
     def __init__(self, invoices, adjustments=(), grace_days=0):
         issued = dict(invoices.select("uid", "issue_date").rows())
         self.adjustments = [(uid, max(day, issued[uid]), cents) for uid, day, cents in adjustments]
@@ -49,17 +63,24 @@ class Twin:
         self.operations = 0
 
     def is_live(self, row):
+        """Return whether the invoice `row` may be cleared on the current day."""
         closing = date(row["issue_date"].year + 1, 3, 1) - timedelta(1)
         last_day = min(row["due_date"] + self.grace, row["paid_date"] or date.max, closing)
         return row["issue_date"] <= self.day <= last_day
 
     def live_invoices(self, debtor, creditor):
+        """Return the invoices from `debtor` to `creditor` that may be cleared today, earliest due first."""
         return [row for row in self.live if (row["debtor"], row["creditor"]) == (debtor, creditor)]
 
     def capacity(self, debtor, creditor):
+        """Return how many cents of what `debtor` owes `creditor` may be cleared today."""
         return sum(self.left[row["uid"]] for row in self.live_invoices(debtor, creditor))
 
     def consume(self, legs, amount, rate):
+        """Log one operation that takes `amount` from the invoices of each (debtor, creditor) pair in `legs`.
+
+        `rate` is the share of each amount taken that counts as debt removed.
+        """
         self.operations += 1
         for leg in legs:
             wanted = amount
@@ -71,6 +92,7 @@ class Twin:
                     self.fragments.append((self.operations, self.day, row["uid"], taken, taken * rate))
 
     def path(self, _):
+        """Run the path policy for the current day: each firm in turn nets what it is owed against what it owes."""
         for firm in self.firms:
             while True:
                 owes_us = max(self.firms, key=lambda other: self.capacity(other, firm))
@@ -86,6 +108,7 @@ class Twin:
                     self.consume([(owes_us, firm), (firm, we_owe)], through, Fraction(1, 2))
 
     def cycle(self, cap):
+        """Run the cycle policy for the current day: list all cycles up to `cap` edges, cancel the best, repeat."""
         count = len(self.firms)
         while True:
             owed = [[self.capacity(a, b) for b in self.firms] for a in self.firms]
@@ -105,6 +128,10 @@ class Twin:
             self.consume(zip(names, names[1:] + names[:1], strict=True), -value // length, 1)
 
     def clear(self, policy, cap=8):
+        """Clear the ledger day by day with the method named `policy`, and return the amounts taken from invoices.
+
+        The result is a sorted list of (operation, date, invoice uid, cents taken, cents of debt removed).
+        """
         issues = [row["issue_date"] for row in self.invoices]
         for offset in range((max(issues) - min(issues)).days + 1):
             self.day = min(issues) + timedelta(offset)

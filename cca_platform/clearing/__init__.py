@@ -1,1 +1,1 @@
-"""The clearing policies: invoices in, a log of operations and fragments out."""
+"""Offsets debts between firms under a choice of policies, and logs how much of each invoice every operation used."""

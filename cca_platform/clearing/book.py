@@ -1,4 +1,12 @@
-"""The residual ledger that each policy works on, as integer arrays, and the kernels that change it."""
+"""Holds the state of a clearing run as integer arrays, and the compiled functions that all policies use to change it.
+
+Debts form a graph. An *edge* leads from a debtor (its *tail*) to a creditor (its *head*). An invoice is *live* on the
+days on which it may be cleared, and its *residual* is the amount that is still open. An edge's *capacity* is the sum of
+the residuals of its live invoices.
+
+An *operation* is one act of clearing. It has a *leg* for each edge that it lowers, and a *fragment* for each invoice
+that a leg takes an amount from. Days are counted from 1970-01-01, and amounts are in cents.
+"""
 
 from typing import NamedTuple
 
@@ -26,7 +34,10 @@ NEVER = 2**31 - 1  # a day later than any real one
 
 
 class Adjustments(NamedTuple):
-    """Credit notes and payments in the order of their days. None is before its invoice's issue."""
+    """Holds the credit notes and payments that lower invoices, as parallel arrays sorted by day.
+
+    No adjustment is dated before the issue of its invoice.
+    """
 
     day: Ints
     invoice: Ints
@@ -34,60 +45,80 @@ class Adjustments(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """What no policy changes. Invoices are in (issue date, uid) order and edges in (debtor, creditor) order."""
+    """Holds the read-only input of a clearing run as arrays: the invoices and the credit notes and payments.
 
+    An edge is a debtor-creditor pair. Invoices are sorted by (issue date, uid), and edges by (debtor, creditor).
+    """
+
+    # One value for each invoice:
     edge: Ints
     issue: Ints
     due: Ints  # an edge's invoices are consumed in this order
-    last_day: Ints
+    last_day: Ints  # the last day on which the invoice may be cleared
     pool_end: Ints  # the end of February of the issue year
-    by_last_day: Ints
-    tail: Ints
-    head: Ints
+    by_last_day: Ints  # the invoices' numbers, sorted by `last_day`
+    # One value for each edge:
+    tail: Ints  # the debtor
+    head: Ints  # the creditor
     reverse: Ints  # the opposite edge, or -1
-    queue_start: Ints
+    queue_start: Ints  # where the edge's heap starts in `Book.queue`
     adjustments: Adjustments
 
 
 class Adjacency(NamedTuple):
-    """Each firm's edges that have capacity, unordered, in `edges[start[firm]:][:size[firm]]`."""
+    """Lists, for each firm, either its outgoing or its incoming edges that currently carry open debt.
+
+    A firm's edges are `edges[start[firm]:][:size[firm]]`, in no particular order.
+    """
 
     start: Ints
     size: Ints
     edges: Ints
-    position: Ints
-    cents: Longs  # each firm's capacity on this side
+    position: Ints  # each edge's index in `edges`
+    cents: Longs  # the total capacity of each firm's listed edges
 
 
 class Book(NamedTuple):
-    residual: Longs
-    carried: Longs  # the residual when the invoice's January-February pool closed
-    applied: Longs  # what each adjustment took
-    capacity: Longs
+    """Holds the changing state of a clearing run: what is still open on each invoice and each debtor-creditor edge."""
+
+    residual: Longs  # each invoice's open amount
+    carried: Longs  # for an invoice issued in January or February, its residual at the end of that February
+    applied: Longs  # how much each adjustment took from its invoice
+    capacity: Longs  # each edge's open debt
     queue: Longs  # one min-heap for each edge, of due date x 2^32 + invoice
     queue_size: Ints
     outgoing: Adjacency
     incoming: Adjacency
-    new_edges: Ints  # the edges that came alive today
+    new_edges: Ints  # the edges whose capacity rose from zero today
     counters: Longs
 
 
 class Log(NamedTuple):
+    """Records the operations of a clearing run, the edges that each lowered and the amounts taken from each invoice.
+
+    The arrays are allocated in advance. `Book.counters` says how much of each has been written.
+    """
+
+    # One value for each operation:
     day: Ints
     kind: Ints
     amount: Longs
-    leg_end: Longs
+    leg_end: Longs  # where the operation's legs end in `leg_edge`
+    # One value for each leg:
     leg_edge: Ints
+    # One value for each fragment:
     fragment_operation: Ints
     fragment_invoice: Ints
     fragment_amount: Longs
-    potential_operation: Ints  # these three prove each set-off the largest
+    # One value for each firm of each set-off. Potentials prove that no set-off could be larger; see `circulation.py`.
+    potential_operation: Ints
     potential_firm: Ints
     potential: Ints
 
 
 @inlined
 def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
+    """Add `edge` to the list of `firm`'s edges."""
     position = adjacency.start[firm] + adjacency.size[firm]
     adjacency.edges[position] = edge
     adjacency.position[edge] = position
@@ -96,6 +127,7 @@ def _link(adjacency: Adjacency, firm: int, edge: int) -> None:
 
 @inlined
 def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
+    """Remove `edge` from the list of `firm`'s edges, by moving the last edge of that list into its position."""
     adjacency.size[firm] -= 1
     moved = adjacency.edges[adjacency.start[firm] + adjacency.size[firm]]
     adjacency.edges[adjacency.position[edge]] = moved
@@ -104,6 +136,7 @@ def _unlink(adjacency: Adjacency, firm: int, edge: int) -> None:
 
 @inlined
 def _add_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
+    """Add `cents`, which may be negative, to the open debt on an edge and to the totals of its debtor and creditor."""
     book.capacity[edge] += cents
     book.outgoing.cents[stream.tail[edge]] += cents
     book.incoming.cents[stream.head[edge]] += cents
@@ -111,6 +144,7 @@ def _add_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
 
 @inlined
 def _reduce_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
+    """Lower the open debt on an edge by `cents`. If none is left, remove the edge from the lists of both its firms."""
     _add_capacity(stream, book, edge, -cents)
     if book.capacity[edge] == 0:
         book.queue_size[edge] = 0
@@ -120,6 +154,7 @@ def _reduce_capacity(stream: Stream, book: Book, edge: int, cents: int) -> None:
 
 @inlined
 def heap_push(heap: Longs, size: int, key: int) -> None:
+    """Insert `key` into the min-heap `heap[:size]`. The caller must then add 1 to its own record of the size."""
     child = size
     while child > 0 and heap[(child - 1) // 2] > key:
         heap[child] = heap[(child - 1) // 2]
@@ -129,6 +164,7 @@ def heap_push(heap: Longs, size: int, key: int) -> None:
 
 @inlined
 def heap_pop(heap: Longs, new_size: int) -> None:
+    """Remove the smallest key from a min-heap. `new_size` is the heap's size after the removal."""
     key = heap[new_size]
     parent = 0
     while 2 * parent + 1 < new_size:
@@ -144,7 +180,11 @@ def heap_pop(heap: Longs, new_size: int) -> None:
 
 @inlined
 def _apply_adjustments(stream: Stream, book: Book, day: int) -> None:
-    """An invoice of today has not arrived yet, and an expired one has gone: neither is in its edge's capacity."""
+    """Subtract the credit notes and payments dated `day` from the open amounts of their invoices, at most to zero.
+
+    The edge's total falls only if it includes the invoice. It does not include an invoice issued on `day`, which has
+    not been added yet, nor one that has expired.
+    """
     counters = book.counters
     adjustments = stream.adjustments
     while counters[ADJUSTED] < len(adjustments.day) and adjustments.day[counters[ADJUSTED]] == day:
@@ -159,10 +199,12 @@ def _apply_adjustments(stream: Stream, book: Book, day: int) -> None:
 
 @inlined
 def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
-    """Move to the next day with invoices or adjustments: drop what is no longer live, adjust, and add the invoices.
+    """Advance the book to the next day with new invoices or adjustments, and return False if there is none.
 
-    False when there is none. On the days between, capacity only falls, which opens no move. A policy that acts on
-    another day names it as `latest`.
+    A request to stop also gives False. This drops the invoices that have expired, applies the day's credit notes and
+    payments, and adds its new invoices. The days between are skipped: open debt only falls on them, so nothing new can
+    be cleared. A policy that must act on such a day passes it as `latest`, and the book advances no further than that.
+    Other callers pass `NEVER`.
     """
     counters = book.counters
     count = len(stream.issue)
@@ -187,7 +229,7 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
         invoice = counters[ARRIVED]
         counters[ARRIVED] += 1
         if stream.last_day[invoice] < day or book.residual[invoice] == 0:
-            continue  # paid by the day of its issue
+            continue  # never live, or already paid in full on the day of its issue
         edge = stream.edge[invoice]
         if book.capacity[edge] == 0:
             _link(book.outgoing, stream.tail[edge], edge)
@@ -203,7 +245,11 @@ def open_next_day(stream: Stream, book: Book, latest: int) -> bool:
 
 @inlined
 def consume(stream: Stream, book: Book, log: Log, edge: int, cents: int) -> None:
-    """Log one leg of the next operation, with its fragments."""
+    """Take `cents` from the invoices on one debtor-creditor edge, earliest due first, and write that to the log.
+
+    The log gets one leg for the edge and one fragment for each invoice that is used. They belong to the operation that
+    `close_operation` records next.
+    """
     counters = book.counters
     log.leg_edge[counters[LEGS]] = edge
     counters[LEGS] += 1
@@ -228,6 +274,7 @@ def consume(stream: Stream, book: Book, log: Log, edge: int, cents: int) -> None
 
 @inlined
 def close_operation(book: Book, log: Log, kind: int, cents: int) -> None:
+    """Finish the current clearing operation by logging its day, kind and amount. `consume` has logged its edges."""
     counters = book.counters
     operation = counters[OPERATIONS]
     log.day[operation] = counters[DAY]
@@ -239,13 +286,20 @@ def close_operation(book: Book, log: Log, kind: int, cents: int) -> None:
 
 @inlined
 def execute(stream: Stream, book: Book, log: Log, kind: int, edges: Ints, cents: int) -> None:
-    """Consume `cents` on each of the edges, which are in debt order, as one operation."""
+    """Log one clearing operation that takes `cents` from the invoices on each of `edges`.
+
+    The edges are in the order of the chain of debt: each edge's creditor is the next edge's debtor.
+    """
     for edge in edges:
         consume(stream, book, log, edge, cents)
     close_operation(book, log, kind, cents)
 
 
 def starts(owners: Ints, count: int) -> Ints:
+    """Return the index at which each group would start if the items were sorted by group.
+
+    `owners` gives each item's group, as a number below `count`.
+    """
     sizes = np.bincount(owners, minlength=count)
     return (np.cumsum(sizes) - sizes).astype(np.int32)
 
@@ -253,12 +307,17 @@ def starts(owners: Ints, count: int) -> Ints:
 def new_stream(
     edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints, adjustments: Adjustments
 ) -> Stream:
-    """`days` holds each invoice's issue date, due date, last live day and pool end."""
+    """Build the read-only input of a clearing run, including the lookup arrays that follow from the arguments.
+
+    `edge` gives each invoice's edge, and `tail` and `head` give each edge's debtor and creditor. `days` holds each
+    invoice's issue date, due date, last day on which it may be cleared, and the end of February of its issue year.
+    """
     keys = tail.astype(np.int64) * 2**32 + head
     opposite = head.astype(np.int64) * 2**32 + tail
     found = np.searchsorted(keys, opposite).clip(max=len(keys) - 1)
     reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
-    # On 16 bits numpy sorts by radix. Being stable, it also keeps each day's expiries near each other in memory.
+    # The offsets usually fit in 16 bits, where numpy uses a fast radix sort. The sort is stable, which also keeps the
+    # invoices that expire on one day near each other in memory.
     offsets = days[2] - days[2].min(initial=NEVER)
     smallest_type = np.min_scalar_type(offsets.max(initial=0))
     by_last_day = np.argsort(offsets.astype(smallest_type), kind="stable").astype(np.int32)
@@ -267,6 +326,7 @@ def new_stream(
 
 
 def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
+    """Return the state before the first day of clearing: each invoice has its full amount, and none has arrived yet."""
     invoices = len(amounts)
     edges = len(stream.tail)
 
@@ -289,9 +349,10 @@ def new_book(stream: Stream, amounts: Longs, firms: int) -> Book:
 
 
 def new_log(invoices: int, longest: int) -> Log:
-    """Room for any log. The system commits only the pages that are written.
+    """Allocate an empty log that is large enough for any run whose operations have at most `longest` edges each.
 
-    Each operation exhausts an invoice, and of its other fragments at most one for each leg does not.
+    Each operation uses up at least one invoice, and on each of its edges leaves at most one invoice partly used. The
+    generous size is cheap, because the operating system commits only the memory pages that are written.
     """
     fragments = invoices * longest
     return Log(

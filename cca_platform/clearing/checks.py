@@ -1,4 +1,4 @@
-"""What the kernels assume of their input, checked before they run."""
+"""Validates the arguments, invoices and adjustments of a clearing run, because the compiled code checks nothing."""
 
 import polars as pl
 
@@ -13,6 +13,7 @@ ADJUSTMENT_COLUMNS = ("invoice_uid", "adjustment_date", "amount_cents")
 
 
 def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
+    """Raise InputError if the policy is unknown, or if `cycle_cap` or `grace_days` is out of range."""
     if policy not in POLICIES:
         raise InputError(f"policy must be {one_of(list(map(repr, POLICIES)))}, not {policy!r}")
     if cycle_cap not in range(2, MAX_CYCLE_CAP + 1):
@@ -22,6 +23,10 @@ def check_arguments(policy: str, cycle_cap: int, grace_days: int) -> None:
 
 
 def _cast_column(column: pl.Series, what: str) -> pl.Series:
+    """Cast a column to the type that its name calls for: integer cents, dates or text.
+
+    Raises InputError if it holds values of another kind. `what` names the table in the message.
+    """
     wanted: pl.DataType
     if column.name == "amount_cents":
         kind = "whole cents"
@@ -41,6 +46,10 @@ def _cast_column(column: pl.Series, what: str) -> pl.Series:
 
 
 def _cast_columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.DataFrame:
+    """Return the named columns, each cast to its expected type.
+
+    Raises InputError if one is missing or holds the wrong kind of value. `what` names the table in the message.
+    """
     missing = [name for name in names if name not in frame.columns]
     if missing:
         raise InputError(f"{what}: no column {', '.join(missing)}")
@@ -48,6 +57,11 @@ def _cast_columns(frame: pl.DataFrame, names: tuple[str, ...], what: str) -> pl.
 
 
 def _refuse_faults(frame: pl.DataFrame, required: tuple[str, ...], others: dict[str, pl.Expr], what: str) -> None:
+    """Raise InputError, naming the row and the cause, if any row of `frame` is invalid.
+
+    A row is invalid if a `required` column is null, if its amount is not positive or is too large, or if an expression
+    in `others` is true for it. The keys of `others` are the causes to report. `what` names the table in the message.
+    """
     faults = {f"{name} is missing": pl.col(name).is_null() for name in required} | {
         "amount_cents is not positive": pl.col("amount_cents") <= 0,
         "amount_cents could overflow 64-bit sums": pl.col("amount_cents") > MAX_LEDGER_CENTS,
@@ -59,7 +73,10 @@ def _refuse_faults(frame: pl.DataFrame, required: tuple[str, ...], others: dict[
 
 
 def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
-    """The columns that clearing reads, in their proper types."""
+    """Validate invoices, and return the columns that clearing reads in their proper types.
+
+    Raises InputError for an invalid row or column.
+    """
     if "paid_date" not in invoices.columns:
         invoices = invoices.with_columns(paid_date=pl.lit(None, pl.Date))
     frame = _cast_columns(invoices, (*INVOICE_COLUMNS, "paid_date"), "invoices")
@@ -79,7 +96,11 @@ def checked_invoices(invoices: pl.DataFrame) -> pl.DataFrame:
 
 
 def checked_adjustments(adjustments: pl.DataFrame | None, invoices: pl.DataFrame) -> pl.DataFrame:
-    """In the order in which they apply, each with the place of its `invoice`. None applies before that is issued."""
+    """Validate credit notes and payments (adjustments), and return them sorted in the order in which they apply.
+
+    The added column `invoice` is the row number, in `invoices`, of the invoice that each one lowers. An adjustment
+    dated before the issue of its invoice is moved to the issue date. Raises InputError for an invalid row.
+    """
     if adjustments is None or adjustments.is_empty():
         adjustments = pl.DataFrame(schema=ADJUSTMENT_COLUMNS)
         invoices = invoices.clear()

@@ -1,4 +1,8 @@
-"""The largest circulation in one strong component, with the potentials that prove it.
+"""Finds the most debt that a group of firms can cancel without changing what any of them is owed on balance.
+
+Such a set of cancelled amounts is a *circulation*: as much is cancelled into each firm as out of it. The group is one
+strongly connected component of the graph of debts. The solver also gives each firm a number, its potential, from
+which an auditor can prove that no larger circulation exists.
 
 To cancel as much as possible is to keep as little as possible. So start by cancelling everything, and put debt back
 until each firm has its net position again. Each cent on each edge costs 1, which makes it a min-cost flow from the net
@@ -32,21 +36,26 @@ UNREACHED = 2**30
 
 
 class Network(NamedTuple):
-    """Firms and edges are numbered from 0. Arc 2e keeps more of edge e, and arc 2e + 1 less."""
+    """Holds the graph and the working arrays of the min-cost flow solver that finds the most debt to cancel.
 
-    target: Ints
-    spare: Longs  # of arc 2e, that is what is cancelled
+    Firms and edges are numbered from 0. Each edge e has two arcs. Flow on arc 2e keeps more of the edge's debt, and
+    flow on the opposite arc 2e + 1 cancels more of it.
+    """
+
+    target: Ints  # the firm that each arc leads to
+    spare: Longs  # how much more each arc can carry: the cancelled amount for arc 2e, the kept amount for 2e + 1
     start: Ints  # each firm's arcs are `arcs[start[firm]:start[firm + 1]]`
     arcs: Ints
-    to_place: Longs
+    to_place: Longs  # each firm's net debt that has yet to be put back on edges; negative for a net creditor
     potential: Ints
     distance: Ints
-    next_arc: Ints
-    route: Ints
+    next_arc: Ints  # for each firm, the position in `arcs` to try next
+    route: Ints  # the arcs of the route being followed; `_count_steps` uses it as its queue of firms
     heap: Longs
 
 
 def new_network(firms: int, edges: int) -> Network:
+    """Allocate the flow solver's arrays, uninitialised, for a graph with at most this many firms and edges."""
     target, arcs = np.empty((2, 2 * edges), np.int32)
     start, potential, distance, next_arc, route = np.empty((5, firms + 1), np.int32)
     spare = np.empty(2 * edges, np.int64)
@@ -57,6 +66,7 @@ def new_network(firms: int, edges: int) -> Network:
 
 @inlined
 def _index_arcs(network: Network, firms: int, edges: int) -> None:
+    """Prepare the flow solver: group the arcs by firm, compute each firm's net debt, and zero the potentials."""
     for firm in range(firms + 1):
         network.start[firm] = network.potential[firm] = 0
     for arc in range(2 * edges):
@@ -75,14 +85,22 @@ def _index_arcs(network: Network, firms: int, edges: int) -> None:
 
 @inlined
 def _slack(network: Network, firm: int, arc: int) -> int:
-    """How far an arc with room is from being tight. By the invariant, that is never negative."""
+    """Return the reduced cost of an arc that leaves `firm`: its cost (1 or -1), adjusted by the potentials at its ends.
+
+    An arc with a slack of 0 is called tight. The solver's invariant ensures that an arc with spare capacity never has a
+    negative slack.
+    """
     slack: int = 1 - 2 * (arc & 1) + network.potential[firm] - network.potential[network.target[arc]]
     return slack
 
 
 @inlined
 def _raise_potentials(network: Network, firms: int) -> bool:
-    """Dijkstra's algorithm. False if no debt is left to place."""
+    """Add to each firm's potential its shortest distance from the firms that still have debt to route (Dijkstra).
+
+    Afterwards the shortest routes have a reduced cost of 0. Returns False, and changes no potential, if no debt is left
+    to route.
+    """
     size = 0
     furthest = 0
     for firm in range(firms):
@@ -115,7 +133,10 @@ def _raise_potentials(network: Network, firms: int) -> bool:
 
 @inlined
 def _count_steps(network: Network, firms: int) -> bool:
-    """Each firm's distance in tight arcs from the debtors. False if they reach no creditor."""
+    """Find each firm's number of arcs from the nearest net debtor, and return whether any net creditor is reachable.
+
+    This breadth-first search uses only arcs with spare capacity and a reduced cost of 0. It fills `network.distance`.
+    """
     size = 0
     done = 0
     reaches = False
@@ -142,7 +163,11 @@ def _count_steps(network: Network, firms: int) -> bool:
 
 @inlined
 def _place_debt(network: Network, debtor: int) -> None:
-    """Along tight arcs that each lead one step further, as in Dinic's algorithm. An arc that led nowhere is dropped."""
+    """Route as much as possible of one firm's net debt to net creditors, as in Dinic's maximum-flow algorithm.
+
+    A route uses only arcs with a reduced cost of 0 that each lead one step further from the debtors. An arc that led to
+    a dead end is not tried again.
+    """
     firm = debtor
     depth = 0
     while network.to_place[debtor] > 0:
@@ -176,7 +201,11 @@ def _place_debt(network: Network, debtor: int) -> None:
 
 @inlined
 def solve(network: Network, firms: int, edges: int) -> None:
-    """The caller has set each arc's `target`, and its `spare`: the edge's capacity for arc 2e, and 0 for the other."""
+    """Find the most debt that can be cancelled in `network` while every firm's net position stays the same.
+
+    The caller sets each arc's `target`, and sets `spare` to edge e's debt for arc 2e and to 0 for arc 2e + 1. On
+    return, `spare[2 * e]` is the amount to cancel on edge e, and `potential` proves that the total is the largest.
+    """
     _index_arcs(network, firms, edges)
     while _raise_potentials(network, firms):
         while _count_steps(network, firms):

@@ -1,4 +1,4 @@
-"""Today's core: the edges inside strong components, the only ones that can lie on a cycle."""
+"""Finds the strongly connected components of the current graph of debts. Only edges inside one can lie on a cycle."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,10 @@ from cca_platform.core.compiled import inlined
 
 
 class EdgeIndex(NamedTuple):
-    """The core's edges at each firm, in `edges[start[firm]:end[firm]]`, with the firm at their other end."""
+    """Lists, for each firm, either its outgoing or its incoming edges that lie inside a strongly connected component.
+
+    A firm's edges are `edges[start[firm]:end[firm]]`. `other` holds the firm at the other end of each.
+    """
 
     start: Ints
     end: Ints
@@ -19,19 +22,27 @@ class EdgeIndex(NamedTuple):
 
 
 class Components(NamedTuple):
+    """Holds the strongly connected components of the debt graph, and the working arrays of Tarjan's algorithm.
+
+    The arrays are reused from day to day and never reset. `clock` only rises, so a firm whose `order` is not above the
+    clock's value at the start of the day has not been visited on that day.
+    """
+
     outgoing: EdgeIndex
     incoming: EdgeIndex
-    component: Longs  # a number that no earlier day used; -1 while the firm is on the stack
-    order: Longs
-    low: Longs
-    next_edge: Ints
-    route: Ints
+    component: Longs  # each firm's component, as a number that no earlier day used; -1 while the firm is on the stack
+    order: Longs  # the value of `clock` when the firm was visited
+    low: Longs  # Tarjan's low-link value
+    next_edge: Ints  # how many of the firm's outgoing edges have been followed
+    route: Ints  # the firms on the current depth-first path
     stack: Ints
     visited: Ints
-    clock: Longs
+    clock: Longs  # one element: the number of visits so far, over all days
 
 
 def new_components(firms: int, edges: int) -> Components:
+    """Allocate the arrays for finding strongly connected components in a graph with this many firms and edges."""
+
     def side() -> EdgeIndex:
         return EdgeIndex(*(np.zeros(size, np.int32) for size in (firms, firms, edges, edges)))
 
@@ -42,7 +53,10 @@ def new_components(firms: int, edges: int) -> Components:
 
 @inlined
 def _find_components(stream: Stream, book: Book, components: Components) -> int:
-    """Tarjan's algorithm from the heads of today's fresh edges. Returns how many firms it visited."""
+    """Find the strongly connected components that can be reached from the edges that are new today (Tarjan).
+
+    Returns the number of firms visited. Those firms are listed at the start of `components.visited`.
+    """
     start_clock = components.clock[0]
     visited = 0
     stacked = 0
@@ -86,7 +100,7 @@ def _find_components(stream: Stream, book: Book, components: Components) -> int:
 
 @inlined
 def list_cyclic_edges(stream: Stream, book: Book, components: Components, edges: Longs) -> int:
-    """List the core's edges, in no particular order, and return their number."""
+    """Write to `edges` every edge that lies on a cycle of debts today, in any order, and return their number."""
     count = 0
     for firm in components.visited[: _find_components(stream, book, components)]:
         start = book.outgoing.start[firm]
@@ -99,7 +113,10 @@ def list_cyclic_edges(stream: Stream, book: Book, components: Components, edges:
 
 @inlined
 def index_cyclic_edges(stream: Stream, book: Book, components: Components, seeds: Ints) -> int:
-    """Fill both sides of the core, list its fresh edges in `seeds`, and return their number."""
+    """Index by firm the edges that lie on a cycle of debts today, in `components.outgoing` and `components.incoming`.
+
+    Those among them that are new today are also written to `seeds`. Returns the number of seeds.
+    """
     start_clock = components.clock[0]
     firms = components.visited[: _find_components(stream, book, components)]
     outgoing, incoming = components.outgoing, components.incoming

@@ -1,4 +1,4 @@
-"""The cycle policy: execute the best cycle until none is left, without ever listing the cycles.
+"""Implements the cycle policy: each day, cancel the best cycle of debts until none is left, without listing them all.
 
 A cycle's *value* is its length x its bottleneck. The best has the greatest value, then the fewest edges, then the
 smallest sequence of firms. Four steps show that this module executes exactly that one.
@@ -8,9 +8,9 @@ smallest sequence of firms. Four steps show that this module executes exactly th
 2. Each cycle has an *owner*: the seed on it with the least capacity (on a tie, each of those). So the best cycle is the
    best of the seeds' own best cycles. `search.py` finds one seed's.
 3. Each seed has an entry in a tournament, which ranks at least as high as every cycle that it owns. That is the
-   invariant. It holds at dawn, when the entry is `cap` x the seed's capacity. It survives an operation, because
-   capacity only falls within a day, so no cycle's rank rises. A seed can gain cycles only by shrinking below another
-   seed, and a seed that shrinks is given the dawn bound again.
+   invariant. It holds at the start of the day, when the entry is `cap` x the seed's capacity. It survives an
+   operation, because capacity only falls within a day, so no cycle's rank rises. A seed can gain cycles only by
+   shrinking below another seed, and a seed that shrinks is given `cap` x its capacity again.
 4. Only the winner's entry is worked on. A bare bound becomes the seed's true value and length; those become its whole
    cycle. A vaguer entry beats a more exact one that it could still tie with. So when the winner is a whole cycle whose
    edges still have its amount, it exists, and by the invariant nothing outranks it: it is executed. If an edge has
@@ -34,18 +34,26 @@ from cca_platform.core.compiled import inlined, kernel
 
 
 class Tournament(NamedTuple):
-    """A seed's entry is a bare bound (length 0), then a value and length (first edge -1), then a whole cycle."""
+    """Holds a tournament tree that ranks today's new edges (seeds) by the best cycle of debts through each.
 
-    seeds: Ints
+    A seed's entry is refined in three stages: an upper bound on the value (`length` is 0), then the exact value and
+    length (the first of its `edges` is -1), then the whole cycle.
+    """
+
+    seeds: Ints  # the edge in each slot
     value: Longs
     length: Longs
-    edges: Ints
-    winners: Ints
+    edges: Ints  # [slot, leg]: the edges of the slot's cycle
+    winners: Ints  # the slot that won each match; match 1 is the final
 
 
 @inlined
 def _better(entries: Tournament, one: int, other: int) -> int:
-    """Length 0 and first edge -1 sort first, which is how a vaguer entry wins a tie."""
+    """Return whichever of two tournament slots ranks higher: by greater value, then fewer edges, then earlier firms.
+
+    An entry that is not fully worked out has length 0 or first edge -1. Those sort first, so it wins a tie against a
+    more exact entry.
+    """
     if entries.value[one] != entries.value[other]:
         return one if entries.value[one] > entries.value[other] else other
     if entries.length[one] != entries.length[other]:
@@ -59,7 +67,10 @@ def _better(entries: Tournament, one: int, other: int) -> int:
 
 @inlined
 def _update_winners(entries: Tournament, count: int, slot: int) -> None:
-    """Decide anew the matches from this seed up to the final. Match m is between the winners of 2m and 2m + 1."""
+    """Recompute the winners of the tournament tree from leaf `slot` up to the root, after that slot's entry changed.
+
+    `count` is the number of leaves. Match m is between the winners of matches 2m and 2m + 1.
+    """
     match = (count + slot) // 2
     while match > 0:
         entries.winners[match] = _better(entries, entries.winners[2 * match], entries.winners[2 * match + 1])
@@ -68,7 +79,10 @@ def _update_winners(entries: Tournament, count: int, slot: int) -> None:
 
 @inlined
 def _is_executable(book: Book, edges: Ints, cents: int) -> bool:
-    """Whether the entry has a cycle, and each of its edges still has the amount."""
+    """Return whether `edges` holds a cycle whose edges all still have at least `cents` of open debt.
+
+    A first edge of -1 means that no cycle has been worked out yet.
+    """
     if edges[0] < 0:
         return False
     found = True
@@ -81,6 +95,7 @@ def _is_executable(book: Book, edges: Ints, cents: int) -> bool:
 def _clear_day(
     stream: Stream, book: Book, log: Log, components: Components, search: Search, entries: Tournament
 ) -> None:
+    """Repeatedly cancel the most valuable cycle of debts, until today has none left within the length limit."""
     count = index_cyclic_edges(stream, book, components, entries.seeds)
     for slot in range(count):
         search.slot[entries.seeds[slot]] = entries.winners[count + slot] = slot
@@ -117,11 +132,16 @@ def _clear_day(
 def _clear_days(
     stream: Stream, book: Book, log: Log, components: Components, search: Search, entries: Tournament
 ) -> None:
+    """Run the cycle policy on every day of the ledger, writing the operations to `log`."""
     while open_next_day(stream, book, NEVER):
         _clear_day(stream, book, log, components, search, entries)
 
 
 def clear_cycles(stream: Stream, book: Book, cycle_cap: int) -> Log:
+    """Clear a whole ledger by cancelling cycles of debt with at most `cycle_cap` edges, and return the log.
+
+    `book` is updated in place.
+    """
     firms = len(book.outgoing.size)
     edges = len(stream.tail)
     log = new_log(len(stream.issue), cycle_cap)

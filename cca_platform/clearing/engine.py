@@ -1,4 +1,4 @@
-"""From a frame of invoices to integer arrays, through a policy's kernel, and back to frames."""
+"""Runs a clearing policy: converts invoices to arrays, calls the compiled code, and turns its log into tables."""
 
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -41,7 +41,7 @@ EPOCH = date(1970, 1, 1)
 
 @dataclass(frozen=True)
 class Clearing:
-    """One policy's finished run. Each method gives the rows of the table of its name."""
+    """Holds the result of clearing a ledger under one policy. Each public method builds output tables from it."""
 
     policy: str
     invoices: pl.DataFrame
@@ -52,9 +52,15 @@ class Clearing:
     log: Log
 
     def _with_policy(self, columns: dict[str, pl.Series]) -> pl.DataFrame:
+        """Return a table of `columns`, preceded by a `policy` column that holds the policy's name."""
         return pl.DataFrame(columns).select(pl.repeat(self.policy, pl.len()).alias("policy"), pl.all())
 
     def contributions(self) -> pl.DataFrame:
+        """Return one row for each amount that an operation took from an invoice, with the debt removed (the relief).
+
+        Relief equals the amount taken. In an open path, where A owes B and B owes C and A is told to pay C instead, it
+        is half the amount.
+        """
         log = self.log
         count = self.book.counters[FRAGMENTS]
         operation = log.fragment_operation[:count]
@@ -71,6 +77,7 @@ class Clearing:
         )
 
     def operations(self) -> pl.DataFrame:
+        """Return one row for each clearing operation: its date, kind, firms, amount and debt removed (relief)."""
         import pyarrow as pa
 
         log = self.log
@@ -102,6 +109,7 @@ class Clearing:
         )
 
     def instructions(self) -> pl.DataFrame:
+        """Return one row for each redirected payment: where A owed B and B owed C, A is to pay C instead."""
         log = self.log
         operation = np.flatnonzero(log.kind[: self.book.counters[OPERATIONS]] == OPEN_PATH)
         ends = log.leg_end[operation]
@@ -116,6 +124,11 @@ class Clearing:
         )
 
     def residuals(self) -> pl.DataFrame:
+        """Return one row for each invoice, with the amount left after clearing and the amount that adjustments took.
+
+        Adjustments are credit notes and payments. `carried_cents` is what was left at the end of February, for an
+        invoice issued in January or February of that year, and null for the others.
+        """
         outside_pool = np.flatnonzero(self.stream.issue > self.stream.pool_end)
         adjusted = np.zeros(self.invoices.height, np.int64)
         np.add.at(adjusted, self.stream.adjustments.invoice, self.book.applied)
@@ -129,6 +142,7 @@ class Clearing:
         )
 
     def applied_adjustments(self) -> pl.DataFrame:
+        """Return one row for each credit note or payment, with how much it took from its invoice and any excess."""
         named = {name: self.adjustments[name] for name in ("uid", "invoice_uid", "adjustment_date")}
         excess = self.stream.adjustments.cents - self.book.applied
         return self._with_policy(
@@ -136,6 +150,11 @@ class Clearing:
         )
 
     def potentials(self) -> pl.DataFrame:
+        """Return one row for each firm in each set-off, with a number (potential) for verifying that set-off.
+
+        A set-off cancels debts around cycles. The potentials are the dual solution of its flow problem, and prove that
+        no larger set-off was possible.
+        """
         log = self.log
         count = self.book.counters[POTENTIALS]
         return self._with_policy(
@@ -147,6 +166,7 @@ class Clearing:
         )
 
     def tables(self) -> dict[str, pl.DataFrame]:
+        """Return all output tables of the run by name. Only a policy that makes set-offs has `potentials`."""
         proof = {"potentials": self.potentials()} if POLICIES[self.policy].sets_off else {}
         return proof | {
             "operations": self.operations(),
@@ -158,18 +178,26 @@ class Clearing:
 
 
 class EncodedLedger(NamedTuple):
+    """Holds a ledger as the integer arrays that the compiled code reads, with the firms' names by number."""
+
     firms: pl.Series
     stream: Stream
 
 
 def _int_array(column: pl.Series) -> Ints:
+    """Return a column of integers or dates as a writable numpy array. Dates become days since 1970-01-01."""
     return column.to_physical().to_numpy(writable=True)
 
 
 def encode(
     invoices: pl.DataFrame, adjustments: pl.DataFrame, non_participants: Collection[str], grace_days: int
 ) -> EncodedLedger:
-    """The firms in order, and the stream. The invoices are in the order of their arrival."""
+    """Convert invoices and adjustments to the integer arrays that the compiled clearing code reads.
+
+    The invoices must be sorted by issue date and uid. Each can be cleared until the earliest of three days: its due
+    date plus `grace_days`, its paid date, and the end of February of the year after its issue. An invoice from or to
+    one of the `non_participants` can never be cleared.
+    """
     firms, relations, edge = number_relations(invoices)
     year = invoices["issue_date"].dt.year().to_numpy()
     years = np.arange(year.min(initial=1970), year.max(initial=1970) + 2)
@@ -196,7 +224,10 @@ def encode(
 
 
 def _supervise(run: Callable[[], Log], book: Book, progress: Progress | None) -> Log:
-    """Run a kernel in its own thread, so that this one can report progress and be interrupted."""
+    """Call `run` in a worker thread and return its log, while the calling thread reports progress and handles Ctrl-C.
+
+    Compiled code cannot be interrupted directly, so any exception here sets the book's `STOP` counter to end it.
+    """
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(run)
         try:
@@ -219,9 +250,14 @@ def run_policy(
     as_of: date | None = None,
     left: pl.DataFrame | None = None,
 ) -> Clearing:
-    """The kernel gets only the settings that its policy declares, so it cannot depend on one that no digest covers.
+    """Validate the invoices, clear them day by day under the named policy, and return the result.
 
-    `left` has the `uid` and `left_cents` of invoices that earlier days, which are not cleared again, have lowered.
+    The compiled code is given only those `settings` that the policy declares, so it cannot depend on a setting that the
+    digests of stored results leave out. `progress` is called every few seconds with the current day and the number of
+    operations. `as_of` is the last day on which a policy acts on expiring invoices, by default the latest issue date.
+
+    `left` serves to resume an earlier run without clearing its days again. It has the `uid` and the remaining amount,
+    `left_cents`, of the invoices that those days lowered.
     """
     ordered = checked_invoices(invoices).sort("issue_date", "uid")
     declared = POLICIES[policy]
@@ -247,11 +283,16 @@ def clear(
     grace_days: int = 0,
     last_call: bool = True,
 ) -> pl.DataFrame:
-    """Clear invoices day by day under the `"joint"`, `"path"` or `"cycle"` policy, and return each fragment.
+    """Offset the debts in `invoices` day by day, and return one row for each amount that is taken from an invoice.
 
-    `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`, `issue_date`, `due_date` and perhaps `paid_date`, in
-    any row order. Whole-number identifiers count as their digits. `adjustments` has `invoice_uid`, `adjustment_date`
-    and `amount_cents`. The result has the columns of the `contributions` table. Bad input raises `CcaError`.
+    `policy` is `"joint"`, `"path"` or `"cycle"`. `invoices` has `uid`, `debtor`, `creditor`, `amount_cents`,
+    `issue_date`, `due_date` and optionally `paid_date`, in any row order. Integer identifiers are treated as text.
+    `adjustments` holds credit notes and payments, with `invoice_uid`, `adjustment_date` and `amount_cents`.
+
+    `cycle_cap` is the most edges in a cycle of the cycle policy. `grace_days` lets an unpaid invoice be cleared for
+    that many days after it is due. `last_call=False` stops the joint policy from redirecting expiring invoices.
+
+    The result has the columns of the `contributions` table. Bad input raises `CcaError`.
     """
     check_arguments(policy, cycle_cap, grace_days)
     settings = {"cycle_cap": int(cycle_cap), "grace_days": int(grace_days), "last_call": bool(last_call)}

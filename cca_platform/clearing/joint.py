@@ -1,7 +1,10 @@
-"""The joint policy: each day the largest set-off, and then a path for what would otherwise expire.
+"""Implements the joint policy: each day, cancel as much debt as possible, then redirect invoices that would expire.
 
-A day ends with no cycle left, so the next day's set-off lies in the strong components that its new edges close. Each of
-those is solved apart, and is one operation.
+The first step is the *set-off*: debts are cancelled around cycles of any length. The second is the *last call*: an
+invoice on its last day is cleared along a chain of two debts, A owes B owes C, by telling A to pay C.
+
+No cycle is left at the end of a day. So the next day's set-off lies within the strongly connected components that its
+new edges close. Each component is solved separately, and is logged as one operation.
 """
 
 from typing import NamedTuple
@@ -34,20 +37,23 @@ from cca_platform.core.compiled import inlined, kernel
 
 
 class Scratch(NamedTuple):
-    """Room to work in."""
+    """Holds the working arrays of the joint policy, which are allocated once and reused on every day."""
 
-    edges: Longs  # the core's, as a heap
-    component: Longs  # the edges of the one at hand
-    number: Ints  # each firm's, within its component
-    first_edge: Longs  # of each of today's components
-    legs: Ints
-    expiring: Longs  # today's, as a heap
-    called: Longs  # how many invoices, in the order of their last days, have had their last call
+    edges: Longs  # today's edges on cycles, as a heap
+    component: Longs  # the edges of the component being solved
+    number: Ints  # each firm's number within its component
+    first_edge: Longs  # the lowest-numbered edge of each of today's components
+    legs: Ints  # the two edges of the chain being executed
+    expiring: Longs  # the invoices that expire today, as a heap
+    called: Longs  # one element: how many invoices, in the order of their last days, have had their last call
 
 
 @inlined
 def _set_off_component(stream: Stream, book: Book, log: Log, network: Network, scratch: Scratch, edges: Longs) -> None:
-    """One component, whose edges are in order. Every firm in it is the tail of one."""
+    """Cancel as much debt as possible around the cycles of one strongly connected component, as one operation.
+
+    `edges` are the component's edges, sorted. Every firm in the component is the debtor of at least one of them.
+    """
     counters = book.counters
     firms = 0
     for position in range(len(edges)):
@@ -78,7 +84,11 @@ def _set_off_component(stream: Stream, book: Book, log: Log, network: Network, s
 def _set_off_components(
     stream: Stream, book: Book, log: Log, components: Components, network: Network, scratch: Scratch
 ) -> None:
-    """The components in the order of their first edges, so that nothing depends on how they were found."""
+    """Cancel as much debt as possible around today's cycles, one strongly connected component at a time.
+
+    The components are taken in the order of their lowest-numbered edges, so that the log does not depend on the order
+    in which they were found.
+    """
     start_clock = components.clock[0]
     edges = scratch.edges[: list_cyclic_edges(stream, book, components, scratch.edges)]
     for edge in edges:
@@ -103,11 +113,14 @@ def _set_off_components(
 
 @inlined
 def _best_partner_edge(stream: Stream, book: Book, edge: int) -> int:
-    """The edge into the debtor or out of the creditor to make a path with, or -1.
+    """Return the best edge to form a chain of two debts with `edge`, or -1 if there is none.
 
-    The best has most that no other chain could use at its far firm: its capacity, less that firm's on its other side.
-    Then the widest, and then the first. A rule that asked only whether that side is empty would let one small invoice
-    redirect millions, and so drown what an order adds in noise.
+    The candidates are the edges into its debtor and those out of its creditor. The one with the largest surplus wins:
+    its open debt, less what the firm at its far end has open in the other direction. No other chain could use that
+    surplus. Ties go to the larger open debt, then to the lower edge number.
+
+    A rule that asked only whether the far firm has anything in the other direction would let one small invoice redirect
+    millions. That noise would hide the effect of a new order, which the supplier ranking measures.
     """
     best = -1
     best_rank = (-(2**63), 0, 0)
@@ -125,7 +138,11 @@ def _best_partner_edge(stream: Stream, book: Book, edge: int) -> int:
 
 @inlined
 def _redirect_invoice(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -> None:
-    """The invoices that expire today are called in the order of consumption, so this one is first on its edge."""
+    """Clear as much as possible of one expiring invoice along chains of two debts: if A owes B and B owes C, A pays C.
+
+    The invoices that expire today are handled in the order in which their edge consumes them. So this invoice is the
+    first on its edge, and is the one that each operation takes from.
+    """
     edge = int(stream.edge[invoice])
     while book.residual[invoice] > 0:
         partner = _best_partner_edge(stream, book, edge)
@@ -139,7 +156,10 @@ def _redirect_invoice(stream: Stream, book: Book, log: Log, invoice: int, legs: 
 
 @inlined
 def _redirect_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, day: int) -> None:
-    """By edge, so that no total depends on how the invoices are named."""
+    """Clear the open invoices that expire by `day` along chains of two debts, by redirecting their payment.
+
+    The invoices are handled in the order of their edges, so that no total depends on the invoices' identifiers.
+    """
     size = 0
     while scratch.called[0] < len(stream.issue) and stream.last_day[stream.by_last_day[scratch.called[0]]] <= day:
         invoice = stream.by_last_day[scratch.called[0]]
@@ -163,7 +183,11 @@ def _clear_days(
     scratch: Scratch,
     last_call_through: int,
 ) -> bool:
-    """False if the log might not hold another day."""
+    """Run the joint policy day by day. Return True when finished, or False if the log must be enlarged first.
+
+    After False, the caller enlarges the log and calls again to continue. Invoices that expire after the day
+    `last_call_through` are not redirected.
+    """
     counters = book.counters
     invoices = len(stream.issue)
     most_fragments = 2 * invoices + len(stream.tail)
@@ -178,7 +202,11 @@ def _clear_days(
 
 
 def _enlarged_log(log: Log, counters: Longs, size: int) -> Log:
-    """A set-off can leave an invoice partly consumed on every edge, so no bound on the log is known ahead."""
+    """Return a copy of `log` in which the arrays of legs, fragments and potentials have `size` elements.
+
+    The log has to grow on demand. A set-off can leave an invoice partly used on every edge, so the final size is not
+    known in advance.
+    """
     longer = {}
     for name in Log._fields[Log._fields.index("leg_edge") :]:
         written = getattr(log, name)[: max(counters[FRAGMENTS], counters[POTENTIALS])]
@@ -188,9 +216,15 @@ def _enlarged_log(log: Log, counters: Longs, size: int) -> Log:
 
 
 def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Log:
+    """Clear a whole ledger under the joint policy, which cancels as much debt as possible each day. Return the log.
+
+    With `last_call`, an invoice that is still open on its last day is redirected along a chain of two debts, unless
+    that day is after `as_of` (in days since 1970-01-01). `book` is updated in place.
+    """
     invoices = len(stream.issue)
     edges = len(stream.tail)
     firms = len(book.outgoing.size)
+    # Within an edge, this policy first consumes the invoice that expires first.
     stream = stream._replace(due=stream.last_day)
     scratch = Scratch(
         edges=np.empty(edges, np.int64),

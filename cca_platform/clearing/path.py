@@ -1,4 +1,4 @@
-"""The path policy: each firm in turn nets what it is owed against what it owes."""
+"""Implements the path policy: each day, each firm in turn nets what it is owed against what it owes."""
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from cca_platform.core.compiled import inlined, kernel
 
 @inlined
 def _largest_edge(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
-    """Among one firm's edges, edge order is the partner's firm order."""
+    """Return the edge with the most open debt among `firm`'s edges in `adjacency`, of which there must be at least one.
+
+    A tie goes to the lower edge number. Among one firm's edges, that is the partner that comes first in firm order.
+    """
     start = adjacency.start[firm]
     best: int = adjacency.edges[start]
     for edge in adjacency.edges[start + 1 : start + adjacency.size[firm]]:
@@ -34,6 +37,11 @@ def _largest_edge(adjacency: Adjacency, capacity: Longs, firm: int) -> int:
 
 @inlined
 def _net_firm(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> None:
+    """Net what `firm` is owed against what it owes, until one of the two is used up, and log each operation.
+
+    Each step takes whichever removes more debt: cancelling the largest mutual debt with one partner, or having the
+    firm's largest debtor pay its largest creditor. A tie goes to the latter. `legs` is scratch space for two edges.
+    """
     capacity = book.capacity
     incoming = book.incoming
     outgoing = book.outgoing
@@ -63,8 +71,12 @@ def _net_firm(stream: Stream, book: Book, log: Log, firm: int, legs: Ints) -> No
 
 @kernel
 def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints) -> None:
+    """Run the path policy on every day of the ledger, writing the operations to `log`.
+
+    `waiting` and `legs` are scratch space.
+    """
     while open_next_day(stream, book, NEVER):
-        # A day ends with no firm on both sides, so only one at an edge that came alive can have a move.
+        # At the end of a day, no firm both owes and is owed. So only a firm on one of today's new edges can net.
         count = 0
         for edge in book.new_edges[: book.counters[NEW_EDGES]]:
             for firm in (stream.tail[edge], stream.head[edge]):
@@ -78,6 +90,10 @@ def _clear_days(stream: Stream, book: Book, log: Log, waiting: Longs, legs: Ints
 
 
 def clear_paths(stream: Stream, book: Book) -> Log:
+    """Clear a whole ledger by netting each firm's receivables against its payables, and return the log.
+
+    `book` is updated in place.
+    """
     log = new_log(len(stream.issue), longest=2)
     _clear_days(stream, book, log, np.empty(2 * len(stream.tail), np.int64), np.empty(2, np.int32))
     return log

@@ -1,4 +1,7 @@
-"""Each policy, declared once. Its tables, asset, checks, audit, trace and lines in the report follow from this."""
+"""Declares the clearing policies.
+
+Each policy's tables, asset, checks, audit, trace and lines in the report are derived from its declaration here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,33 +12,42 @@ Kernel = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Policy:
-    """`load_kernel` gives a function from a stream, a book and the `settings` named here, to a log.
+    """Describes one clearing policy: its name, its wording for users, its settings and how to load its compiled code.
 
-    Kernels are imported late, so that a command which clears nothing never waits for numba. Only the paper's policies
-    make up the scores and `integrated`. Any other has tables of its own, so that sums over the paper's never change.
+    `load_kernel` returns a function that takes a `Stream`, a `Book` and the `settings` named here, and returns a `Log`.
+    The import is delayed, so that a command which clears nothing never waits for numba.
+
+    Only the two policies of the research paper that cca implements, `path` and `cycle`, enter the scores and the
+    `integrated` outcome, which is their sum. Any other policy has tables of its own, so that adding one never changes a
+    sum over the paper's policies.
     """
 
     name: str
-    rule: str
-    effect: str
+    rule: str  # completes the sentence "Each day, ..."
+    effect: str  # a short description for the report
     load_kernel: Callable[[], Kernel]
-    kinds: tuple[str, ...]
+    kinds: tuple[str, ...]  # the kinds of operation that it can log
     settings: tuple[str, ...] = ()
     is_papers: bool = False
-    acts_on_last_days: bool = False  # its kernel then also gets `as_of`
+    acts_on_last_days: bool = False  # whether it acts on invoices as they expire; its kernel then also gets `as_of`
 
     @property
     def prefix(self) -> str:
-        """What the names of its tables start with."""
+        """Return the prefix of the policy's table names, such as "joint_". It is empty for `path` and `cycle`."""
         return "" if self.is_papers else f"{self.name}_"
 
     @property
     def sets_off(self) -> bool:
-        """Then its log comes with potentials, from which the replay proves each set-off the largest."""
+        """Return whether the policy makes set-offs, which cancel the most debt possible around cycles of any length.
+
+        The log of such a policy includes potentials: numbers from which the independent replay proves that no larger
+        set-off was possible.
+        """
         return "set_off" in self.kinds
 
     @property
     def asset(self) -> str:
+        """Return the name of the Dagster asset that holds the policy's clearing results."""
         return f"{self.name}_contributions"
 
 
@@ -89,9 +101,11 @@ _DECLARED = (
 POLICIES = {policy.name: policy for policy in _DECLARED}
 PAPER_POLICIES = tuple(policy.name for policy in _DECLARED if policy.is_papers)
 OTHER_POLICIES = tuple(name for name in POLICIES if name not in PAPER_POLICIES)
+# What outcomes are measured under: each policy, and "integrated", the sum of the paper's two.
 ENVIRONMENTS = (*PAPER_POLICIES, "integrated", *OTHER_POLICIES)
 PREFIXES = sorted({policy.prefix for policy in _DECLARED})
 
 
 def with_prefix(prefix: str) -> list[Policy]:
+    """Return the policies whose results are stored in the tables whose names start with `prefix`."""
     return [policy for policy in _DECLARED if policy.prefix == prefix]

@@ -32,14 +32,17 @@ from cca_platform.clearing.components import Components
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined
 
-UNLISTED = -1  # in `Near.start`: the firm's edges have not been listed in this search
+UNLISTED = -1  # in `UsableEdges.start`: the firm's edges have not been listed in this search
 # Indexes into `Search.counters`.
 STAMP = 0  # the number of the current search; a firm stamped with it was reached by this search
 REACHED = 1  # how many firms are in `Search.reached`
 
 
 class UsableEdges(NamedTuple):
-    """The edges into each firm that one search can use: their tails in `other[start[firm]:end[firm]]`, and widths."""
+    """Caches, for each firm, the incoming edges that the current cycle search may use.
+
+    Their debtors are `other[start[firm]:end[firm]]`, and their usable amounts are the same slice of `cents`.
+    """
 
     start: Ints
     end: Ints
@@ -48,26 +51,33 @@ class UsableEdges(NamedTuple):
 
 
 class Search(NamedTuple):
-    cap: int
-    slot: Ints  # for each edge, its place among today's seeds, or -1
-    counters: Longs  # a search's number; a stamp equal to it marks an entry as that search's
-    from_source: Longs  # stamps: reached from the source
-    distance: Ints
-    to_goal: Longs  # stamps: reaches the goal
+    """Holds the working arrays for finding the best cycle of debts through one edge (the seed).
+
+    A search looks for a path from the seed's creditor (the source) back to its debtor (the goal). The arrays are reused
+    without being reset: each search has a number, and stamps the firms that it reaches with it.
+    """
+
+    cap: int  # the most edges that a cycle may have
+    slot: Ints  # for each edge, its index among today's seeds, or -1
+    counters: Longs  # indexed by STAMP and REACHED
+    from_source: Longs  # for each firm, the last search that reached it from the source
+    distance: Ints  # for each such firm, its number of edges from the source
+    to_goal: Longs  # for each firm, the last search that reached it going backward from the goal
     width: Longs  # [firm, k]: the widest walk of exactly k edges from the firm to the goal, or 0
-    forward: Ints
-    backward: Ints
-    frontiers: Ints
-    reached: Ints  # the firms stamped in `to_goal`; their number is clock[1]
+    forward: Ints  # the queue of firms of the search from the source
+    backward: Ints  # the queue of firms of the search from the goal
+    frontiers: Ints  # the queue of states of `_fill_closing_lengths`
+    reached: Ints  # the firms that the current search has stamped in `to_goal`
     usable: UsableEdges
     lengths: Longs  # [2 x firm + seed passed]: a bit for each walk length that closes the cycle
-    on_path: Ints
-    path: Ints
-    cursor: Ints
-    narrowest: Longs
+    on_path: Ints  # for each firm, whether it is on the current depth-first path
+    path: Ints  # at each depth, the firm or the state
+    cursor: Ints  # at each depth, the position of the next edge to try
+    narrowest: Longs  # at each depth, an upper bound on the bottleneck of the cycle
 
 
 def new_search(firms: int, edges: int, cap: int) -> Search:
+    """Allocate the arrays for searching cycles of at most `cap` edges in a graph of this many firms and edges."""
     return Search(
         cap=cap,
         slot=np.full(edges, -1, np.int32),
@@ -93,7 +103,11 @@ def new_search(firms: int, edges: int, cap: int) -> Search:
 
 @inlined
 def _usable_cents(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> int:
-    """No cycle through the seed is wider than it. A narrower seed owns the cycles through both, so it is left out."""
+    """Return how much of `edge` can be used in a cycle through the seed, the new edge that is being searched from.
+
+    No such cycle can cancel more than the seed's own `seed_cents`, so that is the limit. Another seed with less
+    capacity gives 0, because cycles through both are found by the search from that smaller seed.
+    """
     cents: int = capacity[edge]
     if cents >= seed_cents:
         return seed_cents
@@ -102,6 +116,10 @@ def _usable_cents(capacity: Longs, slot: Ints, edge: int, seed_cents: int) -> in
 
 @inlined
 def _mark_reached(search: Search, firm: int) -> None:
+    """Record that the current cycle search has reached `firm`.
+
+    On the first visit, this resets what earlier searches stored for the firm.
+    """
     if search.to_goal[firm] != search.counters[STAMP]:
         search.to_goal[firm] = search.counters[STAMP]
         search.reached[search.counters[REACHED]] = firm
@@ -115,9 +133,11 @@ def _mark_reached(search: Search, firm: int) -> None:
 def _list_usable_edges(
     book: Book, components: Components, search: Search, seed: int, firm: int, floor: int, lowest_firm: int, reach: int
 ) -> None:
-    """A firm is met again at each further length, and few of a hub's edges matter. So they are picked out once.
+    """Cache in `search.usable` the edges into `firm` that the current cycle search may use.
 
-    Unless `reach` is -1, their tails are at most that many edges from the source.
+    An edge qualifies if at least `floor` cents of it are usable and its debtor's number is not below `lowest_firm`.
+    Unless `reach` is -1, its debtor must also be at most `reach` edges from where the search starts (the source). The
+    cache pays off because a firm is met again at each further length, and few of a large firm's edges qualify.
     """
     incoming = components.incoming
     usable = search.usable
@@ -150,13 +170,18 @@ def measure_walks(
     length: int,
     lowest_firm: int,
 ) -> None:
-    """Fill `width` for cycles of up to `length` edges, each of at least `floor` cents, through no firm below `lowest_firm`.
+    """Fill `search.width` with upper bounds on the amount that a cycle through the edge `seed` can cancel.
 
-    It grows from whichever end is cheaper until the two could meet, and from then on only over firms that the source
-    has reached. So the cost follows the seed's neighbourhood, not the size of the network.
+    `width[firm, k]` becomes the largest bottleneck of any walk of exactly k edges from the firm to the seed's debtor
+    (the goal). Only cycles of up to `length` edges are considered, with at least `floor` cents on each edge and no firm
+    numbered below `lowest_firm`.
+
+    The search grows forward from the seed's creditor (the source) or backward from the goal, whichever is cheaper,
+    until the two could meet. From then on it visits only firms that the source has reached. So the cost depends on the
+    seed's neighbourhood, not on the size of the network.
 
     That loses no cycle. A firm with `steps` + 1 edges left to the goal is at most `length` - 2 - `steps` edges from the
-    source. The walk is `enclosed` once the search from the source has gone that deep, or has found all that it can.
+    source. `enclosed` is true once the forward search has gone that deep, or has found all that it can.
     """
     source, goal = stream.head[seed], stream.tail[seed]
     seed_cents = book.capacity[seed]
@@ -225,9 +250,11 @@ def measure_walks(
 def _widest_cycle(
     stream: Stream, book: Book, components: Components, search: Search, seed: int, length: int, floor: int
 ) -> int:
-    """The largest bottleneck of at least `floor` among the seed's cycles of this length, or 0.
+    """Return the largest amount that a cycle of exactly `length` edges through the edge `seed` can cancel.
 
-    A walk may repeat a firm, so `width` is only a bound. This branches over elementary paths under that bound.
+    Returns 0 if that is below `floor`. `measure_walks` must have run. Its walks may repeat a firm, so its `width` is
+    only an upper bound. This function searches depth first over paths that repeat no firm, and uses that bound to
+    prune.
     """
     source = stream.head[seed]
     seed_cents = book.capacity[seed]
@@ -269,9 +296,11 @@ def _widest_cycle(
 
 @inlined
 def best_value(stream: Stream, book: Book, components: Components, search: Search, seed: int) -> tuple[int, int]:
-    """The largest length x bottleneck among the seed's cycles, and the shortest length that has it; else zeros.
+    """Return the value and the length of the best cycle through the edge `seed`, or (0, 0) if there is none.
 
-    Lengths fall, and `floor` is the bottleneck that would equal the value so far, so a tie goes to the shorter.
+    A cycle's value is its number of edges times its smallest open debt. Cycles through a smaller seed are left to that
+    seed. Lengths are tried from long to short, and `floor` is the amount that would equal the best value so far, so a
+    tie goes to the shorter cycle.
     """
     measure_walks(stream, book, components, search, seed, 1, search.cap, 0)
     value = 0
@@ -288,10 +317,12 @@ def best_value(stream: Stream, book: Book, components: Components, search: Searc
 
 @inlined
 def _fill_closing_lengths(stream: Stream, search: Search, seed: int, first: int, length: int) -> None:
-    """Fill `lengths`, working back from `first` over the near edges and no smaller firm.
+    """Record in `search.lengths` with how many more edges each firm could close a cycle through `seed` at firm `first`.
 
-    A state is a firm, and whether the seed has been passed on the way to it. Its bit k is set if a walk of exactly k
-    more edges reaches `first` with the seed passed once in all. Only the seed may leave the goal or enter the source.
+    It works backward from `first`, over the usable edges and through no firm with a lower number. A state is a firm,
+    together with whether the seed has been passed on the way to it. A state's bit k is set if a walk of exactly k more
+    edges reaches `first` with the seed passed once in all. Only the seed may leave the goal (its debtor) or enter the
+    source (its creditor).
     """
     source, goal = stream.head[seed], stream.tail[seed]
     usable = search.usable
@@ -325,7 +356,11 @@ def _fill_closing_lengths(stream: Stream, search: Search, seed: int, first: int,
 def _smallest_cycle_from(
     book: Book, components: Components, search: Search, seed: int, first: int, floor: int, length: int, edges: Ints
 ) -> bool:
-    """Try edges in firm order from `first`, so that the first cycle found is the smallest."""
+    """Write to `edges` a cycle through `seed` that starts at firm `first`, and return whether there is one.
+
+    The cycle has `length` edges, each with at least `floor` usable cents. Edges are tried in the order of their firms,
+    so the cycle that is found has the smallest sequence of firms.
+    """
     outgoing = components.outgoing
     depth = 0
     found = False
@@ -368,9 +403,11 @@ def _smallest_cycle_from(
 def smallest_cycle(
     stream: Stream, book: Book, components: Components, search: Search, seed: int, length: int, floor: int, edges: Ints
 ) -> bool:
-    """Write to `edges` the seed's smallest cycle of this length and bottleneck, from its first firm, if it has one.
+    """Write to `edges` the cycle through `seed` whose firms sort first, and return whether there is any.
 
-    If `edges` holds the one that was smallest earlier, no firm below its first can be on it.
+    Only cycles of `length` edges with at least `floor` cents on each count. A cycle is written from its lowest-numbered
+    firm. If `edges` still holds an earlier answer, the new cycle can have no firm below that answer's first, so those
+    firms are skipped.
     """
     source, goal = stream.head[seed], stream.tail[seed]
     lowest_firm = stream.tail[edges[0]] if edges[0] >= 0 else 0

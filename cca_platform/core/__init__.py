@@ -1,1 +1,1 @@
-"""Words, money, the calendar, settings and the home. Every other package may import these."""
+"""Holds the basics that every other package may import: shared terms, money, dates, settings and the home folder."""

@@ -1,4 +1,4 @@
-"""A batch as people read it."""
+"""Formats a batch, which is one loaded input file or sheet, for display: its row counts, its source and its state."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,17 +9,22 @@ COUNT_HEADER = ("Rows", "Invoices", "Lines", "Adjustments", "Duplicates", "Set a
 
 
 def batch_counts(batch: Mapping[str, Any]) -> list[str]:
+    """Return the row counts of a loaded file (a batch) as text, in the order of the `COUNT_HEADER` columns."""
     return [f"{batch[name]:,}" for name in ("data_rows", *ENDINGS)]
 
 
 def source_name(batch: Mapping[str, Any]) -> str:
-    """A batch's file, with its member and sheet."""
+    """Return the name of the file that a batch was loaded from, followed by its archive member and sheet, if any."""
     parts = [f"{part} {batch[part]}" for part in ("member", "sheet") if batch[part]]
     return ", ".join([str(batch["file_name"]), *parts])
 
 
 def batch_state(batch: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> str:
-    """Words to follow its name. A batch that was read again was retracted at the moment of that reading."""
+    """Return a note to print after the name of a loaded file (a batch), such as " (retracted)", or "" if none applies.
+
+    `others` are the other batches. Reading a file again retracts its old batch at the moment when the new batch is
+    loaded. So equal times show that a batch was replaced, and not simply retracted.
+    """
     if batch["retracted_at"]:
         is_replaced = any(other["rereads"] and other["loaded_at"] == batch["retracted_at"] for other in others)
         return " (replaced by a new reading)" if is_replaced else " (retracted)"

@@ -1,4 +1,7 @@
-"""The decorators for numba kernels, with a cache that cannot go stale or crash an import."""
+"""Provides the decorators that compile functions with numba.
+
+Compiled code is cached on disk. The cache is never stale, and an unwritable cache folder does not break an import.
+"""
 
 import hashlib
 import os
@@ -16,9 +19,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @cache
 def _cache_folder(package: Path) -> str | None:
-    """A writable folder named after all of a package's source, or None.
+    """Return a writable folder for a package's compiled numba code, or None if no such folder can be made.
 
-    numba checks only a kernel's own file, so it would keep a kernel whose callee in another file had changed.
+    The folder's name holds a hash of all the package's source files. numba itself checks only the file of the compiled
+    function, so it would keep stale code after a change to a called function in another file.
     """
     source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
     digest = hashlib.sha256(source).hexdigest()
@@ -33,7 +37,10 @@ def _cache_folder(package: Path) -> str | None:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that fills arrays which its caller allocated."""
+    """Decorate a function so that numba compiles it, caches it on disk and runs it without the GIL.
+
+    By convention, such a function (a kernel) fills arrays that its Python caller has allocated.
+    """
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
@@ -44,9 +51,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a function that only kernels call.
+    """Decorate a helper function so that numba inlines it into the compiled functions that call it.
 
-    It gets no entry from Python, which would take most of the time of compiling. Inlining lets the compiler drop the
-    reference counting that passing a tuple of arrays would cost at each call.
+    The helper gets no compiled entry point for Python, which would take most of the compile time. Inlining also lets
+    the compiler drop the reference counting that passing a tuple of arrays would cost at each call.
     """
     return cast(Function, register_jitable(forceinline=True)(function))

@@ -1,7 +1,7 @@
-"""Which cron lines a setting may hold: only the plain ones.
+"""Validates the cron schedules in the settings, and accepts only a simple subset of the cron syntax.
 
-Dagster takes more, and not always as meant. It reads `1-1` as every value and `*/90` as every hour, fails on
-31 April only when it looks for the next tick, and can pass over 29 February.
+Dagster accepts more, but does not always run it as the writer meant. It reads `1-1` as every value and `*/90` as every
+hour, fails on 31 April only when it looks for the next tick, and can skip 29 February.
 """
 
 import calendar
@@ -16,6 +16,8 @@ FORMAT_HINT = (
 
 
 class _Field(NamedTuple):
+    """Describes one of the five fields of a cron line: its name, its range of values and any words for those values."""
+
     name: str
     least: int
     most: int
@@ -23,6 +25,10 @@ class _Field(NamedTuple):
     hint: str = ""
 
     def _parse_value(self, text: str) -> int:
+        """Return the number that `text` stands for, given as digits or as a word such as "jan".
+
+        Raises ValueError if it is neither, or is out of range.
+        """
         words = self.words.split()
         if text.lower() in words:
             return self.least + words.index(text.lower())
@@ -33,6 +39,10 @@ class _Field(NamedTuple):
         return int(text)
 
     def _parse_term(self, term: str) -> range:
+        """Return the values that one cron term selects, such as `5`, `1-5` or `*/2`.
+
+        Raises ValueError if the term is invalid.
+        """
         found = TERM.fullmatch(term)
         if not found:
             raise ValueError(f"write the {self.name} like 1, 1-5, 1-5/2, * or */2, not {term!r}")
@@ -50,6 +60,7 @@ class _Field(NamedTuple):
         return range(low, high + 1, step)
 
     def values(self, text: str) -> set[int]:
+        """Return all values that a comma-separated cron field selects. Raise ValueError if the field is invalid."""
         return {value for term in text.split(",") for value in self._parse_term(term)}
 
 
@@ -61,7 +72,10 @@ WEEKDAY = _Field("weekday", 0, 7, "sun mon tue wed thu fri sat", " (or sun to sa
 
 
 def checked_cron(line: object) -> str:
-    """The line with single spaces. An empty one stands for no schedule, and the day `L` for a month's last."""
+    """Validate a cron schedule and return it with single spaces between its fields. Raise ValueError if it is invalid.
+
+    An empty line is valid and means no schedule. The day `L` means the last day of the month.
+    """
     if not isinstance(line, str):
         raise ValueError(f"it must be text in quotes; {FORMAT_HINT}")
     fields = line.split()

@@ -1,20 +1,24 @@
-"""Errors whose message is written for the user."""
+"""Defines the exceptions whose messages are written for the user."""
 
 
 class CcaError(Exception):
-    """Something that the user can act on. The message names the cause; no traceback is needed."""
+    """Reports a problem that the user can act on. The message names the cause, so no traceback is needed."""
 
     def lines(self) -> list[str]:
-        """A line break that came with a user's text is not one of the message's own."""
+        """Return the error message as a list of lines to print.
+
+        The message is not split at line breaks, because those may come from quoted user input and must not start a new
+        line of output.
+        """
         return [str(self)]
 
 
 class InputError(CcaError, ValueError):
-    """A file, frame, setting or argument that is refused."""
+    """Reports that a file, data frame, setting or argument is invalid."""
 
 
 class RefusalError(InputError):
-    """A refusal of several lines, such as one that quotes settings or names several files."""
+    """Reports invalid input with a message of several lines, such as one that quotes settings or lists files."""
 
     def __init__(self, *lines: str) -> None:
         super().__init__("\n".join(lines))
@@ -25,9 +29,11 @@ class RefusalError(InputError):
 
 
 class StoreError(CcaError):
-    """The store cannot be opened, read or written."""
+    """Reports that the database (the store) cannot be opened, read or written."""
 
 
 class NoLedgerError(StoreError):
+    """Reports that no invoices have been loaded yet, and tells the user how to load some."""
+
     def __init__(self, home: object = "This home") -> None:
         super().__init__(f"{home} holds no ledger yet. Load one with `cca run FILE`, or try `cca demo`.")

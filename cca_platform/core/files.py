@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writes files atomically, and computes their checksums."""
 
 import hashlib
 import os
@@ -10,7 +10,10 @@ from pathlib import Path
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """A scratch path to write to. It takes the target's place if the block ends well."""
+    """Yield a temporary path to write to, and atomically rename it to `target` when the `with` block succeeds.
+
+    If the block raises, the temporary file is deleted and `target` is left unchanged.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
     try:

@@ -1,4 +1,7 @@
-"""Firm order, which breaks every tie, and the numbering of relations that follows from it."""
+"""Sorts firms into a fixed order, and numbers the relations (debtor-creditor pairs) in that order.
+
+This order, called firm order, breaks every tie in clearing and ranking, so results do not depend on row order.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -7,25 +10,33 @@ import polars as pl
 
 
 class NumberedRelations(NamedTuple):
+    """Holds the sorted firms and the numbered relations (distinct debtor-creditor pairs) of a table of invoices."""
+
     firms: pl.Series  # the names, in firm order
     relations: pl.DataFrame  # `debtor`, `creditor`, their positions in `firms` (`tail`, `head`), and `relation`
     relation_of_row: pl.Series  # the relation number of each input row
 
 
 def in_firm_order(names: pl.Series) -> pl.Series:
-    """The distinct names: by the integer in `prefix:digits` (else 0), then by code points."""
+    """Return the distinct firm names, sorted by the number in names like `company:10`, then by Unicode code points.
+
+    A name that does not have the form `prefix:digits` counts as number 0. So `B` < `company:9` < `company:10`.
+    """
     # The integer may be longer than 64 bits, so it is compared as digits without leading zeros.
     digits = pl.col("firm").str.extract(r"\A[^:]*:0*([0-9]*)\z").fill_null("")
     return names.unique().to_frame("firm").sort(digits.str.len_bytes(), digits, "firm")["firm"]
 
 
 def involves(firms: Collection[str]) -> pl.Expr:
-    """Whether a row's debtor or creditor is one of these."""
+    """Return an expression that is true for rows whose debtor or creditor is one of `firms`."""
     return pl.any_horizontal(pl.col("debtor", "creditor").is_in(list(firms)))
 
 
 def number_relations(invoices: pl.DataFrame) -> NumberedRelations:
-    """The firms in order; the relations in order, with both firms' positions; and each invoice's relation."""
+    """Number the distinct debtor-creditor pairs (relations) in `invoices` from 0, sorted by debtor, then creditor.
+
+    Firms are compared as in `in_firm_order`. The result also gives the sorted firms and each row's relation number.
+    """
     pairs = invoices.select("debtor", "creditor").unique()
     firms = in_firm_order(pl.concat([pairs["debtor"], pairs["creditor"]]))
     position = firms.to_frame().with_row_index("position").cast({"position": pl.Int32})

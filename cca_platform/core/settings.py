@@ -1,4 +1,4 @@
-"""The settings in `cca.toml`."""
+"""Defines, loads and validates the settings in `cca.toml`."""
 
 import difflib
 import re
@@ -17,6 +17,7 @@ from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN
 
 
 def _parse_day(value: Any) -> Any:
+    """Convert an ISO date string to a date. Return any other value unchanged, for pydantic to validate."""
     return date.fromisoformat(value) if isinstance(value, str) else value
 
 
@@ -24,6 +25,7 @@ Day = Annotated[date, BeforeValidator(_parse_day), Field(ge=date(1900, 1, 1), le
 
 
 def _parse_month(value: Any) -> Any:
+    """Return a month setting as "YYYY-MM", given that text or a date. Raise ValueError for anything else."""
     text = f"{value:%Y-%m}" if isinstance(value, date) else value
     if not isinstance(text, str) or not re.fullmatch(MONTH_PATTERN, text):
         raise ValueError('write a month such as "2025-03"')
@@ -34,11 +36,16 @@ Month = Annotated[str, BeforeValidator(_parse_month)]
 
 
 class Strict(BaseModel):
+    """Serves as the base of all settings models: immutable, with no unknown keys, type coercion, NaN or infinity."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Method(Strict):
-    """The settings that stored results depend on. Each ledger revision records them."""
+    """Holds the settings that affect computed results, such as the length of history and the longest cycle.
+
+    Each revision of the ledger records them, so that its stored results can be reproduced.
+    """
 
     first_origin: Day | None = None
     covered_from: Day | None = None
@@ -62,7 +69,10 @@ Header = str | Annotated[int, Field(ge=1)] | None
 
 
 class Columns(Strict):
-    """The file's own header for each field, or its position from 1. An empty one says that there is no such column."""
+    """Maps each field that cca reads to a column of an input file, by header text or by position counted from 1.
+
+    None leaves the column to be detected. An empty string says that the file has no such column.
+    """
 
     uid: Header = None
     invoice_number: Header = None
@@ -95,6 +105,7 @@ class Columns(Strict):
 
 
 def _checked_encoding(name: str) -> str:
+    """Return `name` if Python knows a text encoding by that name. Otherwise raise ValueError."""
     try:
         "a".encode(name)
     except LookupError:
@@ -103,7 +114,7 @@ def _checked_encoding(name: str) -> str:
 
 
 class Rules(Strict):
-    """How to read a file where its own content cannot say."""
+    """Holds the settings for reading an input file, where its content leaves doubt, such as the date order."""
 
     columns: Columns = Columns()
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
@@ -129,10 +140,16 @@ class Rules(Strict):
 
 
 class Input(Rules):
+    """Holds the `[input]` settings: general rules for reading files, and overrides for each file name pattern."""
+
     files: dict[str, Rules] = {}
 
     def rules_for(self, *names: str | None) -> Rules:
-        """The general rules, then those of each pattern that matches one of the names, in their order."""
+        """Return the reading rules for a file that goes by any of `names`.
+
+        The general rules come first. Then each pattern in `files` that matches one of the names, ignoring case,
+        overrides them, in the order in which the patterns are written.
+        """
         merged = self.model_dump(exclude={"files"})
         for pattern, rules in self.files.items():
             if any(name and fnmatchcase(name.casefold(), pattern.casefold()) for name in names):
@@ -141,7 +158,10 @@ class Input(Rules):
         return Rules.model_validate(merged)
 
     def with_rules(self, pattern: str, given: Mapping[str, object]) -> "Input":
-        """These settings with more under one pattern. A column is given as `columns.FIELD`."""
+        """Return a copy of the input settings, with the rules in `given` set for the files that match `pattern`.
+
+        The key of a column mapping in `given` has the form `columns.FIELD`.
+        """
         written = self.model_dump(exclude_unset=True)
         rules = written.setdefault("files", {}).setdefault(pattern, {})
         for name, value in given.items():
@@ -153,7 +173,10 @@ class Input(Rules):
 
 
 class Cluster(Strict):
-    """The PostgreSQL of a cluster. Its password is never a setting: libpq takes it from PGPASSWORD or ~/.pgpass."""
+    """Holds the connection settings of the PostgreSQL server that the machines of a cluster share.
+
+    The password is never a setting: libpq takes it from PGPASSWORD or ~/.pgpass.
+    """
 
     host: str = Field(pattern=r"^[\w.-]+$")
     port: int = Field(default=5432, ge=1, le=65535)
@@ -165,6 +188,7 @@ class Cluster(Strict):
 
 
 def _checked_url(url: str) -> str:
+    """Return `url` if it looks like a SQLAlchemy URL and holds no password. Otherwise raise ValueError."""
     if not re.match(r"[\w+]+://", url):
         raise ValueError("write a SQLAlchemy URL, such as postgresql://reader@host/erp")
     if re.search(r"(?i)^[\w+]+://[^:/@]*:.*@|(password|passwd|pwd)(=|%3d)", url):
@@ -173,7 +197,7 @@ def _checked_url(url: str) -> str:
 
 
 class DatabaseSource(Strict):
-    """A database to pull invoices from."""
+    """Describes an external database to pull invoices from: its URL, the query to run and the schedule."""
 
     url: Annotated[str, AfterValidator(_checked_url)]
     query: str = Field(pattern=r"\S")
@@ -183,6 +207,8 @@ class DatabaseSource(Strict):
 
 
 class Settings(Method):
+    """Holds all the settings in `cca.toml`: those that affect results, and those for input and operation."""
+
     sources: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], DatabaseSource] = {}
     cluster: Cluster | None = None
     input: Input = Input()
@@ -194,10 +220,15 @@ class Settings(Method):
 
     @property
     def method(self) -> Method:
+        """Return only the settings that affect computed results."""
         return Method(**self.model_dump(include=set(Method.model_fields)))
 
 
 def _suggestion(location: tuple[int | str, ...]) -> str:
+    """Return a hint to append to an "unknown setting" error, such as " (did you mean X?)", or "" if there is none.
+
+    `location` is the path of keys that leads to the unknown setting.
+    """
     name = str(location[-1])
     if name == "password":
         variable = "the variable that password_env names" if location[0] == "sources" else "PGPASSWORD"
@@ -218,6 +249,7 @@ def _suggestion(location: tuple[int | str, ...]) -> str:
 
 
 def _explain(error: ValidationError) -> str:
+    """Return one message that lists every invalid setting in `error`. Values that may be secret are not quoted."""
     faults = []
     for fault in error.errors():
         key = ".".join(map(str, fault["loc"]))
@@ -231,6 +263,10 @@ def _explain(error: ValidationError) -> str:
 
 
 def load_settings(home: Home) -> Settings:
+    """Read and validate `cca.toml` in the home folder. Return the defaults if the file does not exist.
+
+    Raises InputError if the file is not valid TOML or a setting is invalid.
+    """
     path = home.settings_file
     try:
         return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))

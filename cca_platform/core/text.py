@@ -1,4 +1,4 @@
-"""Users' text made safe to show, and figures made easy to read."""
+"""Escapes text from users so that it is safe to display, and formats numbers, lists and tables for reading."""
 
 import json
 import re
@@ -18,28 +18,39 @@ BLANKS = " \t\r\n\x0b\x0c\x1a\u00a0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u2
 
 
 def clean_name(name: str) -> str:
-    """A name from the settings or the command line, normalised as the ledger's are."""
+    """Normalise a name from the settings or the command line in the same way as the names in the ledger.
+
+    This applies Unicode NFC, turns non-breaking spaces into ordinary ones, and strips blanks from both ends.
+    """
     return unicodedata.normalize("NFC", name).replace("\u00a0", " ").replace("\u202f", " ").strip(BLANKS)
 
 
 def printable(value: object) -> str:
-    """One line that a terminal shows as it is."""
+    """Return `value` as one line of text that is safe to print in a terminal, with control characters escaped."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
 
 
 def toml_value(value: object) -> str:
-    """Safe to print, and the same value when it is pasted into cca.toml."""
+    """Return `value` as a TOML literal that is safe to print and can be pasted into cca.toml unchanged."""
     return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))
 
 
 def markdown_text(value: object) -> str:
-    """Inside a code span, markdown interprets nothing, not even a bare address."""
+    """Return `value` wrapped in a Markdown code span, so that it is displayed literally.
+
+    Markdown interprets nothing inside a code span, not even a bare URL.
+    """
     text = printable(value).replace("|", "\\|")
     fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
     return f"{fence} {text} {fence}"
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table of `rows` under `header`.
+
+    Cells that Markdown might interpret are wrapped in code spans, and None is left empty.
+    """
+
     def cell(value: object) -> str:
         text = "" if value is None else str(value)
         return text if _SAFE_IN_MARKDOWN.fullmatch(text) else markdown_text(text)
@@ -49,6 +60,10 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 
 
 def terminal_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a plain-text table that is safe to print in a terminal.
+
+    Columns of numbers are aligned right, and None is shown as "-".
+    """
     from tabulate import tabulate
 
     cells = [["-" if value is None else printable(value) for value in row] for row in rows]
@@ -58,7 +73,7 @@ def terminal_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 
 
 def money(cents: int | float | Decimal | None) -> str:
-    """Cents as currency units, with a third decimal only for a half cent."""
+    """Format cents as currency units, such as "1,234.50", or None as "-". Only a half cent gets a third decimal."""
     if cents is None:
         return "-"
     units = Decimal(round(cents) if isinstance(cents, float) else cents).scaleb(-2)
@@ -66,44 +81,59 @@ def money(cents: int | float | Decimal | None) -> str:
 
 
 def figure(value: float | None, places: int = 3) -> str:
+    """Format a number with thousands separators and `places` decimals, or None as "-"."""
     return "-" if value is None else f"{value:,.{places}f}"
 
 
 def whole(amount: float) -> str:
-    """An estimate in currency units. Its cents say nothing, unless it has little else."""
+    """Format an estimated amount, given in currency units, rounded to whole units.
+
+    The cents of an estimate carry no information, so they are shown only for non-zero amounts below 10.
+    """
     return f"{amount:,.2f}" if 0 < abs(amount) < 10 else f"{round(amount):,}"
 
 
 def percent(share: float | None, places: int = 1) -> str:
+    """Format a fraction as a percentage (0.25 gives "25.0%"), or None as "-"."""
     return "-" if share is None else f"{share:.{places}%}"
 
 
 def with_interval(row: Mapping[str, Any], name: str) -> str:
-    """A figure, and the `_low` and `_high` beside it if it has them."""
+    """Format `row[name]` with its interval, such as "0.50 (0.41 to 0.62)".
+
+    The bounds are `row[name + "_low"]` and `row[name + "_high"]`. The interval is left out if the low one is None.
+    """
     value, low, high = (row[name + end] for end in ("", "_low", "_high"))
     return figure(value, 2) + ("" if low is None else f" ({low:.2f} to {high:.2f})")
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """Return a number followed by the singular or plural of a noun, such as "1 invoice" or "1,200 invoices"."""
     word = noun if number == 1 else (plural or noun + "s")
     return f"{number:,} {word}"
 
 
 def firm_label(firm: str, name: str | None) -> str:
+    """Return "name (identifier)" for a firm, or only its identifier `firm` if it has no name."""
     return f"{name} ({firm})" if name else firm
 
 
 def one_of(items: Sequence[object]) -> str:
+    """Join two or more items as alternatives, such as "a, b or c"."""
     return f"{', '.join(map(str, items[:-1]))} or {items[-1]}"
 
 
 def abridged(items: Sequence[object], most: int = 6) -> str:
+    """Join the first `most` items with commas, and count the rest, such as "a, b and 3 more"."""
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def _json_value(value: object) -> object:
-    """A half cent is exact as a float up to 2^52; past that, a decimal stays text."""
+    """Convert a value that `json` cannot encode: a Decimal to a number if that is exact, and anything else to text.
+
+    A float holds a half cent exactly up to 2^52. A larger amount with a half cent becomes text.
+    """
     if isinstance(value, Decimal):
         number = int(value) if value % 1 == 0 else float(value)
         if value == number:
@@ -112,4 +142,5 @@ def _json_value(value: object) -> object:
 
 
 def json_text(answer: object) -> str:
+    """Return `answer` as indented JSON. Decimals become numbers where that is exact, and dates become text."""
     return json.dumps(answer, indent=2, default=_json_value)

@@ -1,4 +1,4 @@
-"""Intervals for Spearman's correlation, from resampling buyers with all their relations."""
+"""Computes bootstrap confidence intervals for Spearman's correlation, by resampling buyers with all their suppliers."""
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from cca_platform.study.metrics import MIN_RELATIONS
 
 @kernel
 def _centred_ranks(groups: Longs, weights: Floats, total: float, ranks: Floats) -> float:
-    """Give each group of tied values its average rank in the resample, less the mean. Returns the sum of squares."""
+    """Write to `ranks` the centred average rank of each group of tied values.
+
+    Returns the sum of the squared centred ranks over the resample. `groups` gives each item's group, numbered by rising
+    value. `weights` says how often each item occurs in the resample, and `total` is their sum. A centred rank is the
+    rank less the mean rank.
+    """
     for group in range(len(ranks)):
         ranks[group] = 0.0
     for item in range(len(groups)):
@@ -27,7 +32,11 @@ def _centred_ranks(groups: Longs, weights: Floats, total: float, ranks: Floats) 
 
 @kernel
 def _resampled_spearman(groups: Longs, weights: Floats, ranks: Floats, found: Floats) -> None:
-    """The last row of `groups` is the outcome. Drawing a relation k times is giving it the weight k."""
+    """Write to `found` the Spearman correlation of each score with the outcome in one bootstrap resample, or NaN.
+
+    `groups` has one row of dense ranks for each score, and a last row for the outcome. An item that was drawn k times
+    has the weight k. `ranks` is scratch space.
+    """
     total = weights.sum()
     outcome_squares = _centred_ranks(groups[-1], weights, total, ranks[1])
     for score in range(len(found)):
@@ -39,7 +48,12 @@ def _resampled_spearman(groups: Longs, weights: Floats, ranks: Floats, found: Fl
 
 
 def spearman_intervals(scores: Floats, outcome: Floats, buyer: Longs, window: Window, draws: int) -> Floats:
-    """The 2.5th and 97.5th percentiles for each score, over the resamples in which Spearman is defined."""
+    """Return a 95% bootstrap interval for the Spearman correlation of each row of `scores` with `outcome`.
+
+    Each of the `draws` resamples draws buyers with replacement. `buyer` gives each column's buyer, numbered from 0 in
+    rising order, and `window` seeds the random generator. The bounds are the 2.5th and 97.5th percentiles over the
+    resamples in which the correlation is defined. They are NaN if there is too little data.
+    """
     intervals = np.full((len(scores), 2), np.nan)
     if len(buyer) < MIN_RELATIONS or buyer[-1] == 0:
         return intervals

@@ -1,4 +1,4 @@
-"""The paper's tables beside the back-test: coverage, waiting time, score quartiles and the horizon summary."""
+"""Builds the tables that accompany the back-test of the scores: coverage, waiting times, quartiles and a summary."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -14,7 +14,12 @@ from cca_platform.study.scores import BASELINES
 
 
 def coverage_row(outcomes: pl.DataFrame, window: Window, as_of: date) -> dict[str, object]:
-    """From one window's `outcomes`."""
+    """Return one window's row of the `coverage` table, which says how much of its trade could be scored in advance.
+
+    Only persistent relations have a score: buyer-supplier pairs that also traded in the months before the window. The
+    row gives their share of the pairs, of the invoiced amount and of the cleared debt (relief). `outcomes` holds that
+    window's rows of the `outcomes` table.
+    """
     relations = outcomes.group_by("debtor", "creditor").agg(
         pl.col("persistent", "invoices", "issued_cents").first(), pl.col("relief_cents").cast(pl.Decimal(38, 1)).sum()
     )
@@ -41,6 +46,11 @@ def coverage_row(outcomes: pl.DataFrame, window: Window, as_of: date) -> dict[st
 
 
 def waiting_time_rows(relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool) -> pl.DataFrame:
+    """Return, for each score and clearing policy, how well a high score predicts a short wait until debt is cleared.
+
+    The measure is Spearman's correlation of the score with the negated mean delay from issue to clearing. It is taken
+    over the buyer-supplier pairs (`relations`) that had any debt cleared. `names` are the score columns.
+    """
     frames = []
     for environment in ENVIRONMENTS:
         relieved = relations.filter(pl.col(f"{environment}.relief") > 0)
@@ -52,7 +62,11 @@ def waiting_time_rows(relations: pl.DataFrame, names: Sequence[str], window: Win
 
 
 def quartile_rows(relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool) -> pl.DataFrame:
-    """`relations` are in firm order, which a stable sort keeps among tied scores."""
+    """Return, for each score and each quartile of it, how often and how soon the buyer-supplier pairs had debt cleared.
+
+    `names` are the score columns, and quartile 1 has the lowest scores. `relations` must be sorted by firm, an order
+    that the stable sort keeps among tied scores.
+    """
     relief = relations["integrated.relief"].to_numpy()
     relief_30d = relations["integrated.relief_30d"].to_numpy()
     delay = relations["integrated.mean_delay"].to_numpy()
@@ -81,6 +95,11 @@ def quartile_rows(relations: pl.DataFrame, names: Sequence[str], window: Window,
 
 
 def horizon_summary_rows(evaluations: pl.DataFrame, coverage: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:
+    """Summarise the back-test as medians over windows, for each window length (horizon), score, policy and outcome.
+
+    Only sampled windows whose results are final count. Each score is also compared with its naive baseline on the same
+    windows.
+    """
     window = ["horizon", "origin_date"]
     target = ["environment", "outcome"]
     rows = (

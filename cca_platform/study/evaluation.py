@@ -1,4 +1,4 @@
-"""One window's back-test: every score against every outcome in every environment."""
+"""Back-tests the scores: measures how well each score predicted each later outcome under each clearing policy."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -25,13 +25,19 @@ BOOTSTRAPPED = ("quarter", "semester", "year")
 
 
 def _matrix(relations: pl.DataFrame, columns: Sequence[str]) -> Floats:
+    """Return the named columns of `relations` as a float matrix, with one row for each named column."""
     return np.array([relations[column].to_numpy() for column in columns], dtype=float)
 
 
 def evaluation_rows(
     relations: pl.DataFrame, names: Sequence[str], window: Window, complete: bool, draws: int
 ) -> pl.DataFrame:
-    """`relations` are the persistent ones in firm order, with the scores in `names` and the outcome values."""
+    """Return one window's accuracy metrics, with a row for each combination of score, clearing policy and outcome.
+
+    `relations` has the buyer-supplier pairs that traded both before and during the window, sorted by firm. Its columns
+    are the scores in `names` and the outcome values. `complete` says whether the outcomes are final, and `draws` is the
+    number of bootstrap resamples.
+    """
     scores = _matrix(relations, names)
     outcomes = _matrix(relations, [".".join(target) for target in TARGETS])
     buyer = relations["debtor"].rle_id().to_numpy().astype(np.int64)
@@ -58,7 +64,11 @@ def evaluation_rows(
 def evaluate(
     inputs: Mapping[str, pl.DataFrame], windows: list[Window], as_of: date, draws: int
 ) -> dict[str, pl.DataFrame]:
-    """From one horizon's `scores`, `forecasts`, `models` and `outcomes`, to the three tables of its back-test."""
+    """Back-test the scores on `windows`, and return the tables `evaluations`, `waiting_times` and `score_quartiles`.
+
+    The windows all have the same length (horizon). `inputs` holds their rows of the tables `scores`, `forecasts`,
+    `models` and `outcomes`. `draws` is the number of bootstrap resamples.
+    """
     key = ["origin_date", "debtor", "creditor"]
     joined = (
         inputs["scores"]

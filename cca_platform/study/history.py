@@ -1,4 +1,4 @@
-"""What was known of each relation at an origin, beyond its scores. The models' features are made of this."""
+"""Summarises each buyer-supplier pair's trade and clearing before a window, as input for the forecasts."""
 
 import polars as pl
 
@@ -12,7 +12,11 @@ RECENT_MONTHS = 3
 
 
 def history_rows(history: Activity, window: Window, cycle_cap: int | None) -> pl.DataFrame:
-    """Cycles are counted for quarters, if there is a cap."""
+    """Return one row for each buyer-supplier pair in `history`, with totals of its invoices and cleared debt.
+
+    `history` is the activity in the months before `window`. The column `cycles` counts the cycles of at most
+    `cycle_cap` edges through the pair. It is null unless the window is a quarter and `cycle_cap` is given.
+    """
     amount = pl.col("amount_cents")
     half_cents = pl.col("half_cents")
     recent = pl.col("issue_date") >= add_months(window.start, -RECENT_MONTHS)

@@ -1,6 +1,7 @@
-"""The shape of a graph of relations: reciprocity, strong components and short cycles.
+"""Measures the graph of who owes whom: mutual debts, strongly connected components and the number of short cycles.
 
-Cycle counts explode on dense networks, so each stops at a stated number of cycles or of search steps.
+An edge leads from a debtor (`tail`) to a creditor (`head`). The number of cycles explodes on dense networks, so each
+count stops at a fixed number of cycles or of search steps.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,8 @@ STEPS_FOR_EACH_CYCLE = 200
 
 
 class _Graph(NamedTuple):
+    """Holds a directed graph as adjacency lists in both directions, with working arrays for counting paths."""
+
     starts: Ints
     successors: Ints
     back_starts: Ints
@@ -28,13 +31,16 @@ class _Graph(NamedTuple):
     queue: Ints
     path: Ints
     cursor: Ints
-    saved: Ints
+    saved: Ints  # at each depth, the firm's distance, which is restored when the firm leaves the path
     steps_left: Longs
 
 
 @kernel
 def _count_paths(graph: _Graph, source: int, goal: int, lowest_firm: int, longest: int, max_paths: int) -> int:
-    """Elementary paths of at most `longest` edges, through no firm below `lowest_firm`."""
+    """Count the paths from `source` to `goal` that have at most `longest` edges and repeat no firm.
+
+    Firms numbered below `lowest_firm` are not used. Counting stops at `max_paths`, or when `graph.steps_left` runs out.
+    """
     graph.queue[0] = goal
     done = 0
     queued = 1
@@ -78,15 +84,21 @@ def _adjacency_matrix(tail: Ints, head: Ints, firms: int) -> csr_array:
 
 
 def _components(tail: Ints, head: Ints, firms: int) -> Ints:
+    """Return the number of each firm's strongly connected component, in the graph with edges from `tail` to `head`."""
     return np.asarray(connected_components(_adjacency_matrix(tail, head, firms), connection="strong")[1])
 
 
 def _is_reciprocal(tail: Ints, head: Ints) -> NDArray[np.bool_]:
+    """Return, for each edge from `tail` to `head`, whether the opposite edge exists too."""
     return np.isin(head.astype(np.int64) * 2**32 + tail, tail.astype(np.int64) * 2**32 + head)
 
 
 def _prepare_search(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_], _Graph]:
-    """The edges that could lie on a cycle of three or more: in a strong component, and at no firm with one partner."""
+    """Return a mask of the edges that could lie on a cycle of three or more firms, and the graph of only those edges.
+
+    Such an edge lies inside a strongly connected component, and both its firms have at least two partners there. `cap`
+    is the length of the longest cycle that will be searched for.
+    """
     firms = int(max(tail.max(initial=0), head.max(initial=0))) + 1
     component = _components(tail, head, firms)
     kept = component[tail] == component[head]
@@ -112,6 +124,10 @@ def _prepare_search(tail: Ints, head: Ints, cap: int) -> tuple[NDArray[np.bool_]
 
 
 def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:
+    """Return, for each edge from `tail` to `head`, the number of cycles of at most `cap` edges that contain it.
+
+    Each count stops at `MAX_CYCLES_OF_A_RELATION`, or after a fixed number of search steps.
+    """
     counts = _is_reciprocal(tail, head).astype(np.int64)
     kept, graph = _prepare_search(tail, head, cap)
     for edge in np.flatnonzero(kept):
@@ -121,7 +137,10 @@ def cycles_through_each(tail: Ints, head: Ints, cap: int) -> Longs:
 
 
 def count_cycles(tail: Ints, head: Ints, cap: int) -> tuple[int, bool]:
-    """The number of elementary cycles of at most `cap` edges, and whether the count was stopped."""
+    """Return the number of cycles of at most `cap` edges in a graph, and whether counting stopped early at a limit.
+
+    The graph's edges lead from `tail` to `head`. Only cycles that repeat no firm are counted.
+    """
     kept, graph = _prepare_search(tail, head, cap)
     found = int((_is_reciprocal(tail, head) & ~kept).sum()) // 2
     graph.steps_left[0] = STEPS_FOR_EACH_CYCLE * MAX_CYCLES_OF_A_YEAR
@@ -134,7 +153,11 @@ def count_cycles(tail: Ints, head: Ints, cap: int) -> tuple[int, bool]:
 
 
 def network_rows(relations_by_year: pl.DataFrame, cap: int) -> pl.DataFrame:
-    """From the distinct `issue_year`, `debtor` and `creditor`."""
+    """Return one row for each year that describes its graph of debts: size, reciprocity, largest component and cycles.
+
+    `relations_by_year` has the distinct combinations of `issue_year`, `debtor` and `creditor`. Cycles of at most `cap`
+    edges are counted.
+    """
     rows = []
     for (year,), pairs in relations_by_year.sort("issue_year").group_by("issue_year", maintain_order=True):
         firms, relations, _ = number_relations(pairs)

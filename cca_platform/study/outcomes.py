@@ -1,4 +1,4 @@
-"""What each relation's invoices of one window went on to earn."""
+"""Measures how much debt was cleared from the invoices that each buyer-supplier pair issued in a window (a period)."""
 
 from collections.abc import Sequence
 
@@ -16,6 +16,11 @@ DAY_COLUMNS = {"relief_days": "relief_cent_days", "delay_days": "delay_cent_days
 
 
 def outcome_rows(activity: Activity, window: Window, policies: Sequence[str]) -> pl.DataFrame:
+    """Return, for each policy and each buyer-supplier pair that traded in `window`, the debt cleared from its invoices.
+
+    Cleared debt (relief) counts until the end of the window's follow-up period. `persistent` marks the pairs that also
+    traded in the months before the window, and so have a score.
+    """
     seen = activity.outcome(window)
     half_cents = pl.col("half_cents")
     delay = pl.col("delay_days")
@@ -46,9 +51,11 @@ def outcome_rows(activity: Activity, window: Window, policies: Sequence[str]) ->
 
 
 def outcome_values(outcomes: pl.DataFrame, others: Sequence[str] = ()) -> pl.DataFrame:
-    """One row for each relation of each window, with a column `environment.outcome` for each pair.
+    """Pivot the `outcomes` table to one row for each buyer-supplier pair and window, with amounts in currency units.
 
-    `others` are further policies. The paper's are added as integers and divided once, so that equal outcomes tie.
+    The columns are named `policy.outcome`, such as `path.relief`. They cover the policies `path` and `cycle`, their sum
+    `integrated`, and the policies in `others`. The sum is taken in integers and divided once, so that equal outcomes
+    tie exactly.
     """
     keys = ["origin_date", "debtor", "creditor"]
     sources = RELIEF_COLUMNS | DAY_COLUMNS

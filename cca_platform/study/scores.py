@@ -1,4 +1,7 @@
-"""Each score, declared once. Its columns, checks, digest, back-tests and place in the report follow from this."""
+"""Declares the scores that rank suppliers.
+
+Each score's columns, checks, digest, back-tests and place in the report are derived from its declaration here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,29 +13,41 @@ from cca_platform.core.arrays import Floats
 
 @dataclass(frozen=True)
 class ScoreInputs:
-    """All that a formula may see at an origin. Each array has one value for each relation with a history."""
+    """Holds the past data from which scores are computed, as arrays with one value for each buyer-supplier pair.
 
-    multiple: Floats  # K = Σ P λ over the paper's policies
-    capacity: Floats  # z
-    capacity_without_own: Floats
-    relief: Floats
-    volume: Floats
+    All of it is known on the day before the scored window starts (the origin).
+    """
+
+    multiple: Floats  # K = Σ P λ over the paper's policies: the chance of relief times its size for each unit invoiced
+    capacity: Floats  # z = √(the supplier's sales × its purchases) / the reference amount
+    capacity_without_own: Floats  # z, with the pair's own volume taken out of the supplier's sales
+    relief: Floats  # the debt cleared under the paper's policies, in currency units
+    volume: Floats  # the amount invoiced, in currency units
 
     @property
     def cpm(self) -> Floats:
-        # Rounding lets relations that are equal on paper tie in floating point.
+        """Return each buyer-supplier pair's CPM score, from 0 to 100: higher where more debt is expected to clear.
+
+        The formula is 100 (1 − exp(−K)), where K is `multiple`.
+        """
+        # Rounding lets relations that are mathematically equal tie in floating point.
         return np.asarray(100 * (1 - np.exp(-np.round(self.multiple, 9))))
 
     @property
     def capacity_ceiling(self) -> float:
+        """Return the 95th percentile of the suppliers' sizes (`capacity`), the upper limit in the capped score."""
         return float(np.percentile(self.capacity, 95)) if len(self.capacity) else 0.0
 
 
 @dataclass(frozen=True)
 class Score:
-    """One with a `formula` is frozen at the origin. The others need the window's trade, and `forecast` computes them.
+    """Describes one way of scoring buyer-supplier pairs: its name, wording, formula, baseline and range of values.
 
-    `baseline` is the naive score to hold it against. A fair one is given the amount if the score is.
+    A score with a `formula` is computed from past data alone, and never changes afterwards (it is frozen). The others
+    need to know the trade in the scored period, and the `forecast` package computes them.
+
+    `baseline` names the naive score to compare it with. To be fair, a score that is given the order's amount has a
+    baseline that is given the amount too.
     """
 
     name: str

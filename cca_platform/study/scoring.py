@@ -1,4 +1,4 @@
-"""The frozen scores of each relation at one origin, from the months of its history."""
+"""Computes the scores of each buyer-supplier pair from its trade and clearing in the months before a window."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,11 @@ from cca_platform.study.scores import SCORES, ScoreInputs
 
 @dataclass(frozen=True)
 class Slices:
-    """One row for each relation with a history, in firm order, and one column for each month, oldest first."""
+    """Holds monthly totals of the amount invoiced and of the debt cleared (relief) for each buyer-supplier pair.
+
+    Each array has a row for each of the `relations`, sorted by firm, and a column for each month, oldest first.
+    `relief_half_cents` has one array for each policy.
+    """
 
     relations: pl.DataFrame
     issued_cents: Longs
@@ -22,12 +26,14 @@ class Slices:
 
 
 def slice_history(history: Activity, window: Window) -> Slices:
+    """Sum each buyer-supplier pair's invoices and cleared debt by month of issue, for the months before `window`."""
     present = np.unique(history.invoices["relation"].to_numpy())
     row_of = np.zeros(history.relations.height, np.int64)
     row_of[present] = np.arange(len(present))
     starts = pl.Series(window.slice_starts).to_physical().to_numpy()
 
     def add_up(rows: pl.DataFrame, column: str) -> Longs:
+        """Return the sums of `column` as a matrix of buyer-supplier pairs (rows) by months (columns)."""
         month = np.searchsorted(starts, rows["issue_date"].to_physical().to_numpy(), "right") - 1
         sums = np.zeros(len(present) * len(starts), np.int64)
         np.add.at(sums, row_of[rows["relation"].to_numpy()] * len(starts) + month, rows[column].to_numpy())
@@ -38,7 +44,12 @@ def slice_history(history: Activity, window: Window) -> Slices:
 
 
 def chance_and_multiple(issued_cents: Longs, relief_half_cents: Longs, reference_cents: float) -> tuple[Floats, Floats]:
-    """P and λ under one policy."""
+    """Estimate each buyer-supplier pair's chance P that some debt is cleared, and the share λ cleared if so.
+
+    The arrays have a row for each pair and a column for each month, under one policy. P is the number of months with
+    cleared debt (relief), divided by one more than the number of months with invoices. λ is the mean, over the months
+    with relief, of the relief divided by the larger of the invoiced amount and `reference_cents`.
+    """
     traded = (issued_cents > 0).sum(axis=1)
     relieved = (relief_half_cents > 0).sum(axis=1)
     multiples = relief_half_cents / (2 * np.maximum(issued_cents, reference_cents))
@@ -46,6 +57,11 @@ def chance_and_multiple(issued_cents: Longs, relief_half_cents: Longs, reference
 
 
 def score_rows(slices: Slices, window: Window, reference_amount: float) -> pl.DataFrame:
+    """Return one row for each buyer-supplier pair, with its formula-based scores for `window` and their components.
+
+    `slices` holds the monthly totals from before the window. `reference_amount` is the size of the reference invoice
+    that scores assume, in currency units.
+    """
     reference_cents = 100 * reference_amount
     buyer, supplier = slices.relations["tail"].to_numpy(), slices.relations["head"].to_numpy()
     volume = slices.issued_cents.sum(axis=1)
@@ -75,6 +91,7 @@ def score_rows(slices: Slices, window: Window, reference_amount: float) -> pl.Da
 
 
 def origin_row(window: Window, history_invoices: int) -> dict[str, object]:
+    """Return the row of the `origins` table for `window`: its dates, and the number of invoices in its history."""
     return {
         "horizon": window.horizon,
         "origin_date": window.origin,

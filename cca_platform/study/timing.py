@@ -1,4 +1,4 @@
-"""How soon relief comes, and how far the path policy's instructions would bring payments forward."""
+"""Measures how soon debt is cleared after invoicing, and how much earlier redirected payments would have to be made."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -13,10 +13,14 @@ from cca_platform.study.activity import Activity, labelled
 
 
 def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
-    """Match the cents of an open path's two legs, each in the order of consumption.
+    """Split redirected payments into parts, and return for each part how many days earlier its payer would have to pay.
 
-    The payee expects its money when its own invoice is due. Where the payer's was due later, the payer is asked to
-    pay that many days earlier. `fragments` are whole open paths, with `is_payer` marking the first leg.
+    In an open path, A owes B and B owes C, and the payer A is told to pay the payee C. C expects its money when B's
+    invoice is due. If A's invoice was due later, A is asked to pay that many days earlier. The amounts of the two debts
+    are matched cent by cent, each in the order of its due dates.
+
+    `fragments` has the amounts that whole open paths took from invoices. `is_payer` marks those of the debt from A to
+    B.
     """
     ordered = fragments.sort("operation_id", "due_date", "issue_date")
     payer = ordered.filter("is_payer")
@@ -35,6 +39,10 @@ def instruction_parts(fragments: pl.DataFrame) -> pl.DataFrame:
 
 
 def _weighted_mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) -> tuple[float | None, int | None]:
+    """Return the mean and the median of `days` over `rows`, weighted by the column `weight`.
+
+    Both are None if there are no rows.
+    """
     totals = rows.group_by(days.alias("days")).agg(pl.col(weight).sum()).sort("days").rows()
     total_weight = sum(size for _, size in totals)
     running = 0
@@ -46,6 +54,10 @@ def _weighted_mean_and_median(rows: pl.DataFrame, days: pl.Expr, weight: str) ->
 
 
 def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
+    """Return how much of the redirected payments for `window`'s invoices would be due earlier, and by how many days.
+
+    `parts` is the result of `instruction_parts`.
+    """
     in_window = parts.filter(
         pl.col("issue_date").is_between(window.start, window.end), pl.col("operation_date") <= window.follow_up_end
     )
@@ -65,7 +77,11 @@ def _acceleration(parts: pl.DataFrame, window: Window) -> dict[str, object]:
 def timing_rows(
     seen: Activity, parts: pl.DataFrame, window: Window, complete: bool, policies: Sequence[str]
 ) -> pl.DataFrame:
-    """`seen` is the window's outcome."""
+    """Return one row for each policy, with how long after issue and how long before the due date debt was cleared.
+
+    Each row also says how much earlier redirected payments would be due. `seen` is `Activity.outcome(window)`, the
+    window's invoices and what was cleared from them. `parts` is the result of `instruction_parts`.
+    """
     rows = []
     for policy in policies:
         fragments = seen.fragments.filter(policy=policy)

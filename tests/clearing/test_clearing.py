@@ -1,3 +1,5 @@
+"""Tests the path and cycle policies against brute force, and the input checks and behaviour that all policies share."""
+
 import os
 import random
 import subprocess
@@ -26,6 +28,10 @@ SETTINGS = {"cycle_cap": 8, "last_call": True}
 
 
 def cleared_fragments(invoices, policy, cap=8):
+    """Clear `invoices`, and return the amounts taken from them as a sorted list.
+
+    Each item is (operation, date, invoice uid, cents taken, cents of debt removed).
+    """
     return sorted((*row[1:5], Fraction(row[5])) for row in clear(invoices, policy, cap).rows())
 
 

@@ -1,4 +1,4 @@
-"""The joint policy against OR-Tools, and the replay against logs that break its rules."""
+"""Tests the joint policy against OR-Tools, and tests that the independent replay rejects logs that break its rules."""
 
 import hashlib
 from collections import Counter
@@ -19,6 +19,10 @@ from cca_platform.replay.set_off import SetOffReplay
 
 
 def largest_circulation(capacities):
+    """Return the most debt that can be cancelled around cycles, as OR-Tools computes it.
+
+    `capacities` maps each (debtor, creditor) pair to its open debt in cents.
+    """
     solver = SimpleMinCostFlow()
     firms = {firm for edge in capacities for firm in edge}
     number = {firm: index for index, firm in enumerate(firms)}
@@ -29,6 +33,10 @@ def largest_circulation(capacities):
 
 
 def broken_identities(cleared, tables, last_call=True, grace_days=0):
+    """Verify the joint policy's output `tables` independently, and return the names of the rules that they break.
+
+    `cleared` supplies the invoices and adjustments. The entry `potentials` is removed from `tables`.
+    """
     invoices = cleared.invoices
     potentials = tables.pop("potentials")
     replay = Replay(invoices, cleared.adjustments.drop("invoice", "issue_date"), **tables, grace_days=grace_days)
@@ -44,6 +52,7 @@ def test_each_days_set_off_is_as_large_as_or_tools_finds(drawn):
     twin = Twin(invoices, adjustments.drop("uid").rows(), grace_days)
 
     def check_day(_):
+        """Assert that the log cancels as much debt on the current day as OR-Tools can, then apply that day's log."""
         capacities = Counter()
         for row in twin.live:
             capacities[row["debtor"], row["creditor"]] += twin.left[row["uid"]]
@@ -99,7 +108,10 @@ def test_a_tiny_invoice_does_not_change_who_pays_a_large_redirected_debt():
 
 
 def test_the_log_grows_beyond_its_first_allocation():
-    """Each day's new invoice takes a cent from every edge of a ring."""
+    """Check a ledger whose log is far longer than its list of invoices.
+
+    Each day, one new invoice of a cent closes a ring of 51 firms, and so takes a cent from every edge of the ring.
+    """
     ring = [f"f{n} f{n + 1} 100 2025-01-01 2025-12-31" for n in range(50)]
     closing = [f"f50 f0 0.01 {date(2025, 1, 1) + timedelta(n)} 2025-12-31" for n in range(60)]
     cleared = run_policy(ledger("\n".join(ring + closing)), "joint", {"last_call": True})
@@ -108,13 +120,16 @@ def test_the_log_grows_beyond_its_first_allocation():
 
 
 def test_the_choice_among_equal_set_offs_never_changes():
-    """Stored logs are audited by clearing again."""
+    """Pin the hash of one clearing log, because an audit clears the ledger again and must get the same log."""
     log = clear(trading(last=date(2023, 6, 30)), "joint")
     assert hashlib.sha256(repr(log.rows()).encode()).hexdigest()[:12] == "f0c28eb2fa0d"
 
 
 def test_the_replay_finds_a_set_off_that_could_be_larger():
-    """The larger cycle shares an edge with the one that the log cancels, and no cycle is left afterwards."""
+    """Check that the verifier rejects a log that cancels a cycle of two firms where one of three was possible.
+
+    The two cycles share an edge, so no cycle is left afterwards. Looking for leftover cycles would not find the fault.
+    """
     day = "5 2025-01-01 2025-01-09"
     cleared = run_policy(ledger(f"A B {day}\nB A {day}"), "joint", {"last_call": True})
     whole = run_policy(ledger(f"A B {day}\nB A {day}\nB C {day}\nC A {day}"), "joint", {"last_call": True})

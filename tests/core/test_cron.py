@@ -1,4 +1,4 @@
-"""A source's schedule either runs when it says, or is refused as a mistake in cca.toml."""
+"""Tests that a database source's cron schedule either runs as it reads, or is refused as a mistake in cca.toml."""
 
 import pytest
 from databases import SQLITE
@@ -11,10 +11,12 @@ from cca_platform.sensors.schedules import build_schedules
 
 
 def with_schedule(place, line):
+    """Write settings with one database source on the cron schedule `line`, and return the home that holds them."""
     return Home(place.settings(f'{SQLITE}schedule = "{line}"').root)
 
 
 def pull_schedules(home):
+    """Return the cron lines of the Dagster schedules that are built for the database source "erp"."""
     sources = sources_of(home)
     jobs = build_jobs(sources)
     definitions = build_definitions(home, jobs, sources, schedules=build_schedules(jobs, sources))

@@ -1,3 +1,5 @@
+"""Tests which dates a ledger is taken to cover, and when its last month has enough data to be judged."""
+
 import random
 from collections import Counter
 from datetime import date, timedelta
@@ -11,14 +13,17 @@ FIRST, LAST = date(2023, 1, 1), date(2024, 12, 31)
 
 
 def daily(first=FIRST, last=LAST, per_day=6):
+    """Return the issue dates of a steady ledger: each day from `first` to `last`, repeated `per_day` times."""
     return [first + timedelta(n) for n in range((last - first).days + 1) for _ in range(per_day)]
 
 
 def daily_counts(days):
+    """Return each distinct date in `days` with how often it occurs, in date order."""
     return sorted(Counter(days).items())
 
 
 def span_of(days, **settings):
+    """Return the first and last day that a ledger with these issue dates is taken to cover."""
     return covered_span(daily_counts(days), Method(**settings))
 
 

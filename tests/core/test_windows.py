@@ -1,3 +1,5 @@
+"""Tests the calendar of scored periods (windows), mostly against the research paper that cca implements."""
+
 from datetime import date
 
 import pytest
@@ -9,6 +11,7 @@ AS_OF = date(2024, 2, 8)
 
 
 def paper_windows(horizon, first_issue=date(2012, 1, 5), **settings):
+    """Return the calendar periods of one length (`horizon`) in the research paper's study, 2022 to February 2024."""
     return list_windows(horizon, first_issue, date(2021, 12, 31), AS_OF, Method(**settings))
 
 

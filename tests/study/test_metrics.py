@@ -1,3 +1,5 @@
+"""Tests the vectorised accuracy metrics and the bootstrap against simple implementations of their definitions."""
+
 import math
 from datetime import date
 from statistics import mean
@@ -16,6 +18,7 @@ RELATIONS = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 3), st.integers
 
 
 def metrics_by_definition(relations):
+    """Compute the accuracy metrics with plain loops, from a list of (buyer, score, outcome) tuples."""
     scores = [row[1] for row in relations]
     outcomes = [row[2] for row in relations]
     found = dict.fromkeys(["spearman", "top_decile_capture", *metrics.SELECTION_METRICS], math.nan)

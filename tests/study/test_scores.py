@@ -1,3 +1,5 @@
+"""Tests the scores and outcomes on small ledgers, and tests that no score uses data from its own window or later."""
+
 import math
 from datetime import date
 
@@ -17,10 +19,12 @@ QUARTER = Window("quarter", date(2024, 1, 1))
 
 
 def activity_of(invoices):
+    """Clear `invoices` under the path and the cycle policy, and return them with both results as an `Activity`."""
     return Activity.of(invoices, pl.concat([clear(invoices, "path"), clear(invoices, "cycle")]))
 
 
 def scores_of(invoices, window=QUARTER, reference=50_000):
+    """Clear `invoices`, and return each buyer-supplier pair's scores as computed on the day before `window` starts."""
     return score_rows(slice_history(activity_of(invoices).history(window), window), window, reference)
 
 

@@ -1,4 +1,4 @@
-"""The paper's descriptive tables, against SQL or brute force."""
+"""Tests the study's result tables against independent computations in SQL or by brute force."""
 
 import random
 from collections import Counter
@@ -24,7 +24,11 @@ FRAGMENTS = """FROM contributions JOIN invoices USING (uid)
 
 
 def persistent_relations(place):
-    """Each persistent relation's log-CCA, relief, 30-day relief and mean delay."""
+    """Return a row for each buyer-supplier pair that traded both before and during the second quarter of 2024.
+
+    A row has the log-CCA score, the debt cleared, the debt cleared within 30 days, and the mean days until clearing.
+    The rows are sorted by score.
+    """
     return place.sql(
         f"""SELECT log_cca, coalesce(relief, 0), coalesce(soon, 0), delay FROM scores
             SEMI JOIN (FROM invoices WHERE issue_date BETWEEN '2024-04-01' AND '2024-06-30') USING (debtor, creditor)
