@@ -10,7 +10,7 @@ from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_
 from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import table
 from cca_platform.core.terms import ALERT
-from cca_platform.core.text import figure
+from cca_platform.core.text import format_number
 from cca_platform.drift.signals import RECOMMENDATION
 from cca_platform.pipeline.stages.step import Step
 
@@ -64,7 +64,7 @@ def _describe_exception(partition: Partition) -> Metadata:
     if latest.is_empty():
         return {"exceptions": "none: a week needs the 26 before it"}
     shown = latest.select("measure", "debtor", "creditor", "actual", "expected", "deviation")
-    rows = [(*row[:3], *(figure(value, 2) for value in row[3:])) for row in shown.rows()]
+    rows = [(*row[:3], *(format_number(value, 2) for value in row[3:])) for row in shown.rows()]
     furthest = table(["Measure", "Buyer", "Supplier", "Actual", "Expected", "Usual gaps"], rows)
     return {"week": str(latest["week_start"][0]), "furthest from expectation": furthest}
 

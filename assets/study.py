@@ -7,7 +7,7 @@ from cca_platform.assets.forecasts import forecast_declaration
 from cca_platform.assets.metadata import table
 from cca_platform.clearing.policies import PREFIXES
 from cca_platform.core.terms import HORIZONS
-from cca_platform.core.text import figure, money, percent
+from cca_platform.core.text import format_number, money, percent
 
 
 def _describe_origin(partition: Partition) -> Metadata:
@@ -42,7 +42,7 @@ def _describe_evaluation(partition: Partition) -> Metadata:
     rows = {
         row["score"]: row for row in tables["evaluations"].filter(environment="integrated", outcome="relief").to_dicts()
     }
-    lines = [(name, figure(row["spearman"]), percent(row["best_capture"])) for name, row in rows.items()]
+    lines = [(name, format_number(row["spearman"]), percent(row["best_capture"])) for name, row in rows.items()]
     return {
         "complete": rows["log_cca"]["complete"],
         "persistent relations": rows["log_cca"]["relations"],

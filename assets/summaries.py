@@ -6,7 +6,7 @@ import polars as pl
 from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import plot, table
 from cca_platform.core.terms import HORIZONS
-from cca_platform.core.text import figure, percent
+from cca_platform.core.text import format_number, percent
 from cca_platform.pipeline.graph import REPORT
 
 
@@ -20,9 +20,9 @@ def _describe_horizon(partition: Partition) -> Metadata:
     cells = [
         (
             *(row[name] for name in ("horizon", "score", "complete_windows")),
-            figure(row["median_spearman"]),
+            format_number(row["median_spearman"]),
             row["baseline"],
-            figure(row["median_baseline_spearman"]),
+            format_number(row["median_baseline_spearman"]),
             percent(row["median_relief_share"]),
         )
         for row in rows.iter_rows(named=True)

@@ -7,7 +7,7 @@ from typing import Any
 from cca_platform.core.errors import CcaError
 from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import ALERT, worst_status
-from cca_platform.core.text import figure
+from cca_platform.core.text import format_number
 from cca_platform.drift.signals import MEANINGS, RECOMMENDATION
 from cca_platform.store.database import Store, now
 from cca_platform.store.locks import holding
@@ -51,7 +51,9 @@ def signal_cells(signal: dict[str, Any]) -> list[str]:
         status, centre = f"{status} (lasting)", "frozen_expected"
     elif signal["value"] is None:
         status = "not measured"
-    figures = [figure(signal[name], 0 if signal["signal"] == "mass" else 3) for name in ("value", centre, "limit")]
+    figures = [
+        format_number(signal[name], 0 if signal["signal"] == "mass" else 3) for name in ("value", centre, "limit")
+    ]
     return [signal["signal"], status, *figures, signal["measured_month"]]
 
 

@@ -44,6 +44,15 @@ class Adjustments(NamedTuple):
     cents: Longs
 
 
+class InvoiceDays(NamedTuple):
+    """Holds the dates of each invoice that matter to clearing, as days since 1970-01-01."""
+
+    issue: Ints
+    due: Ints
+    last_day: Ints  # the last day on which the invoice may be cleared
+    pool_end: Ints  # the end of February of the issue year
+
+
 class Stream(NamedTuple):
     """Holds the read-only input of a clearing run as arrays: the invoices and the credit notes and payments.
 
@@ -304,13 +313,10 @@ def starts(owners: Ints, count: int) -> Ints:
     return (np.cumsum(sizes) - sizes).astype(np.int32)
 
 
-def new_stream(
-    edge: Ints, days: tuple[Ints, Ints, Ints, Ints], tail: Ints, head: Ints, adjustments: Adjustments
-) -> Stream:
+def new_stream(edge: Ints, days: InvoiceDays, tail: Ints, head: Ints, adjustments: Adjustments) -> Stream:
     """Build the read-only input of a clearing run, including the lookup arrays that follow from the arguments.
 
-    `edge` gives each invoice's edge, and `tail` and `head` give each edge's debtor and creditor. `days` holds each
-    invoice's issue date, due date, last day on which it may be cleared, and the end of February of its issue year.
+    `edge` gives each invoice's edge, and `tail` and `head` give each edge's debtor and creditor.
     """
     keys = tail.astype(np.int64) * 2**32 + head
     opposite = head.astype(np.int64) * 2**32 + tail
@@ -318,7 +324,7 @@ def new_stream(
     reverse = np.where(keys[found] == opposite, found, -1).astype(np.int32)
     # The offsets usually fit in 16 bits, where numpy uses a fast radix sort. The sort is stable, which also keeps the
     # invoices that expire on one day near each other in memory.
-    offsets = days[2] - days[2].min(initial=NEVER)
+    offsets = days.last_day - days.last_day.min(initial=NEVER)
     smallest_type = np.min_scalar_type(offsets.max(initial=0))
     by_last_day = np.argsort(offsets.astype(smallest_type), kind="stable").astype(np.int32)
     queue_start = starts(edge, len(tail))

@@ -22,6 +22,7 @@ from cca_platform.clearing.book import (
     STOP,
     Adjustments,
     Book,
+    InvoiceDays,
     Log,
     Stream,
     new_book,
@@ -211,7 +212,7 @@ def encode(
     if non_participants:
         absent = invoices.select(involves(non_participants))
         last_day = np.where(absent.to_series().to_numpy(), issue - 1, last_day)
-    days = issue, _int_array(invoices["due_date"]), last_day, february_end[year - years[0]]
+    days = InvoiceDays(issue, _int_array(invoices["due_date"]), last_day, february_end[year - years[0]])
     adjustment_arrays = Adjustments(
         _int_array(adjustments["adjustment_date"]),
         _int_array(adjustments["invoice"]),

@@ -28,13 +28,13 @@ class Policy:
     load_kernel: Callable[[], Kernel]
     kinds: tuple[str, ...]  # the kinds of operation that it can log
     settings: tuple[str, ...] = ()
-    is_papers: bool = False
+    is_from_paper: bool = False
     acts_on_last_days: bool = False  # whether it acts on invoices as they expire; its kernel then also gets `as_of`
 
     @property
     def prefix(self) -> str:
         """Return the prefix of the policy's table names, such as "joint_". It is empty for `path` and `cycle`."""
-        return "" if self.is_papers else f"{self.name}_"
+        return "" if self.is_from_paper else f"{self.name}_"
 
     @property
     def sets_off(self) -> bool:
@@ -86,7 +86,7 @@ _DECLARED = (
         effect="Netting along chains of debt",
         load_kernel=_load_path_kernel,
         kinds=("reciprocal", "open_path"),
-        is_papers=True,
+        is_from_paper=True,
     ),
     Policy(
         "cycle",
@@ -95,11 +95,11 @@ _DECLARED = (
         load_kernel=_load_cycle_kernel,
         kinds=("cycle",),
         settings=("cycle_cap",),
-        is_papers=True,
+        is_from_paper=True,
     ),
 )
 POLICIES = {policy.name: policy for policy in _DECLARED}
-PAPER_POLICIES = tuple(policy.name for policy in _DECLARED if policy.is_papers)
+PAPER_POLICIES = tuple(policy.name for policy in _DECLARED if policy.is_from_paper)
 OTHER_POLICIES = tuple(name for name in POLICIES if name not in PAPER_POLICIES)
 # What outcomes are measured under: each policy, and "integrated", the sum of the paper's two.
 ENVIRONMENTS = (*PAPER_POLICIES, "integrated", *OTHER_POLICIES)

@@ -9,7 +9,16 @@ from cca_platform.clearing.policies import PAPER_POLICIES
 from cca_platform.cli import FINE
 from cca_platform.core.home import Home
 from cca_platform.core.terms import GAINS, SYNTHETIC_LABEL
-from cca_platform.core.text import counted, figure, firm_label, percent, printable, terminal_table, whole, with_interval
+from cca_platform.core.text import (
+    counted,
+    firm_label,
+    format_estimate,
+    format_number,
+    percent,
+    printable,
+    terminal_table,
+    with_interval,
+)
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store.session import Session
 
@@ -41,19 +50,23 @@ def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
     cells = {
         "#": _place(answer, row),
         "Supplier": firm_label(row["supplier"], row["supplier_name"]) + (" (new)" if row["is_new"] else ""),
-        "Added\nrelief": whole(row["added_relief"]),
-        "80%\ninterval": f"{whole(low)} to {whole(high)}" if whole(low) != whole(high) else None,
+        "Added\nrelief": format_estimate(row["added_relief"]),
+        "80%\ninterval": f"{format_estimate(low)} to {format_estimate(high)}"
+        if format_estimate(low) != format_estimate(high)
+        else None,
     }
     cells |= {
-        header: whole(row[name])
+        header: format_estimate(row[name])
         for header, name in zip(("Buyer\npays less", "Supplier\npays less", "Others\npay less"), GAINS, strict=True)
     }
     if answer["ranked_by"] == "forecast":
-        cells |= {f"Forecast,\n{policy}": whole(row[f"expected_relief_{policy}"]) for policy in PAPER_POLICIES}
+        cells |= {
+            f"Forecast,\n{policy}": format_estimate(row[f"expected_relief_{policy}"]) for policy in PAPER_POLICIES
+        }
     if answer["ranked_by"] == "log_cca":
-        cells |= {"CPM": figure(row["cpm"], 1), "log-CCA": figure(row["log_cca"], 1)}
+        cells |= {"CPM": format_number(row["cpm"], 1), "log-CCA": format_number(row["log_cca"], 1)}
     if answer["funding_scenario"]:
-        cells["Funding\nsaved"] = figure(row["scenario_saving"], 2)
+        cells["Funding\nsaved"] = format_number(row["scenario_saving"], 2)
     return cells | {"Share of\npurchases": percent(row["spend_share"], 0)}
 
 

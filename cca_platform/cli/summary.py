@@ -8,7 +8,7 @@ from cca_platform.answers import cautions
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, batch_state, source_name
 from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS, SYNTHETIC_LABEL
-from cca_platform.core.text import abridged, counted, figure, money, percent, printable, terminal_table
+from cca_platform.core.text import abridged, counted, format_number, money, percent, printable, terminal_table
 from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.session import Session
@@ -112,7 +112,7 @@ def _print_backtests(session: Session, plan: Plan) -> None:
         windows = plan.windows[horizon].values()
         complete = sum(window.is_complete(plan.as_of) for window in windows)
         found = (value for score in ("log_cca", "forecast") for value in medians.get((horizon, score), (None, None)))
-        rows.append((horizon, complete, len(windows) - complete, *map(figure, found)))
+        rows.append((horizon, complete, len(windows) - complete, *map(format_number, found)))
     if any(plan.windows.values()):
         print("Median Spearman with future relief over complete windows, each beside its naive baseline:")
         header = ["Horizon", "Complete", "Censored", "log_cca", "past_relief", "forecast", "amount_x_past_rate"]
@@ -134,7 +134,7 @@ def _print_policies(session: Session, plan: Plan, totals: list[dict[str, Any]]) 
     rows = []
     for row in totals:
         price = prices[row["policy"]]
-        waits = figure(price["days_before_due"], 1), figure(price["relief_days"], 0)
+        waits = format_number(price["days_before_due"], 1), format_number(price["relief_days"], 0)
         rows.append(
             [
                 row["policy"],

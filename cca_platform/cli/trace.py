@@ -9,7 +9,7 @@ from cca_platform.clearing.policies import PAPER_POLICIES, POLICIES
 from cca_platform.cli import FINE
 from cca_platform.core.batches import source_name
 from cca_platform.core.home import Home
-from cca_platform.core.text import abridged, figure, firm_label, json_text, money, printable, terminal_table
+from cca_platform.core.text import abridged, firm_label, format_number, json_text, money, printable, terminal_table
 from cca_platform.store.database import Store
 
 SHOWN_ROWS = 25
@@ -22,7 +22,7 @@ def _cell(row: Record, field: str) -> object:
         return money(row[field])
     if field.endswith("_at"):
         return f"{row[field]:%Y-%m-%d %H:%M}"
-    return figure(row[field]) if isinstance(row.get(field), float) else row.get(field)
+    return format_number(row[field]) if isinstance(row.get(field), float) else row.get(field)
 
 
 def _section(title: str, columns: dict[str, str], rows: list[Record], whole: bool = True) -> Iterator[str]:
@@ -99,7 +99,7 @@ def relation_lines(trace: Record, whole: bool) -> Iterator[str]:
     steps = []
     for step in trace["arithmetic"]:
         stored = {True: "same", False: f"DIFFERS: {step['stored']}"}.get(step["agrees"])
-        steps.append(step | {"value": figure(step["value"], 6), "stored": stored})
+        steps.append(step | {"value": format_number(step["value"], 6), "stored": stored})
     columns = {"Step": "name", "Value": "value", "Stored": "stored", "Arithmetic": "formula"}
     yield from _section("The score, worked again", columns, steps)
     columns = {"From": "first_day", "To": "last_day", "Issued": "issued_cents"}

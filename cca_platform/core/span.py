@@ -136,7 +136,7 @@ def _working_days(after: date, through: date) -> int:
     return sum((after + step * DAY).weekday() < 5 for step in range(1, (through - after).days + 1))
 
 
-def month_is_in(days: Days, as_of: date) -> bool:
+def month_can_be_judged(days: Days, as_of: date) -> bool:
     """Return whether the month of `as_of`, the last observed day, has enough data to be judged as a whole month.
 
     `days` has the number of invoices on each day that has any. The answer is yes in three cases. The working days left

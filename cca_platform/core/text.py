@@ -80,12 +80,12 @@ def money(cents: int | float | Decimal | None) -> str:
     return f"{units:,.2f}" if units == round(units, 2) else f"{units:,.3f}"
 
 
-def figure(value: float | None, places: int = 3) -> str:
+def format_number(value: float | None, places: int = 3) -> str:
     """Format a number with thousands separators and `places` decimals, or None as "-"."""
     return "-" if value is None else f"{value:,.{places}f}"
 
 
-def whole(amount: float) -> str:
+def format_estimate(amount: float) -> str:
     """Format an estimated amount, given in currency units, rounded to whole units.
 
     The cents of an estimate carry no information, so they are shown only for non-zero amounts below 10.
@@ -104,7 +104,7 @@ def with_interval(row: Mapping[str, Any], name: str) -> str:
     The bounds are `row[name + "_low"]` and `row[name + "_high"]`. The interval is left out if the low one is None.
     """
     value, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    return figure(value, 2) + ("" if low is None else f" ({low:.2f} to {high:.2f})")
+    return format_number(value, 2) + ("" if low is None else f" ({low:.2f} to {high:.2f})")
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

@@ -24,6 +24,7 @@ from cca_platform.clearing.book import (
     POTENTIALS,
     Adjustments,
     Book,
+    InvoiceDays,
     Log,
     Stream,
     new_book,
@@ -132,7 +133,7 @@ class Trial:
         self.amounts = remaining[kept]
         self.stream = new_stream(
             stream.edge[kept],
-            (stream.issue[kept], stream.due[kept], stream.last_day[kept], stream.pool_end[kept]),
+            InvoiceDays(stream.issue[kept], stream.due[kept], stream.last_day[kept], stream.pool_end[kept]),
             stream.tail,
             stream.head,
             Adjustments(

@@ -66,7 +66,7 @@ def window_cases(history: pl.DataFrame, scores: pl.DataFrame, values: pl.DataFra
     pair = ["debtor", "creditor"]
     rows = values.join(scores.select(*pair, "log_cca", "past_relief", "past_volume"), on=pair, how="left")
     rows = rows.join(history.select(*pair, "cycles"), on=pair, how="left")
-    rows = rows.sort(number_relations(rows)[2])
+    rows = rows.sort(number_relations(rows).relation_of_row)
     past = look_up(history, rows, window)
     amount = rows["issued_cents"].to_numpy() / 100
     cycles = rows["cycles"].cast(pl.Float64).fill_null(0).to_numpy()

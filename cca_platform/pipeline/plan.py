@@ -16,7 +16,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from cca_platform.core.errors import CcaError, NoLedgerError
-from cca_platform.core.span import month_is_in
+from cca_platform.core.span import month_can_be_judged
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.windows import DAY, Window, add_months, list_windows, month_end
 from cca_platform.pipeline.graph import LEDGER, NODES, MethodVersion, Node, method_versions
@@ -121,7 +121,7 @@ class Plan:
             return []
         month = max(self.revision.first_origin + DAY, self.covered_from).replace(day=1)
         keys = []
-        through = month_end(self.as_of) if month_is_in(self.daily_counts, self.as_of) else self.as_of
+        through = month_end(self.as_of) if month_can_be_judged(self.daily_counts, self.as_of) else self.as_of
         while month_end(month) <= through:
             keys.append(f"{month:%Y-%m}")
             month = add_months(month, 1)

@@ -10,7 +10,7 @@ from cca_platform.answers.ranking.conclusions import conclusions
 from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
 from cca_platform.answers.ranking.rank import short_past
 from cca_platform.core.firms import number_relations
-from cca_platform.core.text import firm_label, percent, whole
+from cca_platform.core.text import firm_label, format_estimate, percent
 from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import Pair
 from cca_platform.decisions.routes import routes
@@ -43,7 +43,11 @@ def _to_replay(
 
 def _entry(buyer: str, rows: list[dict[str, Any]], paid: tuple[int, int], currency: str) -> dict[str, Any]:
     less, owed = paid
-    past = f"{whole(less / 100)} {currency} less, {percent(less / owed, 0)} of what it owed" if less else "in full"
+    past = (
+        f"{format_estimate(less / 100)} {currency} less, {percent(less / owed, 0)} of what it owed"
+        if less
+        else "in full"
+    )
     return {
         "name": buyer,
         "past": f"Over the whole ledger, {buyer} would have paid {past}.",
@@ -53,7 +57,7 @@ def _entry(buyer: str, rows: list[dict[str, Any]], paid: tuple[int, int], curren
                 row["why"],
                 *(None if row[name] is None else round(row[name], 1) for name in ("cpm", "log_cca")),
                 *(
-                    [row["ties_with_first"], *(whole(row[name]) for name in ESTIMATE_FIELDS)]
+                    [row["ties_with_first"], *(format_estimate(row[name]) for name in ESTIMATE_FIELDS)]
                     if row["added_relief"] is not None
                     else []
                 ),
@@ -74,7 +78,7 @@ def buyer_facts(
     seen: OriginSnapshot, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
 ) -> dict[str, Any]:
     """Replayed buyers get what `cca rank` gives. The rest keep the paper's order, up to a limit."""
-    scores = seen.scores.sort(number_relations(seen.scores)[2])
+    scores = seen.scores.sort(number_relations(seen.scores).relation_of_row)
     pairs: dict[str, list[Pair]] = {}
     for pair in scores.select("debtor", "creditor").rows():
         pairs.setdefault(pair[0], []).append(pair)
@@ -93,7 +97,7 @@ def buyer_facts(
         entries[buyer] |= {
             "conclusions": conclusions(seen, buyer, rows, simulator, currency, "added_relief")._asdict(),
             "routes": [
-                [route.is_loop, [firm and seen.label(firm) for firm in route.firms], whole(route.cents / 100)]
+                [route.is_loop, [firm and seen.label(firm) for firm in route.firms], format_estimate(route.cents / 100)]
                 for route in found
             ],
         }

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from cca_platform.core.batches import batch_state, source_name
-from cca_platform.core.text import counted, figure, money, percent, printable, with_interval
+from cca_platform.core.text import counted, format_number, money, percent, printable, with_interval
 
 
 def _rounded_money(cents: Any) -> str:
@@ -26,7 +26,7 @@ def environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters |= {"money": money, "rounded_money": _rounded_money, "figure": figure, "percent": percent}
+    made.filters |= {"money": money, "rounded_money": _rounded_money, "figure": format_number, "percent": percent}
     made.filters |= {
         "counted": counted,
         "with_interval": with_interval,

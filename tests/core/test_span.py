@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from cca_platform.core.settings import Method
-from cca_platform.core.span import Span, covered_span, month_is_in
+from cca_platform.core.span import Span, covered_span, month_can_be_judged
 
 FIRST, LAST = date(2023, 1, 1), date(2024, 12, 31)
 
@@ -80,13 +80,15 @@ def test_covered_from_and_as_of_override_the_ends_of_the_span():
 )
 def test_a_month_can_be_judged_once_no_working_day_is_left(last, expected):
     as_of = date.fromisoformat(last)
-    assert month_is_in(daily_counts(daily(last=as_of)), as_of) == expected
+    assert month_can_be_judged(daily_counts(daily(last=as_of)), as_of) == expected
 
 
 def test_a_month_can_be_judged_on_the_first_if_invoices_are_always_dated_the_first():
-    assert month_is_in(daily_counts(day for day in daily() if day.day == 1), date(2024, 12, 1))
-    assert not month_is_in(daily_counts(daily(last=date(2024, 12, 1))), date(2024, 12, 1))
+    assert month_can_be_judged(daily_counts(day for day in daily() if day.day == 1), date(2024, 12, 1))
+    assert not month_can_be_judged(daily_counts(daily(last=date(2024, 12, 1))), date(2024, 12, 1))
 
 
 def test_a_month_with_collapsed_trade_can_be_judged_before_its_end():
-    assert month_is_in(daily_counts(daily() + daily(date(2025, 1, 1), date(2025, 1, 24), per_day=1)), date(2025, 1, 24))
+    assert month_can_be_judged(
+        daily_counts(daily() + daily(date(2025, 1, 1), date(2025, 1, 24), per_day=1)), date(2025, 1, 24)
+    )

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Any
 
 from cca_platform.core.terms import USUAL_TERMS, WAYS_OF_CHOOSING
-from cca_platform.core.text import counted, figure, percent, with_interval
+from cca_platform.core.text import counted, format_number, percent, with_interval
 from cca_platform.decisions.quality import quality_rows
 from cca_platform.pipeline.graph import DECISIONS, NODES
 from cca_platform.pipeline.plan import Plan
@@ -66,7 +66,11 @@ def _tested_scores(answer: dict[str, Any], kinds: list[str]) -> list[str]:
     found = []
     for kind in kinds:
         spearman = answer["accuracy"]["fixed_amount"].get(score, {}).get(kind)
-        how = "is untested" if spearman is None else f"has a median Spearman of {figure(spearman, 2)} (1 is perfect)"
+        how = (
+            "is untested"
+            if spearman is None
+            else f"has a median Spearman of {format_number(spearman, 2)} (1 is perfect)"
+        )
         found.append(f"For a fixed amount and {kind} suppliers, {WAYS_OF_CHOOSING[score]} {how} by the {horizon}.")
     if backtest and backtest["score"] == score and (backtest["baseline_spearman"] or -1) > backtest["spearman"]:
         found.append(f"On total relief the naive baseline, {backtest['baseline']}, ranks better than it.")

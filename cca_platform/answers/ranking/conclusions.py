@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from cca_platform.answers.ranking.advice import IN_MONEY, TIE
 from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
 from cca_platform.core.terms import GAINS
-from cca_platform.core.text import abridged, whole
+from cca_platform.core.text import abridged, format_estimate
 from cca_platform.decisions.estimates import LAPSE_DAYS, OrderSimulator
 
 Rows = list[dict[str, Any]]
@@ -39,9 +39,13 @@ def _choice(rows: Rows, by: str, slight: float) -> str:
 
 def _split(buyer: str, first: dict[str, Any], currency: str) -> str:
     def change(field: str) -> str:
-        return f"{whole(abs(first[field]))} {'less' if first[field] > 0 else 'more'}" if first[field] else "the same"
+        return (
+            f"{format_estimate(abs(first[field]))} {'less' if first[field] > 0 else 'more'}"
+            if first[field]
+            else "the same"
+        )
 
-    added, low, high = (whole(first[f"added_relief{end}"]) for end in ("", "_low", "_high"))
+    added, low, high = (format_estimate(first[f"added_relief{end}"]) for end in ("", "_low", "_high"))
     own, suppliers, others = map(change, GAINS)
     probably = "" if low == high else f", probably {low} to {high}"
     return (
@@ -65,8 +69,9 @@ def _own_part(buyer: str, rows: Rows, slight: float, has_receivables: bool) -> s
     if (gap := max(own) - first["buyer_pays_less"]) > slight:
         is_clear = gap > max(row["added_relief_high"] - row["added_relief"] for row in (first, best))
         return (
-            f"For {buyer} itself, {best['supplier']} {'is' if is_clear else 'may be'} better: {whole(max(own))} less to"
-            f" pay, against {whole(first['buyer_pays_less'])}." + ("" if is_clear else " That gap is within the error.")
+            f"For {buyer} itself, {best['supplier']} {'is' if is_clear else 'may be'} better:"
+            f" {format_estimate(max(own))} less to pay, against {format_estimate(first['buyer_pays_less'])}."
+            + ("" if is_clear else " That gap is within the error.")
         )
     if max(added) - min(added) > slight >= max(own) - min(own):
         return f"{buyer} pays about as much less with each of them: the choice matters to the network, not to {buyer}."
