@@ -3,7 +3,7 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 READY := .venv/.ready
 
-.PHONY: install demo test test-integration test-slow test-cluster lint docs
+.PHONY: install demo test test-integration test-slow test-cluster record-versions lint docs
 
 install: $(READY)
 
@@ -37,6 +37,9 @@ test-slow: $(READY)
 test-cluster: $(READY) .venv-cluster/.ready
 	ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -y -qq postgresql; }
 	.venv-cluster/bin/pytest -m cluster
+
+record-versions: $(READY)
+	$(BIN)/pytest tests/versions --record-versions
 
 lint: $(READY)
 	$(BIN)/ruff check .

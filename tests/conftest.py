@@ -14,6 +14,10 @@ settings.load_profile("seeded")
 os.environ.pop("CCA_HOME", None)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--record-versions", action="store_true", help="rewrite the records in tests/versions")
+
+
 @pytest.fixture
 def home(tmp_path):
     return ScratchHome(tmp_path / "home")
@@ -48,7 +52,9 @@ def study(finished, tmp_path):
 @pytest.fixture(scope="session")
 def decided(finished, tmp_path_factory):
     """Return a home to read that is like `finished`, but also has the decision back-test."""
-    return made_once(tmp_path_factory, "decided", lambda home: finished.copy_to(home.root).cca("run", "--decisions"))
+    return made_once(
+        tmp_path_factory, "decided", lambda home: finished.copy_to(home.root).with_dagster.cca("run", "--decisions")
+    )
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Each private part of a library that we use, pinned to what we assume of it. docs/architecture.md says why."""
+"""Tests what we assume of each private part of a library that we use. docs/architecture.md says why we use them."""
 
 import inspect
 import json
@@ -10,16 +10,17 @@ import numpy as np
 import polars as pl
 import pytest
 import sqlalchemy
+from dagster._annotations import is_public
 from homes import ROOT
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from cca_platform.clearing.path import _clear_days
 from cca_platform.core.home import Home
-from cca_platform.expectations.runner import run_suites
-from cca_platform.expectations.suite import Suite, equal
+from cca_platform.dagster_internals import PooledEventLog
+from cca_platform.expectations import gx
+from cca_platform.expectations.rules import columns_equal
 from cca_platform.forecast import learners
 from cca_platform.forecast.parameters import sum_trees
-from cca_platform.runtime.event_log import PooledEventLog
 from cca_platform.runtime.instance import open_instance
 
 
@@ -30,6 +31,34 @@ def test_the_library_is_bounded_at_a_minor_version(name):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["cluster"]
     assert any(re.fullmatch(rf"{name}>=[\d.]+,<\d+\.\d+", each) for each in wanted)
+
+
+def sources_outside_dagster_internals():
+    files = [file for name in ("cca_platform", "assets", "sensors") for file in (ROOT / name).rglob("*.py")]
+    return {file.relative_to(ROOT): file.read_text() for file in files if file.name != "dagster_internals.py"}
+
+
+def test_only_one_module_names_dagsters_private_modules_and_tags():
+    private = re.compile(r'dagster\._|"\.dagster/|"dagster/(asset_partition|partition"|\w*(data|code)_version)')
+    assert [file for file, text in sources_outside_dagster_internals().items() if private.search(text)] == []
+
+
+def test_only_one_module_uses_the_private_members_of_a_dagster_instance():
+    members = {
+        name
+        for text in sources_outside_dagster_internals().values()
+        for name in re.findall(r"(?<![\w.])(?:\w+\.)?instance\.(\w+)", text)
+        if hasattr(dg.DagsterInstance, name)
+    }
+    assert "get_run_records" in members
+    assert [name for name in members if not is_public(inspect.getattr_static(dg.DagsterInstance, name))] == []
+
+
+def test_the_architecture_page_lists_everything_in_dagster_internals():
+    source = (ROOT / "cca_platform/dagster_internals.py").read_text()
+    used = {*re.findall(r"(?:instance|result|definitions)\.(\w+)", source), *re.findall(r"dagster\._[\w.]+", source)}
+    page = (ROOT / "docs/architecture.md").read_text()
+    assert [name for name in sorted(used) if name not in page] == []
 
 
 def test_the_event_log_reuses_its_connection_and_plain_dagster_reads_what_it_wrote(tmp_path):
@@ -51,7 +80,7 @@ def test_the_event_log_reuses_its_connection_and_plain_dagster_reads_what_it_wro
 
 
 def test_gx_does_not_hash_the_frame():
-    [result] = run_suites([Suite("two columns", pl.DataFrame({"a": [1], "b": [1]}), [equal("a", "b")])]).results
+    [result] = gx.validate("two columns", pl.DataFrame({"a": [1], "b": [1]}), [columns_equal("a", "b")]).gx_results
     assert list(result["meta"]["batch_markers"]) == ["ge_load_time"]
 
 
@@ -73,7 +102,7 @@ def test_numba_caches_kernels_under_the_digest_of_their_whole_package():
 
 @pytest.mark.cluster
 def test_dagster_celery_takes_the_function_that_submits_a_step():
-    from cca_platform.runtime import cluster
+    from cca_platform.cluster import executor
 
-    assert list(inspect.signature(cluster.core_celery_execution_loop).parameters)[2] == "step_execution_fn"
-    assert "_submit_task" in inspect.getsource(cluster.CeleryExecutor.execute)
+    assert list(inspect.signature(executor.core_celery_execution_loop).parameters)[2] == "step_execution_fn"
+    assert "_submit_task" in inspect.getsource(executor.CeleryExecutor.execute)

@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import dagster as dg
+import pytest
 from homes import ROOT
 
 from cca_platform.definitions import defs
@@ -41,6 +42,7 @@ def test_every_package_is_installed():
     assert listed == sorted(".".join(folder.relative_to(ROOT).parts) for folder in folders)
 
 
+@pytest.mark.integration
 def test_help_imports_nothing_heavy():
     code = (
         "import sys, cca_platform.cli; print({'dagster', 'duckdb', 'polars', 'numpy', 'pydantic'} & set(sys.modules))"

@@ -13,7 +13,7 @@ def method_versions_json(node: Node) -> str:
     return json.dumps([asdict(method) for method in method_versions(node.key)])
 
 
-def _parse(text: str) -> tuple[MethodVersion, ...]:
+def parse_method_versions(text: str) -> tuple[MethodVersion, ...]:
     return tuple(
         MethodVersion(each["asset"], each["version"], tuple(each["settings"]), tuple(each["additions"]))
         for each in json.loads(text)
@@ -42,7 +42,7 @@ def is_of_an_earlier_method(session: Session, plan: Plan, node: Node) -> bool:
         return True
     rows = session.rows("SELECT partition_key, method_versions FROM partitions WHERE asset = ?", node.key)
     wanted = set(plan.keys(node))
-    stored = {key: _parse(text) for key, text in rows if key in wanted}
+    stored = {key: parse_method_versions(text) for key, text in rows if key in wanted}
     has_changed = any(methods != method_versions(node.key) for methods in stored.values())
     return has_changed and all(
         plan.stored[node.key, key] == plan.fingerprint(node, key, methods) for key, methods in stored.items()

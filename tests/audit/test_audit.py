@@ -1,12 +1,16 @@
+"""Tests that `cca audit` finds each kind of tampering and accepts an upgrade, and that `cca trace` adds up."""
+
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 import pytest
 from homes import ROOT, assert_same_results
-from ledgers import CIRCLE, FIRMS, trading
+from ledgers import CIRCLE, FIRMS, ledger, trading
 
+from cca_platform.pipeline.graph import NODES
 from cca_platform.store.tables import TABLES
 
 # For each public table: a column to change, and how to give a copied row a new key.
@@ -19,45 +23,55 @@ TAMPERING = {
     "scores": ("past_volume = past_volume + 0.01", "'Nobody' AS creditor"),
     "evaluations": ("relations = relations + 1", "'decade' AS horizon"),
 }
+# A table is recomputed from the stored tables before it. So tables share an audit only if neither feeds the other.
+AUDITED_TOGETHER = [("invoices", "rejected_rows", "origins", "evaluations"), ("operations", "contributions", "scores")]
 
 
-def keys_of(place, table, rowid):
+def key_of_row(home, table, rowid):
     key = TABLES[table].key
-    [row] = place.sql(f"SELECT {', '.join(f'{name}::VARCHAR' for name in key)} FROM {table} WHERE rowid = {rowid}")
+    [row] = home.sql(f"SELECT {', '.join(f'{name}::VARCHAR' for name in key)} FROM {table} WHERE rowid = {rowid}")
     return dict(zip(key, row, strict=True))
 
 
-def found(findings, table, key):
+def problems_of(findings, table, key):
     return [
         each["problem"]
         for each in findings
-        if each["table"] == table and {k: str(v) for k, v in each["key"].items()} == key
+        if each["table"] == table and {name: str(value) for name, value in each["key"].items()} == key
     ]
 
 
-@pytest.mark.parametrize("table", TAMPERING)
-def test_a_changed_a_deleted_and_an_added_row_are_each_found(table, study):
-    if table == "rejected_rows":
-        study.load(CIRCLE.with_columns(-CIRCLE["amount_cents"]), name="credit notes.csv")
+def tamper_with(home, table):
+    """Change one row of the table, delete a second and add a copy of a third. Return those three rows' keys."""
     change, new_key = TAMPERING[table]
-    changed, deleted, copied = (rowid for (rowid,) in study.sql(f"SELECT rowid FROM {table} ORDER BY rowid LIMIT 3"))
-    keys = [keys_of(study, table, rowid) for rowid in (changed, deleted)]
-    study.sql(f"INSERT INTO {table} SELECT * REPLACE ({new_key}) FROM {table} WHERE rowid = {copied}", write=True)
-    keys.append(keys_of(study, table, f"(SELECT max(rowid) FROM {table})"))
-    study.sql(
+    changed, deleted, copied = (rowid for (rowid,) in home.sql(f"SELECT rowid FROM {table} ORDER BY rowid LIMIT 3"))
+    keys = [key_of_row(home, table, rowid) for rowid in (changed, deleted)]
+    home.sql(f"INSERT INTO {table} SELECT * REPLACE ({new_key}) FROM {table} WHERE rowid = {copied}", write=True)
+    keys.append(key_of_row(home, table, f"(SELECT max(rowid) FROM {table})"))
+    home.sql(
         f"UPDATE {table} SET {change} WHERE rowid = {changed}; DELETE FROM {table} WHERE rowid = {deleted}", write=True
     )
-    findings = study.cca("audit", "--json", code=3).json["findings"]
-    assert any(problem.startswith(f"{change.split()[0]} is ") for problem in found(findings, table, keys[0]))
-    assert "the row is missing" in found(findings, table, keys[1])
-    assert "the row should not exist" in found(findings, table, keys[2])
+    return keys
 
 
-def test_a_changed_source_file_and_a_broken_chain_are_found(study):
-    [source] = (study.root / "sources").glob("*/*")
+@pytest.mark.parametrize("tables", AUDITED_TOGETHER, ids=" ".join)
+def test_a_changed_a_deleted_and_an_added_row_are_each_found(tables, small):
+    if "rejected_rows" in tables:
+        small.load(CIRCLE.with_columns(-CIRCLE["amount_cents"]), name="credit notes.csv")
+    keys = {table: tamper_with(small, table) for table in tables}
+    findings = small.cca("audit", "--json", code=3).json["findings"]
+    for table, (changed, deleted, added) in keys.items():
+        column = TAMPERING[table][0].split()[0]
+        assert any(problem.startswith(f"{column} is ") for problem in problems_of(findings, table, changed)), table
+        assert "the row is missing" in problems_of(findings, table, deleted), table
+        assert "the row should not exist" in problems_of(findings, table, added), table
+
+
+def test_a_changed_source_file_and_a_broken_chain_are_found(small):
+    [source] = (small.root / "sources").glob("*/*")
     source.write_bytes(source.read_bytes() + b"\n")
-    study.sql("DELETE FROM publications WHERE publication = 5; UPDATE batches SET file_name = 'other.csv'", write=True)
-    shown = study.cca("audit", code=3).out
+    small.sql("DELETE FROM publications WHERE publication = 5; UPDATE batches SET file_name = 'other.csv'", write=True)
+    shown = small.cca("audit", code=3).out
     for expected in (
         "no longer has its SHA-256",
         "[publication=6]: the chain",
@@ -111,55 +125,55 @@ def test_an_invoice_traces_to_what_consumed_it(finished):
     assert "either --uid" in finished.cca("trace", "--buyer", "Firm A", code=2).err
 
 
-def test_the_auditors_walk_through_runs(study, monkeypatch):
+def test_the_auditors_walk_through_runs(small, monkeypatch):
     """On the tests' ledger, with its names in place of the demo's."""
-    monkeypatch.chdir(study.root.parent)
+    monkeypatch.chdir(small.root.parent)
     page = (ROOT / "docs/audit.md").read_text()
     commands = re.findall(r"^cca (.*)$", "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)), re.MULTILINE)
-    supplier = study.table("scores").filter(horizon="quarter", debtor=FIRMS[0]).sort("past_volume")["creditor"][-1]
+    supplier = small.table("scores").filter(horizon="quarter", debtor=FIRMS[0]).sort("past_volume")["creditor"][-1]
     names = {"Birch Energy": FIRMS[0], "Kestrel Packaging": supplier, "SYNTHETIC-20000": "u02000"}
     assert len(commands) >= 6
     for command in commands:
-        shown = study.cca(*(names.get(word, word) for word in shlex.split(command, comments=True))).out
+        shown = small.cca(*(names.get(word, word) for word in shlex.split(command, comments=True))).out
         if command == "audit":
             names["DIGEST"] = shown.split()[-1]
     assert Path("scores.xlsx").exists()
 
 
-def test_models_are_held_against_the_calendar_and_the_chain(study):
+def test_models_are_held_against_the_calendar_and_the_chain(small):
     last = "horizon = 'quarter' AND origin_date = '2024-12-31' AND model = 'forecast'"
-    study.sql(f"UPDATE models SET training_origins = training_origins[2:] WHERE {last}", write=True)
-    study.sql("UPDATE models SET seed = 7 WHERE horizon = 'month'", write=True)
-    shown = study.cca("audit", code=3).out
+    small.sql(f"UPDATE models SET training_origins = training_origins[2:] WHERE {last}", write=True)
+    small.sql("UPDATE models SET seed = 7 WHERE horizon = 'month'", write=True)
+    shown = small.cca("audit", code=3).out
     assert "[horizon=quarter, origin_date=2024-12-31, model=forecast]: closed_labels_only fails" in shown
     assert "[models=models/month/2024-12-31]: it is not what was published" in shown
 
 
-def test_only_a_refit_vouches_for_parameters_and_the_audit_says_so(study):
-    plain = study.cca("audit", "--json").json
+def test_only_a_refit_vouches_for_parameters_and_the_audit_says_so(small):
+    plain = small.cca("audit", "--json").json
     assert "models" not in plain["tables_checked"]
     assert any("--refit" in what for what in plain["not_checked"])
     changed = "replace(parameters, '\"ceiling\":1.0', '\"ceiling\":0.9')"
-    study.sql(
+    small.sql(
         f"UPDATE models SET parameters = {changed} WHERE horizon = 'quarter' AND origin_date = '2024-12-31'", write=True
     )
-    refitted = study.cca("audit", "--refit", "--json", code=3).json
+    refitted = small.cca("audit", "--refit", "--json", code=3).json
     assert "models" in refitted["tables_checked"]
     key = {"horizon": "quarter", "origin_date": "2024-12-31", "model": "forecast"}
     assert [each["key"] for each in refitted["findings"] if each["problem"].startswith("parameters is")] == [key]
 
 
-def test_superseded_rows_cannot_be_changed_removed_or_added(study):
-    study.load(trading()[-1].with_columns(pl.col("amount_cents") + 1), "--amend", name="fix.csv")
-    study.cca("audit")
-    study.sql(
+def test_superseded_rows_cannot_be_changed_removed_or_added(small):
+    small.load(trading()[-1].with_columns(pl.col("amount_cents") + 1), "--amend", name="fix.csv")
+    small.cca("audit")
+    small.sql(
         """UPDATE superseded_invoices SET amount_cents = 1;
            DELETE FROM superseded_evaluations WHERE rowid = (SELECT min(rowid) FROM superseded_evaluations);
            UPDATE superseded_scores SET superseded_because = 'no reason';
            INSERT INTO superseded_invoices SELECT * REPLACE ('2020-01-01' AS superseded_at) FROM superseded_invoices""",
         write=True,
     )
-    findings = study.cca("audit", "--json", code=3).json["findings"]
+    findings = small.cca("audit", "--json", code=3).json["findings"]
     assert {each["table"] for each in findings} == {
         f"superseded_{name}" for name in ("invoices", "evaluations", "scores")
     }
@@ -172,5 +186,56 @@ def test_a_run_does_not_use_a_changed_model_again(study):
     other = "SELECT min(parameters) FROM models WHERE horizon = 'month' AND model = 'forecast'"
     study.sql(f"UPDATE models SET parameters = ({other}) WHERE {latest}", write=True)
     assert study.sql(stored) != honest
-    study.load("uid,debtor,creditor,amount,issue_date,due_date\nlate,Firm A,Firm B,5,2024-12-31,2025-01-30\n")
+    study.run_until("quarter/forecasts", ledger("A B 5 2024-12-31 2025-01-30"), name="late.csv")
+    assert study.sql(
+        "SELECT revision FROM partitions WHERE asset = 'quarter/forecasts' AND partition_key = '2024-09-30'"
+    ) == [(2,)]
     assert study.sql(stored) == honest
+
+
+@pytest.fixture
+def upgraded(home, monkeypatch):
+    """Return a home that is up to date, and a function that changes or adds an asset as a new release would."""
+    home.load(CIRCLE)
+
+    def change_asset(node):
+        monkeypatch.setitem(NODES, node.key, node)
+
+    return home, change_asset
+
+
+def test_an_asset_that_an_upgrade_adds_is_not_a_finding_until_a_run_has_skipped_it(upgraded):
+    home, change_asset = upgraded
+    change_asset(replace(NODES["network_context"], key="new/network_context"))
+    audit = home.cca("audit", "--json").json
+    assert any("new/network_context: an earlier release" in what for what in audit["not_checked"])
+    home.run_until("new/network_context").cca("audit")
+    home.sql("DELETE FROM partitions WHERE asset = 'new/network_context'", write=True)
+    [finding] = home.cca("audit", "--json", code=3).json["findings"]
+    assert finding["key"] == {"asset": "new/network_context"}
+
+
+@pytest.mark.parametrize(
+    ("asset", "change"),
+    [
+        ("path_contributions", {"version": 2}),
+        ("path_contributions", {"additions": ("new_column",)}),
+        ("path_contributions", {"settings": ("non_participants", "grace_days", "cycle_cap")}),
+        ("bridge_audit", {"inputs": ("path_contributions", "cycle_contributions", "joint_contributions")}),
+        ("atomic_ledger", {"version": 2}),
+    ],
+)
+def test_a_changed_method_leaves_an_asset_unchecked_but_is_not_a_finding(upgraded, asset, change):
+    home, change_asset = upgraded
+    change_asset(replace(NODES[asset], **change))
+    audit = home.cca("audit", "--json").json
+    assert not {NODES[asset].tables[0], "cohorts"} & set(audit["tables_checked"])
+    assert ("network_context" in audit["tables_checked"]) == (asset != "atomic_ledger")
+
+
+def test_an_asset_that_was_out_of_date_before_an_upgrade_is_still_a_finding(upgraded):
+    home, change_asset = upgraded
+    home.run_until("atomic_ledger", ledger("X Y 1.00 2025-01-02 2025-01-31").with_columns(uid=pl.lit("x")), "x.csv")
+    change_asset(replace(NODES["path_contributions"], version=2))
+    findings = home.cca("audit", "--json", code=3).json["findings"]
+    assert {"asset": "path_contributions"} in [each["key"] for each in findings]

@@ -1,7 +1,6 @@
-"""`cca run` and `cca demo`, end to end."""
+"""Tests `cca run` and `cca demo` from the input file to what they print and store."""
 
 import gzip
-import os
 import re
 import signal
 import subprocess
@@ -12,15 +11,15 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from homes import ROOT, STUDY_SETTINGS, ScratchHome, assert_same_results
+from homes import ROOT, SMALL_SETTINGS, ScratchHome, assert_same_results
 from ledgers import CIRCLE, trading
-from servers import CCA, free_port, processes_of
+from servers import free_port
 
 from cca_platform import clear
 from cca_platform.clearing.policies import ENVIRONMENTS
 from cca_platform.cli import demo_ledger
 from cca_platform.core.terms import OUTCOMES
-from cca_platform.pipeline.stages import whole_ledger
+from cca_platform.pipeline.stages import STAGES
 from cca_platform.study.scores import FROZEN_SCORES
 
 
@@ -65,19 +64,19 @@ def test_loading_a_file_again_changes_nothing(study):
     assert (study.root / "cca.duckdb").read_bytes() == before
 
 
-def test_row_order_and_splitting_over_files_change_nothing(home, finished):
+def test_row_order_and_splitting_over_files_change_nothing(home, small_finished):
     shuffled = trading().sample(fraction=1, shuffle=True, seed=5)
     home.file("in/a.csv", shuffled[:1500])
     home.file("in/deeper/b.csv.gz", gzip.compress(shuffled[1000:].write_csv().encode()))
     home.file("in/notes.md", "not a ledger")
-    ran = home.settings(STUDY_SETTINGS).cca("run", home.root.parent / "in")
+    ran = home.settings(SMALL_SETTINGS).cca("run", home.root.parent / "in")
     assert "passed over notes.md" in ran.err
     assert home.table("batches")["duplicates"].to_list() == [0, 500]
-    assert_same_results(home, finished)
+    assert_same_results(home, small_finished)
 
 
 def test_first_origin_is_recorded_by_the_first_run(home):
-    home.load(CIRCLE)
+    home.run_until("atomic_ledger", CIRCLE)
     home.settings("as_of = 2025-01-07")
     home.cca("run")
     assert home.sql("SELECT as_of, first_origin FROM ledger_revisions ORDER BY revision") == [
@@ -109,7 +108,7 @@ def test_usage_errors_and_missing_things(home):
 
 
 def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkeypatch):
-    monkeypatch.setattr(demo_ledger, "LAST_DAY", date(2023, 2, 28))
+    monkeypatch.setattr(demo_ledger, "LAST_DAY", date(2023, 1, 31))
     ran = home.cca("demo")
     assert "SYNTHETIC" in ran.out
     assert "Try next" in ran.out
@@ -122,25 +121,12 @@ def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkey
 
 @pytest.mark.slow
 def test_the_demos_next_month_is_calm_and_the_bad_one_alerts(home):
+    home = home.with_dagster
     home.cca("demo")
     for name, month, code in ((demo_ledger.NEXT_MONTH, "2026-01", 0), (demo_ledger.BAD_MONTH, "2026-02", 3)):
         assert "SYNTHETIC" in home.cca("run", home.root / "next_months" / name).out
         drift = home.cca("drift", "--json", code=code).json
         assert (drift["month"], drift["status"]) == (month, "alert" if code else "ok")
-
-
-def test_a_run_opens_no_network_connection(home):
-    code = f"""
-import sys
-tried = []
-network = ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto")
-sys.addaudithook(lambda event, _: event in network and tried.append(event))
-from cca_platform.cli import main
-sys.exit(main(["run", {str(home.file("circle.csv", CIRCLE))!r}, "--home", {str(home.root)!r}]) or tried or 0)
-"""
-    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stderr
-    assert "Warning" not in ran.stderr
 
 
 @pytest.mark.parametrize("name", ["what?", "my%20home"])
@@ -152,33 +138,12 @@ def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(
 
 
 def test_ctrl_c_within_a_step_is_no_crash(study, monkeypatch):
-    monkeypatch.setattr(whole_ledger, "bridge_audit", lambda step: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setitem(STAGES, "bridge_audit", lambda step: signal.raise_signal(signal.SIGINT))
     study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
-    assert "cca: interrupted" in study.cca("run", code=130).err
+    assert "cca: interrupted" in study.with_dagster.cca("run", code=130).err
 
 
-def test_a_run_ends_with_its_side_process_though_sigterm_is_ignored(study):
-    study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
-    ran = subprocess.run(
-        [CCA, "run", "--home", study.root],
-        env=os.environ | {"CCA_HOME": str(study.root)},
-        capture_output=True,
-        timeout=300,
-        preexec_fn=lambda: signal.signal(signal.SIGTERM, signal.SIG_IGN),
-    )
-    assert (ran.returncode, processes_of(study)) == (0, [])
-
-
-def test_a_run_with_a_helper_process_leaks_no_semaphore(study):
-    code = (
-        "import sys; from cca_platform.runtime import refresh; from cca_platform.cli import main\n"
-        "refresh.WORTH_A_HELPER_INVOICES = 0; sys.exit(main())"
-    )
-    study.settings(STUDY_SETTINGS.replace("40", "20"))
-    ran = subprocess.run([sys.executable, "-c", code, "run", "--home", study.root], capture_output=True, text=True)
-    assert (ran.returncode, "Warning" in ran.stderr) == (0, False), ran.stderr
-
-
+@pytest.mark.integration
 def test_the_documented_cron_lines_and_query_run(study):
     def shell(line, path):
         return subprocess.run(

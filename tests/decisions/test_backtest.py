@@ -1,10 +1,8 @@
 """Tests the back-test of supplier choices, and what `cca rank`, the report and the audit say about it."""
 
-import shutil
 from datetime import date
 
 import polars as pl
-from homes import ScratchHome
 from ledgers import FIRMS, ledger, trading
 from twins import true_gains
 
@@ -61,13 +59,14 @@ def test_rank_and_the_report_quote_the_back_test_only_where_it_applies(decided):
 
 
 def test_late_data_stops_outdated_quarters_being_quoted_and_the_audit_recomputes_the_back_test(decided, tmp_path):
-    shutil.copytree(decided.root, tmp_path / "home")
-    place = ScratchHome(tmp_path / "home")
-    place.load(ledger("P Q 5 2024-07-01 2024-07-31"))
-    assert "over 2 quarters" in place.cca(*RANK_COMMAND).out
-    status = place.cca("status", "--json").json
+    home = decided.copy_to(tmp_path / "home")
+    home.load(ledger("P Q 5 2024-07-01 2024-07-31"))
+    assert "over 2 quarters" in home.cca(*RANK_COMMAND).out
+    status = home.cca("status", "--json").json
     assert status["up_to_date"]
     assert any("decision back-test is missing or out of date at 2024-03-31" in each for each in status["warnings"])
-    assert any("runs only on request" in each for each in place.cca("audit", "--json").json["not_checked"])
-    place.sql("UPDATE decision_choices SET true_added_relief_cents = 1 WHERE origin_date = '2023-09-30'", write=True)
-    assert {each["table"] for each in place.cca("audit", "--json", code=3).json["findings"]} == {"decision_choices"}
+    home.sql("UPDATE decision_choices SET true_added_relief_cents = 1 WHERE origin_date = '2023-09-30'", write=True)
+    audit = home.cca("audit", "--json", code=3).json
+    assert {each["table"] for each in audit["findings"]} == {"decision_choices"}
+    assert {each["key"]["origin_date"] for each in audit["findings"] if each["key"]} == {"2023-09-30"}
+    assert any("runs only on request" in each for each in audit["not_checked"])

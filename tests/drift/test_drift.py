@@ -169,7 +169,9 @@ def webhook_receiver(statuses):
             server.shutdown()
 
 
+@pytest.mark.integration
 def test_an_alert_fails_a_check_exits_3_and_is_posted_until_the_webhook_accepts_it(study):
+    study = study.with_dagster
     later = trading(last=date(2025, 2, 3)).filter(pl.col("issue_date").dt.year() == 2025)
     with webhook_receiver([500, 500, 200]) as (address, posts):
         study.add_settings(f'alert_webhook = "{address}"')

@@ -1,5 +1,6 @@
-"""Each check is shown to fail, and the stored data to stay."""
+"""Shows that each check can fail, and that the stored data then stays as it was."""
 
+import json
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -8,26 +9,31 @@ from itertools import pairwise
 import dagster as dg
 import polars as pl
 import pytest
-from homes import assert_same_results
+from homes import assert_same_results, without_dagster_and_gx
 from ledgers import CIRCLE
 
 from cca_platform import CcaError
+from cca_platform.assets.catalog import ASSETS
 from cca_platform.clearing.engine import Clearing
 from cca_platform.core.home import Home
 from cca_platform.core.terms import SET_OFF_IDENTITIES
-from cca_platform.expectations.runner import run_suites
-from cca_platform.expectations.tables import RISING, table_suites
+from cca_platform.expectations import gx, in_polars
+from cca_platform.expectations.rules import RISING
+from cca_platform.expectations.tables import check_tables
 from cca_platform.forecast import backtest, models
-from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.checks import ChecksFailedError
+from cca_platform.pipeline.graph import LEDGER, LOGS, NODES
 from cca_platform.pipeline.load import prepare
+from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.pipeline.plan import Run
+from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import by_origin
-from cca_platform.runtime.assembly import ASSETS
 from cca_platform.runtime.launcher import Launcher
 from cca_platform.store.tables import TABLES
 from cca_platform.study import metrics
 from cca_platform.study.activity import Activity
 
+NOT_ABOUT_RANGES = ("the declared columns and types", "finite numbers")
 FIRST = pl.int_range(pl.len()) == 0
 
 
@@ -82,30 +88,79 @@ CORRUPTIONS = {
 }
 
 
-def failed_checks(place, asset, keys=("",), ops=None):
-    """Materialise one asset, see it fail, and give the asset checks that Dagster recorded as failed."""
-    launcher = Launcher(Home(place.root), "test")
+def recorded_failures(home):
+    return [name for (name,) in home.sql("SELECT check_name FROM check_results WHERE NOT passed ORDER BY 1")]
+
+
+def failed_checks(home, asset, *keys):
+    """Run one step, see it fail, and return what each failed check saw, as lines of `subject | expected | seen`."""
+    with pytest.raises(ChecksFailedError, match="stored data stays") as error:
+        Runner(home.store, "test").run_step(NODES[asset], list(keys or [""]))
+    failed = {
+        name: "\n".join(f"{each.subject} | {each.expected} | {each.seen}" for each in result.failures)
+        for name, result in error.value.report.results.items()
+        if result.failures
+    }
+    assert sorted(failed) == recorded_failures(home)
+    return failed
+
+
+def failed_asset_checks(home, launch):
+    """Call `launch` with a Dagster launcher, see it fail, and return the UI's table of each failed check."""
+    launcher = Launcher(Home(home.root), "test")
     with pytest.raises(CcaError, match="stored data stays"):
-        launcher.execute(Run(NODES[asset].job, (asset,), keys), ops)
+        launch(launcher)
     [run] = launcher.instance.get_runs(limit=1)
     events = launcher.instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    launcher.close()
     evaluations = [event.dagster_event.event_specific_data for event in events]
     failed = {each.check_name: each.metadata["values seen"].value for each in evaluations if not each.passed}
-    launcher.close()
-    assert sorted(failed) == [
-        name for (name,) in place.sql("SELECT check_name FROM check_results WHERE NOT passed ORDER BY 1")
-    ]
+    assert sorted(failed) == recorded_failures(home)
     return failed
+
+
+def corrupt_the_log(monkeypatch, corrupt):
+    honest = Clearing.tables
+    monkeypatch.setattr(Clearing, "tables", lambda clearing: corrupt(honest(clearing)))
 
 
 @pytest.mark.parametrize("identity", CORRUPTIONS)
 def test_a_corrupt_log_fails_its_identity(identity, study, finished, monkeypatch):
-    honest = Clearing.tables
-    monkeypatch.setattr(Clearing, "tables", lambda clearing: CORRUPTIONS[identity](honest(clearing)))
-    failed = failed_checks(study, "path_contributions")
+    corrupt_the_log(monkeypatch, CORRUPTIONS[identity])
+    with without_dagster_and_gx():
+        failed = failed_checks(study, "path_contributions")
     assert "rows fail, such as" in failed[identity]
     assert identity not in ("relief_split", "instructions") or list(failed) == [identity]
     assert_same_results(study, finished)
+
+
+def test_dagster_shows_a_corrupt_log_and_which_library_found_each_fault(study, finished, monkeypatch):
+    corrupt_the_log(monkeypatch, in_first_row("contributions", "consumed_cents", lambda cents: cents * 0))
+    run = Run("clear_ledger", ("path_contributions",), ("",))
+    failed = failed_asset_checks(study, lambda launcher: launcher.execute(run))
+
+    def failures(check):
+        rows = [line.replace("`", "").split("|") for line in failed[check].splitlines() if "FAILED" in line]
+        return [(row[2].strip(), row[3].strip(), row[5].strip()) for row in rows]
+
+    assert failures("schema_and_ranges") == [("contributions", "least consumed_cents >= 1", "Great Expectations")]
+    assert failures("fragment_sums") == [
+        ("for each leg, cents of the fragments = cents of the operation", "left = right", "Polars"),
+        ("fragment_sums, over the whole log", "left_total = right_total", "Great Expectations"),
+    ]
+    assert_same_results(study, finished)
+
+
+def test_gx_was_given_every_row_of_the_ledger_and_of_the_logs(finished):
+    rows_seen = {}
+    for (file,) in finished.sql("SELECT result_file FROM check_results WHERE check_name = 'schema_and_ranges'"):
+        for suite in json.loads((finished.root / file).read_text())["checks"]["schema_and_ranges"]:
+            [count] = {
+                each["result"]["element_count"] for each in suite["results"] if "element_count" in each["result"]
+            }
+            rows_seen[suite["suite_name"]] = rows_seen.get(suite["suite_name"], 0) + count
+    sizes = {name: finished.table(name).height for asset in (LEDGER, *LOGS) for name in NODES[asset].tables}
+    assert rows_seen == {name: size for name, size in sizes.items() if size}
 
 
 def test_a_stored_pool_that_does_not_add_up_fails_the_bridge_audit(study, finished):
@@ -116,42 +171,42 @@ def test_a_stored_pool_that_does_not_add_up_fails_the_bridge_audit(study, finish
 
 def test_a_score_that_sees_one_day_too_many_fails(study, finished, monkeypatch):
     monkeypatch.setattr(Activity, "history", lambda self, w: self.during(w.history_start, w.origin, w.start))
-    failed = failed_checks(study, "quarter/scores", ("2024-03-31",))
-    assert "FAILED | ` for each origin, cents of relief in the scores" in failed["no_look_ahead"]
+    failed = failed_checks(study, "quarter/scores", "2024-03-31")
+    assert "for each origin, cents of relief in the scores" in failed["no_look_ahead"]
     assert_same_results(study, finished)
 
 
 def test_outcomes_that_lose_a_relation_fail(study, monkeypatch):
     honest = by_origin.outcome_rows
     monkeypatch.setattr(by_origin, "outcome_rows", lambda *arguments: honest(*arguments)[2:])
-    assert list(failed_checks(study, "quarter/outcomes", ("2024-03-31",))) == ["conservation"]
+    assert list(failed_checks(study, "quarter/outcomes", "2024-03-31")) == ["conservation"]
 
 
 def test_a_model_that_is_handed_an_open_window_fails_though_it_lists_the_right_ones(study, monkeypatch):
     honest = models.stack
     monkeypatch.setattr(models, "stack", lambda many: honest([*many, many[-1]]))
     study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'quarter/forecasts'", write=True)
-    failed = failed_checks(study, "quarter/forecasts", ("2023-09-30", "2024-03-31"))
-    assert "FAILED | ` for each model, relations learnt from" in failed["closed_labels_only"]
+    failed = failed_checks(study, "quarter/forecasts", "2023-09-30", "2024-03-31")
+    assert "for each model, relations learnt from" in failed["closed_labels_only"]
 
 
 def test_a_model_fitted_too_late_fails(study, monkeypatch):
     monkeypatch.setattr(backtest, "fitting_day", lambda window: window.end)
-    failed = failed_checks(study, "quarter/forecasts", ("2024-06-30",))
-    assert "FAILED | ` for each model, models with the calendar's" in failed["closed_labels_only"]
+    failed = failed_checks(study, "quarter/forecasts", "2024-06-30")
+    assert "for each model, models with the calendar's" in failed["closed_labels_only"]
 
 
 def test_a_prediction_that_is_no_number_fails(study, monkeypatch):
     monkeypatch.setattr(backtest, "predict_blind", lambda _, features: features["pace"] * float("nan"))
-    assert "missing_or_infinite" in failed_checks(study, "quarter/forecasts", ("2024-06-30",))["schema_and_ranges"]
+    assert "NaN or infinity" in failed_checks(study, "quarter/forecasts", "2024-06-30")["schema_and_ranges"]
 
 
 def test_a_wrong_metric_is_not_clipped_into_its_range(study, monkeypatch):
     honest = metrics._products
     monkeypatch.setattr(metrics, "_products", lambda left, right: 9 * honest(left, right))
-    seen = failed_checks(study, "quarter/evaluations", ("2024-03-31",))["schema_and_ranges"]
+    seen = failed_checks(study, "quarter/evaluations", "2024-03-31")["schema_and_ranges"]
     for name in ("spearman", "top_decile_capture", "best_capture", "exact_best", "positive_selected"):
-        assert f"FAILED | ` evaluations: key and ranges ` | ` greatest {name} <= 1" in seen
+        assert f"evaluations | greatest {name} <= 1" in seen
 
 
 def test_each_check_of_each_asset_has_a_test_here():
@@ -197,8 +252,13 @@ def test_every_range_and_order_of_a_table_can_fail(decided, name):
     for names in RISING.get(table.shape or name, []):
         for lower, upper in pairwise(names):
             rows.append(with_value(lower, 2).with_columns(with_value(upper, 1)[upper]))
-    [_, *ranges] = table_suites({name: pl.concat(rows)})
-    assert [each.expected for each in run_suites(ranges).observations if each.passed] == []
+    required = [column.name for column in table.columns if not column.nullable]
+    rows.append(good.with_columns(pl.lit(None, good[column].dtype).alias(column) for column in required))
+    is_checked_by_gx = any(name in NODES[asset].tables for asset in (LEDGER, *LOGS))
+    for validate in (in_polars.validate, gx.validate) if is_checked_by_gx else (in_polars.validate,):
+        observations = check_tables({name: pl.concat(rows)}, validate).observations
+        assert {each.expected for each in observations if each.passed} <= set(NOT_ABOUT_RANGES)
+        assert len(observations) > len(required)
 
 
 def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
@@ -209,24 +269,26 @@ def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
         return replace(ledger, invoices=ledger.invoices[1:])
 
     monkeypatch.setattr(prepare, "build_ledger", lossy)
-    ops = {"atomic_ledger": {"config": {"files": [str(study.file("more.csv", CIRCLE))]}}}
-    assert list(failed_checks(study, "atomic_ledger", ops=ops)) == ["rows_accounted_for"]
+    change = LedgerChange((study.file("more.csv", CIRCLE),))
+    assert list(failed_asset_checks(study, lambda launcher: launcher.change_ledger(change))) == ["rows_accounted_for"]
     assert_same_results(study, finished)
 
 
 @pytest.mark.parametrize(
     ("spoil", "expected"),
     [
-        (lambda rows: rows.drop("cpm"), "found_column = declared_column"),
-        (lambda rows: rows.cast({"cpm": pl.Float32}), "found_column = declared_column"),
-        (lambda rows: rows.with_columns(log_cca=pl.when(~FIRST).then("log_cca")), "missing_or_infinite"),
-        (lambda rows: rows.with_columns(log_cca=float("nan")), "missing_or_infinite"),
+        (lambda rows: rows.drop("cpm"), "the declared columns and types"),
+        (lambda rows: rows.cast({"cpm": pl.Float32}), "the declared columns and types"),
+        (lambda rows: rows.with_columns(log_cca=pl.when(~FIRST).then("log_cca")), "share of rows with log_cca = 1"),
+        (lambda rows: rows.with_columns(log_cca=float("nan")), "finite numbers"),
         (lambda rows: rows.with_columns(cpm=100.5), "greatest cpm <= 100"),
         (lambda rows: rows.with_columns(capacity=-1.0), "least capacity >= 0"),
         (lambda rows: rows.with_columns(horizon=pl.lit("decade")), "horizon is one of"),
         (lambda rows: pl.concat([rows, rows[:1]]), "unique horizon"),
     ],
 )
-def test_table_suites_find_each_kind_of_fault(finished, spoil, expected):
+def test_the_table_check_finds_each_kind_of_fault(finished, spoil, expected):
     scores = finished.table("scores").filter(horizon="quarter", origin_date=date(2024, 3, 31))
-    assert any(expected in each.expected for each in run_suites(table_suites({"scores": spoil(scores)})).failures)
+    for validate in (in_polars.validate, gx.validate):
+        [failure] = check_tables({"scores": spoil(scores)}, validate).failures
+        assert expected in failure.expected

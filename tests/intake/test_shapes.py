@@ -1,108 +1,10 @@
 """One ledger, written in the shapes that exports have, gives the same invoices and the same adjustments."""
 
-import hashlib
 import random
-from datetime import date, timedelta
-from itertools import pairwise
 
-import polars as pl
 import pytest
-from dialects import TODAY, lowered, read, text, units, workbook
-
-from cca_platform.core.settings import Input
-from cca_platform.core.terms import READER_VERSION
-from cca_platform.intake.reader import read_file
-
-FIELDS = ("number", "party", "issue", "due", "amount", "type", "status", "currency", "local", "applies", "item")
-LANGUAGES = [
-    (
-        "Invoice no,Supplier,Invoice date,Due date,Amount,Type,Status,Currency,Local amount,Applies to,Item",
-        "Invoice,Credit note,Payment,Quote,Open,Void",
-    ),
-    (
-        "Rechnungsnr.,Lieferant,Datum,Fällig am,Betrag,Belegart,Status,Währung,Betrag in Hauswährung,Bezug,Artikel",
-        "Rechnung,Gutschrift,Zahlung,Angebot,offen,storniert",
-    ),
-    (
-        "Nº factura,Proveedor,Fecha,Vencimiento,Importe,Tipo,Estado,Moneda,Importe local,Factura original,Concepto",
-        "Factura,Abono,Pago,Pedido,Pendiente,Anulada",
-    ),
-    (
-        "InvoiceID,Vendor,IssueDate,DueDate,Total,x1,x2,x3,Total (LCY),BillingReference,Name of goods",
-        "380,381,Payment,751,posted,draft",
-    ),
-]
-LINES = ("one row", "summed", "repeated", "continued", "priced")
-OWN = '[input]\nown_firm = "Us"'
-
-
-def documents(rng):
-    """Invoices as (number, supplier, issue, due, the cents of each line), and what lowers some of them."""
-    invoices = []
-    for number in range(rng.randint(4, 12)):
-        issue = date(2024, 1, 25) + timedelta(rng.randrange(300) if number else 0)
-        lines = [rng.choice([1000, rng.randint(1, 10**6)]) for _ in range(rng.randint(1, 4))] if number else [101, 250]
-        supplier = rng.choice(["Elm, Inc.", "Größe & Söhne", "3M"])
-        invoices.append((f"F-{number}", supplier, issue, issue + timedelta(rng.choice([0, 30])), lines))
-    return invoices, [
-        (each, each[2] + timedelta(rng.randrange(9)), rng.randint(1, 999)) for each in rng.sample(invoices, 2)
-    ]
-
-
-def invoice_rows(invoice, shape, facts, money):
-    number, supplier, issue, due, lines = invoice
-    own = facts | {"number": number, "party": supplier, "issue": issue, "due": due}
-    if shape == "one row":
-        return [own | money(sum(lines)) | {"item": "goods"}]
-    if shape == "summed":
-        return [own | money(cents) | {"item": f"part {n}"} for n, cents in enumerate(lines)]
-    if shape == "priced":
-        return [
-            own | {"item": f"part {n}", "Qty": 4, "Unit price": units(cents - n) / 4, "Tax amount": units(n)}
-            for n, cents in enumerate(lines)
-        ]
-    parts = [{"item": f"part {n}", "Share": money(cents)["amount"]} for n, cents in enumerate(lines)]
-    return [(own | money(sum(lines)) if shape == "repeated" or not n else {}) | part for n, part in enumerate(parts)]
-
-
-def written(rng, invoices, adjustments):
-    (labels, words), shape = rng.choice(LANGUAGES), rng.choice(LINES)
-    invoice, credit_note, payment, other, standing, cancelled = words.split(",")
-    has_dollars, has_headings = shape != "priced" and rng.random() < 0.4, rng.random() < 0.3
-
-    def money(cents):
-        if shape == "priced":
-            return {"Qty": 1, "Unit price": units(cents)}
-        return (
-            {"amount": units(2 * cents), "currency": "USD", "local": units(cents)}
-            if has_dollars
-            else {"amount": units(cents), "currency": "EUR"}
-        )
-
-    blocks = [invoice_rows(each, shape, {"type": invoice, "status": standing}, money) for each in invoices]
-    for name, kind, status in (("X-1", invoice, cancelled), ("X-2", other, standing)):
-        blocks.append(invoice_rows((name, *invoices[0][1:]), shape, {"type": kind, "status": status}, money))
-    for n, (lowers, day, cents) in enumerate(adjustments):
-        own = {
-            "number": f"C-{n}",
-            "party": lowers[1],
-            "issue": day,
-            "type": (credit_note, payment)[n],
-            "applies": lowers[0],
-        }
-        blocks.append([own | money(cents * rng.choice([1, -1]))])
-    rng.shuffle(blocks)
-    rows = [row for block in blocks for row in block]
-    if has_headings:
-        blocks, rows = sorted(blocks, key=lambda block: block[0]["party"]), []
-        for before, block in pairwise([[{}], *blocks]):
-            if before[0].get("party") != block[0]["party"]:
-                rows.append({"party": block[0]["party"]})
-            rows += [{name: value for name, value in row.items() if name != "party"} for row in block]
-    names = sorted({name for row in rows for name in row})
-    rng.shuffle(names)
-    header = dict(zip(FIELDS, labels.split(","), strict=True))
-    return [[header.get(name, name) for name in names], *([row.get(name) for name in names] for row in rows)]
+from dialects import lowered, read, text, workbook
+from export_shapes import OWN, documents, written
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -117,16 +19,3 @@ def test_any_shape_gives_the_same_ledger(seed):
     assert sorted(found.rows()) == sorted((*each[:4], sum(each[4])) for each in invoices)
     assert lowered(ledger) == sorted((lowers[0], str(day), cents / 100) for lowers, day, cents in adjustments)
     assert set(ledger.rejected["reason"]) - {"note_row"} == {"status", "not_an_invoice"}
-
-
-def test_a_change_in_how_files_are_read_raises_the_readers_version():
-    digest, settings = hashlib.sha256(), Input(own_firm="Us")
-    for seed in range(15):
-        rng = random.Random(seed)
-        [table] = read_file("a.csv", text(written(rng, *documents(rng))).encode(), settings, TODAY).tables
-        digest.update(
-            repr(
-                table.rows.select(pl.exclude("detail", "document", "document_sha256", "applies_to_date")).rows()
-            ).encode()
-        )
-    assert (READER_VERSION, digest.hexdigest()[:12]) == (2, "776c29f8e29e")

@@ -75,27 +75,27 @@ def test_a_file_with_nothing_that_can_be_converted_is_refused(home):
     assert home.settings(offered(refusal)).load(pounds, "--dry-run", "--json").json["amount_cents"] == 25000
 
 
-def test_no_score_sees_a_later_adjustment(study, finished):
-    [(uid, cents)] = study.sql(
+def test_no_score_sees_a_later_adjustment(small, small_finished):
+    [(uid, cents)] = small.sql(
         """SELECT uid, amount_cents FROM invoices JOIN contributions USING (uid)
            WHERE issue_date <= '2024-06-30' AND operation_date > '2024-07-01' ORDER BY ALL LIMIT 1"""
     )
-    study.load(f"Payment no,Payment date,Amount cents,Applies to\nP1,2024-07-01,{cents},{uid}\n", name="bank.csv")
-    assert study.sql("SELECT count(*) FROM contributions WHERE uid = ? AND operation_date >= '2024-07-01'", uid) == [
+    small.load(f"Payment no,Payment date,Amount cents,Applies to\nP1,2024-07-01,{cents},{uid}\n", name="bank.csv")
+    assert small.sql("SELECT count(*) FROM contributions WHERE uid = ? AND operation_date >= '2024-07-01'", uid) == [
         (0,)
     ]
-    before, after = (place.table("scores") for place in (finished, study))
+    before, after = (place.table("scores") for place in (small_finished, small))
     by_then = pl.col("origin_date") <= pl.date(2024, 6, 30)
     assert after.filter(by_then).equals(before.filter(by_then))
     assert not after.equals(before)
-    assert study.sql(
+    assert small.sql(
         "SELECT min(partition_key) > '2024-06-30' FROM partitions WHERE asset LIKE '%/scores' AND revision = 2"
     ) == [(True,)]
 
 
 def test_days_of_grace(home):
-    home.settings("grace_days = 5").load(
-        ledger("A B 5 2025-01-01 2025-01-10\nB A 9 2025-01-15 2025-01-15\nB A 9 2025-01-16 2025-01-16")
+    home.settings("grace_days = 5").run_until(
+        "bridge_audit", ledger("A B 5 2025-01-01 2025-01-10\nB A 9 2025-01-15 2025-01-15\nB A 9 2025-01-16 2025-01-16")
     )
     assert home.sql("SELECT relief_cents FROM operations") == [(1000,), (1000,)]
 

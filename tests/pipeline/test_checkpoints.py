@@ -1,91 +1,93 @@
-"""However a ledger came to be, its tables are those of one clean load."""
+"""Tests that a log which resumes from checkpoints ends as one that was cleared from the start."""
 
 from datetime import date
 
 import polars as pl
 import pytest
 from histories import history
-from homes import ScratchHome, assert_same_results
+from homes import ScratchHome, assert_same_results, without_dagster_and_gx
 from ledgers import ledger, trading
 
-from cca_platform.core.home import Home
-from cca_platform.pipeline.checkpoints import record_checkpoints
-from cca_platform.pipeline.graph import LOGS, NODES
+from cca_platform.pipeline.graph import LEDGER, LOGS, NODES
 from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.pipeline.load.commit import LedgerWrite
 from cca_platform.pipeline.load.prepare import prepare_load
-from cca_platform.pipeline.partitions import Stamp, replace_partitions
-from cca_platform.pipeline.plan import Run, plan_of
+from cca_platform.pipeline.plan import UNPARTITIONED, plan_of
+from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import logs
-from cca_platform.pipeline.stages.logs import verified_log
-from cca_platform.pipeline.stages.step import Step
-from cca_platform.runtime.launcher import Launcher
-from cca_platform.store.database import Store
+
+LATE_INVOICE = ledger("X Y 1.00 2024-12-17 2025-01-17")
 
 
-def change_ledger(place, event):
-    store = Store(Home(place.root))
-    change = (
-        LedgerChange(retract=event[1:])
-        if event[0] == "retract"
-        else LedgerChange((place.file(*event[1:]),), amend=event[0] == "amend")
-    )
-    rewrite = LedgerWrite.of(prepare_load(store, change, "test"), store)
-    store.write(lambda session: rewrite.commit(session, store.home))
-    return rewrite
+def apply_event(home, event):
+    if event[0] == "retract":
+        home.run_until(LEDGER, retract=event[1:])
+    else:
+        action, name, rows = event
+        home.run_until(LEDGER, rows, name, amend=action == "amend")
 
 
-def clear_logs(place):
-    """What the assets do, without Dagster and GX. Returns each log that was out of date."""
-    store, found = Store(Home(place.root)), []
-    plan = plan_of(store)
-    for node in (NODES[name] for name in LOGS if plan.stale[name]):
-        found.append(proven := verified_log(Step(node, store, plan, [""], print)))
-        assert [each.identity for each in proven.comparisons if each.violations().height] == []
-        tables = {node.prefix + name: rows for name, rows in proven.tables.items()}
+def clear_logs(home):
+    """Clear each log that is out of date, and return the result of its step by the name of its policy."""
+    runner = Runner(home.store, "test")
+    nodes = [NODES[name] for name in LOGS if plan_of(home.store).stale[name]]
+    with without_dagster_and_gx():
+        return {node.scope["policy"]: runner.run_step(node, [UNPARTITIONED]) for node in nodes}
 
-        def write(session, node=node, tables=tables, restart=proven.restart):
-            stamp, make_room = Stamp("test", plan.revision.number), restart and restart.drop_the_rest
-            replace_partitions(session, node, {"": plan.fingerprint(node, "")}, tables, stamp, make_room)
-            record_checkpoints(session, plan, node)
 
-        store.write(write)
-    return found
+def resumed_policies(home):
+    return {policy for policy, result in clear_logs(home).items() if result.resumed_after}
 
 
 @pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))])
-def test_any_history_ends_in_the_ledger_and_logs_of_one_load(seed, home, tmp_path, caplog):
-    past, restarts = history(seed), 0
+def test_any_history_ends_in_the_ledger_logs_and_tallies_of_one_load(seed, home, tmp_path, caplog):
+    past = history(seed)
     home.settings(past.settings)
+    resumptions = 0
     for number, event in enumerate(past.events, start=1):
-        change_ledger(home, event)
-        if (number + seed) % 4 or number == len(past.events):  # a log may be several revisions behind
-            restarts += sum(each.restart is not None for each in clear_logs(home))
+        apply_event(home, event)
+        if (number + seed) % 4 or number == len(past.events):  # A log may be several revisions behind.
+            resumptions += len(resumed_policies(home))
     clean = ScratchHome(tmp_path / "clean").settings(past.settings)
-    change_ledger(clean, ("load", "whole.csv", past.whole))
-    clear_logs(clean)
-    assert restarts and clean.table("adjustments").height and "does not add up" not in caplog.text
+    clear_logs(clean.run_until(LEDGER, past.whole))
+    assert resumptions
+    assert clean.table("adjustments").height
+    assert "does not add up" not in caplog.text
     assert_same_results(home, clean)
+    assert home.table("checkpoint_tallies").equals(clean.table("checkpoint_tallies"))
+
+
+def test_a_checkpoints_tallies_are_the_identities_of_the_ledger_cut_at_that_day(home, tmp_path):
+    past = history(seed=3)
+    clear_logs(home.settings(past.settings).run_until(LEDGER, past.whole))
+    cut = ScratchHome(tmp_path / "cut").settings(past.settings + "as_of = 2024-01-31").run_until(LEDGER, past.whole)
+    totals = ["identity", "items", "left_total", "right_total"]
+    for policy, result in clear_logs(cut).items():
+        stored = home.table("checkpoint_tallies").filter(asset=f"{policy}_contributions", day=date(2024, 1, 31))
+        measured = result.tables[f"{result.step.node.prefix}identities"]
+        assert sorted(stored.select(totals).rows()) == sorted(measured.select(totals).rows())
 
 
 def test_a_new_month_clears_and_writes_only_itself_and_what_was_still_open(study):
     january = trading(2, date(2025, 1, 1), date(2025, 1, 31)).with_columns(uid="n" + pl.col("uid"))
-    assert change_ledger(study, ("load", "january.csv", january)).to_check()["invoices"].height == january.height
+    load = prepare_load(study.store, LedgerChange((study.file("january.csv", january),)), "test")
+    assert LedgerWrite.of(load, study.store).to_check()["invoices"].height == january.height
+    Runner(study.store, "test").commit_load(load)
     still_open = trading().filter(pl.col("due_date") > date(2024, 12, 31)).height
-    for proven in clear_logs(study):
-        assert proven.restart.kept.through == date(2024, 12, 31)
-        assert proven.tables["residuals"].height == january.height + still_open
+    results = clear_logs(study).values()
+    assert [result.resumed_after for result in results] == [date(2024, 12, 31)] * 3
+    for result in results:
+        assert result.tables[f"{result.step.node.prefix}residuals"].height == january.height + still_open
 
 
-def test_a_late_invoice_restarts_at_the_month_before_it(study):
-    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-06-17 2024-07-17")))
-    assert [proven.restart.kept.through for proven in clear_logs(study)] == [date(2024, 5, 31)] * 3
+def test_a_late_invoice_resumes_the_logs_at_the_end_of_the_month_before_it(study):
+    study.run_until(LEDGER, ledger("X Y 1.00 2024-06-17 2024-07-17"))
+    assert [result.resumed_after for result in clear_logs(study).values()] == [date(2024, 5, 31)] * 3
 
 
 def test_a_changed_setting_clears_from_the_start_only_the_policy_that_has_it(study):
-    study.add_settings("cycle_cap = 3")
-    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
-    assert {each.tables["identities"]["policy"][0] for each in clear_logs(study) if not each.restart} == {"cycle"}
+    study.add_settings("cycle_cap = 3").run_until(LEDGER, LATE_INVOICE)
+    assert resumed_policies(study) == {"joint", "path"}
 
 
 @pytest.mark.parametrize(
@@ -94,33 +96,40 @@ def test_a_changed_setting_clears_from_the_start_only_the_policy_that_has_it(stu
         "DELETE FROM contributions WHERE operation_id = 5",
         "UPDATE operations SET relief_cents = relief_cents + 1 WHERE operation_id = 5",
         "UPDATE residuals SET residual_cents = residual_cents + 1 WHERE uid = 'u00009'",
+        # The log's own tables still agree with each other after this one. Only the stored tallies show the change.
+        """UPDATE operations SET relief_cents = relief_cents + 1 WHERE operation_id = 5;
+           UPDATE contributions SET consumed_cents = consumed_cents + 1, relief_cents = relief_cents + 1
+           WHERE rowid IN (SELECT min(rowid) FROM contributions WHERE operation_id = 5 GROUP BY policy);
+           UPDATE residuals SET residual_cents = residual_cents - 1 WHERE rowid IN (
+               SELECT arg_min(rowid, uid) FROM residuals WHERE residual_cents > 0 GROUP BY policy)""",
+        "DELETE FROM checkpoint_tallies WHERE asset <> 'joint_contributions'",
     ],
 )
 def test_a_damaged_log_is_not_built_upon(study, damage):
     study.sql(damage, write=True)
-    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
-    assert [each.tables["identities"]["policy"][0] for each in clear_logs(study) if each.restart] == ["joint"]
+    assert resumed_policies(study.run_until(LEDGER, LATE_INVOICE)) == {"joint"}
 
 
-def test_of_two_runs_that_take_up_one_log_at_once_the_second_starts_again(study, monkeypatch):
-    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
-    restarts = []
+def test_of_two_runs_that_resume_one_log_at_once_the_second_starts_again(study, monkeypatch):
+    study.run_until(LEDGER, LATE_INVOICE)
+    verified_log = logs.verified_log
+    was_resumed = []
 
-    def overtaken(step):
-        proven = verified_log(step)
-        restarts.append(proven.restart is not None)
-        clear_logs(study)
-        return proven
+    def overtaken_by_another_run(step):
+        log = verified_log(step)
+        was_resumed.append(log.resume_point is not None)
+        with monkeypatch.context() as patch:
+            patch.setattr(logs, "verified_log", verified_log)
+            clear_logs(study)
+        return log
 
-    monkeypatch.setattr(logs, "verified_log", overtaken)
-    launcher = Launcher(Home(study.root), "test")
-    launcher.execute(Run("clear_ledger", ("path_contributions",), ("",)))
-    launcher.close()
-    assert restarts == [True, False]
+    monkeypatch.setattr(logs, "verified_log", overtaken_by_another_run)
+    Runner(study.store, "test").run_step(NODES["path_contributions"], [UNPARTITIONED])
+    assert was_resumed == [True, False]
     assert study.table("residuals").filter(policy="path").height == study.table("invoices").height
 
 
 def test_a_stored_invoice_that_was_changed_is_written_again(study, finished):
     study.sql("UPDATE invoices SET status = 'changed' WHERE uid = 'u00009'", write=True)
-    change_ledger(study, ("load", "late.csv", ledger("X Y 1.00 2024-12-17 2025-01-17")))
+    study.run_until(LEDGER, LATE_INVOICE)
     assert study.table("invoices").filter(pl.col("uid") != "1").equals(finished.table("invoices"))

@@ -1,16 +1,16 @@
-"""New months, late data, amendments, retractions and changed settings."""
+"""Tests what is computed again, and what is kept, after new months, late invoices, corrections and new settings."""
 
 from datetime import date
 
 import polars as pl
 import pytest
-from homes import STUDY_SETTINGS, assert_same_results
+from homes import STUDY_SETTINGS, DirectLauncher, assert_same_results
 from ledgers import frame, trading
 
 from cca_platform import CcaError
 from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.plan import Run
+from cca_platform.pipeline.runner import Runner
 from cca_platform.runtime.launcher import Launcher
 
 ISSUE = pl.col("issue_date")
@@ -24,6 +24,7 @@ def written_in_last_revision(place, asset):
 
 @pytest.mark.slow
 def test_months_fed_out_of_order_end_like_one_load(home, finished):
+    home = home.with_dagster
     invoices, november = trading(), ISSUE.is_between(date(2024, 11, 1), date(2024, 11, 30))
     home.settings(STUDY_SETTINGS).load(invoices.filter(date(2023, 4, 1) <= ISSUE, ~november), name="1.csv")
     home.load(invoices.filter(november | (date(2023, 4, 1) > ISSUE)), name="2.csv")
@@ -34,100 +35,96 @@ def test_months_fed_out_of_order_end_like_one_load(home, finished):
     assert (keys[0], keys) == ("2023-09-30", sorted(keys))
 
 
-def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(study, finished):
-    ran = study.load(trading(last=date(2025, 1, 31)).filter(ISSUE.dt.year() == 2025), name="january.csv")
+def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(small):
+    ran = small.load(trading(last=date(2025, 1, 31)).filter(ISSUE.dt.year() == 2025), name="january.csv")
     assert "Restated" not in ran.out
-    assert written_in_last_revision(study, "quarter/scores") == []
-    assert written_in_last_revision(study, "month/scores") == ["2025-01-31"]
-    assert written_in_last_revision(study, "month/evaluations") == [
+    assert written_in_last_revision(small, "quarter/scores") == []
+    assert written_in_last_revision(small, "month/scores") == ["2025-01-31"]
+    assert written_in_last_revision(small, "month/evaluations") == [
         "2024-10-31",
         "2024-11-30",
         "2024-12-31",
         "2025-01-31",
     ]
-    assert written_in_last_revision(study, "drift") == ["2025-01"]
-    assert study.table("superseded_scores").is_empty()
-    assert study.table("superseded_evaluations").select("complete", "restated").unique().rows() == [(False, False)]
-    assert study.table("evaluations").filter(horizon="month", origin_date=date(2024, 10, 31))["complete"].all()
+    assert written_in_last_revision(small, "drift") == ["2025-01"]
+    assert small.table("superseded_scores").is_empty()
+    assert small.table("superseded_evaluations").select("complete", "restated").unique().rows() == [(False, False)]
+    assert small.table("evaluations").filter(horizon="month", origin_date=date(2024, 10, 31))["complete"].all()
 
 
-def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated(study, monkeypatch):
-    execute = Launcher.execute
+def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated(small, monkeypatch):
+    execute = DirectLauncher.execute
 
-    def interrupt_after_quarters(launcher, run, *arguments):
-        execute(launcher, run, *arguments)
+    def interrupt_after_quarters(launcher, run):
+        execute(launcher, run)
         if "quarter/scores" in run.assets:
-            monkeypatch.setattr(Launcher, "execute", interrupt)
+            monkeypatch.setattr(DirectLauncher, "execute", interrupt)
             interrupt()
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Launcher, "execute", interrupt_after_quarters)
-    study.load(LATE, name="late.csv", code=130)
-    assert not study.table("superseded_scores").filter(horizon="quarter").is_empty()
-    study.cca("run", code=130)
-    monkeypatch.setattr(Launcher, "execute", execute)
-    said = study.cca("run").out
+    monkeypatch.setattr(DirectLauncher, "execute", interrupt_after_quarters)
+    small.load(LATE, name="late.csv", code=130)
+    assert not small.table("superseded_scores").filter(horizon="quarter").is_empty()
+    small.cca("run", code=130)
+    monkeypatch.setattr(DirectLauncher, "execute", execute)
+    said = small.cca("run").out
     assert "late.csv" in said
     assert "quarter scores: 2024-09-30, 2024-12-31" in said
-    assert "Restated" not in study.cca("run").out
+    assert "Restated" not in small.cca("run").out
 
 
-def test_a_late_invoice_restates_and_its_retraction_restores(study, finished):
-    digest = study.cca("audit", "--json").json["digest"]
-    assert "quarter scores: 2024-09-30, 2024-12-31" in study.load(LATE, name="late.csv").out
+def test_a_late_invoice_restates_and_its_retraction_restores(small, small_finished):
+    digest = small.cca("audit", "--json").json["digest"]
+    assert "quarter scores: 2024-09-30, 2024-12-31" in small.load(LATE, name="late.csv").out
     own = {"horizon": "quarter", "origin_date": date(2024, 9, 30)}
-    kept, first = study.table("superseded_scores").filter(**own), finished.table("scores").filter(**own)
+    kept, first = small.table("superseded_scores").filter(**own), small_finished.table("scores").filter(**own)
     assert kept.select(first.columns).equals(first)
     assert set(kept["superseded_because"]) == {"loaded batch 2 (late.csv)"}
-    assert study.table("superseded_evaluations").filter("restated", horizon="quarter")["origin_date"].min() == date(
+    assert small.table("superseded_evaluations").filter("restated", horizon="quarter")["origin_date"].min() == date(
         2024, 6, 30
     )
-    assert "there is no batch 9" in study.cca("retract", 9, code=1).err
-    study.cca("retract", 2)
-    assert_same_results(study, finished)
-    assert study.sql("SELECT uid, superseded_because FROM superseded_invoices") == [
+    assert "there is no batch 9" in small.cca("retract", 9, code=1).err
+    small.cca("retract", 2)
+    assert_same_results(small, small_finished)
+    assert small.sql("SELECT uid, superseded_because FROM superseded_invoices") == [
         ("late", "retracted batch 2 (late.csv)")
     ]
-    since = study.cca("audit", "--expect", digest, "--json").json["since_expected"]
+    since = small.cca("audit", "--expect", digest, "--json").json["since_expected"]
     assert "quarter/2024-09-30" in since["restated"]
     assert since["retracted_batches"] == ["2"]
-    study.sql("UPDATE superseded_scores SET cpm = cpm + 1", write=True)
-    assert "expected digest is not in" in study.cca("audit", "--expect", digest, code=3).out
+    small.sql("UPDATE superseded_scores SET cpm = cpm + 1", write=True)
+    assert "expected digest is not in" in small.cca("audit", "--expect", digest, code=3).out
 
 
-def test_a_corrected_row_is_a_conflict_until_it_amends(study):
+def test_a_corrected_row_is_a_conflict_until_it_amends(small):
     original = trading()[-1]
     corrected = original.with_columns(pl.col("amount_cents") + 1)
-    assert "uid_conflict" in study.load(corrected, name="fix.csv").out
-    study.load(corrected, "--amend", name="fix.csv")
-    trace = study.cca("trace", "--uid", original["uid"].item(), "--json").json
+    assert "uid_conflict" in small.load(corrected, name="fix.csv").out
+    small.load(corrected, "--amend", name="fix.csv")
+    trace = small.cca("trace", "--uid", original["uid"].item(), "--json").json
     assert trace["invoice"]["amount_cents"] == corrected["amount_cents"].item()
     [earlier] = trace["earlier_versions"]
     assert (earlier["amount_cents"], earlier["superseded_because"]) == (
         original["amount_cents"].item(),
         "amended by batch 3 (fix.csv)",
     )
-    assert "Everything is up to date" in study.load(corrected, "--amend", name="fix.csv").out
+    assert "Everything is up to date" in small.load(corrected, "--amend", name="fix.csv").out
 
 
-def launch(place, asset, *keys):
-    launcher = Launcher(Home(place.root), "test")
-    try:
-        launcher.execute(Run(NODES[asset].job, (asset,), keys or ("",)))
-    finally:
-        launcher.close()
+def run_step(home, asset, key):
+    Runner(home.store, "test").run_step(NODES[asset], [key])
 
 
 def test_changed_settings_never_give_a_silent_wrong_result(study):
     study.settings("first_origin = 2024-06-30\nbootstrap = 40\ncycle_cap = 3")
     assert "cycle_cap changed from 8 to 3" in study.cca("status").out
     with pytest.raises(CcaError, match="atomic_ledger is out of date"):
-        launch(study, "quarter/scores", "2024-09-30")
-    launch(study, "atomic_ledger")
+        run_step(study, "quarter/scores", "2024-09-30")
+    study.run_until("atomic_ledger")
     with pytest.raises(CcaError, match="out of date: cycle_contributions"):
-        launch(study, "quarter/scores", "2024-09-30")
+        run_step(study, "quarter/scores", "2024-09-30")
     status = study.cca("status", "--json").json
     assert status["horizons"]["quarter"]["out_of_date"] == ["2024-06-30", "2024-09-30", "2024-12-31"]
     assert "path_contributions" not in status["out_of_date_assets"]
@@ -143,10 +140,10 @@ def test_changed_settings_never_give_a_silent_wrong_result(study):
     study.cca("audit")
 
 
-def test_a_daily_feed_keeps_one_version_a_month_of_an_open_windows_evaluation(study):
+def test_a_daily_feed_keeps_one_version_a_month_of_an_open_windows_evaluation(small):
     def kept_after(day):
         rows = trading(last=day).filter(issue_date=day)
-        study.load(rows, name=f"{day}.csv")
-        return study.table("superseded_evaluations").height
+        small.run_until("quarter/evaluations", rows, name=f"{day}.csv")
+        return small.table("superseded_evaluations").height
 
     assert 0 < kept_after(date(2025, 1, 1)) == kept_after(date(2025, 1, 2))

@@ -16,19 +16,26 @@ import polars as pl
 import pytest
 import sqlalchemy
 from databases import TABLE, bill_rows
-from homes import ROOT, STUDY_SETTINGS, assert_same_results
+from homes import ROOT, STUDY_SETTINGS, ScratchHome, assert_same_results
 from ledgers import trading
 from servers import CCA, free_port, wait_for
 
 from cca_platform import clear
 from cca_platform.cli.demo_ledger import FILE_NAME, demo_files
 from cca_platform.core.home import Home
-from cca_platform.runtime.instance import UNFINISHED, open_instance
+from cca_platform.runtime.dead_runs import UNFINISHED
+from cca_platform.runtime.instance import open_instance
 from cca_platform.store.connection import literal
 from cca_platform.store.database import Store
 
 pytestmark = pytest.mark.cluster
 PASSWORD = secrets.token_hex(12)
+
+
+@pytest.fixture
+def home(tmp_path):
+    """Return an empty home whose commands go through Dagster. Its path would also be a valid glob pattern."""
+    return ScratchHome(tmp_path / "books [2025]").with_dagster
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""Retention, the logs, and progress."""
+"""Tests that old runs are deleted, that the servers' logs are rotated, and that progress shows on a terminal."""
 
 import os
 import pty
@@ -7,6 +7,7 @@ import subprocess
 from contextlib import closing, suppress
 
 import dagster as dg
+import pytest
 from ledgers import CIRCLE
 from servers import CCA
 
@@ -15,9 +16,10 @@ from cca_platform.runtime import servers
 from cca_platform.runtime.instance import open_instance
 
 
+@pytest.mark.integration
 def test_old_runs_go_with_all_their_files_and_those_that_a_trace_names_stay(study):
     first_runs = set(study.table("check_results")["run_id"])
-    study.add_settings("keep_runs = 1\nlast_call = false\ncycle_cap = 4").cca("run")
+    study.with_dagster.add_settings("keep_runs = 1\nlast_call = false\ncycle_cap = 4").cca("run")
     traced = study.cca(
         "trace",
         "--buyer",
@@ -55,8 +57,9 @@ def test_a_long_log_is_rotated_under_its_writer(tmp_path, monkeypatch):
     assert [(tmp_path / name).read_text() for name in ("daemon.log.1", "daemon.log")] == ["one\ntwo\n", "end\n"]
 
 
+@pytest.mark.integration
 def test_progress_shows_on_a_terminal_only(home):
-    assert home.load(CIRCLE).err == ""
+    assert home.with_dagster.load(CIRCLE).err == ""
     terminal, theirs = pty.openpty()
     with subprocess.Popen([CCA, "run", "--rebuild", "--home", home.root], stdout=subprocess.DEVNULL, stderr=theirs):
         os.close(theirs)

@@ -17,7 +17,8 @@ from ledgers import trading
 from servers import CCA, launch_quarters, serving, wait_for
 
 from cca_platform.core.home import Home
-from cca_platform.runtime.instance import UNFINISHED, open_instance
+from cca_platform.runtime.dead_runs import UNFINISHED
+from cca_platform.runtime.instance import open_instance
 
 pytestmark = pytest.mark.slow
 LATE = pl.col("issue_date") >= date(2024, 10, 15)
@@ -33,10 +34,16 @@ def unfinished_runs(place):
         return instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
 
 
+@pytest.fixture
+def home(home):
+    """Return an empty home whose commands go through Dagster, because its record of killed runs matters here."""
+    return home.with_dagster
+
+
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
     """A home that lacks the ledger's last weeks, the file with them, and how long loading that takes."""
-    place = ScratchHome(tmp_path_factory.mktemp("earlier") / "home").settings(STUDY_SETTINGS)
+    place = ScratchHome(tmp_path_factory.mktemp("earlier") / "home").with_dagster.settings(STUDY_SETTINGS)
     place.load(trading().filter(~LATE))
     rest, timed = place.file("rest.csv", trading().filter(LATE)), ScratchHome(place.root.with_name("timed"))
     shutil.copytree(place.root, timed.root)

@@ -14,7 +14,8 @@ def last_run(place, origin):
     return rows["run_id"].item()
 
 
-def test_the_graph_loads_and_a_quarter_launched_from_the_ui_materialises(page, study, tmp_path):
+def test_the_graph_loads_and_a_quarter_launched_from_the_ui_materialises(page, finished, tmp_path):
+    study = finished.copy_to(tmp_path / "books [2025]" / "home")
     before = last_run(study, "2024-03-31"), last_run(study, "2024-06-30")
     with serving(study) as address:
         page.goto(f"{address}/asset-groups")
@@ -32,6 +33,7 @@ def test_the_graph_loads_and_a_quarter_launched_from_the_ui_materialises(page, s
         page.get_by_text("[Show Markdown]").or_(page.get_by_text("Usual gaps")).first.click()
         page.get_by_text(HOSTILE).first.wait_for()
         assert page.locator("img[src=x]").count() == 0
+    assert not list((study.root / "dagster").glob("storage/*/compute_logs")), "the servers ignored dagster.yaml"
     assert "a script opened a dialog" not in page.errors_seen
     assert [url for url in page.requests_seen if not url.startswith((address, "data:", "blob:"))] == []
 
@@ -93,6 +95,8 @@ def test_the_ui_agrees_with_cca_status_through_a_bad_file_a_late_one_and_a_new_m
         look("done-summary", summary, "1 / 1 Passed")
         look("done-overview", "/assets/month/scores", "2025-01-31")
         look("done-plots", "/assets/month/outcomes?view=events", "so far")
+        look("done-run", "/locations/cca_platform/jobs/update_all/runs", "keep_up_to_date")
+        assert page.get_by_text("Manually launched").count() == 0
         page.goto(f"{address}/locations/cca_platform/jobs/load_ledger/runs")
         page.get_by_text("View all tags").first.click()
         page.get_by_text("january.csv").first.wait_for()

@@ -4,33 +4,36 @@ import os
 from decimal import Decimal
 
 import dagster as dg
+import polars as pl
 import pytest
 from databases import SQLITE, Erp
 from einvoices import Bill, pdf, ubl
-from ledgers import CIRCLE, ledger
+from ledgers import CIRCLE, ledger, monthly
 
 from cca_platform.assets import ledger as ledger_asset
+from cca_platform.assets.keys import asset_key
 from cca_platform.assets.resources import COMMAND_TAG
 from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load import inbox, prepare
 from cca_platform.pipeline.plan import Run
-from cca_platform.pipeline.stages import whole_ledger
-from cca_platform.runtime import instance as instance_module
+from cca_platform.pipeline.stages import STAGES
+from cca_platform.runtime import dead_runs
 from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
 from cca_platform.runtime.instance import open_instance
 from cca_platform.sensors import requests
-from cca_platform.sensors.continuing import GO_ON_TAG, then_update
+from cca_platform.sensors.catalog import build_sensors
 from cca_platform.sensors.schedules import SCHEDULES, build_schedules
-from cca_platform.sensors.watchers import build_sensors
 from cca_platform.store.locks import holding, run_lock
 
 
 class Daemon:
-    def __init__(self, place, after_a_load=()):
+    """Does by hand what Dagster's daemon does: evaluates one tick of a sensor or schedule, and executes a request."""
+
+    def __init__(self, place):
         self.home = Home(place.root)
-        jobs = build_jobs(sources := sources_of(self.home), after_a_load)
+        jobs = build_jobs(sources := sources_of(self.home))
         self.instance = open_instance(self.home)
         self.defs = build_definitions(
             self.home, jobs, sources, sensors=build_sensors(jobs), schedules=build_schedules(jobs, sources)
@@ -72,22 +75,38 @@ def daemon(home):
     made.instance.dispose()
 
 
-def test_the_last_load_from_the_inbox_goes_on_to_the_report_and_leaves_a_failure_to_the_sensor(home, monkeypatch):
+def test_after_the_last_load_one_job_updates_everything_and_records_it_in_dagster(home, daemon, monkeypatch):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
-    daemon = Daemon(home, [then_update])
-    for name, rows in (("a.csv", CIRCLE[:2]), ("b.csv", CIRCLE[2:3])):
-        rows.write_csv(home.root / "inbox" / name)
-    for is_last in (False, True):
-        [request] = daemon.tick("inbox")
-        assert daemon.execute(request)
-        assert (GO_ON_TAG in request.tags) == daemon.home.report_file.exists() == is_last
-    assert daemon.tick("keep_up_to_date").startswith("Everything is up to date")
-
-    CIRCLE[3:].write_csv(home.root / "inbox" / "c.csv")
-    monkeypatch.setattr(whole_ledger, "policy_summary", raising(StoreError("the disk is full")))
+    home.settings("first_origin = 2024-12-31").run_until("atomic_ledger", monthly("A B 5\nB A 7", months=13))
+    home.file("home/inbox/february.csv", ledger("A B 1 2025-02-01 2025-02-28").with_columns(uid=pl.lit("new")))
+    assert daemon.tick("keep_up_to_date") == "A file in the inbox is loaded first."
     assert daemon.execute(*daemon.tick("inbox"))
-    assert [request.job_name for request in daemon.tick("keep_up_to_date")] == ["publish_report"]
-    daemon.instance.dispose()
+    [request] = daemon.tick("keep_up_to_date")
+    assert request.job_name == "update_all"
+    assert daemon.execute(request)
+    assert [run.job_name for run in daemon.instance.get_runs()] == ["update_all", "load_ledger"]
+    assert daemon.home.report_file.exists()
+    assert daemon.tick("keep_up_to_date").startswith("Everything is up to date")
+    assert daemon.instance.get_materialized_partitions(dg.AssetKey(["month", "scores"])) == {"2024-12-31", "2025-01-31"}
+    for name in set(home.table("partitions")["asset"]):
+        latest = daemon.instance.get_latest_materialization_event(asset_key(name)).asset_materialization
+        assert latest.metadata["ledger revision"].value == 2
+        assert daemon.check(name, "up_to_date").passed
+    assert "Great Expectations" in daemon.check("path_contributions", "pmr").metadata["values seen"].value
+
+
+def test_what_the_updating_job_fails_at_is_left_to_the_separate_jobs(home, daemon, monkeypatch):
+    home.run_until("policy_summary", CIRCLE)
+    with monkeypatch.context() as patch:
+        patch.setitem(STAGES, "weekly_exceptions", lambda step: {"weekly_exceptions": pl.DataFrame({"wrong": [1]})})
+        assert not daemon.execute(*daemon.tick("keep_up_to_date"))
+    assert not daemon.check("weekly_exceptions", "schema_and_ranges").passed
+    jobs = []
+    while not isinstance(found := daemon.tick("keep_up_to_date"), str):
+        jobs += [request.job_name for request in found if daemon.execute(request)]
+    assert jobs == ["find_exceptions", "publish_report"]
+    assert found == "Everything is up to date through 2025-01-25."
+    assert "too short" in daemon.tick("quarterly_recalibration")
 
 
 def test_the_inbox_waits_loads_once_and_moves_a_refused_file_aside(home, daemon, monkeypatch):
@@ -104,12 +123,6 @@ def test_the_inbox_waits_loads_once_and_moves_a_refused_file_aside(home, daemon,
     assert "Refused" in home.cca("status").out
     home.file("home/inbox/the same again.csv", CIRCLE)
     assert daemon.tick("inbox") == "Nothing new: 2 files in the inbox, all loaded before."
-    order = []
-    while not isinstance(found := daemon.tick("keep_up_to_date"), str):
-        order += [request.job_name for request in found if daemon.execute(request)]
-    assert order == ["clear_ledger", "monitor_drift", "find_exceptions", "publish_report"]
-    assert found == "Everything is up to date through 2025-01-25."
-    assert "too short" in daemon.tick("quarterly_recalibration")
 
 
 def test_a_failed_run_is_tried_again_and_a_mistake_in_the_settings_blames_no_file(home, daemon, monkeypatch):
@@ -174,7 +187,7 @@ def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home,
     daemon.tick("keep_records")
     assert daemon.check("atomic_ledger", "nothing_refused").passed
     assert "Refused" not in home.cca("status").out
-    assert "it is empty" in home.load("", name="empty.csv", code=1).err
+    assert "it is empty" in home.with_dagster.load("", name="empty.csv", code=1).err
     assert not daemon.instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
 
 
@@ -199,7 +212,7 @@ def test_a_file_whose_runs_keep_failing_is_refused_unless_the_store_is_at_fault(
 ):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
     monkeypatch.setattr(requests, "FIRST_RETRY_SECONDS", 0)
-    home.settings("keep_runs = 1").load(CIRCLE.head(1))
+    home.settings("keep_runs = 1").run_until("atomic_ledger", CIRCLE.head(1))
     monkeypatch.setattr(ledger_asset, "prepare_load", raising(error))
     home.file("home/inbox/circle.csv", CIRCLE)
     ended = []
@@ -230,7 +243,7 @@ def test_the_checks_follow_cca_status(study, monkeypatch):
     stale = study.cca("status", "--json").json["out_of_date_assets"]
     assert warned() == stale
     assert {"quarter/scores", "drift", "report"} <= set(stale)
-    daemon.execute(*daemon.tick("keep_up_to_date")[:1])
+    daemon.execute(requests.request(Run("clear_ledger", ("path_contributions",), ("",))))
     assert warned() == study.cca("status", "--json").json["out_of_date_assets"] != stale
     study.add_settings("cycle_cap = 4")
     daemon.tick("keep_records")
@@ -250,7 +263,7 @@ def test_an_old_month_run_again_does_not_clear_the_latest_months_alert(study):
 
 
 def test_what_a_killed_run_was_launched_for_is_computed_again(study, monkeypatch):
-    monkeypatch.setitem(instance_module.GRACE_SECONDS, dg.DagsterRunStatus.STARTED, -1)
+    monkeypatch.setitem(dead_runs.GRACE_SECONDS, dg.DagsterRunStatus.STARTED, -1)
     daemon = Daemon(study)
     daemon.instance.create_run_for_job(
         daemon.defs.resolve_job_def("backtest_quarter"),

@@ -9,8 +9,11 @@ import duckdb
 import pytest
 from homes import ScratchHome
 
-from cca_platform.assets.labels import VERSION
 from cca_platform.core.home import Home
+from cca_platform.dagster_internals import CONSTANT_VERSION
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.method_versions import is_of_an_earlier_method, parse_method_versions
+from cca_platform.pipeline.plan import read_plan
 from cca_platform.runtime.instance import open_instance
 from cca_platform.store.tables import TABLES
 
@@ -31,6 +34,13 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
     audit = home.cca("audit", "--json").json
     assert audit["digest"] == kept_digest(home)
     assert {"joint_contributions", "adjustments", "decision_choices", "drift"} <= set(audit["tables_checked"])
+    with home.store.read() as session:
+        plan = read_plan(session)
+        stale = [NODES[asset] for asset, keys in plan.stale.items() if keys]
+        assert all(is_of_an_earlier_method(session, plan, node) for node in stale)
+        stored = session.rows("SELECT asset, partition_key, method_versions FROM partitions")
+    for asset, key, methods in stored:
+        assert plan.fingerprint(NODES[asset], key, parse_method_versions(methods)) == plan.stored[asset, key]
     home.load("uid,debtor,creditor,amount,issue_date,due_date\nnew,Firm A,Firm B,5,2024-07-15,2024-08-14\n")
     home.cca("audit", "--expect", kept_digest(home))
 
@@ -49,7 +59,9 @@ def kept_digest(place):
     return (place.root / "digest.txt").read_text()
 
 
-def test_it_gains_every_declared_column_and_keeps_every_row(released):
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_released_home_gains_every_declared_column_and_keeps_every_row(release, tmp_path):
+    released = unpack(release, tmp_path)
     columns, before = contents(released)
     released.cca("status")
     assert {name: set(own) for name, own in contents(released)[0].items()} == {
@@ -86,7 +98,7 @@ def test_its_batches_keep_their_reading_until_they_are_read_again(released):
     numbers = "SELECT list(invoice_number ORDER BY invoice_number) FROM invoices WHERE invoice_number NOTNULL"
     assert released.cca("status", "--json").json["read_differently"] == [2]
     assert released.sql(numbers) == [(["P-1", "R-1", "R-2"],)]
-    released.cca("reread")
+    released.settings("first_origin = 2024-06-30\nbootstrap = 10").cca("reread")
     assert released.sql(numbers) == [(["R-1"],)]
     released.cca("audit", "--expect", kept_digest(released))
 
@@ -104,13 +116,16 @@ def test_it_gains_the_joint_policy_and_its_sums_stay(released):
     assert released.table("evaluations").filter(environment="joint")["spearman"].count()
 
 
+@pytest.mark.integration
 def test_its_runs_outlive_retention_and_its_partitions_get_todays_tags(released):
     earlier = set(released.table("check_results")["run_id"])
-    released.add_settings("covered_from = 2003-05-06\nkeep_runs = 1").cca("run")
+    released.with_dagster.add_settings("covered_from = 2003-05-06\nkeep_runs = 1").cca("run")
     assert earlier <= set(released.table("check_results")["run_id"])
     with open_instance(Home(released.root)) as instance:
         records = instance.fetch_materializations(dg.AssetKey(["quarter", "scores"]), 1000).records
     tagged = {
-        each.partition_key for each in records if each.asset_materialization.tags["dagster/data_version"] == VERSION
+        each.partition_key
+        for each in records
+        if each.asset_materialization.tags["dagster/data_version"] == CONSTANT_VERSION
     }
     assert tagged == set(released.table("partitions").filter(asset="quarter/scores")["partition_key"])

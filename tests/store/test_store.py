@@ -62,6 +62,7 @@ def test_someone_elses_database_is_refused(home):
     assert "not a cca-platform store" in home.load(CIRCLE, code=1).err
 
 
+@pytest.mark.integration
 def test_an_open_duckdb_shell_gives_a_wait_and_then_a_message(study):
     study.add_settings("lock_wait_seconds = 0.3")
     with other_process(f"import duckdb; shell = duckdb.connect({str(study.root / 'cca.duckdb')!r})") as shell:
@@ -71,6 +72,7 @@ def test_an_open_duckdb_shell_gives_a_wait_and_then_a_message(study):
     assert "DuckDB shell" in gave_up
 
 
+@pytest.mark.integration
 def test_the_lock_names_its_holder(study):
     study.add_settings("lock_wait_seconds = 0.2")
     code = (
