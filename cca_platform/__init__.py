@@ -1,4 +1,7 @@
-"""Compensability Capacity Assessment on an invoice ledger. Only the names in `__all__` are public."""
+"""Finds debts between firms that can be offset instead of paid: Compensability Capacity Assessment (CCA).
+
+Only the names in `__all__` are public.
+"""
 
 import os
 from typing import TYPE_CHECKING, Any
@@ -12,13 +15,14 @@ if TYPE_CHECKING:
 
 __all__ = ["CcaError", "__version__", "clear", "rank"]
 
-# Invoices are confidential. Both libraries read these when they start, and child processes inherit them.
+# Invoices are confidential, so the telemetry of Dagster and Great Expectations is switched off. Both libraries read
+# these variables when they start, and child processes inherit them.
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
 
 
 def __getattr__(name: str) -> Any:
-    """`clear` and `rank` bring numba and Polars, which `cca --help` should not wait for."""
+    """Import `clear` and `rank` on first use. They load numba and Polars, which `cca --help` should not wait for."""
     if name == "clear":
         from cca_platform.clearing.engine import clear
 

@@ -1,3 +1,3 @@
-"""The version of cca-platform."""
+"""Holds the version number of cca-platform."""
 
 __version__ = "0.3.0"

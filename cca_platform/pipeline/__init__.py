@@ -1,1 +1,4 @@
-"""The asset graph as data, what is out of date, and each asset's tables from its inputs. It loads without Dagster."""
+"""Defines the assets (groups of result tables), finds those that are out of date, and computes them from their inputs.
+
+This package does not import Dagster.
+"""
