@@ -1,4 +1,4 @@
-"""The one registry of tables."""
+"""Lists every table of the store: by name in `TABLES`, and by section of the manual in `SECTIONS`."""
 
 from cca_platform.store.tables import (
     clearing,

@@ -1,4 +1,4 @@
-"""Columns that mean the same in every table that has them."""
+"""Declares the columns that several tables share."""
 
 from cca_platform.clearing.policies import ENVIRONMENTS, PAPER_POLICIES
 from cca_platform.core.terms import HORIZONS, OUTCOMES
@@ -6,20 +6,41 @@ from cca_platform.store.schema import Column, count
 from cca_platform.store.types import BOOLEAN, DATE, TEXT
 from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
-UID = Column("uid", TEXT, "The invoice's identifier.")
-DEBTOR = Column("debtor", TEXT, "The buyer, who owes.")
-CREDITOR = Column("creditor", TEXT, "The supplier, who is owed.")
-POLICY = Column("policy", TEXT, "The clearing policy.", allowed=PAPER_POLICIES)
-HORIZON = Column("horizon", TEXT, "The window's length.", allowed=HORIZONS)
-ORIGIN = Column("origin_date", DATE, "The day before the window starts.")
-COMPLETE = Column("complete", BOOLEAN, "Whether `as_of` has reached the end of follow-up. If not, it is censored.")
-SCORE = Column("score", TEXT, "The score, baseline or model.", allowed=(*FROZEN_SCORES, *MODEL_SCORES))
-ENVIRONMENT = Column(
-    "environment", TEXT, "Whose relief counts. `integrated` is a validation label, not money.", allowed=ENVIRONMENTS
+UID = Column("uid", TEXT, "The invoice's unique identifier.")
+DEBTOR = Column("debtor", TEXT, "The buyer: the firm that owes the money.")
+CREDITOR = Column("creditor", TEXT, "The supplier: the firm that is owed the money.")
+POLICY = Column(
+    "policy", TEXT, "The clearing policy: the set of rules by which debts are offset.", allowed=PAPER_POLICIES
 )
-OUTCOME = Column("outcome", TEXT, "What the score is tested against.", allowed=OUTCOMES)
-RUN = Column("run_id", TEXT, "The Dagster run that wrote the row.")
-REVISION = count("revision", "The ledger revision.", least=1)
+HORIZON = Column(
+    "horizon", TEXT, "The length of the window, which is the period that is scored and then tested.", allowed=HORIZONS
+)
+ORIGIN = Column("origin_date", DATE, "The window's origin: the day before it starts.")
+COMPLETE = Column(
+    "complete",
+    BOOLEAN,
+    "Whether the ledger reaches the end of the window's follow-up. If not, the window is incomplete and its results can"
+    " still change.",
+)
+SCORE = Column(
+    "score", TEXT, "The name of the score, baseline or model that is tested.", allowed=(*FROZEN_SCORES, *MODEL_SCORES)
+)
+ENVIRONMENT = Column(
+    "environment",
+    TEXT,
+    "The policy whose relief is counted. `integrated` is the sum of `path` and `cycle`, which is used to test scores"
+    " and is not money that could be settled.",
+    allowed=ENVIRONMENTS,
+)
+OUTCOME = Column(
+    "outcome",
+    TEXT,
+    "The measure of relief that the score is tested against: all of it, the part within some days of issue, relief ×"
+    " days before due, or relief as a share of the amount invoiced.",
+    allowed=OUTCOMES,
+)
+RUN = Column("run_id", TEXT, "The id of the Dagster run that wrote the row.")
+REVISION = count("revision", "The number of the ledger's revision. It rises by 1 with each change.", least=1)
 
 WINDOW = (HORIZON, ORIGIN)
 WINDOW_KEY = ("horizon", "origin_date")
@@ -27,7 +48,7 @@ RELATION_KEY = (*WINDOW_KEY, "debtor", "creditor")
 
 
 def for_each_policy(*columns: Column) -> list[Column]:
-    """The columns once for each of the paper's policies, with `{policy}` filled in."""
+    """Return a copy of `columns` for each of the paper's two policies, with `{policy}` replaced by its name."""
     return [
         column.called(column.name.format(policy=policy), column.meaning.format(policy=policy))
         for policy in PAPER_POLICIES

@@ -1,4 +1,4 @@
-"""Tables of the models, their inputs and their back-tests."""
+"""Declares the tables of the forecast models: their inputs, parameters, predictions and accuracy."""
 
 from cca_platform.core.terms import DELAYS, MAX_CYCLES_OF_A_RELATION
 from cca_platform.store.schema import Column, correlation, count, measure, share, table
@@ -14,86 +14,180 @@ from cca_platform.store.tables.common import (
 from cca_platform.store.types import BOOLEAN, DATE, DATES, DOUBLE, TEXT, TEXTS, WIDE_HALF_CENTS, WIDE_INTEGER
 from cca_platform.study.scores import MODEL_SCORES, MODELS, SCORES
 
-PERSISTENT = Column("persistent", BOOLEAN, "False for relations with no invoice in the history.")
+PERSISTENT = Column(
+    "persistent", BOOLEAN, "True for relations that had an invoice in the window's history, and false for new ones."
+)
 
 RELATION_HISTORY = table(
     "relation_history",
-    "One row for each row of `scores`: the exact sums over its history, from which the models' features are made.",
+    "One row for each row of `scores`: the relation's totals over the window's history, which is the months before it"
+    " starts. The forecast models' features are made from these.",
     RELATION_KEY,
     *WINDOW,
     DEBTOR,
     CREDITOR,
-    count("invoices", "Its invoices.", least=1),
-    count("issued_cents", "Their face value.", least=1),
-    count("recent_cents", "The part issued in the last three months."),
-    Column("first_issue_date", DATE, "The first of them."),
-    Column("last_issue_date", DATE, "The last of them."),
-    Column("term_cent_days", WIDE_INTEGER, "Σ face value × days to pay, at most 365."),
-    *for_each_policy(
-        Column("{policy}_relief_cents", WIDE_HALF_CENTS, "Their {policy} relief by the origin."),
-        Column("recent_{policy}_relief_cents", WIDE_HALF_CENTS, "That of the recent invoices."),
+    count("invoices", "The number of the relation's invoices in the history.", least=1),
+    count("issued_cents", "The total amount of the relation's invoices in the history.", least=1),
+    count("recent_cents", "The part of `issued_cents` that was issued in the last three months of the history."),
+    Column("first_issue_date", DATE, "The issue date of the relation's first invoice in the history."),
+    Column("last_issue_date", DATE, "The issue date of the relation's last invoice in the history."),
+    Column(
+        "term_cent_days",
+        WIDE_INTEGER,
+        "The sum of each invoice's amount times the days from its issue to its due date, counting at most 365 days.",
     ),
-    *(Column(f"relief_{days}d_cents", WIDE_HALF_CENTS, f"Integrated relief within {days} days.") for days in (7, 30)),
-    Column("relief_cent_days", WIDE_HALF_CENTS, "Σ integrated relief × days before due, at most 365."),
+    *for_each_policy(
+        Column(
+            "{policy}_relief_cents",
+            WIDE_HALF_CENTS,
+            "The relief that the {policy} policy had given the history's invoices by the origin.",
+        ),
+        Column(
+            "recent_{policy}_relief_cents",
+            WIDE_HALF_CENTS,
+            "The part of `{policy}_relief_cents` that is on invoices of the last three months.",
+        ),
+    ),
+    *(
+        Column(
+            f"relief_{days}d_cents",
+            WIDE_HALF_CENTS,
+            f"The relief under `path` and `cycle` together that came within {days} days of an invoice's issue.",
+        )
+        for days in (7, 30)
+    ),
+    Column(
+        "relief_cent_days",
+        WIDE_HALF_CENTS,
+        "The sum of each amount of relief, under `path` and `cycle` together, times the days left until its invoice was"
+        " due, counting at most 365 days.",
+    ),
     count(
-        "cycles", f"Cycles through it in the history's graph, up to {MAX_CYCLES_OF_A_RELATION}. Quarters only."
+        "cycles",
+        "The number of rings of debt that include the relation, among the history's relations. Counting stops at"
+        f" {MAX_CYCLES_OF_A_RELATION}. NULL unless the window is a quarter.",
     ).optional(),
 )
 
 MODELS_TABLE = table(
     "models",
-    "One row for each model in use at each origin. This is the whole model; there is no pickle.",
+    "One row for each forecast model that is used for each window. The row holds the whole model, so there is no"
+    " separate model file.",
     (*WINDOW_KEY, "model"),
     *WINDOW,
-    Column("model", TEXT, "Its name as a score.", allowed=MODELS),
-    Column("fitted_on", DATE, "The quarter origin at which it was fitted."),
-    Column("training_origins", DATES, "The origins of the windows that it learnt from."),
-    Column("labels_through", DATE, "Their last day of follow-up. Only `hurdle_paper`'s can be after `fitted_on`."),
-    Column("training_fingerprint", TEXT, "A digest of those windows' inputs. An equal one means an equal model."),
-    count("training_relations", "The persistent relations in those windows.", least=1),
-    Column("features", TEXTS, "Its features."),
-    count("seed", "The seed of its sampling."),
-    Column("library", TEXT, "The scikit-learn that fitted it."),
-    Column("parameters", TEXT, "Its trees and coefficients, as JSON. Their layout is internal."),
+    Column("model", TEXT, "The model's name, which is also the name of its prediction in `forecasts`.", allowed=MODELS),
+    Column(
+        "fitted_on",
+        DATE,
+        "The day as of which the model was fitted: the last day before the quarter in which the window starts.",
+    ),
+    Column("training_origins", DATES, "The origin dates of the windows on which the model was trained."),
+    Column(
+        "labels_through",
+        DATE,
+        "The last day of follow-up of the training windows. Only for `hurdle_paper` can it be after `fitted_on`.",
+    ),
+    Column(
+        "training_fingerprint",
+        TEXT,
+        "A digest of the data on which the model was trained. A model with the same digest is the same model, and is"
+        " reused.",
+    ),
+    count(
+        "training_relations",
+        "The number of relations in the training windows that had a score and an invoice there.",
+        least=1,
+    ),
+    Column("features", TEXTS, "The names of the model's input features."),
+    count("seed", "The seed of the random sampling in the model's training."),
+    Column("library", TEXT, "The version of scikit-learn that fitted the model."),
+    Column("parameters", TEXT, "The model's trees and coefficients, as JSON. The layout is internal, and may change."),
 )
 
 FORECASTS = table(
     "forecasts",
-    "One row for each relation that traded in each window, with what the origin's models say for the amount placed."
-    " Predictions are in currency units, and NULL where there is no model.",
+    "One row for each relation that had an invoice in each window: the relief that the models predict for the amount"
+    " actually invoiced. Predictions are in currency units, not cents, and are NULL where there is no model.",
     RELATION_KEY,
     *WINDOW,
     DEBTOR,
     CREDITOR,
     PERSISTENT,
-    count("amount_cents", "The amount placed in the window.", least=1),
-    *(measure(name, SCORES[name].description, SCORES[name].least) for name in MODEL_SCORES),
+    count("amount_cents", "The total amount of the relation's invoices in the window.", least=1),
+    *(measure(name, f"{SCORES[name].title}. {SCORES[name].description}", SCORES[name].least) for name in MODEL_SCORES),
     *for_each_policy(
-        measure("expected_relief_{policy}", "Expected relief under the {policy} policy."),
-        Column("low_relief_{policy}", DOUBLE, "The low end of its 80% interval.", nullable=True),
-        Column("high_relief_{policy}", DOUBLE, "The high end.", nullable=True),
-        measure("expected_relief_days_{policy}", "Expected relief × days before due."),
+        measure("expected_relief_{policy}", "The expected relief under the {policy} policy."),
+        Column(
+            "low_relief_{policy}",
+            DOUBLE,
+            "The low end of the 80% interval for the relief under the {policy} policy.",
+            nullable=True,
+        ),
+        Column(
+            "high_relief_{policy}",
+            DOUBLE,
+            "The high end of the 80% interval for the relief under the {policy} policy.",
+            nullable=True,
+        ),
+        measure(
+            "expected_relief_days_{policy}",
+            "The expected sum of relief times the days left until due, under the {policy} policy.",
+        ),
     ),
-    *(share(f"p_within_{days}d", f"The chance of some relief within {days} days of issue.") for days in DELAYS),
+    *(
+        share(
+            f"p_within_{days}d",
+            f"The chance that the relation gets some relief within {days} days of an invoice's issue.",
+        )
+        for days in DELAYS
+    ),
 )
 
 FORECAST_QUALITY = table(
     "forecast_quality",
-    "One row for the persistent and one for the new relations of each window that has a `forecast`.",
+    "Two rows for each window that has the model `forecast`, which say how accurate it was. One is for relations that"
+    " had traded before, and one for new relations.",
     (*WINDOW_KEY, "persistent"),
     *WINDOW,
     PERSISTENT,
     COMPLETE,
-    count("relations", "How many there are."),
-    correlation("spearman", "Rank correlation of `forecast` and integrated relief."),
-    correlation("rate_spearman", "The same, with both divided by the amount."),
-    share("brier_30d", "The mean squared error of `p_within_30d`."),
-    share("naive_brier_30d", "That of the training windows' base rate."),
-    share("calibration_error_30d", "The mean gap between predicted and seen, over ten equal bins."),
+    count("relations", "The number of relations in this group."),
+    correlation(
+        "spearman", "The rank correlation of `forecast` and the actual relief under `path` and `cycle` together."
+    ),
+    correlation(
+        "rate_spearman",
+        "The rank correlation of `forecast` and the actual relief, after dividing both by the amount invoiced.",
+    ),
+    share(
+        "brier_30d",
+        "The Brier score (mean squared error) of `p_within_30d`, the predicted chance of relief within 30 days. Lower"
+        " is better.",
+    ),
+    share(
+        "naive_brier_30d",
+        "The Brier score of a naive forecast, which predicts for every relation the share that got relief within 30"
+        " days in the training windows.",
+    ),
+    share(
+        "calibration_error_30d",
+        "The mean gap between the predicted chance of relief within 30 days and how often it came, over ten equally"
+        " wide bins of the prediction.",
+    ),
     *for_each_policy(
-        share("interval_coverage_{policy}", "How often the 80% interval held the {policy} relief."),
-        share("interval_width_{policy}", "Its mean width, as a share of the amount."),
-        share("naive_interval_width_{policy}", "That from the 10th to the 90th percentile of training rates."),
+        share(
+            "interval_coverage_{policy}",
+            "The share of relations whose actual {policy} relief was inside the forecast's 80% interval.",
+        ),
+        share(
+            "interval_width_{policy}",
+            "The mean width of the 80% interval for {policy} relief, as a share of the amount invoiced.",
+        ),
+        share(
+            "naive_interval_width_{policy}",
+            "The width of a naive 80% interval: from the 10th to the 90th percentile of {policy} relief in the training"
+            " windows, as a share of the amount invoiced.",
+        ),
     ),
 )
 

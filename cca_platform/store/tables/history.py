@@ -1,22 +1,29 @@
-"""Tables that keep what was published, and what later took its place."""
+"""Declares the tables that keep the earlier versions of replaced rows, and the digests that an audit checks."""
 
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables import ledger, study
 from cca_platform.store.tables.common import REVISION, RUN
 from cca_platform.store.types import BOOLEAN, TEXT, TIMESTAMP
 
-PUBLICATION = count("publication", "The place in the order of publication, from 1.", least=1)
+PUBLICATION = count(
+    "publication",
+    "The number of the entry in `publications`, from 1 in the order in which entries were added.",
+    least=1,
+)
 KINDS = ("batch", "rows", "retraction", "revision", "scores", "withdrawal", "models", "superseded")
 SUPERSEDED = (
-    Column("superseded_at", TIMESTAMP, "When it stopped being current, in UTC."),
-    REVISION.called("superseded_in_revision", "The ledger revision at that time."),
-    RUN.called("superseded_by_run", "The Dagster run that replaced it."),
-    Column("superseded_because", TEXT, "What had changed since it was written."),
+    Column("superseded_at", TIMESTAMP, "When the row was replaced or removed, in UTC."),
+    REVISION.called(
+        "superseded_in_revision", "The ledger's revision at the time when the row was replaced or removed."
+    ),
+    RUN.called("superseded_by_run", "The id of the Dagster run that replaced or removed the row."),
+    Column("superseded_because", TEXT, "A description of what had changed since the row was written."),
 )
 
 SUPERSEDED_INVOICES = table(
     "superseded_invoices",
-    "One row for each earlier version of an invoice that was amended, renamed or withdrawn.",
+    "One row for each earlier version of an invoice that was amended, had a firm renamed, or was taken out of the"
+    " ledger.",
     ("uid", "superseded_in_revision"),
     *ledger.INVOICES.columns,
     *SUPERSEDED,
@@ -24,37 +31,50 @@ SUPERSEDED_INVOICES = table(
 
 SUPERSEDED_SCORES = table(
     "superseded_scores",
-    "One row for each score row of each earlier version of an origin. A restated origin is kept whole.",
+    "One row for each earlier version of a row of `scores`. When any score of a window changes, all of that window's"
+    " earlier rows are kept here.",
     ("publication", "debtor", "creditor"),
     *study.SCORES.columns,
-    PUBLICATION.called("publication", "The publication that it was part of."),
+    PUBLICATION.called(
+        "publication", "The number of the entry in `publications` that holds the digest of these earlier scores."
+    ),
     *SUPERSEDED,
 )
 
 SUPERSEDED_EVALUATIONS = table(
     "superseded_evaluations",
-    "One row for each earlier version of an evaluation row. As `as_of` moves through a month, a censored window keeps"
-    " only its last.",
+    "One row for each earlier version of a row of `evaluations`. An incomplete window is evaluated again whenever"
+    " `as_of` advances, and only the last version of each month is kept.",
     (*study.EVALUATIONS.key, "superseded_at"),
     *study.EVALUATIONS.columns,
-    Column("restated", BOOLEAN, "False where a censored window was only evaluated again."),
+    Column(
+        "restated",
+        BOOLEAN,
+        "True if a final result was changed. False if the window was still incomplete, and was only evaluated again.",
+    ),
     *SUPERSEDED,
 )
 
 PUBLICATIONS = table(
     "publications",
-    "One row for each thing that the audit's digest vouches for. Rows are only ever added.",
+    "One row for each thing whose digest cca has recorded, such as a loaded file or a window's scores. The rows form a"
+    " hash chain, with which `cca audit` detects later changes. Rows are never changed or deleted.",
     ("publication",),
     PUBLICATION,
-    Column("published_at", TIMESTAMP, "When it was committed, in UTC."),
-    Column("kind", TEXT, "What it is.", allowed=KINDS),
+    Column("published_at", TIMESTAMP, "When the entry was added, in UTC."),
+    Column("kind", TEXT, "The kind of thing that is recorded.", allowed=KINDS),
     Column(
         "subject",
         TEXT,
-        "The batch; the revision; `horizon/origin_date`, for scores and after `models/`; or `table/time`.",
+        "Which thing is recorded: a batch number, a revision number, `horizon/origin_date` for scores,"
+        " `models/horizon/origin_date` for models, or `table/time` for superseded rows.",
     ),
-    Column("content_digest", TEXT, "The SHA-256 of what was published."),
-    Column("digest", TEXT, "The SHA-256 of the previous `digest` and this row."),
+    Column("content_digest", TEXT, "The SHA-256 of the recorded data."),
+    Column(
+        "digest",
+        TEXT,
+        "The SHA-256 of this row together with the previous row's `digest`, which makes it cover all earlier rows too.",
+    ),
 )
 
 TABLES = (SUPERSEDED_INVOICES, SUPERSEDED_SCORES, SUPERSEDED_EVALUATIONS, PUBLICATIONS)

@@ -1,4 +1,4 @@
-"""Tables of source files and the invoices read from them."""
+"""Declares the tables of loaded files, and of the invoices, credit notes and payments that were read from them."""
 
 from cca_platform.core.terms import ADJUSTMENT_KINDS, REJECTION_REASONS
 from cca_platform.store.schema import Column, count, table
@@ -6,65 +6,114 @@ from cca_platform.store.tables.common import CREDITOR, DEBTOR, REVISION, RUN, UI
 from cca_platform.store.types import BIGINT, BOOLEAN, DATE, DOUBLE, INTEGER, TEXT, TIMESTAMP
 
 PLACE = ("batch_id", "source_row")
-BATCH = count("batch_id", "The batch, numbered from 1 in the order of loading.", least=1)
+BATCH = count(
+    "batch_id", "The number of the batch (a loaded file, or one table of it), from 1 in the order of loading.", least=1
+)
 SOURCE_ROW = count(
-    "source_row", "The line of the text file, the row of the sheet, or the count of the record or e-invoice.", least=1
+    "source_row",
+    "The row's position in its source: the line of a text file, the row of a sheet, or the number of a record or"
+    " e-invoice.",
+    least=1,
 )
-AMOUNT = count("amount_cents", "Face value, in the home's currency.", least=1)
-ISSUE = Column("issue_date", DATE, "The first day on which the invoice is live.")
-DUE = Column("due_date", DATE, "The contractual due date.")
-PAID = Column("paid_date", DATE, "If known, the invoice is not live after this day.", nullable=True)
+AMOUNT = count("amount_cents", "The invoice's full amount, in cents of the home's currency.", least=1)
+ISSUE = Column("issue_date", DATE, "The invoice's issue date, which is the first day on which it can be cleared.")
+DUE = Column("due_date", DATE, "The date by which the contract says that the invoice must be paid.")
+PAID = Column(
+    "paid_date",
+    DATE,
+    "The date on which the invoice was paid, if known. It cannot be cleared after this day.",
+    nullable=True,
+)
 NUMBER = Column("invoice_number", TEXT, "The supplier's number for the invoice.", nullable=True)
-STATUS = Column("status", TEXT, "The source's status, as written.", nullable=True)
-REASON = Column("reason", TEXT, "Why the row is set aside.", allowed=REJECTION_REASONS)
-DETAIL = Column("detail", TEXT, "The cause in words, with the value at fault.")
+STATUS = Column("status", TEXT, "The invoice's status, as written in the input file.", nullable=True)
+REASON = Column("reason", TEXT, "Why the row was set aside, and so is not in the ledger.", allowed=REJECTION_REASONS)
+DETAIL = Column("detail", TEXT, "A message that explains why the row was set aside, with the value at fault.")
 SIGNED_AMOUNT = Column(
-    "amount_cents", BIGINT, "The amount with its sign, in the row's currency, if it could be read.", nullable=True
+    "amount_cents",
+    BIGINT,
+    "The row's amount with its sign, in cents of the row's currency. NULL if it could not be read.",
+    nullable=True,
 )
-CURRENCY = Column("currency", TEXT, "The currency that the row names. NULL: the home's.", nullable=True)
-KIND = Column("kind", TEXT, "What lowers the invoice.", allowed=ADJUSTMENT_KINDS)
+CURRENCY = Column("currency", TEXT, "The currency that the row names. NULL means the home's currency.", nullable=True)
+KIND = Column("kind", TEXT, "The kind of document that lowers the invoice.", allowed=ADJUSTMENT_KINDS)
 ORIGINAL = (
-    count("original_cents", "The amount as written, if it was in another currency.", least=1).optional(),
-    Column("original_currency", TEXT, "That currency.", nullable=True),
+    count(
+        "original_cents", "The amount in cents before conversion, if it was not in the home's currency.", least=1
+    ).optional(),
+    Column("original_currency", TEXT, "The currency of `original_cents`.", nullable=True),
 )
-RAW = Column("raw", TEXT, "The row's text as it was in the source.")
+RAW = Column("raw", TEXT, "The row's text, as it was in the input file.")
 
 BATCHES = table(
     "batches",
-    "One row for each table loaded: a file, a sheet, a member of a zip, or the e-invoices of a file or folder.",
+    "One row for each batch. A batch is one loaded table of data: a file, a sheet of a workbook, a file in a zip, or"
+    " all the e-invoices of one file or folder.",
     ("batch_id",),
     BATCH,
     Column("file_name", TEXT, "The file's name when it was loaded."),
-    Column("member", TEXT, "The member, if the file is a zip.", nullable=True),
-    Column("sheet", TEXT, "The sheet, if it is a workbook.", nullable=True),
-    Column("sha256", TEXT, "The SHA-256 of the file."),
-    Column("archived_as", TEXT, "The path of its copy, from the home."),
-    Column("amends", BOOLEAN, "Whether its rows replace earlier ones with the same uid."),
-    Column("synthetic", BOOLEAN, "Whether it is the demo's made-up data."),
-    Column("input_settings", TEXT, "The `[input]` settings when it was loaded, as JSON."),
-    Column("reading", TEXT, "The encoding, columns and conventions with which it was read, as JSON."),
-    Column("loaded_at", TIMESTAMP, "When it was loaded, in UTC."),
-    Column("loaded_on", DATE, "The local date then. A later issue date was set aside."),
-    RUN.called("run_id", "The Dagster run that loaded it."),
-    Column("retracted_at", TIMESTAMP, "When it was retracted or read again, in UTC.", nullable=True),
-    count("data_rows", "The rows below the header that are not empty."),
-    count("invoices", "Of those, the rows that are invoices of the ledger."),
-    count("duplicates", "The rows that repeat an invoice or an adjustment exactly."),
-    count("rejected", "The rows in `rejected_rows`."),
-    count("withdrawn", "The rows that an amendment replaced, or all of them if the batch is retracted."),
-    Column("reader_version", INTEGER, "The version of the reader that loaded it. NULL is 1.", nullable=True),
-    BATCH.called("rereads", "If `cca reread` made it, the file's first batch, whose turn it takes.").optional(),
-    count("lines", "The rows that are further lines of a document, and so are counted with its first row."),
-    count("adjustments", "The rows that are in `adjustments`, and are no invoices too."),
+    Column("member", TEXT, "The name of the file inside the zip, if the loaded file is a zip.", nullable=True),
+    Column("sheet", TEXT, "The name of the sheet, if the file is a workbook.", nullable=True),
+    Column("sha256", TEXT, "The SHA-256 of the loaded file."),
+    Column("archived_as", TEXT, "The path of the file's archived copy, relative to the home folder."),
+    Column("amends", BOOLEAN, "Whether the batch is an amendment, whose rows replace earlier rows with the same uid."),
+    Column("synthetic", BOOLEAN, "Whether the batch holds the demo's made-up data."),
+    Column("input_settings", TEXT, "The `[input]` settings with which the file was loaded, as JSON."),
+    Column("reading", TEXT, "The encoding, columns and conventions with which the file was read, as JSON."),
+    Column("loaded_at", TIMESTAMP, "When the batch was loaded, in UTC."),
+    Column(
+        "loaded_on", DATE, "The local date on which the batch was loaded. Rows with a later issue date were set aside."
+    ),
+    RUN.called("run_id", "The id of the Dagster run that loaded the batch."),
+    Column(
+        "retracted_at",
+        TIMESTAMP,
+        "When the batch was taken out of the ledger, or replaced by a new reading of its file, in UTC. NULL while it is"
+        " active.",
+        nullable=True,
+    ),
+    count(
+        "data_rows",
+        "The number of non-empty rows below the header. It equals `invoices` + `lines` + `adjustments` + `duplicates` +"
+        " `rejected` + `withdrawn`.",
+    ),
+    count("invoices", "The number of rows that are invoices in the ledger."),
+    count("duplicates", "The number of rows that exactly repeat another invoice, credit note or payment."),
+    count("rejected", "The number of rows that were set aside. They are listed in `rejected_rows`."),
+    count(
+        "withdrawn",
+        "The number of rows that a later amendment replaced. If the batch is retracted, this is all of its rows.",
+    ),
+    Column(
+        "reader_version",
+        INTEGER,
+        "The version of cca's file reader that loaded the batch. NULL means 1.",
+        nullable=True,
+    ),
+    BATCH.called(
+        "rereads",
+        "If `cca reread` made this batch, the number of the file's original batch. This one takes its position in the"
+        " order of loading.",
+    ).optional(),
+    count(
+        "lines",
+        "The number of rows that are second or later lines of one document, such as an invoice. The document itself is"
+        " counted at its first row.",
+    ),
+    count(
+        "adjustments",
+        "The number of rows that are credit notes or payments in `adjustments`. A row that is also an invoice is"
+        " counted only under `invoices`.",
+    ),
 )
 
 SOURCE_ROWS = table(
     "source_rows",
-    "One row for each data row of each batch, as read and before aliases. Rows are only ever added.",
+    "One row for each data row of each loaded file, as it was read and before aliases rename any firm. Rows are never"
+    " changed or deleted.",
     PLACE,
     BATCH,
     SOURCE_ROW,
-    UID.optional("The source's own uid, if it has one."),
+    UID.optional("The unique identifier that the input file gives the row, if any."),
     NUMBER,
     DEBTOR.optional(),
     CREDITOR.optional(),
@@ -74,97 +123,183 @@ SOURCE_ROWS = table(
     PAID,
     STATUS,
     CURRENCY,
-    REASON.optional("Why the row was set aside on reading, if it was."),
+    REASON.optional("Why the row was set aside when the file was read. NULL if it was not."),
     DETAIL.optional(),
     RAW,
-    KIND.optional("What the row is, if it names an invoice that it lowers."),
-    Column("applies_to", TEXT, "That invoice's number or uid.", nullable=True),
+    KIND.optional("Whether the row is a credit note or a payment, if it names an invoice that it lowers."),
+    Column(
+        "applies_to", TEXT, "The number or uid of the invoice that this credit note or payment lowers.", nullable=True
+    ),
     SOURCE_ROW.called(
-        "part_of", "If this is a further line, its document's first row, which has the whole amount."
+        "part_of",
+        "For a second or later line of a document such as an invoice, the `source_row` of the first line, which holds"
+        " the whole amount.",
     ).optional(),
-    Column("line_cents", BIGINT, "The row's own amount, in a document of several rows.", nullable=True),
-    Column("part", TEXT, "The due date of a further instalment, or a further invoice of one payment.", nullable=True),
-    Column("local_cents", BIGINT, "The amount in the file's own local currency, if that is another.", nullable=True),
-    Column("local_currency", TEXT, "That currency, if the file says.", nullable=True),
-    Column("debtor_name", TEXT, "Its name, if the debtor is an identifier.", nullable=True),
-    Column("creditor_name", TEXT, "The same for the creditor.", nullable=True),
-    count("paid_cents", "What had been paid by `paid_date`, if that was only a part.", least=1).optional(),
-    Column("applies_to_date", DATE, "The issue date of the invoice in `applies_to`, if it is given.", nullable=True),
-    Column("document", TEXT, "For an e-invoice, its file within the batch's archived one.", nullable=True),
-    Column("document_sha256", TEXT, "That file's SHA-256.", nullable=True),
+    Column("line_cents", BIGINT, "The amount of this line alone, if its document has several rows.", nullable=True),
+    Column(
+        "part",
+        TEXT,
+        "What sets this row apart within its document: the due date of a later instalment, or a further invoice that"
+        " one payment covers.",
+        nullable=True,
+    ),
+    Column(
+        "local_cents",
+        BIGINT,
+        "The amount in cents of the file's local currency, if the row itself is in a different currency.",
+        nullable=True,
+    ),
+    Column("local_currency", TEXT, "The currency of `local_cents`, if the file names it.", nullable=True),
+    Column("debtor_name", TEXT, "The buyer's name, if `debtor` is an identifier such as a VAT number.", nullable=True),
+    Column(
+        "creditor_name",
+        TEXT,
+        "The supplier's name, if `creditor` is an identifier such as a VAT number.",
+        nullable=True,
+    ),
+    count(
+        "paid_cents", "The amount that had been paid by `paid_date`, if the invoice was only partly paid.", least=1
+    ).optional(),
+    Column(
+        "applies_to_date",
+        DATE,
+        "The issue date of the invoice named in `applies_to`, if the file gives it.",
+        nullable=True,
+    ),
+    Column(
+        "document",
+        TEXT,
+        "For an e-invoice, the name of its own file inside the archived file of the batch.",
+        nullable=True,
+    ),
+    Column("document_sha256", TEXT, "For an e-invoice, the SHA-256 of its own file.", nullable=True),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
 INVOICES = table(
     "invoices",
-    "One row for each invoice of the ledger.",
+    "One row for each invoice in the ledger, which is the set of invoices from which all results are computed.",
     ("uid",),
     *INVOICE,
     *ORIGINAL,
-    Column("rate", DOUBLE, "What one unit of the home's currency was worth in it.", nullable=True, least=0),
     Column(
-        "rate_date", DATE, "The day of that rate in rates.csv. NULL if the file gave the local amount.", nullable=True
+        "rate",
+        DOUBLE,
+        "The exchange rate used: the units of `original_currency` for one unit of the home's currency.",
+        nullable=True,
+        least=0,
+    ),
+    Column(
+        "rate_date",
+        DATE,
+        "The date of the exchange rate taken from rates.csv. NULL if the input file gave the converted amount itself,"
+        " or if nothing was converted.",
+        nullable=True,
     ),
 )
 
 ADJUSTMENT = (
-    UID.called("uid", "The credit note's or the payment's identifier."),
-    UID.called("invoice_uid", "The invoice that it lowers."),
-    Column("adjustment_date", DATE, "The day at whose start it does: its own, or the invoice's if that is later."),
+    UID.called("uid", "The unique identifier of the credit note or payment."),
+    UID.called("invoice_uid", "The uid of the invoice that the credit note or payment lowers."),
+    Column(
+        "adjustment_date",
+        DATE,
+        "The day at whose start the invoice is lowered: the date of the credit note or payment, or the invoice's issue"
+        " date if that is later.",
+    ),
 )
 ADJUSTMENTS = table(
     "adjustments",
-    "One row for each credit note or payment, and each invoice or instalment that it lowers.",
+    "One row for each adjustment: a credit note or payment that lowers an invoice. One that lowers several invoices or"
+    " instalments has a row for each.",
     ("uid", "invoice_uid"),
     *ADJUSTMENT,
     KIND,
-    count("amount_cents", "By how much, in the home's currency.", least=1),
-    Column("document_date", DATE, "Its own date."),
-    NUMBER.called("number", "Its own number."),
+    count("amount_cents", "The amount by which the invoice is lowered, in cents of the home's currency.", least=1),
+    Column("document_date", DATE, "The date of the credit note or payment itself."),
+    NUMBER.called("number", "The number of the credit note or payment itself."),
     *ORIGINAL,
     BATCH,
     SOURCE_ROW,
 )
 
 REJECTION = (BATCH, SOURCE_ROW, REASON, DETAIL, SIGNED_AMOUNT, RAW, CURRENCY)
-REJECTED_ROWS = table("rejected_rows", "One row for each source row that is set aside.", PLACE, *REJECTION)
+REJECTED_ROWS = table(
+    "rejected_rows",
+    "One row for each row of an input file that was set aside and is not in the ledger, with the reason.",
+    PLACE,
+    *REJECTION,
+)
 
 LEDGER_DAYS = table(
     "ledger_days",
-    "One row for each day with an invoice. Fingerprints are built on these digests.",
+    "One row for each day on which an invoice was issued. cca uses the digests to find which results a change to the"
+    " invoices puts out of date.",
     ("issue_date",),
-    ISSUE.called("issue_date", "The day."),
-    count("invoices", "The invoices issued that day.", least=1),
-    Column("digest", TEXT, "A SHA-256 chained over all invoices issued through that day."),
+    ISSUE.called("issue_date", "The day of issue."),
+    count("invoices", "The number of invoices issued that day.", least=1),
+    Column("digest", TEXT, "A SHA-256 of all invoices issued on or before that day."),
 )
 
 ADJUSTMENT_DAYS = table(
     "adjustment_days",
-    "One row for each day with an adjustment, to the same end.",
+    "One row for each day on which a credit note or payment lowers an invoice. cca uses the digests to find which"
+    " results a change to those puts out of date.",
     ("adjustment_date",),
-    Column("adjustment_date", DATE, "The day."),
-    count("adjustments", "The adjustments of that day.", least=1),
-    Column("digest", TEXT, "A SHA-256 chained over all adjustments through that day."),
+    Column("adjustment_date", DATE, "The day on which the credit notes and payments take effect."),
+    count("adjustments", "The number of rows in `adjustments` for that day.", least=1),
+    Column("digest", TEXT, "A SHA-256 of all adjustments on or before that day."),
 )
 
 LEDGER_REVISIONS = table(
     "ledger_revisions",
-    "One row for each change to the batches, the aliases, the rates or the settings that results depend on.",
+    "One row for each revision of the ledger: a change to the loaded files, the aliases, the exchange rates or the"
+    " settings that results depend on.",
     ("revision",),
     REVISION,
-    Column("created_at", TIMESTAMP, "When it was made, in UTC."),
+    Column("created_at", TIMESTAMP, "When the revision was made, in UTC."),
     RUN,
-    Column("cause", TEXT, "What changed."),
-    Column("as_of", DATE, "The last observed day. NULL while the ledger is empty.", nullable=True),
-    Column("first_origin", DATE, "The earliest origin, as set or as first recorded.", nullable=True),
-    Column("settings", TEXT, "The settings, as JSON."),
-    Column("aliases", TEXT, "The aliases, as JSON."),
-    Column("platform_version", TEXT, "The version of cca-platform."),
+    Column("cause", TEXT, "A description of what changed in this revision."),
     Column(
-        "covered_from", DATE, "The first day covered; earlier invoices are strays. NULL: the first invoice."
+        "as_of",
+        DATE,
+        "The last day that the ledger covers. Later invoices take no part in any result. NULL while the ledger is"
+        " empty, unless it is set in cca.toml.",
+        nullable=True,
+    ),
+    Column(
+        "first_origin",
+        DATE,
+        "The earliest day that can be a window's origin: the setting `first_origin`, or else the date that was first"
+        " recorded for it.",
+        nullable=True,
+    ),
+    Column("settings", TEXT, "The settings that results depend on, as JSON."),
+    Column(
+        "aliases",
+        TEXT,
+        "The mapping in aliases.csv, from other names of firms to the names that the ledger uses, as JSON.",
+    ),
+    Column("platform_version", TEXT, "The version of cca-platform that made the revision."),
+    Column(
+        "covered_from",
+        DATE,
+        "The first day that the ledger covers. Invoices dated earlier are outliers. NULL means the date of the first"
+        " invoice.",
     ).optional(),
-    Column("ledger_version", INTEGER, "The version of the rules that built the ledger. NULL is 1.", nullable=True),
-    Column("rates_sha256", TEXT, "The SHA-256 of rates.csv, under which it is archived in `sources/`.", nullable=True),
+    Column(
+        "ledger_version",
+        INTEGER,
+        "The version of the rules by which the ledger was built from the source rows. NULL means 1.",
+        nullable=True,
+    ),
+    Column(
+        "rates_sha256",
+        TEXT,
+        "The SHA-256 of rates.csv, which also names the folder of its copy in `sources/`. NULL if there was no such"
+        " file.",
+        nullable=True,
+    ),
 )
 
 TABLES = (BATCHES, SOURCE_ROWS, INVOICES, ADJUSTMENTS, REJECTED_ROWS, LEDGER_DAYS, ADJUSTMENT_DAYS, LEDGER_REVISIONS)
