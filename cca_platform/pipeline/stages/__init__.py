@@ -1,8 +1,11 @@
-"""Each asset's tables from its stored inputs. The assets write what these give, and `cca audit` compares it."""
+"""Lists the stages: the functions that compute each asset's tables from its stored inputs.
+
+A run stores what a stage returns. `cca audit` calls the same stage, and compares its result with what is stored.
+"""
 
 from cca_platform.pipeline.stages import by_origin, decisions, whole_ledger
 
-# A stage names its tables without their policy's prefix.
+# A stage that is run once for each group of policies returns its tables without their prefix, such as `joint_`.
 STAGES = {
     "bridge_audit": whole_ledger.bridge_audit,
     "frozen_origins": by_origin.frozen_origins,

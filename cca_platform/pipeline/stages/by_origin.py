@@ -1,4 +1,7 @@
-"""The stages of one horizon, over a range of origins."""
+"""Computes the scores, outcomes, forecasts and back-tests of a range of windows of one length, such as quarters.
+
+Each window is identified by its origin, the day before it starts.
+"""
 
 import json
 from functools import cache
@@ -22,15 +25,19 @@ from cca_platform.study.timing import timing_rows
 
 
 def frozen_origins(step: Step) -> Tables:
+    """Compute the table `origins`: each window's dates, and the number of earlier invoices that its scores use."""
     rows = []
     for window in step.windows:
-        first, last = window.history_start, window.origin
-        rows.append(origin_row(window, sum(count for day, count in step.plan.daily_counts if first <= day <= last)))
+        invoices = sum(count for day, count in step.plan.daily_counts if window.history_start <= day <= window.origin)
+        rows.append(origin_row(window, invoices))
     return {"origins": pl.DataFrame(rows)}
 
 
 def scores(step: Step) -> Tables:
-    activity, scored, summed = read_activity(step, step.windows[0].history_start), [], []
+    """Compute each buyer-supplier pair's scores and past totals, from what was known before each window started."""
+    activity = read_activity(step, step.windows[0].history_start)
+    scored = []
+    summed = []
     for window in step.windows:
         history = activity.history(window)
         scored.append(score_rows(slice_history(history, window), window, step.method.reference_amount))
@@ -39,24 +46,28 @@ def scores(step: Step) -> Tables:
 
 
 def outcomes(step: Step) -> Tables:
-    as_of, tables = step.plan.as_of, {}
+    """Compute how much of each window's debt was offset and how soon, and how much of its trade had a score."""
+    as_of = step.plan.as_of
+    tables = {}
     for prefix in PREFIXES:
         activity = read_activity(step, step.windows[0].history_start, prefix)
         parts = read_instruction_parts(step, step.windows[0].start, prefix)
         policies = [policy.name for policy in with_prefix(prefix)]
         tables[f"{prefix}outcomes"] = pl.concat(outcome_rows(activity, window, policies) for window in step.windows)
-        tables[f"{prefix}timing"] = pl.concat(
-            (
-                timing_rows(activity.outcome(each), parts, each, each.is_complete(as_of), policies)
-                for each in step.windows
-            ),
-            how="vertical_relaxed",
+        timings = (
+            timing_rows(activity.outcome(window), parts, window, window.is_complete(as_of), policies)
+            for window in step.windows
         )
+        tables[f"{prefix}timing"] = pl.concat(timings, how="vertical_relaxed")
     coverage = [coverage_row(tables["outcomes"].filter(origin_date=each.origin), each, as_of) for each in step.windows]
     return tables | {"coverage": pl.DataFrame(coverage, schema=TABLES["coverage"].schema)}
 
 
 def forecasts(step: Step) -> Tables:
+    """Compute each window's models, their predictions of the debt that will be offset, and their accuracy.
+
+    A stored model with the same training data is reused, unless the step asks to fit the models again.
+    """
     so_far = {key: window for key, window in step.plan.windows[step.horizon].items() if key <= step.keys[-1]}
     with step.store.read() as session:
         fitted = reads.fitted_models(session, step.node.key, step.horizon)
@@ -65,14 +76,17 @@ def forecasts(step: Step) -> Tables:
 
     @cache
     def cases(window: Window) -> Cases:
-        history, scored, values = (rows.filter(origin_date=window.origin) for rows in inputs.values())
-        return window_cases(history, scored, values, window)
+        own = {name: rows.filter(origin_date=window.origin) for name, rows in inputs.items()}
+        return window_cases(own["relation_history"], own["scores"], own["outcomes"], window)
 
     fingerprints = {window: step.plan.fingerprint(step.node, key) for key, window in so_far.items()}
-    model_cache = (
-        ModelCache(fingerprints, cases, {}, fitted) if step.refits else ModelCache(fingerprints, cases, fitted)
-    )
-    models, predicted, quality = [], [], []
+    if step.refits:
+        model_cache = ModelCache(fingerprints, cases, {}, fitted)
+    else:
+        model_cache = ModelCache(fingerprints, cases, fitted)
+    models = []
+    predicted = []
+    quality = []
     for window in step.windows:
         rows = list(model_cache.rows(window))
         parameters = {row["model"]: json.loads(row["parameters"]) for row in rows}
@@ -89,6 +103,7 @@ def forecasts(step: Step) -> Tables:
 
 
 def evaluations(step: Step) -> Tables:
+    """Compute the back-test of each window: how well its scores and forecasts predicted the debt that was offset."""
     from cca_platform.study.evaluation import evaluate
 
     with step.store.read() as session:
