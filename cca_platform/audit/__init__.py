@@ -1,1 +1,1 @@
-"""`cca audit`: everything recomputed from the archived files, and the chain of digests checked."""
+"""Implements `cca audit`, which recomputes the stored tables from the archived input files and checks their digests."""

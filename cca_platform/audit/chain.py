@@ -1,8 +1,11 @@
-"""Checking the chain of publications against what the store holds now."""
+"""Checks that the stored data still matches the digests recorded when it was written (published).
+
+The digests are in the table `publications`. They form a hash chain: each row's digest also covers the row before.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -10,27 +13,30 @@ from cca_platform.audit.compare import AuditResult, Finding, NotChecked, finding
 from cca_platform.store import publications, seals
 from cca_platform.store.session import Session
 
-TABLE_OF = {"batch": "batches", "retraction": "batches", "revision": "ledger_revisions", "rows": "source_rows"}
-UNSEALED = (
-    "That the source rows, models and superseded rows are unchanged since they were written: the first release kept"
+TABLE_OF_KIND = {"batch": "batches", "retraction": "batches", "revision": "ledger_revisions", "rows": "source_rows"}
+NO_ROW_DIGESTS = (
+    "Whether the source rows, models and superseded rows have changed since they were written. The first release kept"
     " no digest of them. The next `cca run` adds one."
 )
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Each row's `digest` is recomputed from the content itself, so it vouches for nothing that has changed."""
+    """Holds the result of checking the hash chain in the table `publications`."""
 
+    # The rows of `publications`. Each `digest` is recomputed from the stored data, so changed data gives a new digest.
     rows: list[dict[str, Any]]
-    outcomes: list[AuditResult]
-    tables: list[str]
+    results: list[AuditResult]
+    tables: list[str]  # the tables that were compared with their digests
 
     @property
     def digest(self) -> str | None:
+        """Return the recomputed digest of the last publication, which covers all earlier ones, or None if none."""
         return self.rows[-1]["digest"] if self.rows else None
 
     def added_since(self, digest: str) -> dict[str, Any] | None:
-        place = next((n for n, row in enumerate(self.rows, start=1) if row["digest"] == digest), None)
+        """Summarise what was published after the row with this `digest`. Return None if no row has that digest."""
+        place = next((place for place, row in enumerate(self.rows, start=1) if row["digest"] == digest), None)
         if place is None:
             return None
         before = {row["subject"] for row in self.rows[:place] if row["kind"] in ("scores", "models")}
@@ -44,40 +50,56 @@ class Chain:
         }
 
 
-def _records(session: Session) -> dict[tuple[str, str], str]:
+class _StoredContent(NamedTuple):
+    """Names the table that should hold the data of a publication, and gives the digest of what is there."""
+
+    table: str
+    digest: str
+
+
+def _record_digests(session: Session) -> dict[tuple[str, str], str]:
+    """Recompute the digests of all published data except scores, keyed by kind and subject."""
     found = {}
     for batch in session.records("SELECT * FROM batches"):
         for kind in ("batch", "retraction") if batch["retracted_at"] else ("batch",):
             found[kind, str(batch["batch_id"])] = publications.record_digest(kind, batch)
     for revision in session.records("SELECT * FROM ledger_revisions"):
         found["revision", str(revision["revision"])] = publications.record_digest("revision", revision)
-    if seals.is_sealed(session):
+    if seals.has_row_digests(session):
         found |= {(kind, subject): digest for kind, subject, digest in seals.all_entries(session)}
     return found
 
 
-def _score_versions(session: Session, published: list[dict[str, Any]]) -> Iterator[tuple[int, str, str]]:
-    """Each publication of scores, the table that should hold them, and the digest of what it holds."""
+def _score_digests(session: Session, published: list[dict[str, Any]]) -> dict[int, _StoredContent]:
+    """Recompute the digest of each published set of scores, keyed by the number of its publication.
+
+    A window's latest scores should be in the table `scores`, and its earlier ones in `superseded_scores`.
+    """
     latest = {row["subject"]: row["publication"] for row in published if row["kind"] in ("scores", "withdrawal")}
-    subject = pl.format("{}/{}", "horizon", "origin_date").alias("subject")
-    current, earlier = (session.table(name).with_columns(subject) for name in ("scores", "superseded_scores"))
-    by_subject, by_version = (
-        current.partition_by("subject", as_dict=True),
-        earlier.partition_by("subject", "publication", as_dict=True),
-    )
+    subject_column = pl.format("{}/{}", "horizon", "origin_date").alias("subject")
+    current = session.table("scores").with_columns(subject_column)
+    superseded = session.table("superseded_scores").with_columns(subject_column)
+    current_by_subject = current.partition_by("subject", as_dict=True)
+    superseded_by_publication = superseded.partition_by("subject", "publication", as_dict=True)
+    no_rows = current.clear()
+    found = {}
     for row in published:
-        if row["kind"] == "scores":
-            is_current = latest[row["subject"]] == row["publication"]
-            rows = (
-                by_subject.get((row["subject"],))
-                if is_current
-                else by_version.get((row["subject"], row["publication"]))
-            )
-            digest = publications.scores_digest(current.clear() if rows is None else rows)
-            yield row["publication"], "scores" if is_current else "superseded_scores", digest
+        if row["kind"] != "scores":
+            continue
+        subject = row["subject"]
+        number = row["publication"]
+        if latest[subject] == number:
+            table = "scores"
+            rows = current_by_subject.get((subject,), no_rows)
+        else:
+            table = "superseded_scores"
+            rows = superseded_by_publication.get((subject, number), no_rows)
+        found[number] = _StoredContent(table, publications.scores_digest(rows))
+    return found
 
 
 def _unpublished_scores(session: Session) -> Iterator[Finding]:
+    """Yield a finding for each window that has stored scores, but no current publication of them."""
     rows = session.frame(
         """SELECT DISTINCT horizon, origin_date FROM scores WHERE horizon || '/' || origin_date NOT IN (
                SELECT subject FROM publications WHERE kind IN ('scores', 'withdrawal')
@@ -87,33 +109,47 @@ def _unpublished_scores(session: Session) -> Iterator[Finding]:
 
 
 def _table_of(kind: str, subject: str) -> str:
-    return TABLE_OF.get(kind) or subject.partition("/")[0]
+    """Return the table that holds the data of a publication. For some kinds, it is the first part of the subject."""
+    return TABLE_OF_KIND.get(kind) or subject.partition("/")[0]
 
 
 def check_chain(session: Session) -> Chain:
-    published, records = session.records("SELECT * FROM publications ORDER BY publication"), _records(session)
-    scores = {number: (table, digest) for number, table, digest in _score_versions(session, published)}
-    latest = {row["subject"]: row["publication"] for row in published if row["kind"] == "models"}
-    rows, outcomes = [], list[AuditResult](_unpublished_scores(session))
-    stored_digest = digest = ""
+    """Recompute every digest in the table `publications` from the stored data, and report those that differ.
+
+    Data that should have been published but was not is reported too.
+    """
+    published = session.records("SELECT * FROM publications ORDER BY publication")
+    unmatched = _record_digests(session)
+    scores = _score_digests(session, published)
+    latest_models = {row["subject"]: row["publication"] for row in published if row["kind"] == "models"}
+    results: list[AuditResult] = list(_unpublished_scores(session))
+    rows = []
+    previous_stored_digest = ""
+    recomputed_digest = ""
     for row in published:
-        kind, subject, number = row["kind"], row["subject"], row["publication"]
-        if publications.link(stored_digest, row) != row["digest"]:
-            outcomes.append(Finding("publications", {"publication": number}, "the chain of digests breaks here"))
-        if kind == "models" and latest[subject] != number:
-            table, content = "models", row["content_digest"]
-            outcomes.append(NotChecked("The models that later ones replaced. Only their digests are kept."))
+        kind = row["kind"]
+        subject = row["subject"]
+        number = row["publication"]
+        if publications.chain_digest(previous_stored_digest, row) != row["digest"]:
+            results.append(Finding("publications", {"publication": number}, "the chain of digests breaks here"))
+        if kind == "models" and latest_models[subject] != number:
+            content = _StoredContent("models", row["content_digest"])
+            results.append(NotChecked("Models that were later replaced, because only their digests are kept."))
+        elif number in scores:
+            content = scores[number]
         else:
-            table, content = scores.get(number) or (_table_of(kind, subject), records.pop((kind, subject), ""))
-        if content != row["content_digest"]:
+            content = _StoredContent(_table_of(kind, subject), unmatched.pop((kind, subject), ""))
+        if content.digest != row["content_digest"]:
             problem = f"it is not what was published at {row['published_at']} (publication {number})"
-            outcomes.append(Finding(table, {kind: subject}, problem))
-        stored_digest, digest = row["digest"], publications.link(digest, row | {"content_digest": content})
-        rows.append(row | {"digest": digest})
-    outcomes += [Finding(_table_of(*entry), dict([entry]), "it was never published") for entry in records]
+            results.append(Finding(content.table, {kind: subject}, problem))
+        previous_stored_digest = row["digest"]
+        recomputed_digest = publications.chain_digest(recomputed_digest, row | {"content_digest": content.digest})
+        rows.append(row | {"digest": recomputed_digest})
+    for kind, subject in unmatched:
+        results.append(Finding(_table_of(kind, subject), {kind: subject}, "it was never published"))
     tables = ["batches", "ledger_revisions", "scores"]
-    if seals.is_sealed(session):
-        tables += ["source_rows", "models", *seals.SUPERSEDED]
+    if seals.has_row_digests(session):
+        tables += ["source_rows", "models", *seals.SUPERSEDED_TABLES]
     else:
-        outcomes.append(NotChecked(UNSEALED))
-    return Chain(rows, outcomes, tables)
+        results.append(NotChecked(NO_ROW_DIGESTS))
+    return Chain(rows, results, tables)

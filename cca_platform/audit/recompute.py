@@ -1,10 +1,13 @@
-"""`cca audit`. Each table is recomputed from inputs that were themselves just checked, starting at the source files."""
+"""Runs `cca audit`: recomputes each stored table from its inputs, and reports where the stored rows differ.
+
+The inputs are audited in the same way, back to the archived input files.
+"""
 
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -32,19 +35,29 @@ from cca_platform.store.locks import run_lock
 from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
-Check = Callable[[], Iterator[AuditResult]]
 NEVER_CHECKED = (
     "The report, the records of runs (partitions, known_assets, checkpoints, checkpoint_tallies, check_results,"
-    " alert_posts), and the wording of the ledger's own messages in rejected_rows."
+    " alert_posts), and the wording of the messages in rejected_rows that come from building the ledger."
 )
-# The replay proves these too for a log of that release, which has no row for them in `identities`.
+# For each old release, the identities for which it stored no rows in `identities`. The replay still proves them.
 UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments")}
-# What damaged inputs make a stage raise.
-DAMAGE = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exceptions.PolarsError, duckdb.Error)
+# The errors that a stage can raise if its stored inputs are damaged.
+DATA_ERRORS = (CcaError, ValueError, LookupError, TypeError, ArithmeticError, pl.exceptions.PolarsError, duckdb.Error)
+
+
+@dataclass(frozen=True)
+class _Check:
+    """Holds one part of the audit: its name in the log, the tables that it covers, and the function that runs it."""
+
+    name: str
+    tables: tuple[str, ...]
+    run: Callable[[], Iterator[AuditResult]]
 
 
 def _check_log(step: Step) -> Iterator[AuditResult]:
-    policy, prefix = step.node.scope["policy"], step.node.prefix
+    """Clear the ledger again under one policy and compare the logs, then replay the stored log to prove its rules."""
+    policy = step.node.scope["policy"]
+    prefix = step.node.prefix
     ledger = logs.ledger_to_clear(step)
     with step.store.read() as session:
         stored = {name.removeprefix(prefix): session.table(name, None, policy=policy) for name in step.node.tables}
@@ -59,31 +72,35 @@ def _check_log(step: Step) -> Iterator[AuditResult]:
 
 
 def _check_models(step: Step) -> Iterator[AuditResult]:
+    """Check the training windows of the stored forecast models, and say which parameters were not verified."""
     with step.store.read() as session:
-        models, windows = session.table("models", horizon=step.horizon), reads.window_sizes(session)
+        models = session.table("models", horizon=step.horizon)
+        windows = reads.window_sizes(session)
     yield from violations("models", (each.summary() for each in training_comparisons(models, windows)))
     if models.height and not step.refits:
         yield NotChecked(
-            "That the models' parameters follow from their training windows. `--refit` fits them again.", "models"
+            "Whether the models' parameters follow from their training windows. `--refit` fits them again.", "models"
         )
     elif others := sorted(set(models["library"]) - {library()}):
-        yield NotChecked(f"The parameters that {abridged(others)} fitted, because this is {library()}.", "models")
+        what = f"The parameters of the models fitted with {abridged(others)}, because {library()} is installed here."
+        yield NotChecked(what, "models")
 
 
 def _check_stage(step: Step) -> Iterator[AuditResult]:
+    """Recompute one asset's tables from its stored inputs, and compare them with the stored rows."""
     node = step.node
     if node.stage == "forecasts":
         yield from _check_models(step)
     expected = STAGES[node.stage](step) if step.keys else {}
-    only = {node.partition_column: step.keys} if node.on_request else {}
+    only_current = {node.partition_column: step.keys} if node.on_request else {}
     for name in node.tables:
         with step.store.read() as session:
-            stored = session.table(name, None, **node.scope, **only)
+            stored = session.table(name, None, **node.scope, **only_current)
         yield from compare(name, stored, expected.get(name.removeprefix(node.prefix), pl.DataFrame()))
 
 
-def _check_strays(store: Store) -> Iterator[Finding]:
-    """Rows of an unknown policy or horizon, which belong to no asset."""
+def _check_rows_without_asset(store: Store) -> Iterator[Finding]:
+    """Yield findings for rows with an unknown policy or window length, which no asset's check would read."""
     scopes: dict[tuple[str, str], list[str]] = {}
     for node in NODES.values():
         for name in node.tables:
@@ -95,7 +112,11 @@ def _check_strays(store: Store) -> Iterator[Finding]:
             yield from findings_in(name, rows, list(TABLES[name].key), "the row should not exist")
 
 
-def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[AuditResult]:
+def _check_asset(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[AuditResult]:
+    """Audit one asset (a group of tables), or report that it is out of date and so cannot be audited.
+
+    Being out of date is a finding, unless an upgrade of cca caused it or the asset is computed only on request.
+    """
     step = Step(node, store, plan, plan.current(node), partial(log.info, "%s: %s", node.key), refit)
     if node.key == LEDGER:
         yield from check_ledger(store, plan)
@@ -105,34 +126,46 @@ def _check_node(store: Store, plan: Plan, node: Node, refit: bool) -> Iterator[A
             what = f"The asset {node.key} at {abridged(old)}: it is out of date, and runs only on request."
             yield from (NotChecked(what, name) for name in node.tables)
     elif not (stale := plan.stale[node.key]):
-        yield from _check_log(step) if node.key in LOGS and step.keys else _check_stage(step)
+        check = _check_log if node.key in LOGS and step.keys else _check_stage
+        yield from check(step)
     else:
-        why = "an earlier release computed it by another method, or not at all"
         with store.read() as session:
             is_from_before_upgrade = is_of_an_earlier_method(session, plan, node)
-        if not is_from_before_upgrade:
+        if is_from_before_upgrade:
+            why = "an earlier release computed it by another method, or not at all"
+        else:
             why = "it is missing or out of date"
             key = {"asset": node.key} | ({"partition_key": abridged(stale)} if node.partitions else {})
             yield Finding("partitions", key, f"{why}, and so was not audited; `cca run` computes it")
         yield from (NotChecked(f"The asset {node.key}: {why}. `cca run` computes it.", name) for name in node.tables)
 
 
-def _collect(name: str, tables: tuple[str, ...], check: Check) -> list[AuditResult]:
-    outcomes: list[AuditResult] = []
+def _run_check(check: _Check) -> list[AuditResult]:
+    """Run one part of the audit and log its verdict. An error that damaged data could cause becomes a finding."""
+    results: list[AuditResult] = []
     try:
-        outcomes.extend(check())
-    except DAMAGE as error:
+        results.extend(check.run())
+    except DATA_ERRORS as error:
         if isinstance(error, StoreError) and error.__cause__ is None:
-            raise  # a lock says nothing about the data
-        problem = f"{name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}"
-        outcomes += [Finding(tables[0], {}, problem), *(NotChecked(f"The rest of {name}.", table) for table in tables)]
-    verdict = "ok, in part" if outcomes else "ok"
-    log.info("%-24s %s", name, "FINDINGS" if any(isinstance(each, Finding) for each in outcomes) else verdict)
-    return outcomes
+            raise  # It did not come from DuckDB. A timeout on a lock, for example, says nothing about the data.
+        problem = f"{check.name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}"
+        results.append(Finding(check.tables[0], {}, problem))
+        results += [NotChecked(f"The rest of {check.name}.", table) for table in check.tables]
+    if any(isinstance(each, Finding) for each in results):
+        verdict = "FINDINGS"
+    elif results:
+        verdict = "ok, in part"
+    else:
+        verdict = "ok"
+    log.info("%-24s %s", check.name, verdict)
+    return results
 
 
 def _load_libraries() -> None:
-    """Import now what the stages import when they need it. Two threads that do so at once can see half a package."""
+    """Import the modules that the stages would import on first use, before the audit starts its threads.
+
+    If two threads import a package at once, one of them can see it half initialised.
+    """
     for name in ("forecast.training", "study.evaluation", "study.network", "decisions.choices", "replay.set_off"):
         import_module(f"cca_platform.{name}")
     for policy in POLICIES.values():
@@ -140,36 +173,41 @@ def _load_libraries() -> None:
 
 
 def audit(store: Store, expected_digest: str | None = None, refit: bool = False) -> dict[str, Any]:
+    """Recompute the stored tables and verify their digests. Return the result that `cca audit --json` prints.
+
+    `expected_digest` is a digest that the user kept from an earlier audit, which must still be in the hash chain. With
+    `refit`, the forecast models are fitted again too.
+    """
     with run_lock(store.home) if store.home.is_writable else nullcontext():
         with store.read() as session:
-            plan, chain = read_plan(session), check_chain(session)
+            plan = read_plan(session)
+            chain = check_chain(session)
         nodes = [node for node in NODES.values() if node.tables]
-        checks = [(node.key, node.tables, partial(_check_node, store, plan, node, refit)) for node in nodes]
+        checks = [_Check(node.key, node.tables, partial(_check_asset, store, plan, node, refit)) for node in nodes]
+        checks.append(_Check("rows without an asset", ("",), partial(_check_rows_without_asset, store)))
         _load_libraries()
         with ThreadPoolExecutor(2) as pool:
-            found = pool.map(
-                lambda check: _collect(*check), [*checks, ("stray rows", ("",), partial(_check_strays, store))]
-            )
-            outcomes = [outcome for each in found for outcome in each] + chain.outcomes
+            results = [result for found in pool.map(_run_check, checks) for result in found] + chain.results
     since = chain.added_since(expected_digest) if expected_digest else None
     if expected_digest and since is None:
         problem = "the expected digest is not in this home's chain: what was published then has been changed or removed"
-        outcomes.append(Finding("publications", {"digest": expected_digest}, problem))
+        results.append(Finding("publications", {"digest": expected_digest}, problem))
     if not expected_digest:
-        outcomes.append(
-            NotChecked("That nobody rewrote the home and its chain together. `--expect` a kept digest for that.")
+        what = (
+            "Whether someone rewrote both the data and its digests. To check that, give `--expect` the digest from an"
+            " earlier audit."
         )
-    findings = [each for each in outcomes if isinstance(each, Finding)]
-    limits = [each for each in outcomes if isinstance(each, NotChecked)]
-    recomputed = {"ledger_days", "adjustment_days", *(name for node in nodes for name in node.tables)} - {
-        each.table for each in limits
-    }
+        results.append(NotChecked(what))
+    findings = [each for each in results if isinstance(each, Finding)]
+    not_checked = [each for each in results if isinstance(each, NotChecked)]
+    audited = {"ledger_days", "adjustment_days", *(name for node in nodes for name in node.tables)}
+    recomputed = audited - {each.table for each in not_checked}
     return {
         "passed": not findings,
         "findings": list(map(asdict, findings)),
         "tables_checked": sorted(recomputed),
         "tables_chained": chain.tables,
-        "not_checked": [*dict.fromkeys(each.what for each in limits), NEVER_CHECKED],
+        "not_checked": [*dict.fromkeys(each.what for each in not_checked), NEVER_CHECKED],
         "revision": plan.revision.number,
         "publications": len(chain.rows),
         "digest": chain.digest,

@@ -1,4 +1,4 @@
-"""The ledger, built again from the archived files."""
+"""Rebuilds the ledger from the archived input files, and compares it with the stored ledger."""
 
 from collections.abc import Iterator
 
@@ -10,36 +10,57 @@ from cca_platform.intake.digests import day_digests
 from cca_platform.intake.ledger import PLACE, build_ledger
 from cca_platform.intake.rates import read_rates
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.load.archive import ArchiveError, LoadedFile, Rates, archived, difference, loaded_files
+from cca_platform.pipeline.load.archive import (
+    ArchiveError,
+    LoadedFile,
+    Rates,
+    describe_difference,
+    loaded_files,
+    read_archived,
+)
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store
 
 
-def _rows_of(store: Store, file: LoadedFile, outcomes: list[AuditResult]) -> pl.DataFrame:
-    """The rows that the file gives. Where today's reader cannot vouch for them, the stored ones."""
-    stored, number = file.stored_rows(store), file.first["batch_id"]
+def _reread_rows(store: Store, file: LoadedFile, results: list[AuditResult]) -> pl.DataFrame:
+    """Read an archived file again, and return the rows that the table `source_rows` should have for it.
+
+    The stored rows are returned instead if the file cannot be read, or if an earlier version of the reader loaded it
+    and the current one reads it differently. The reason is then appended to `results`.
+    """
+    stored = file.stored_rows(store)
+    number = file.first["batch_id"]
     try:
         rows = file.source_rows(file.read(store.home))
-        differs = difference(stored, rows)
+        difference = describe_difference(stored, rows)
     except ArchiveError as error:
-        outcomes.append(Finding("batches", {"batch_id": number}, str(error)))
+        results.append(Finding("batches", {"batch_id": number}, str(error)))
         return stored
     except (InputError, ValueError) as error:
         cause = str(error).partition("\n")[0]
-        rows, differs = stored, f"it would be refused ({cause})"
+        rows = stored
+        difference = f"it would be refused ({cause})"
         if not file.is_of_an_earlier_reader:
-            outcomes.append(Finding("batches", {"batch_id": number}, f"the file cannot be read as it was ({cause})"))
-    if differs and file.is_of_an_earlier_reader:
-        remedy = f"`cca reread {number}` adopts today's reading" if file.standing else "It is out of the ledger"
-        what = f"That batch {number}'s rows follow from its file: an earlier reader loaded it, and today {differs}."
-        outcomes.append(NotChecked(f"{what} {remedy}.", "source_rows"))
+            results.append(Finding("batches", {"batch_id": number}, f"the file cannot be read as it was ({cause})"))
+    if difference and file.is_of_an_earlier_reader:
+        what = (
+            f"Whether batch {number}'s rows follow from its file. An earlier reader loaded it, and with the current"
+            f" reader {difference}."
+        )
+        remedy = f"`cca reread {number}` reads it again" if file.active_batches else "The batch is not in the ledger"
+        results.append(NotChecked(f"{what} {remedy}.", "source_rows"))
         return stored
-    # Messages may be reworded. The stored words are vouched for by the chain.
-    return rows.update(stored.select(*PLACE, "detail"), on=list(PLACE), include_nulls=True) if differs else stored
+    if not difference:
+        return stored
+    # A release may reword the messages in `detail`, so the stored ones are used. Their digest shows any change to them.
+    return rows.update(stored.select(*PLACE, "detail"), on=list(PLACE), include_nulls=True)
 
 
-def _rates_of(store: Store, plan: Plan, outcomes: list[AuditResult]) -> pl.DataFrame | None:
-    """The current revision's rates. Those of earlier revisions must still be in the archive too."""
+def _archived_rates(store: Store, plan: Plan, results: list[AuditResult]) -> pl.DataFrame | None:
+    """Return the exchange rates that the ledger uses, from their archived file, or None if there are none.
+
+    A finding is appended to `results` for each revision's rates file that is missing or altered, current or not.
+    """
     with store.read() as session:
         used = session.rows(
             "SELECT rates_sha256, max(revision) FROM ledger_revisions WHERE rates_sha256 NOTNULL GROUP BY 1"
@@ -47,38 +68,45 @@ def _rates_of(store: Store, plan: Plan, outcomes: list[AuditResult]) -> pl.DataF
     rates = None
     for sha256, revision in used:
         try:
-            data = archived(store.home, Rates.archived_as(sha256), sha256)
-            rates = read_rates(data) if sha256 == plan.revision.rates_sha256 else rates
+            data = read_archived(store.home, Rates.archived_as(sha256), sha256)
+            if sha256 == plan.revision.rates_sha256:
+                rates = read_rates(data)
         except ArchiveError as error:
-            outcomes.append(Finding("ledger_revisions", {"revision": revision}, str(error)))
+            results.append(Finding("ledger_revisions", {"revision": revision}, str(error)))
     return rates
 
 
+def _rebuilt_tables(
+    store: Store, plan: Plan, source_rows: pl.DataFrame, batches: pl.DataFrame, rates: pl.DataFrame | None
+) -> dict[str, pl.DataFrame]:
+    """Build the ledger from `source_rows`, and return the rows that each of its tables should have."""
+    ledger = build_ledger(source_rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method, rates)
+    rejected = ledger.rejected.join(source_rows.select(*PLACE, "raw", reader_reason="reason"), on=PLACE)
+    # A release may reword the messages for rows that the ledger's rules set aside, so the stored ones are used.
+    rejected_by_ledger = rejected.filter(pl.col("reason") != pl.col("reader_reason").fill_null(""))
+    with store.read() as session:
+        stored_messages = session.table("rejected_rows", [*PLACE, "detail"]).unique(PLACE)
+    stored_messages = stored_messages.join(rejected_by_ledger, on=PLACE, how="semi")
+    return {
+        "invoices": ledger.invoices,
+        "rejected_rows": rejected.update(stored_messages, on=list(PLACE)).drop("reader_reason"),
+        "batches": batches.update(ledger.counts, on="batch_id"),
+        "adjustments": ledger.adjustments,
+        **day_digests(ledger.invoices, ledger.adjustments),
+    }
+
+
 def check_ledger(store: Store, plan: Plan) -> Iterator[AuditResult]:
+    """Read every archived input file again, rebuild the ledger, and yield the differences from what is stored."""
     with store.read() as session:
         batches = session.table("batches").sort("batch_id")
-    outcomes: list[AuditResult] = []
-    rows = pl.concat(_rows_of(store, file, outcomes) for file in loaded_files(batches.to_dicts()))
-    rates = _rates_of(store, plan, outcomes)
-    yield from outcomes
+    results: list[AuditResult] = []
+    rows = pl.concat(_reread_rows(store, file, results) for file in loaded_files(batches.to_dicts()))
+    rates = _archived_rates(store, plan, results)
+    yield from results
     expected = {"source_rows": rows}
     if plan.revision.ledger_version == NODES[LEDGER].version:
-        ledger = build_ledger(rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method, rates)
-        as_read = rows.select(*PLACE, "raw", reason_read="reason")
-        with store.read() as session:
-            worded = session.table("rejected_rows", [*PLACE, "detail"]).unique(PLACE)
-        rejected = ledger.rejected.join(as_read, on=PLACE)
-        # A message that the ledger's rules wrote may have been reworded too.
-        worded = worded.join(
-            rejected.filter(pl.col("reason") != pl.col("reason_read").fill_null("")), on=PLACE, how="semi"
-        )
-        expected |= {
-            "invoices": ledger.invoices,
-            "rejected_rows": rejected.update(worded, on=list(PLACE)).drop("reason_read"),
-            "batches": batches.update(ledger.counts, on="batch_id"),
-            "adjustments": ledger.adjustments,
-            **day_digests(ledger.invoices, ledger.adjustments),
-        }
+        expected |= _rebuilt_tables(store, plan, rows, batches, rates)
     else:
         what = "The ledger: an earlier release built it by other rules. `cca run` builds it again."
         derived = ("invoices", "adjustments", "rejected_rows", "batches", "ledger_days", "adjustment_days")

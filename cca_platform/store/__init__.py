@@ -1,1 +1,1 @@
-"""The table registry, and transactions on the DuckDB store."""
+"""Declares the tables of the store, which is a home's DuckDB database, and reads and writes them in transactions."""

@@ -1,4 +1,4 @@
-"""One in-memory DuckDB for each thread, to which a store is attached for moments at a time.
+"""Keeps one in-memory DuckDB connection for each thread, to which the store is attached briefly for each use.
 
 Starting DuckDB takes ten times as long as attaching a file, and a run opens the store hundreds of times.
 """
@@ -11,7 +11,7 @@ import duckdb
 
 from cca_platform.store.session import Session
 
-# Nothing is ever downloaded, and nothing confidential spills into the working folder.
+# DuckDB must never download an extension, or write confidential data to temporary files in the working folder.
 CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -19,26 +19,32 @@ CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 
 
-class _Idle(threading.local):
+class _IdleConnection(threading.local):
+    """Holds the current thread's DuckDB connection between uses."""
+
     connection: duckdb.DuckDBPyConnection | None = None
 
 
-_idle = _Idle()
+_idle = _IdleConnection()
 
 
 def literal(text: object) -> str:
-    """ATTACH takes no parameters."""
+    """Quote `text` as an SQL string, for statements such as ATTACH that do not accept parameters."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 @contextmanager
-def engine() -> Iterator[duckdb.DuckDBPyConnection]:
-    """After any error the engine is closed, which rolls back and frees the file."""
-    connection, _idle.connection = _idle.connection, None
+def thread_connection() -> Iterator[duckdb.DuckDBPyConnection]:
+    """Yield this thread's in-memory DuckDB connection, or a new one if it has none that is idle.
+
+    If the block raises, the connection is closed. That rolls back any transaction and releases the attached file.
+    """
+    connection = _idle.connection
+    _idle.connection = None
     if connection is None:
         connection = duckdb.connect(config=CONFIG)
         connection.execute("SET enable_progress_bar = false")
-        # It would keep half a gigabyte after the store is let go.
+        # With the default thresholds, DuckDB keeps half a gigabyte of memory after the store is detached.
         for name in ("allocator_flush_threshold", "allocator_bulk_deallocation_flush_threshold"):
             connection.execute(f"SET {name} = '16MB'")
     try:
@@ -50,8 +56,8 @@ def engine() -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 @contextmanager
-def using(connection: duckdb.DuckDBPyConnection) -> Iterator[Session]:
-    """Work in the database that was just attached as `store`, then let it go."""
+def store_session(connection: duckdb.DuckDBPyConnection) -> Iterator[Session]:
+    """Yield a session on the database that is attached to `connection` as `store`, and then detach that database."""
     connection.execute("USE store")
     yield Session(connection)
     connection.execute("USE memory")

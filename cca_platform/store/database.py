@@ -1,4 +1,4 @@
-"""Reading and writing a home's store, whichever kind it is."""
+"""Reads and writes a home's store: its database, which is one DuckDB file or, on a cluster, a DuckLake."""
 
 import math
 import time
@@ -13,7 +13,7 @@ from cca_platform.core.errors import NoLedgerError, StoreError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.store import migrations
-from cca_platform.store.connection import engine, literal
+from cca_platform.store.connection import literal, thread_connection
 from cca_platform.store.embedded import EmbeddedStore
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.session import Session
@@ -24,12 +24,16 @@ COMMIT_ATTEMPTS = 6
 
 
 def now() -> datetime:
-    """Stored times are in UTC, without a zone, so that no client needs an extension to read them."""
+    """Return the current time in the form in which times are stored: UTC, without a time zone.
+
+    A client would need a DuckDB extension to read times that have a zone.
+    """
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 @contextmanager
-def _explained(action: str, name: str) -> Iterator[None]:
+def _as_store_error(action: str, name: str) -> Iterator[None]:
+    """Turn DuckDB's operational errors into a one-line StoreError that names the action and the store."""
     try:
         yield
     except (duckdb.OperationalError, duckdb.FatalException, duckdb.CatalogException) as error:
@@ -37,17 +41,28 @@ def _explained(action: str, name: str) -> Iterator[None]:
 
 
 class Store:
-    def __init__(self, home: Home, most_wait_seconds: float = math.inf) -> None:
+    """Opens a home's database for each read or write, and upgrades an older schema on first use.
+
+    It waits for a lock for the setting `lock_wait_seconds`, or for `max_wait_seconds` if that is shorter.
+    """
+
+    def __init__(self, home: Home, max_wait_seconds: float = math.inf) -> None:
         settings = load_settings(home)
-        wait_seconds = min(settings.lock_wait_seconds, most_wait_seconds)
-        self.home, self.cluster, self._is_current = home, settings.cluster, False
+        wait_seconds = min(settings.lock_wait_seconds, max_wait_seconds)
+        self.home = home
+        self.cluster = settings.cluster
+        self._is_migrated = False
         self.backend: EmbeddedStore | LakeStore = EmbeddedStore(home, wait_seconds)
         if settings.cluster:
             self.backend = LakeStore(home, wait_seconds, settings.cluster)
         self.name = self.backend.name
 
     def exists(self) -> bool:
-        """Neither kind starts empty beside a store of the other kind."""
+        """Return whether the database has been created.
+
+        Raises StoreError if the home's data is in a file while cca.toml asks for a cluster, or the reverse. Otherwise
+        an empty database would be created beside the real one.
+        """
         if self.backend.exists():
             return True
         if self.cluster and self.home.store_file.exists():
@@ -59,8 +74,9 @@ class Store:
         return False
 
     def _commit(self, work: Callable[[Session], Result]) -> Result:
+        """Run `work` in one transaction, and retry with growing pauses if it conflicts with another client's."""
         attempt = 1
-        with _explained("write to", self.name):
+        with _as_store_error("write to", self.name):
             while True:
                 try:
                     with self.backend.open(read_only=False) as session:
@@ -71,53 +87,66 @@ class Store:
                 time.sleep(0.1 * 2**attempt)
                 attempt += 1
 
-    def _require_current(self) -> None:
-        """The version is read without write access, which could fold a newer program's log into the file."""
-        if self._is_current:
+    def _migrate_if_needed(self) -> None:
+        """Upgrade the database's schema if it is from an earlier release.
+
+        The version is read in read-only mode. Opening for writing could merge a newer release's write-ahead log into
+        the file, which must be left untouched.
+        """
+        if self._is_migrated:
             return
-        with _explained("read", self.name), self.backend.open(read_only=True) as session:
+        with _as_store_error("read", self.name), self.backend.open(read_only=True) as session:
             version = migrations.stored_version(session, self.name)
         if version < migrations.current_version():
             if not self.home.is_writable and isinstance(self.backend, EmbeddedStore):
                 self.backend.use_private_copy()
             self._commit(lambda session: migrations.migrate(session, self.name))
-        self._is_current = True
+        self._is_migrated = True
 
     @contextmanager
     def read(self) -> Iterator[Session]:
-        """All queries in the block see the same state."""
+        """Yield a read-only session, in which all queries see the same state of the database.
+
+        Raises NoLedgerError if the database does not exist yet.
+        """
         if not self.exists():
             raise NoLedgerError(self.home.root)
-        with _explained("read", self.name):
+        with _as_store_error("read", self.name):
             with self.backend.open(read_only=True) as session:
-                if self._is_current or migrations.stored_version(session, self.name) == migrations.current_version():
-                    self._is_current = True
+                if self._is_migrated or migrations.stored_version(session, self.name) == migrations.current_version():
+                    self._is_migrated = True
                     yield session
                     return
-            self._require_current()
+            self._migrate_if_needed()
             with self.backend.open(read_only=True) as session:
                 yield session
 
     def write(self, work: Callable[[Session], Result]) -> Result:
-        """Run `work` in one transaction, and again if its commit conflicts with another client's."""
+        """Run `work` in one transaction and return its result. The database is created first if it does not exist.
+
+        If the commit conflicts with another client's, `work` is called again.
+        """
         if not self.exists():
             self.home.require_plain_path()
             self.home.create()
-            with _explained("create", self.name):
+            with _as_store_error("create", self.name):
                 self.backend.create(migrations.create_schema)
         if not self.home.is_writable:
             raise StoreError(f"{self.home.root} cannot be written to.")
-        self._require_current()
+        self._migrate_if_needed()
         return self._commit(work)
 
     def move_file_to_lake(self) -> None:
-        """Copy every table in one transaction, and check it, before the lake counts as there."""
+        """Copy the home's DuckDB file into the cluster's DuckLake, and rename the file to `cca.duckdb.moved`.
+
+        All tables are copied and verified in one transaction. The DuckLake is marked as created only after that.
+        """
         if not self.cluster:
             raise StoreError(f"Add [cluster] to {self.home.settings_file} first; docs/cluster.md shows how.")
         if not self.home.store_file.exists():
             raise StoreError(f"There is no {self.home.store_file} to move.")
         embedded = EmbeddedStore(self.home, self.backend.wait_seconds)
-        with _explained("read", embedded.name), embedded.open(read_only=False) as session:
+        with _as_store_error("read", embedded.name), embedded.open(read_only=False) as session:
             session.in_transaction(lambda session: migrations.migrate(session, embedded.name))
 
         def copy(session: Session) -> None:
@@ -130,8 +159,8 @@ class Store:
 
         if self.backend.exists():
             raise StoreError(f"{self.name} already holds this home's data. Remove {self.home.store_file} if it is old.")
-        with _explained("create", self.name):
+        with _as_store_error("create", self.name):
             self.backend.create(copy)
-        with engine() as connection:
+        with thread_connection() as connection:
             connection.execute("DETACH DATABASE IF EXISTS embedded")
         self.home.store_file.rename(self.home.store_file.with_name("cca.duckdb.moved"))

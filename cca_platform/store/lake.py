@@ -1,6 +1,6 @@
-"""The store as a DuckLake: its catalogue in PostgreSQL, and its rows as Parquet in the home.
+"""Keeps a cluster's store in a DuckLake: a catalogue in PostgreSQL, with the rows in Parquet files in the home.
 
-No password passes through here. libpq reads it from PGPASSWORD or ~/.pgpass.
+This module never handles a password. PostgreSQL's client library reads it from PGPASSWORD or ~/.pgpass.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,13 +13,14 @@ import duckdb
 from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Cluster
-from cca_platform.store.connection import engine, literal, using
-from cca_platform.store.embedded import store_turn
+from cca_platform.store.connection import literal, store_session, thread_connection
+from cca_platform.store.embedded import store_lock
 from cca_platform.store.migrations import has_schema
 from cca_platform.store.session import Session
 
 
 def require_cluster_extra(module: str) -> None:
+    """Raise StoreError if `module`, which comes with the optional `cluster` dependencies, is not installed."""
     if find_spec(module) is None:
         raise StoreError("[cluster] in cca.toml needs the cluster extra: in the checkout, `pip install '.[cluster]'`.")
 
@@ -32,11 +33,16 @@ def _load_extensions(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 class LakeStore:
-    """Readers see a snapshot and never wait. Writers still take turns, because the chain of publications needs an
-    order and DuckLake would let two inserts both extend it."""
+    """Creates and opens the DuckLake database of a home that is on a cluster.
+
+    Readers see a snapshot and never wait. Writers hold a lock, because each row of the table `publications` includes
+    the digest of the row before it, and DuckLake would let two writers append after the same row.
+    """
 
     def __init__(self, home: Home, wait_seconds: float, cluster: Cluster) -> None:
-        self.home, self.wait_seconds, self.cluster = home, wait_seconds, cluster
+        self.home = home
+        self.wait_seconds = wait_seconds
+        self.cluster = cluster
         self.name = f"the DuckLake in {cluster.database} on {cluster.host}"
 
     def exists(self) -> bool:
@@ -44,17 +50,16 @@ class LakeStore:
 
     @contextmanager
     def open(self, read_only: bool) -> Iterator[Session]:
-        turn = nullcontext() if read_only else store_turn(self.home, self.name, self.wait_seconds)
-        catalogue, data = (
-            literal(f"ducklake:postgres:{self.cluster.url()}"),
-            literal(f"{self.home.lake_marker.parent}/"),
-        )
-        # Small inserts would otherwise live in the catalogue, where each type needs a PostgreSQL twin.
-        options = f"DATA_PATH {data}, METADATA_SCHEMA 'cca_lake', DATA_INLINING_ROW_LIMIT 0"
-        with turn, engine() as connection:
+        """Attach the DuckLake and yield a session on it. A writer takes the store's lock first."""
+        lock = nullcontext() if read_only else store_lock(self.home, self.name, self.wait_seconds)
+        catalogue = literal(f"ducklake:postgres:{self.cluster.url()}")
+        data_path = literal(f"{self.home.lake_marker.parent}/")
+        # With inlining, small inserts would be kept in the catalogue, where each type needs a PostgreSQL equivalent.
+        options = f"DATA_PATH {data_path}, METADATA_SCHEMA 'cca_lake', DATA_INLINING_ROW_LIMIT 0"
+        with lock, thread_connection() as connection:
             _load_extensions(connection)
             connection.execute(f"ATTACH {catalogue} AS store ({options}{', READ_ONLY' if read_only else ''})")
-            with using(connection) as session:
+            with store_session(connection) as session:
                 if read_only:
                     connection.begin()
                 yield session
@@ -62,7 +67,10 @@ class LakeStore:
                     connection.commit()
 
     def create(self, fill: Callable[[Session], None]) -> None:
-        """DuckLake itself refuses a catalogue that belongs to another home's folder."""
+        """Call `fill` to write the tables, unless they exist, and then mark the DuckLake as created.
+
+        DuckLake itself refuses a catalogue that belongs to another home's folder.
+        """
         self.home.lake_marker.parent.mkdir(exist_ok=True)
         with self.open(read_only=False) as session:
             if not has_schema(session):
@@ -70,7 +78,11 @@ class LakeStore:
             self.home.lake_marker.touch()
 
     def drop_old_snapshots(self) -> None:
-        """Each run writes the ledger and logs anew. A day's snapshots are kept for readers that are still at work."""
+        """Delete the snapshots and unused Parquet files that are more than a day old.
+
+        Runs rewrite rows of the ledger and the clearing logs, so old files pile up. Those of the last day are kept for
+        readers that may still be using them.
+        """
         with self.open(read_only=False) as session:
             session.rows("CALL ducklake_expire_snapshots('store', older_than => now() - INTERVAL 1 DAY)")
             session.rows("CALL ducklake_cleanup_old_files('store', older_than => now() - INTERVAL 1 DAY)")

@@ -1,4 +1,4 @@
-"""File locks with a bounded wait. The system frees them when their process dies, so none is ever left behind."""
+"""Provides file locks with a time limit on waiting. The operating system releases a lock when its process dies."""
 
 import logging
 import os
@@ -13,11 +13,12 @@ from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 
 log = logging.getLogger(__name__)
-QUIET_SECONDS = 2.0
+QUIET_SECONDS = 2.0  # a longer wait is logged as a warning
 RUN_WAIT_SECONDS = 6 * 3600.0
 
 
 def holder(path: Path) -> str:
+    """Return a description, for messages, of the process that last took the lock at `path`."""
     with suppress(OSError):
         return path.with_suffix(".holder").read_text() or "another cca process"
     return "another cca process"
@@ -33,6 +34,10 @@ def _acquire(lock: FileLock, seconds: float) -> bool:
 
 @contextmanager
 def holding(path: Path, guarded: str, seconds: float) -> Iterator[None]:
+    """Hold the lock file at `path` during the block. Raises StoreError if it is not free within `seconds`.
+
+    `guarded` says what the lock protects, for the messages about waiting.
+    """
     path.parent.mkdir(exist_ok=True)
     lock = FileLock(path)
     if not _acquire(lock, min(seconds, QUIET_SECONDS)):
@@ -52,6 +57,7 @@ def holding(path: Path, guarded: str, seconds: float) -> Iterator[None]:
 
 
 def is_held(path: Path) -> bool:
+    """Return whether any process holds the lock at `path` at this moment."""
     lock = FileLock(path)
     if not path.exists():
         return False
@@ -62,22 +68,29 @@ def is_held(path: Path) -> bool:
 
 
 def run_lock(home: Home) -> AbstractContextManager[None]:
-    """Held for a whole `cca run`, and for any change to the ledger. Runs queue here, so the wait is long."""
-    return holding(home.run_lock, "the turn to run", RUN_WAIT_SECONDS)
+    """Return the lock that is held during a whole `cca run`, and during any change to the ledger.
+
+    Runs queue for this lock, so it is waited for up to six hours.
+    """
+    return holding(home.run_lock, "the run lock", RUN_WAIT_SECONDS)
 
 
-def remove_liveness_lock(sign: Path) -> None:
-    for path in (sign.with_suffix(".holder"), sign):
-        path.unlink(missing_ok=True)
+def remove_liveness_lock(path: Path) -> None:
+    """Delete the lock file of a run or task that has ended, and the file that names its holder."""
+    path.with_suffix(".holder").unlink(missing_ok=True)
+    path.unlink(missing_ok=True)
 
 
 @contextmanager
 def liveness_lock(home: Home, name: str) -> Iterator[None]:
-    """A lock that a run or a task holds while it lives. One that has started and does not hold it was killed."""
+    """Hold a lock during the block, to show other processes that the run or task `name` is still alive.
+
+    A run or task that has started, has not finished and does not hold its lock was killed.
+    """
     home.create()
-    sign = home.locks / f"{name}.lock"
+    path = home.locks / f"{name}.lock"
     try:
-        with holding(sign, name, 10):
+        with holding(path, name, 10):
             yield
     finally:
-        remove_liveness_lock(sign)
+        remove_liveness_lock(path)

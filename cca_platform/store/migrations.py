@@ -1,4 +1,4 @@
-"""The schema's version, and the steps that bring an older store up to it."""
+"""Tracks the version of the database schema, and upgrades a database that an earlier release wrote."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,10 @@ from cca_platform.store.tables import TABLES
 
 
 def add_what_is_declared(session: Session) -> None:
-    """Add the tables and columns that the store lacks. This is the whole step for a new policy or score."""
+    """Add the declared tables and columns that the database lacks.
+
+    A release that only adds a clearing policy or a score needs no other migration.
+    """
     found = session.rows(
         "SELECT table_name, column_name FROM duckdb_columns() WHERE database_name = current_database()"
     )
@@ -23,6 +26,7 @@ def add_what_is_declared(session: Session) -> None:
 
 
 def _to_version_2(session: Session) -> None:
+    """Add the tables and columns of schema version 2, and fill in the new counts, amounts and currencies."""
     add_what_is_declared(session)
     session.rows("UPDATE batches SET lines = 0, adjustments = 0")
     for name in ("residuals", "cohorts", "boundaries"):
@@ -34,7 +38,10 @@ def _to_version_2(session: Session) -> None:
 
 
 def _to_version_3(session: Session) -> None:
-    """Record for each stored partition the method versions of the release that computed it."""
+    """Record which version of each computation produced each stored result, and which assets existed then.
+
+    Both follow from the release number that is stored with each partition.
+    """
     add_what_is_declared(session)
     releases = sorted(release for (release,) in session.rows("SELECT DISTINCT platform_version FROM partitions"))
     for release in releases:
@@ -51,20 +58,23 @@ def _to_version_3(session: Session) -> None:
         session.rows("INSERT INTO known_assets SELECT unnest(?::VARCHAR[])", list(method_versions_of(releases[-1])))
 
 
-# MIGRATIONS[0] takes version 1 to version 2, and so on. A released step never changes.
+# MIGRATIONS[0] upgrades version 1 to version 2, and so on. A step must never change once it is released.
 MIGRATIONS: list[Callable[[Session], None]] = [_to_version_2, _to_version_3]
 
 
 def current_version() -> int:
+    """Return the schema version that this release writes."""
     return 1 + len(MIGRATIONS)
 
 
 def create_schema(session: Session) -> None:
+    """Create all tables in an empty database, and record the current schema version."""
     add_what_is_declared(session)
     session.rows("INSERT INTO store_version VALUES (?)", current_version())
 
 
 def has_schema(session: Session) -> bool:
+    """Return whether cca's tables have been created in the database."""
     return bool(
         session.rows(
             "SELECT 1 FROM duckdb_tables() WHERE database_name = current_database() AND table_name = 'store_version'"
@@ -73,6 +83,10 @@ def has_schema(session: Session) -> bool:
 
 
 def stored_version(session: Session, name: str) -> int:
+    """Return the schema version of the database, which messages call `name`.
+
+    Raises StoreError if the database is not cca's, or if a newer release wrote it.
+    """
     versions = session.rows("SELECT version FROM store_version") if has_schema(session) else []
     if len(versions) != 1:
         raise StoreError(f"{name} is not a cca-platform store: it has no schema version. Use another home.")
@@ -86,6 +100,7 @@ def stored_version(session: Session, name: str) -> int:
 
 
 def migrate(session: Session, name: str) -> None:
+    """Run the migration steps that the database has not had yet, and record the current schema version."""
     for step in MIGRATIONS[stored_version(session, name) - 1 :]:
         step(session)
     session.rows("UPDATE store_version SET version = ?", current_version())

@@ -1,10 +1,14 @@
-"""The chain of digests over what was published. Users keep these digests, so no rule here may ever change."""
+"""Maintains the table `publications`, a hash chain that makes later changes to stored data detectable.
+
+To publish something, such as a loaded file or a set of scores, is to append its digest to the chain. Users keep the
+chain's digests for later audits, so the way in which they are computed must never change.
+"""
 
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cca_platform.store.session import Session
 from cca_platform.store.tables.study import SCORES
@@ -20,7 +24,7 @@ REVISION_FIELDS = (
     "revision", "created_at", "run_id", "cause", "as_of", "first_origin", "settings", "aliases", "platform_version",
 )  # fmt: skip
 FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
-# These are NULL in the records from before them, and enter a digest only where they are not.
+# Later releases added these columns. They are NULL in older rows, and enter a digest only where they have a value.
 LATER_FIELDS = {"batch": ("reader_version", "rereads"), "revision": ("covered_from", "ledger_version", "rates_sha256")}
 SCORE_FIELDS = (
     "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
@@ -29,17 +33,30 @@ SCORE_FIELDS = (
 LATER_SCORE_FIELDS = tuple(sorted(set(SCORES.names) - {*SCORES.key, *SCORE_FIELDS}))
 
 
+class Entry(NamedTuple):
+    """Describes one thing to publish, with the same fields as its row in the table `publications`."""
+
+    kind: str
+    subject: str
+    content_digest: str
+
+
 def digest_of(*values: object) -> str:
+    """Return the SHA-256 of `values`, written as a JSON list."""
     return hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()
 
 
 def record_digest(kind: str, record: Mapping[str, Any]) -> str:
+    """Return the digest of a row of `batches` or `ledger_revisions`. `kind` is "batch", "retraction" or "revision"."""
     later = [(name, record[name]) for name in LATER_FIELDS.get(kind, ()) if record[name] is not None]
     return digest_of(*(record[name] for name in FIELDS[kind]), *later)
 
 
 def scores_digest(scores: "pl.DataFrame") -> str:
-    """A later column is NULL in the rows from before it, whose digest therefore stays what it was."""
+    """Return the digest of one window's rows of the table `scores`.
+
+    A column from a later release is left out if it is all NULL, so older rows keep the digest that they had.
+    """
     ordered = scores.sort("debtor", "creditor")
     digest = hashlib.sha256(json.dumps([ordered["debtor"].to_list(), ordered["creditor"].to_list()]).encode())
     for name in SCORE_FIELDS:
@@ -50,14 +67,14 @@ def scores_digest(scores: "pl.DataFrame") -> str:
     return digest.hexdigest()
 
 
-def link(previous: str, row: Mapping[str, Any]) -> str:
-    return digest_of(
-        previous, *(row[name] for name in ("publication", "published_at", "kind", "subject", "content_digest"))
-    )
+def chain_digest(previous: str, row: Mapping[str, Any]) -> str:
+    """Return the digest of a row of `publications`, which also covers the `previous` row's digest."""
+    fields = ("publication", "published_at", "kind", "subject", "content_digest")
+    return digest_of(previous, *(row[name] for name in fields))
 
 
 def publish(session: Session, entries: Iterable[tuple[str, str, str]], at: datetime) -> None:
-    """Append entries of kind, subject and content digest."""
+    """Append a row to the hash chain in `publications` for each of `entries`, with `at` as its time."""
     if not (entries := list(entries)):
         return
     last = session.rows("SELECT publication, digest FROM publications ORDER BY publication DESC LIMIT 1")
@@ -66,6 +83,6 @@ def publish(session: Session, entries: Iterable[tuple[str, str, str]], at: datet
     for kind, subject, content in entries:
         number += 1
         row = {"publication": number, "published_at": at, "kind": kind, "subject": subject, "content_digest": content}
-        digest = link(digest, row)
+        digest = chain_digest(digest, row)
         rows.append(row | {"digest": digest})
     session.append("publications", rows)

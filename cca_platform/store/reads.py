@@ -1,4 +1,8 @@
-"""The queries that give each stage its inputs."""
+"""Reads from the store the data frames that the pipeline's stages and checks need.
+
+Relief is debt that is offset instead of paid. A `prefix` selects the tables of some clearing policies: "" for the
+paper's two, and "joint_" for the joint policy. `keys` are the origin dates of windows, as text.
+"""
 
 from datetime import date
 from typing import Any
@@ -15,6 +19,10 @@ from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
 
 
 def invoices(session: Session, first: date | None, last: date, first_due: date = date.min) -> pl.DataFrame:
+    """Return the invoices issued from `first` through `last` that are due on or after `first_due`.
+
+    With None for `first`, the range starts at the earliest invoice.
+    """
     return session.frame(
         "SELECT uid, debtor, creditor, amount_cents, issue_date, due_date, paid_date FROM invoices"
         " WHERE issue_date BETWEEN ? AND ? AND due_date >= ?",
@@ -25,6 +33,7 @@ def invoices(session: Session, first: date | None, last: date, first_due: date =
 
 
 def adjustments(session: Session, last: date, first: date = date.min) -> pl.DataFrame:
+    """Return the credit notes and payments that take effect from `first` through `last`."""
     return session.frame(
         "SELECT uid, invoice_uid, adjustment_date, amount_cents FROM adjustments WHERE adjustment_date BETWEEN ? AND ?",
         first,
@@ -33,12 +42,14 @@ def adjustments(session: Session, last: date, first: date = date.min) -> pl.Data
 
 
 def contributions(session: Session, first: date, prefix: str) -> pl.DataFrame:
+    """Return the relief (debt offset) that each clearing operation from the day `first` on gave each invoice."""
     return session.frame(
         f"SELECT policy, operation_date, uid, relief_cents FROM {prefix}contributions WHERE operation_date >= ?", first
     )
 
 
 def policy_summary(session: Session, as_of: date) -> pl.DataFrame:
+    """Return the rows of the table `policy_summary`: each clearing policy's totals through the day `as_of`."""
     return session.frame(
         f"""WITH owed AS (FROM invoices WHERE issue_date <= ?), whole AS (
                SELECT (SELECT sum(amount_cents) FROM owed) AS mass, sum(greatest(net, 0)) AS unavoidable FROM (
@@ -66,7 +77,10 @@ def policy_summary(session: Session, as_of: date) -> pl.DataFrame:
 
 
 def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """What was issued on each day, and what those invoices earned and lost on each day, under each policy."""
+    """Return two frames of totals for each clearing policy: the amounts invoiced, and the amounts taken off invoices.
+
+    The first is by issue date. The second is by issue date and by the day of the clearing, credit note or payment.
+    """
     issued = session.frame(
         f"""SELECT policy, issue_date, count(*) AS invoices, sum(amount_cents)::BIGINT AS amount_cents,
                   sum(carried_cents)::BIGINT AS carried_cents
@@ -85,9 +99,9 @@ def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFr
 def span_totals(
     session: Session, spans: list[tuple[Window, date, date, date]], as_of: date, prefix: str = ""
 ) -> pl.DataFrame:
-    """For each window and span of (first issue, last issue, last operation): the cents issued, and their relief.
+    """Return the cents invoiced in each span of dates, and the relief (debt offset) on those invoices.
 
-    The checks hold scores and outcomes against these, which share no code with them.
+    The checks compare the stored scores and outcomes with these totals, so this query shares no code with them.
     """
     first = min(span[1] for span in spans)
     last = min(as_of, max(span[3] for span in spans))
@@ -115,6 +129,10 @@ def span_totals(
 
 
 def open_path_fragments(session: Session, first: date, prefix: str) -> pl.DataFrame:
+    """Return the amounts that redirected payments took from invoices, from the day `first` on.
+
+    Where A owes B and B owes C, and A is told to pay C, `is_payer` marks the invoices that A owes.
+    """
     return session.frame(
         f"""SELECT operation_id, fragment.operation_date, debtor = payer AS is_payer, issue_date, due_date,
                   consumed_cents
@@ -126,15 +144,17 @@ def open_path_fragments(session: Session, first: date, prefix: str) -> pl.DataFr
 
 
 def relations_by_year(session: Session, as_of: date) -> pl.DataFrame:
+    """Return the distinct buyer-supplier pairs that have an invoice in each year, through the day `as_of`."""
     return session.frame(
         "SELECT DISTINCT year(issue_date) AS issue_year, debtor, creditor FROM invoices WHERE issue_date <= ?", as_of
     )
 
 
 def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[str, Any]]:
-    """By training fingerprint. A partition that is to be rebuilt has no fingerprint, and gives none.
+    """Return the stored forecast models that may be reused, keyed by the digest of their training data.
 
-    Nor does one that is not what was published: to use it again would publish the change.
+    Two kinds are left out. One is the models of a partition that is marked for rebuilding, by an empty fingerprint. The
+    other is models that differ from their published digest, because reusing them would publish the altered rows.
     """
     stored = session.frame(
         """SELECT models.* FROM models JOIN partitions
@@ -142,15 +162,18 @@ def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[
         asset,
         horizon,
     )
-    published, found = seals.published_models(session), dict[str, dict[str, Any]]()
-    is_sealed = seals.is_sealed(session)
+    published = seals.published_models(session)
+    has_digests = seals.has_row_digests(session)
+    found: dict[str, dict[str, Any]] = {}
     for (origin,), rows in stored.group_by("origin_date"):
-        if not is_sealed or published.get(seals.models_subject(horizon, origin)) == seals.rows_digest("models", rows):
+        published_digest = published.get(seals.models_subject(horizon, origin))
+        if not has_digests or published_digest == seals.rows_digest("models", rows):
             found |= {row["training_fingerprint"]: row for row in rows.to_dicts()}
     return found
 
 
 def evaluation_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str, pl.DataFrame]:
+    """Return the scores, forecasts, model names and actual outcomes of some windows, keyed by table name."""
     columns = {
         "scores": ["origin_date", "debtor", "creditor", *FROZEN_SCORES],
         "forecasts": ["origin_date", "debtor", "creditor", *MODEL_SCORES],
@@ -162,6 +185,7 @@ def evaluation_inputs(session: Session, horizon: str, keys: list[str]) -> dict[s
 
 
 def monthly_relations(session: Session, first: date, last: date) -> pl.DataFrame:
+    """Return each buyer-supplier pair's monthly totals of invoices, cents and days allowed for payment."""
     return session.frame(
         """SELECT date_trunc('month', issue_date)::DATE AS month, debtor, creditor, count(*) AS invoices,
                   sum(amount_cents)::BIGINT AS cents, sum(least(due_date - issue_date, ?))::BIGINT AS term_days
@@ -173,13 +197,14 @@ def monthly_relations(session: Session, first: date, last: date) -> pl.DataFrame
 
 
 def monthly_scores(session: Session, first: date, last: date) -> pl.DataFrame:
+    """Return the `log_cca` scores of the monthly windows whose origin date is from `first` through `last`."""
     return session.frame(
         "SELECT origin_date, log_cca FROM scores WHERE horizon = 'month' AND origin_date BETWEEN ? AND ?", first, last
     )
 
 
 def closed_months(session: Session, closed_by: date) -> pl.DataFrame:
-    """The back-test figures of each month window whose follow-up had ended."""
+    """Return the back-test metrics of each monthly window whose outcomes were final by the day `closed_by`."""
     return session.frame(
         """SELECT window_start, tested.relations, tested.spearman, top_decile_capture, positive_rate,
                   relief_share AS relief_coverage, share_within_30d, calibration_error_30d AS calibration_error
@@ -197,12 +222,14 @@ def closed_months(session: Session, closed_by: date) -> pl.DataFrame:
 
 
 def forecast_inputs(session: Session, horizon: str, keys: list[str]) -> dict[str, pl.DataFrame]:
+    """Return the past totals, scores and actual outcomes of some windows' buyer-supplier pairs, by table name."""
     scores = ["origin_date", "debtor", "creditor", "log_cca", "past_relief", "past_volume"]
     columns = {"relation_history": None, "scores": scores, "outcomes": None}
     return {name: session.table(name, wanted, horizon=horizon, origin_date=keys) for name, wanted in columns.items()}
 
 
 def window_sizes(session: Session) -> pl.DataFrame:
+    """Return, for each window, the day on which its outcomes are final and how many scored pairs traded in it."""
     return session.frame(
         """SELECT horizon, origin_date, follow_up_end, persistent_relations
            FROM origins JOIN coverage USING (horizon, origin_date)"""

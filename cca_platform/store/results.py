@@ -1,10 +1,13 @@
-"""Small questions about stored results. These need no data frames, which keeps the commands that ask them quick."""
+"""Answers small questions about stored results, for the commands and the report.
+
+The answers are plain Python values. Not importing Polars keeps those commands quick.
+"""
 
 import json
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.terms import worst_status
@@ -15,6 +18,7 @@ from cca_platform.study.scores import BASELINES
 
 
 def policy_totals(session: Session) -> list[dict[str, Any]]:
+    """Return, for each clearing policy, the number and total of all invoices, and how much of that it offset."""
     return session.records(
         f"""SELECT policy, sum(invoices) AS invoices, sum(mass_cents) AS mass_cents, sum(relief_cents) AS relief_cents,
                   sum(relief_cents) / sum(mass_cents) AS share
@@ -24,7 +28,11 @@ def policy_totals(session: Session) -> list[dict[str, Any]]:
 
 
 def policy_prices(session: Session) -> dict[str, dict[str, Any]]:
-    """What each policy redirects and how long it waits, as shares of face value and as days; and the ceiling."""
+    """Return, for each clearing policy, how much it redirects and how early it offsets debt.
+
+    `redirected_share` is the share of the invoiced total that must be paid to a different firm. `days_before_due` and
+    `days_after_issue` are means, weighted by the amount offset. The ceiling is the most that any policy could offset.
+    """
     rows = session.records(
         """SELECT policy, ceiling_cents, ceiling_cents / mass_cents AS ceiling_share,
                   instruction_cents / mass_cents AS redirected_share, relief_cent_days / 100 AS relief_days,
@@ -36,7 +44,7 @@ def policy_prices(session: Session) -> dict[str, dict[str, Any]]:
 
 
 def pays_less_by_firm(session: Session, as_of: date) -> dict[str, tuple[int, int]]:
-    """For each buyer, the cents that it pays less under `joint`, and those that it owed."""
+    """Return two amounts in cents for each buyer: how much less it pays under the joint policy, and what it owed."""
     rows = session.rows(
         """SELECT firm, sum(less), sum(owed) FROM (
                SELECT debtor AS firm, 0 AS less, amount_cents AS owed FROM invoices WHERE issue_date <= ?
@@ -49,7 +57,10 @@ def pays_less_by_firm(session: Session, as_of: date) -> dict[str, tuple[int, int
 
 
 def adjusted_totals(session: Session, policy: str) -> tuple[int, int]:
-    """What credit notes and payments took, and what they could not."""
+    """Return the cents that credit notes and payments took off invoices under `policy`, and their excess.
+
+    The excess is what they could not take, because too little of the invoice was left.
+    """
     [(applied, excess)] = session.rows(
         f"""SELECT coalesce(sum(applied_cents), 0), coalesce(sum(excess_cents), 0)
             FROM {of_every_policy("applied_adjustments")} WHERE policy = ?""",
@@ -59,7 +70,10 @@ def adjusted_totals(session: Session, policy: str) -> tuple[int, int]:
 
 
 def median_spearman(session: Session) -> dict[tuple[str, str], tuple[float | None, float | None]]:
-    """For each horizon and score, its median and its baseline's."""
+    """Return how well each score, and its naive baseline, ranked the debt that was later offset.
+
+    The keys are (window length, score), and the values are the two median rank correlations: (score's, baseline's).
+    """
     rows = session.rows(
         """SELECT horizon, score, median_spearman, median_baseline_spearman FROM horizon_summary
            WHERE environment = 'integrated' AND outcome = 'relief'"""
@@ -68,6 +82,10 @@ def median_spearman(session: Session) -> dict[tuple[str, str], tuple[float | Non
 
 
 def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str], list[date]]:
+    """Return the origin dates of the windows whose earlier results have been replaced since the time `since`.
+
+    The keys are ("scores" or "evaluations", window length).
+    """
     found = defaultdict(list)
     for what, horizon, origin in session.rows(
         """SELECT DISTINCT 'scores', split_part(subject, '/', 1), split_part(subject, '/', 2)::DATE
@@ -82,7 +100,10 @@ def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str],
 
 
 def firm_names(session: Session, aliases: Mapping[str, str], seen_by: date = date.max) -> dict[str, str]:
-    """For each firm that is an identifier, the name on most of its invoices."""
+    """Return a display name for each firm that is known by an identifier, such as a VAT number.
+
+    It is the name on most of the firm's invoices issued through `seen_by`.
+    """
     rows = session.rows(
         """WITH named AS (
                FROM source_rows JOIN batches USING (batch_id) WHERE retracted_at IS NULL AND issue_date <= ?
@@ -97,7 +118,11 @@ def firm_names(session: Session, aliases: Mapping[str, str], seen_by: date = dat
 
 
 def firms_called(session: Session, name: str) -> list[str]:
-    """The identifiers that have stood beside a name, or that are it but for spaces and dots."""
+    """Return the identifiers, such as VAT numbers, of the firms that a user could mean by `name`.
+
+    An identifier matches if an invoice gives it that name, in any case, or if it equals `name` in capitals without
+    spaces, dots and hyphens.
+    """
     rows = session.rows(
         """SELECT DISTINCT firm FROM (
                SELECT batch_id, debtor AS firm, debtor_name AS name FROM source_rows WHERE debtor_name NOTNULL
@@ -110,6 +135,7 @@ def firms_called(session: Session, name: str) -> list[str]:
 
 
 def similar_firms(session: Session, name: str) -> list[str]:
+    """Return up to five firms of the ledger whose names resemble or contain `name`, the closest first."""
     rows = session.rows(
         """SELECT firm FROM (
                SELECT firm, greatest(jaro_winkler_similarity(lower(firm), lower($1)),
@@ -122,11 +148,17 @@ def similar_firms(session: Session, name: str) -> list[str]:
 
 
 def forecast_parameters(session: Session, window: Window) -> dict[str, Any] | None:
+    """Return the parameters of the `forecast` model that is stored for `window`, or None if there is none."""
     query = "SELECT parameters FROM models WHERE horizon = ? AND origin_date = ? AND model = 'forecast'"
-    return next((json.loads(row[0]) for row in session.rows(query, window.horizon, window.origin)), None)
+    rows = session.rows(query, window.horizon, window.origin)
+    return json.loads(rows[0][0]) if rows else None
 
 
 def recent_coverage(session: Session, horizon: str, closed_by: date) -> dict[str, Any] | None:
+    """Return the shares of buyer-supplier pairs, invoiced amount and offset debt that had a score in advance.
+
+    They are those of the latest window with trade whose outcomes were final by `closed_by`. Without one, return None.
+    """
     rows = session.records(
         """SELECT origin_date::VARCHAR AS origin, relation_share, mass_share, relief_share
            FROM coverage JOIN origins USING (horizon, origin_date)
@@ -138,7 +170,10 @@ def recent_coverage(session: Session, horizon: str, closed_by: date) -> dict[str
 
 
 def recent_backtest(session: Session, horizon: str, score: str, closed_by: date) -> dict[str, Any] | None:
-    """Medians of a score and its baseline, over the last four windows that had closed."""
+    """Return how well `score` and its naive baseline ranked the debt that was later offset, or None if untested.
+
+    The values are median rank correlations over the last four windows whose outcomes were final by `closed_by`.
+    """
     [found] = session.records(
         """WITH closed AS (
                SELECT origin_date, max(spearman) FILTER (score = $3) AS own, max(spearman) FILTER (score = $4) AS naive
@@ -157,7 +192,11 @@ def recent_backtest(session: Session, horizon: str, score: str, closed_by: date)
 
 
 def fixed_amount_spearman(session: Session, horizon: str, closed_by: date) -> dict[str, dict[str, float]]:
-    """How each score ranks the relief rate of known and of new relations: medians of the last four closed windows."""
+    """Return how well `forecast` and `log_cca` ranked suppliers by the debt offset for each unit invoiced.
+
+    The result is keyed by score, then by "known" or "new": whether the buyer had used the supplier in the months
+    before. Each value is a median rank correlation over the last four windows whose outcomes were final by `closed_by`.
+    """
     rows = session.rows(
         """SELECT score, kind, median(spearman) FROM (
                SELECT score, kind, spearman FROM (
@@ -179,7 +218,10 @@ def fixed_amount_spearman(session: Session, horizon: str, closed_by: date) -> di
 
 
 def latest_drift(session: Session, whole_by: date | None = None) -> dict[str, Any] | None:
-    """The status of the last judged month, or of the last that had ended by that day."""
+    """Return the latest month that was checked for drift and its worst status, or None if there is no such month.
+
+    With `whole_by`, only months that had ended by that day are considered.
+    """
     rows = session.rows(
         "SELECT month, list(status) FROM drift WHERE month < ? GROUP BY month ORDER BY month DESC LIMIT 1",
         f"{whole_by + DAY if whole_by else date.max:%Y-%m}",
@@ -187,8 +229,15 @@ def latest_drift(session: Session, whole_by: date | None = None) -> dict[str, An
     return {"month": rows[0][0], "status": worst_status(rows[0][1])} if rows else None
 
 
-def chain_shape(session: Session, as_of: date) -> tuple[int, str | None]:
-    """How many firms both owe and are owed, and a firm that is a party to every invoice, if there is one."""
+class ChainShape(NamedTuple):
+    """Holds two facts that show whether a ledger's debts can form chains from firm to firm."""
+
+    middlemen: int  # the number of firms that both owe and are owed
+    hub: str | None  # a firm that is a party to every invoice, if there is one and there are more than two firms
+
+
+def chain_shape(session: Session, as_of: date) -> ChainShape:
+    """Return whether the invoices through `as_of` form chains of debt, without which nothing can be offset."""
     [(middlemen, hub)] = session.rows(
         """WITH relations AS (SELECT DISTINCT debtor, creditor FROM invoices WHERE issue_date <= ?), firms AS (
                SELECT firm, count(*) AS relations, count(DISTINCT owes) AS roles FROM (
@@ -199,4 +248,4 @@ def chain_shape(session: Session, as_of: date) -> tuple[int, str | None]:
                (SELECT count(*) FROM firms) > 2) FROM firms""",
         as_of,
     )
-    return middlemen, hub
+    return ChainShape(middlemen, hub)

@@ -1,4 +1,8 @@
-"""How a table is declared. The DDL, the GX suites, Dagster's column schemas and docs/tables.md all derive from it."""
+"""Defines the classes with which tables and columns are declared.
+
+The CREATE TABLE statements, the data checks, Dagster's column schemas and docs/tables.md all derive from those
+declarations.
+"""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -11,6 +15,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Column:
+    """Declares a column: its name, SQL type and description for users, and the values that the checks accept.
+
+    `least` and `most` are inclusive bounds. If `allowed` is not empty, every value must be in it.
+    """
+
     name: str
     type: str
     meaning: str
@@ -20,67 +29,86 @@ class Column:
     allowed: tuple[str, ...] = ()
 
     def optional(self, meaning: str | None = None) -> "Column":
+        """Return a copy of the column that may be NULL, with a new description if one is given."""
         return replace(self, nullable=True, meaning=meaning or self.meaning)
 
     def called(self, name: str, meaning: str) -> "Column":
+        """Return a copy of the column with another name and description."""
         return replace(self, name=name, meaning=meaning)
 
 
 def count(name: str, meaning: str, least: int = 0) -> Column:
+    """Declare a column of whole numbers, such as counts or cents, that are never NULL or below `least`."""
     return Column(name, BIGINT, meaning, least=least)
 
 
 def share(name: str, meaning: str) -> Column:
+    """Declare a column of fractions from 0 to 1, which may be NULL."""
     return Column(name, DOUBLE, meaning, nullable=True, least=0, most=1)
 
 
 def correlation(name: str, meaning: str) -> Column:
+    """Declare a column of numbers from -1 to 1, which may be NULL."""
     return Column(name, DOUBLE, meaning, nullable=True, least=-1, most=1)
 
 
 def measure(name: str, meaning: str, least: float | None = 0) -> Column:
+    """Declare a column of floating-point numbers, which may be NULL. With None for `least`, there is no lower bound."""
     return Column(name, DOUBLE, meaning, nullable=True, least=least)
 
 
 @dataclass(frozen=True)
 class TableSchema:
+    """Declares a table: its name, its description for users, the columns that identify a row, and all its columns."""
+
     name: str
     description: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
-    shape: str | None = None  # the table of the paper's policies that this one repeats for another
+    shape: str | None = None  # for a table of clearing policies, its name without their prefix, such as `joint_`
 
     @property
     def names(self) -> list[str]:
+        """Return the names of the table's columns, in order."""
         return [column.name for column in self.columns]
 
     @property
     def ddl(self) -> str:
-        """No keys or constraints, which DuckLake lacks: the GX suites hold them before each commit."""
+        """Return the table's CREATE TABLE statement.
+
+        It has no keys or constraints, because DuckLake supports none. The checks before each commit enforce them
+        instead.
+        """
         columns = ", ".join(f'"{column.name}" {column.type}' for column in self.columns)
         return f"CREATE TABLE {self.name} ({columns})"
 
     @property
     def schema(self) -> "dict[str, pl.DataType]":
+        """Return the Polars type of each of the table's columns, by name."""
         types = polars_types()
         return {column.name: types[column.type] for column in self.columns}
 
     def conform(self, frame: "pl.DataFrame") -> "pl.DataFrame":
-        """Put columns in order and widen types where nothing can be lost. What is left is for the suite to find."""
+        """Return `frame` with its columns in the declared order, and integer or all-NULL columns cast to their types.
+
+        Any other mismatch, such as a missing column or a wrong type, is left for the checks to report. A frame with no
+        columns becomes an empty table.
+        """
         import polars as pl
 
         schema = self.schema
         if not frame.width:
             return pl.DataFrame(schema=schema)
 
-        def fits(name: str) -> bool:
-            have, want = frame.schema[name], schema[name]
-            return have in (pl.Null, pl.List(pl.Null)) or (have.is_integer() and want.is_numeric())
+        def can_widen(name: str) -> bool:
+            actual = frame.schema[name]
+            return actual in (pl.Null, pl.List(pl.Null)) or (actual.is_integer() and schema[name].is_numeric())
 
         known = [name for name in schema if name in frame.columns]
-        widened = frame.cast({name: schema[name] for name in known if fits(name)})
+        widened = frame.cast({name: schema[name] for name in known if can_widen(name)})
         return widened.select(*known, pl.exclude(known))
 
 
 def table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> TableSchema:
+    """Declare a table whose rows are identified by the columns named in `key`."""
     return TableSchema(name, description, key, columns)

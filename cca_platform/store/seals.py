@@ -1,6 +1,7 @@
-"""Digests of the rows that cannot be recomputed: what a reader made of a file, fitted models, and superseded rows.
+"""Computes digests of the rows that an audit cannot always recompute, so that it can still detect changes to them.
 
-They are entries in the chain of publications, so no rule here may ever change.
+These are the rows read from input files, the fitted models, and the earlier versions of replaced rows. The digests go
+into the hash chain in `publications`, so the way in which they are computed must never change.
 """
 
 import hashlib
@@ -9,16 +10,16 @@ from datetime import datetime
 
 import polars as pl
 
-from cca_platform.store.publications import publish
+from cca_platform.store.publications import Entry, publish
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
-SUPERSEDED = ("superseded_invoices", "superseded_scores", "superseded_evaluations")
+SUPERSEDED_TABLES = ("superseded_invoices", "superseded_scores", "superseded_evaluations")
 CHUNK_ROWS = 50_000
-Entry = tuple[str, str, str]
 
 
 def _bytes_of(column: pl.Series) -> Iterator[bytes]:
+    """Yield the bytes that represent a column in a digest: its name, which values are NULL, and the other values."""
     yield column.name.encode() + column.is_null().to_numpy().tobytes()
     values = column.drop_nulls()
     if values.dtype == pl.List:
@@ -35,55 +36,69 @@ def _bytes_of(column: pl.Series) -> Iterator[bytes]:
 
 
 def rows_digest(table: str, rows: pl.DataFrame) -> str:
-    """A column without values is left out, so that adding a column changes no earlier digest."""
+    """Return the SHA-256 of some `rows` of `table`, whatever their order, or "" if there are no rows.
+
+    A column that is all NULL is left out, so that adding a column changes no earlier digest.
+    """
     if rows.is_empty():
         return ""
-    # A column at a time, because a sorted copy of a whole file's rows is large.
-    order, digest = rows.select(pl.arg_sort_by(TABLES[table].key)).to_series(), hashlib.sha256()
+    order = rows.select(pl.arg_sort_by(TABLES[table].key)).to_series()
+    digest = hashlib.sha256()
+    # Columns are sorted one at a time, because a sorted copy of a whole file's rows would take much memory.
     for name in sorted(rows.columns):
-        for piece in _bytes_of(rows[name].gather(order)) if rows[name].count() else ():
-            digest.update(piece)
+        if rows[name].count():
+            for piece in _bytes_of(rows[name].gather(order)):
+                digest.update(piece)
     return digest.hexdigest()
 
 
-def row_entries(source_rows: pl.DataFrame) -> Iterator[Entry]:
+def source_row_entries(source_rows: pl.DataFrame) -> Iterator[Entry]:
+    """Yield an entry to publish for each batch (loaded file or sheet) in `source_rows`, with its rows' digest."""
     for batch in source_rows["batch_id"].unique(maintain_order=True):
-        yield "rows", str(batch), rows_digest("source_rows", source_rows.filter(batch_id=batch))
+        yield Entry("rows", str(batch), rows_digest("source_rows", source_rows.filter(batch_id=batch)))
 
 
 def models_subject(horizon: str, origin: object) -> str:
+    """Return the name under which the digest of one window's models is published."""
     return f"models/{horizon}/{origin}"
 
 
 def published_models(session: Session) -> dict[str, str]:
-    """The latest digest of each subject."""
+    """Return the latest published digest of each window's models, keyed by `models_subject`."""
     return dict(
         session.rows("SELECT subject, content_digest FROM publications WHERE kind = 'models' ORDER BY publication")
     )
 
 
 def superseded_entries(session: Session, **scope: object) -> Iterator[Entry]:
-    """One for the rows that each commit put in each table."""
-    for table in SUPERSEDED:
+    """Yield an entry to publish for each group of rows that one commit added to one `superseded_` table.
+
+    `scope` selects rows by column values, as in `Session.table`.
+    """
+    for table in SUPERSEDED_TABLES:
         rows = session.table(table, None, **scope).sort("superseded_at")
-        for (at,), own in rows.group_by("superseded_at", maintain_order=True):
-            yield "superseded", f"{table}/{at}", rows_digest(table, own)
+        for (at,), group in rows.group_by("superseded_at", maintain_order=True):
+            yield Entry("superseded", f"{table}/{at}", rows_digest(table, group))
 
 
 def all_entries(session: Session) -> Iterator[Entry]:
-    """Of the store as it is now."""
-    yield from row_entries(session.table("source_rows"))
+    """Yield entries with the digests of all source rows, models and superseded rows, as they are stored now."""
+    yield from source_row_entries(session.table("source_rows"))
     models = session.table("models").sort("horizon", "origin_date")
     for (horizon, origin), rows in models.group_by("horizon", "origin_date", maintain_order=True):
-        yield "models", models_subject(horizon, origin), rows_digest("models", rows)
+        yield Entry("models", models_subject(horizon, origin), rows_digest("models", rows))
     yield from superseded_entries(session)
 
 
-def is_sealed(session: Session) -> bool:
-    """False for a home of the first release, until a later one has written to it."""
+def has_row_digests(session: Session) -> bool:
+    """Return whether the digests of source rows, models and superseded rows have been published in this store.
+
+    Release 0.1.0 did not publish them, so this is false for its stores until a later release writes to them.
+    """
     return bool(session.rows("SELECT 1 FROM publications WHERE kind = 'rows' LIMIT 1"))
 
 
 def seal_earlier_rows(session: Session, at: datetime) -> None:
-    if not is_sealed(session):
+    """Publish digests of the stored source rows, models and superseded rows, if the store has none yet."""
+    if not has_row_digests(session):
         publish(session, all_entries(session), at)

@@ -1,1 +1,1 @@
-"""Turns input files into a committed revision of the ledger."""
+"""Loads input files into the ledger: reads and validates them, archives them, and commits a new revision."""

@@ -1,4 +1,4 @@
-"""The files that a home has archived, and what today's reader makes of them."""
+"""Reads the archived copies of loaded files, and finds those that this release would read differently."""
 
 import hashlib
 import json
@@ -22,24 +22,27 @@ from cca_platform.intake.reader import FileReading, naming, read_file
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
-Batch = dict[str, Any]
+Batch = dict[str, Any]  # a row of the table `batches`: one loaded file, or one sheet or other table of it
 
 
 class ArchiveError(InputError):
-    """An archived file is missing, or is not the one that was loaded."""
+    """Says that the archived copy of a loaded file is missing or has been altered."""
 
 
-def archived(home: Home, name: str, sha256: str) -> bytes:
-    if not (path := home.root / name).is_file():
+def read_archived(home: Home, name: str, sha256: str) -> bytes:
+    """Return the content of the archived file at the path `name` in the home, after verifying its SHA-256."""
+    path = home.root / name
+    if not path.is_file():
         raise ArchiveError(f"the archived file {name} is missing")
-    if hashlib.sha256(data := path.read_bytes()).hexdigest() != sha256:
-        raise ArchiveError(f"the archived file {name} no longer has its SHA-256")
+    data = path.read_bytes()
+    if hashlib.sha256(data).hexdigest() != sha256:
+        raise ArchiveError(f"the archived file {name} has changed: its SHA-256 is not the recorded one")
     return data
 
 
 @dataclass(frozen=True)
 class Rates:
-    """A rates.csv, which is archived like any other source."""
+    """Holds the exchange rates of a rates.csv, as bytes to archive and as a parsed table."""
 
     data: bytes
     table: pl.DataFrame
@@ -50,120 +53,153 @@ class Rates:
 
     @staticmethod
     def archived_as(sha256: str) -> str:
+        """Return the path, from the home, at which the rates file with this SHA-256 is archived."""
         return f"sources/{sha256}/rates.csv"
 
 
 def current_rates(home: Home) -> Rates | None:
+    """Return the exchange rates in the home's rates.csv, or None if there is no such file."""
     if not home.rates_file.is_file():
         return None
     with naming(str(home.rates_file)):
-        return Rates(data := home.rates_file.read_bytes(), read_rates(data))
+        data = home.rates_file.read_bytes()
+        return Rates(data, read_rates(data))
 
 
 @dataclass(frozen=True)
 class LoadedFile:
-    """One loading of one file: a batch for each of its tables. `left_out` are the tables that the user took out."""
+    """Holds the batches that one load of one file created: one for each sheet or other table in the file.
+
+    `retracted_tables` has the (zip member, sheet) of each table that the user retracted. Reading the file again does
+    not bring those back.
+    """
 
     batches: list[Batch]
-    left_out: set[tuple[str | None, str | None]]
+    retracted_tables: set[tuple[str | None, str | None]]
 
     @property
     def first(self) -> Batch:
+        """Return the file's first batch. The file's name, digest, settings and load time are the same in all."""
         return self.batches[0]
 
     @property
-    def standing(self) -> list[Batch]:
+    def active_batches(self) -> list[Batch]:
+        """Return the file's batches that have not been retracted or replaced by a new reading."""
         return [batch for batch in self.batches if batch["retracted_at"] is None]
 
     @property
     def is_of_an_earlier_reader(self) -> bool:
+        """Return whether an earlier version of the code that reads input files loaded this file."""
         return bool((self.first["reader_version"] or 1) < READER_VERSION)
 
     def read(
         self, home: Home, settings: Input | None = None, today: date | None = None, habits: Habits | None = None
     ) -> FileReading:
-        """By default under the settings, and on the day, of its loading."""
-        data = archived(home, self.first["archived_as"], self.first["sha256"])
+        """Read the archived file again. By default, use the settings and the date with which it was loaded.
+
+        `habits` gives the columns that were chosen for earlier files with the same header.
+        """
+        data = read_archived(home, self.first["archived_as"], self.first["sha256"])
         settings = settings or Input.model_validate_json(self.first["input_settings"])
         return read_file(self.first["file_name"], data, settings, today or self.first["loaded_on"], habits)
 
     def source_rows(self, reading: FileReading) -> pl.DataFrame:
-        """The reading's rows, under the numbers of these batches. A table that none of them had gets 0."""
+        """Return a new `reading` of the file as rows of the table `source_rows`, with the file's batch numbers.
+
+        A table of the file that has no batch gets the number 0, or is left out if the user retracted it.
+        """
         numbers = {(batch["member"], batch["sheet"]): batch["batch_id"] for batch in self.batches}
         frames = [
             TABLES["source_rows"].conform(table.rows.with_columns(batch_id=numbers.get(table.key, 0)))
             for table in reading.tables
-            if table.key in numbers or table.key not in self.left_out
+            if table.key in numbers or table.key not in self.retracted_tables
         ]
         return pl.concat([pl.DataFrame(schema=TABLES["source_rows"].schema), *frames])
 
     def stored_rows(self, store: Store) -> pl.DataFrame:
+        """Return the rows of the table `source_rows` that were stored when the file was loaded, in order."""
         with store.read() as session:
             rows = session.table("source_rows", batch_id=[batch["batch_id"] for batch in self.batches])
         return rows.sort("batch_id", "source_row")
 
 
 def loaded_files(batches: Iterable[Batch]) -> list[LoadedFile]:
-    """In the order of loading."""
-    loadings: dict[tuple[object, object], list[Batch]] = {}
+    """Group rows of the table `batches` by the load of the file that they came from, in the order of loading."""
+    by_load: dict[tuple[object, object], list[Batch]] = {}
     for batch in sorted(batches, key=lambda batch: batch["batch_id"]):
-        loadings.setdefault((batch["archived_as"], batch["loaded_at"]), []).append(batch)
-    readings: dict[int, list[Batch]] = {}
+        by_load.setdefault((batch["archived_as"], batch["loaded_at"]), []).append(batch)
+    by_original_batch: dict[int, list[Batch]] = {}
     files = []
-    for own in loadings.values():
-        lineage = readings.setdefault(own[0]["rereads"] or own[0]["batch_id"], [])
-        lineage += own
-        # A batch that was read again was retracted at the moment of that reading.
-        moments = {None, *(batch["loaded_at"] for batch in lineage)}
-        left_out = {(batch["member"], batch["sheet"]) for batch in lineage if batch["retracted_at"] not in moments}
-        files.append(LoadedFile(own, left_out))
+    for own in by_load.values():
+        all_readings = by_original_batch.setdefault(own[0]["rereads"] or own[0]["batch_id"], [])
+        all_readings += own
+        # Reading a file again retracts its batches at the new load time. At any other time, the user retracted them.
+        load_times = {batch["loaded_at"] for batch in all_readings}
+        retracted_tables = {
+            (batch["member"], batch["sheet"])
+            for batch in all_readings
+            if batch["retracted_at"] is not None and batch["retracted_at"] not in load_times
+        }
+        files.append(LoadedFile(own, retracted_tables))
     return files
 
 
-def difference(stored: pl.DataFrame, today: pl.DataFrame) -> str | None:
-    """How two readings differ, in anything but the wording of `detail`."""
-    place, names = ["batch_id", "source_row"], [name for name in stored.columns if name != "detail"]
+def describe_difference(stored: pl.DataFrame, reread: pl.DataFrame) -> str | None:
+    """Describe how the rows of two readings of a file differ, or return None if they are the same.
+
+    The wording of the messages in the column `detail` is ignored.
+    """
+    place = ["batch_id", "source_row"]
+    names = [name for name in stored.columns if name != "detail"]
     changed = pl.concat(
         one.join(other, on=names, how="anti", nulls_equal=True).select(place)
-        for one, other in ((stored, today), (today, stored))
+        for one, other in ((stored, reread), (reread, stored))
     ).unique()
     if changed.is_empty():
         return None
-    return f"{counted(changed.height, 'row')} would be read differently, from row {changed.sort(place)[0, 1]} on"
+    first_row = changed.sort(place)["source_row"][0]
+    return f"{counted(changed.height, 'row')} would be read differently, from row {first_row} on"
 
 
-def _difference_today(store: Store, file: LoadedFile, habits: Habits) -> str | None:
-    retracted = ~pl.col("batch_id").is_in([0, *(batch["batch_id"] for batch in file.standing)])
+def _difference_if_reread(store: Store, file: LoadedFile, habits: Habits) -> str | None:
+    """Describe how this release would read the active batches of `file` differently, or return None."""
+    retracted = ~pl.col("batch_id").is_in([0, *(batch["batch_id"] for batch in file.active_batches)])
     try:
         rows = file.source_rows(file.read(store.home, habits=habits))
     except ArchiveError:
         raise
     except InputError as error:
         return f"it would be refused ({error.lines()[0]})"
-    return difference(file.stored_rows(store).remove(retracted), rows.remove(retracted))
+    return describe_difference(file.stored_rows(store).remove(retracted), rows.remove(retracted))
 
 
 def read_differently(store: Store, batches: Sequence[Batch]) -> dict[int, str]:
-    """For the first standing batch of each file that today's reader reads differently, how.
+    """Find the files that an earlier release loaded and that this release would read differently.
 
-    Each file is read once for each version of the reader. The answers are only a cache, and may be deleted.
+    The result maps the number of each such file's first active batch to a description of the difference. Answers are
+    cached in the home, so each file is read once for each version of the reader. The cache can safely be deleted.
     """
-    cache, known = store.home.root / "cache" / f"reader-{READER_VERSION}.json", {}
+    cache_file = store.home.root / "cache" / f"reader-{READER_VERSION}.json"
+    cached = {}
     with suppress(OSError, ValueError):
-        known = json.loads(cache.read_text())
-    found, size = {}, len(known)
+        cached = json.loads(cache_file.read_text())
+    size_before = len(cached)
     habits = habits_of(batch for batch in batches if batch["reader_version"] == READER_VERSION)
+    differences = {}
     for file in loaded_files(batches):
-        if file.standing and file.is_of_an_earlier_reader:
-            own = [(batch["batch_id"], habits.get(header_of(batch))) for batch in file.standing]
-            key = f"{file.first['sha256']} {own} {file.first['loaded_at']}"
+        if not (file.active_batches and file.is_of_an_earlier_reader):
+            continue
+        number = file.active_batches[0]["batch_id"]
+        columns = [(batch["batch_id"], habits.get(header_of(batch))) for batch in file.active_batches]
+        key = f"{file.first['sha256']} {columns} {file.first['loaded_at']}"
+        if key not in cached:
             try:
-                known[key] = known[key] if key in known else _difference_today(store, file, habits)
+                cached[key] = _difference_if_reread(store, file, habits)
             except ArchiveError as error:
-                found[file.standing[0]["batch_id"]] = f"it cannot be read again, because {error}"
-            if known.get(key):
-                found[file.standing[0]["batch_id"]] = known[key]
-    if len(known) > size:
-        with suppress(OSError), replacing(cache) as scratch:
-            scratch.write_text(json.dumps(known))
-    return found
+                differences[number] = f"it cannot be read again, because {error}"
+        if cached.get(key):
+            differences[number] = cached[key]
+    if len(cached) > size_before:
+        with suppress(OSError), replacing(cache_file) as scratch:
+            scratch.write_text(json.dumps(cached))
+    return differences

@@ -1,4 +1,7 @@
-"""What the ledger has yet to take in. This stays light, so that a run with nothing to do is quick."""
+"""Finds the files, settings, aliases and exchange rates that are not yet reflected in the ledger.
+
+This module avoids heavy imports, so that a run with nothing to do is quick.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -19,15 +22,18 @@ from cca_platform.store.revisions import Revision
 
 @dataclass(frozen=True)
 class LedgerChange:
+    """Describes a requested change to the ledger: files to load, and batches (loaded files) to retract or reread."""
+
     files: tuple[Path, ...] = ()
-    amend: bool = False
-    retract: tuple[int, ...] = ()
-    synthetic: bool = False
-    reread: tuple[int, ...] = ()
-    new_settings: bool = False
+    amend: bool = False  # whether the files' rows replace earlier rows with the same uid
+    retract: tuple[int, ...] = ()  # the numbers of the batches to take out of the ledger
+    synthetic: bool = False  # whether the files are the demo's made-up data
+    reread: tuple[int, ...] = ()  # the numbers of the batches to read again from their archived files
+    new_settings: bool = False  # whether to read those with the current `[input]` settings, and not their own
 
 
 def current_aliases(home: Home) -> dict[str, str]:
+    """Return the mapping in the home's aliases.csv, from other names of firms to the ledger's. Empty if no file."""
     if not home.aliases_file.exists():
         return {}
     from cca_platform.intake.identifiers import read_aliases
@@ -39,27 +45,36 @@ def current_aliases(home: Home) -> dict[str, str]:
 
 
 def current_rates_sha256(home: Home) -> str | None:
+    """Return the SHA-256 of the home's rates.csv, or None if there is no such file."""
     return sha256_of(home.rates_file) if home.rates_file.is_file() else None
 
 
 def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str], amend: bool) -> list[bool]:
-    """For each file's SHA-256, whether to load it.
+    """Return, for each file's SHA-256 in `digests`, whether the file needs loading, given the stored `batches`.
 
-    Amendments depend on their order, so only those are skipped that repeat the latest ones in the same order.
+    An ordinary file is skipped if it is already in the ledger. With `amend`, the order of files matters, so the first
+    files are skipped only if they repeat the latest amendments in the same order. A file given twice is loaded once.
     """
-    in_turn = sorted(batches, key=lambda batch: (batch["rereads"] or batch["batch_id"], batch["batch_id"]))
-    standing = [batch for batch in in_turn if batch["retracted_at"] is None and (batch["amends"] or not amend)]
-    loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in standing)]
+    # A file that was read again keeps the position of its first load.
+    in_order = sorted(batches, key=lambda batch: (batch["rereads"] or batch["batch_id"], batch["batch_id"]))
+    active = [batch for batch in in_order if batch["retracted_at"] is None and (batch["amends"] or not amend)]
+    loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in active)]
     if not amend:
         return [sha256 not in loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
-    repeated = max(size for size in range(len(digests) + 1) if not size or loaded[-size:] == list(digests[:size]))
-    return [place >= repeated and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
+    overlaps = [size for size in range(1, len(digests) + 1) if loaded[-size:] == list(digests[:size])]
+    already_loaded = max(overlaps, default=0)
+    return [place >= already_loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
 
 
 def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str], rates: str | None) -> list[str]:
+    """Describe how the settings, aliases, exchange rates and ledger rules differ from the revision `previous`.
+
+    `rates` is the SHA-256 of rates.csv. The descriptions are stored as the cause of the next revision.
+    """
     if previous is None:
         return []
-    before, after = previous.method.model_dump(mode="json"), method.model_dump(mode="json")
+    before = previous.method.model_dump(mode="json")
+    after = method.model_dump(mode="json")
 
     def shown(value: object) -> str:
         return "unset" if value is None else json.dumps(value, ensure_ascii=False)
@@ -79,7 +94,10 @@ def setting_changes(previous: Revision | None, method: Method, aliases: dict[str
 
 
 def span_changes(plan: Plan) -> list[str]:
-    """An earlier release, or earlier rules, may have recorded another span for the same invoices."""
+    """Describe the change, if the period that the ledger's invoices cover is not the period on record.
+
+    An earlier release may have worked out different first and last days from the same invoices.
+    """
     span = covered_span(plan.daily_counts, plan.revision.method)
     if span is None or (span.first, span.last) == (plan.covered_from, plan.revision.as_of):
         return []
@@ -87,6 +105,7 @@ def span_changes(plan: Plan) -> list[str]:
 
 
 def pending_changes(home: Home, plan: Plan) -> list[str]:
-    """How cca.toml, aliases.csv, rates.csv and this release's rules differ from what the ledger was last built with."""
-    inputs = load_settings(home).method, current_aliases(home), current_rates_sha256(home)
-    return setting_changes(plan.revision, *inputs) or span_changes(plan)
+    """Describe what has changed in cca.toml, aliases.csv, rates.csv or cca's rules since the ledger was built."""
+    method = load_settings(home).method
+    changes = setting_changes(plan.revision, method, current_aliases(home), current_rates_sha256(home))
+    return changes or span_changes(plan)

@@ -1,4 +1,7 @@
-"""Writing a prepared load. Of the two large tables, only the days from the first that differs are written."""
+"""Writes a prepared change to the ledger into the store.
+
+The large tables `invoices` and `adjustments` are rewritten only from the first day on which they change.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +18,7 @@ from cca_platform.pipeline.partitions import remove_partitions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications, seals
 from cca_platform.store.database import Store
+from cca_platform.store.publications import Entry
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 
@@ -23,60 +27,89 @@ DAY_COLUMNS = {"invoices": "issue_date", "adjustments": "adjustment_date"}
 
 @dataclass(frozen=True)
 class LedgerWrite:
+    """Writes a prepared `load`. `first_days` has, for `invoices` and `adjustments`, the first date to rewrite."""
+
     load: Load
     first_days: dict[str, date]
 
     @classmethod
     def of(cls, load: Load, store: Store) -> "LedgerWrite":
+        """Give the load's tables their declared types, and find the first day on which they differ from the store."""
         load.tables = {name: TABLES[name].conform(rows) for name, rows in load.tables.items()}
         if load.previous is None:
             return cls(load, dict.fromkeys(DAY_COLUMNS, date.min))
         with store.read() as session:
-            return cls(
-                load,
-                {name: session.first_difference(name, load.tables[name], day) for name, day in DAY_COLUMNS.items()},
-            )
+            first_days = {
+                name: session.first_difference(name, load.tables[name], day) for name, day in DAY_COLUMNS.items()
+            }
+        return cls(load, first_days)
 
     def _is_written(self, name: str) -> pl.Expr:
+        """Return an expression that is true for the rows of `invoices` or `adjustments` that must be written."""
         return pl.col(DAY_COLUMNS[name]) >= self.first_days[name]
 
     def to_check(self) -> dict[str, pl.DataFrame]:
-        """What will be written, with any kept row that shares a uid with it, so that a repeated key is still found."""
+        """Return the rows to check before the commit, by table: those that will be written.
+
+        Unchanged rows with the same uid as one of those are included, so that the checks still find a repeated key.
+        """
         tables = dict(self.load.tables)
-        for name in DAY_COLUMNS if self.load.previous else ():
+        if self.load.previous is None:
+            return tables
+        for name in DAY_COLUMNS:
             uids = tables[name].select(pl.col("uid").filter(self._is_written(name))).to_series()
             tables[name] = tables[name].filter(pl.col("uid").is_in(uids.implode(), nulls_equal=True))
         return tables
 
     def _write_tables(self, session: Session, cause: str) -> int:
-        """Returns how many invoices were superseded."""
+        """Write the ledger's tables, and return how many stored invoices were changed or removed.
+
+        The earlier versions of those invoices are kept in `superseded_invoices`, with `cause` as the reason.
+        """
         load = self.load
         invoices = load.tables["invoices"].filter(self._is_written("invoices")).select("uid", *CONTENT)
         superseded = session.unmatched("invoices", invoices, "issue_date", self.first_days["invoices"])
         session.insert("superseded_invoices", load.stamp.supersede(superseded, cause))
-        for name, frame in (load.tables | load.days).items():
+        for name, frame in (load.tables | load.day_digests).items():
             if name in DAY_COLUMNS:
                 session.rows(f"DELETE FROM {name} WHERE {DAY_COLUMNS[name]} >= ?", self.first_days[name])
-            elif name != "source_rows":
+                session.insert(name, frame.filter(self._is_written(name)))
+            elif name == "source_rows":
+                session.insert(name, frame)
+            else:
                 session.delete(name)
-            session.insert(name, frame.filter(self._is_written(name)) if name in DAY_COLUMNS else frame)
+                session.insert(name, frame)
         return superseded.height
 
-    def commit(self, session: Session, home: Home) -> None:
-        """The files are archived first, so that no batch is ever without its source."""
-        load, at = self.load, self.load.stamp.at
-        while load.sources:
-            name, data = load.sources.popitem()
+    def _archive_files(self, home: Home) -> None:
+        """Copy the loaded files into the home, and free each one's memory as soon as it is written."""
+        while self.load.files_to_archive:
+            name, data = self.load.files_to_archive.popitem()
             with replacing(home.root / name) as scratch:
                 scratch.write_bytes(data)
             del data
+
+    def commit(self, session: Session, home: Home) -> None:
+        """Archive the input files, write the ledger, publish its digests and remove results that no longer apply.
+
+        The files are archived first, so that the store never refers to a file that has no copy. A new revision is
+        recorded only if something changed.
+        """
+        load = self.load
+        at = load.stamp.at
+        self._archive_files(home)
         seals.seal_earlier_rows(session, at)
         cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
-        if self._write_tables(session, cause) or load.causes:
+        superseded_count = self._write_tables(session, cause)
+        if superseded_count or load.revision["cause"]:
             revision = load.revision | {"cause": cause}
             session.append("ledger_revisions", [revision])
-            entry = ("revision", str(load.stamp.revision), publications.record_digest("revision", revision))
-            publications.publish(session, [*load.published, *seals.row_entries(load.tables["source_rows"]), entry], at)
+            entries = [
+                *load.entries_to_publish,
+                *seals.source_row_entries(load.tables["source_rows"]),
+                Entry("revision", str(load.stamp.revision), publications.record_digest("revision", revision)),
+            ]
+            publications.publish(session, entries, at)
         plan = read_plan(session)
         for node in NODES.values():
             remove_partitions(session, node, plan.obsolete(node), load.stamp)

@@ -1,4 +1,7 @@
-"""The files in a home's inbox. A loaded file stays there, so one that grows after all is loaded again."""
+"""Lists the files in a home's inbox folder, and moves those that cannot be loaded to the folder `refused/`.
+
+A loaded file stays in the inbox, so that it is loaded again if it later grows.
+"""
 
 import shutil
 import time
@@ -12,21 +15,22 @@ from cca_platform.core.home import Home
 from cca_platform.intake.sources import is_hidden
 from cca_platform.store.database import now
 
-SETTLE_SECONDS = 10
+SETTLE_SECONDS = 10  # a file that has not changed for this long is taken to be fully copied
 REASON_SUFFIX = ".reason.txt"
 UNFINISHED_SUFFIXES = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """`sha256` is None while the file may still be growing, and empty if it cannot be read."""
+    """Describes a file in the inbox. `sha256` is None while the file may still be growing, and "" if unreadable."""
 
     path: Path
     sha256: str | None
 
 
 @lru_cache(maxsize=250_000)
-def _content(path: Path, size: int, changed: float) -> str:
+def _cached_sha256(path: Path, size: int, changed: float) -> str:
+    """Return a file's SHA-256, or "" if reading it is not permitted. `size` and `changed` only key the cache."""
     try:
         return sha256_of(path)
     except PermissionError:
@@ -34,20 +38,23 @@ def _content(path: Path, size: int, changed: float) -> str:
 
 
 def arrivals(home: Home) -> list[Arrival]:
-    """Oldest first. The status-change time counts, because copying tools set the modification time back."""
+    """Return the files in the inbox, oldest first, except hidden files and unfinished downloads.
+
+    A file's age is taken from its status-change time, because copying tools set the modification time back.
+    """
     found = []
     for path in home.inbox.rglob("*"):
         if path.is_file() and not is_hidden(path.relative_to(home.inbox)) and path.suffix not in UNFINISHED_SUFFIXES:
             with suppress(FileNotFoundError):
                 status = path.stat()
-                settled = time.time() - status.st_ctime >= SETTLE_SECONDS
-                found.append(
-                    (status.st_ctime, path, _content(path, status.st_size, status.st_ctime) if settled else None)
-                )
+                is_settled = time.time() - status.st_ctime >= SETTLE_SECONDS
+                sha256 = _cached_sha256(path, status.st_size, status.st_ctime) if is_settled else None
+                found.append((status.st_ctime, path, sha256))
     return [Arrival(path, sha256) for _, path, sha256 in sorted(found)]
 
 
 def move_aside(home: Home, path: Path, reason: str) -> None:
+    """Move a file that could not be loaded to the folder `refused/`, and write `reason` to a text file beside it."""
     home.refused.mkdir(exist_ok=True)
     target = home.refused / path.name
     if target.exists():
@@ -57,7 +64,7 @@ def move_aside(home: Home, path: Path, reason: str) -> None:
 
 
 def refusals(home: Home) -> list[tuple[str, str]]:
-    """The name and reason of each file that is still in `refused/`, oldest first."""
+    """Return the name of each file in the folder `refused/` and the reason why it was not loaded, oldest first."""
     found = []
     for path in home.refused.glob(f"*{REASON_SUFFIX}"):
         name = path.name.removesuffix(REASON_SUFFIX)

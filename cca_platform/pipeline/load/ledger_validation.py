@@ -1,4 +1,4 @@
-"""Reasons to refuse a file that show only beside the rest of the ledger."""
+"""Finds reasons to refuse a new file that appear only when it is combined with the rest of the ledger."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -15,21 +15,21 @@ from cca_platform.intake.ledger import Ledger
 from cca_platform.intake.reader import pattern_for
 from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.pipeline.load.archive import Batch, loaded_files
-from cca_platform.pipeline.load.pulls import facts_of, last_pull
+from cca_platform.pipeline.load.pulls import last_pull, pull_metadata
 from cca_platform.store.database import Store
 
 
-def unconvertible(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
-    """A file that gives nothing, for want of a rate, must not pass for loaded."""
+def missing_rate_errors(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
+    """Yield an error for each new file that has no usable row, and has rows that lack an exchange rate.
+
+    Otherwise such a file would appear to have loaded. `new` are the batches being loaded, and `currency` is the home's.
+    """
     for file in loaded_files(new):
         own = pl.col("batch_id").is_in([batch["batch_id"] for batch in file.batches])
         foreign = ledger.rejected.filter(own, reason="other_currency")
-        kept = (
-            ledger.counts.filter(own)
-            .select(pl.sum_horizontal("invoices", "adjustments", "duplicates", "withdrawn").sum())
-            .item()
-        )
-        if kept or foreign.is_empty():
+        usable = pl.sum_horizontal("invoices", "adjustments", "duplicates", "withdrawn")
+        usable_rows = ledger.counts.filter(own).select(usable.sum()).item()
+        if usable_rows or foreign.is_empty():
             continue
         lines = [
             f"{file.first['file_name']}: none of its amounts can be converted. In row {foreign['source_row'][0]}"
@@ -42,17 +42,23 @@ def unconvertible(new: list[Batch], ledger: Ledger, currency: str, home: Home) -
         yield RefusalError(*lines)
 
 
-def clashing_firms(new: list[Batch], rows: pl.DataFrame, aliases: Mapping[str, str]) -> Iterator[InputError]:
-    """Payables and receivables may number their firms apart. `rows` are those of all standing batches."""
+def identifier_clash_errors(new: list[Batch], rows: pl.DataFrame, aliases: Mapping[str, str]) -> Iterator[InputError]:
+    """Yield an error if, with the new files, firms are numbered differently as buyers and as suppliers.
+
+    Exports of payables and of receivables may each have their own series of numbers, which would split one firm in two
+    or merge two firms. `rows` are the source rows of all active batches. The error suggests settings that identify the
+    firms by name.
+    """
     named = [(batch, names) for batch in new if (names := json.loads(batch["reading"]).get("names"))]
-    if not named or not (
-        cause := clashing_identifiers(rows.with_columns(pl.col("debtor", "creditor").replace(dict(aliases))))
-    ):
+    if not named:
+        return
+    cause = clashing_identifiers(rows.with_columns(pl.col("debtor", "creditor").replace(dict(aliases))))
+    if not cause:
         return
     lines = [
         f"{', '.join(dict.fromkeys(batch['file_name'] for batch, _ in named))}: with the other files, {cause}.",
-        "These lines at the end of cca.toml know the firms by name. Give a file that is already loaded the same, with"
-        " `cca reread BATCH --new-settings`:",
+        "These lines at the end of cca.toml identify the firms by name instead. For a file that is already loaded, add"
+        " similar lines and run `cca reread BATCH --new-settings`:",
     ]
     for batch, names in named:
         pattern = pattern_for(batch["file_name"], batch["member"], batch["sheet"])
@@ -61,8 +67,11 @@ def clashing_firms(new: list[Batch], rows: pl.DataFrame, aliases: Mapping[str, s
     yield RefusalError(*lines)
 
 
-def _taken_from_others(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -> pl.DataFrame:
-    """Two databases may both count their rows from 1."""
+def _uid_collisions(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of `batch` whose uid another source uses for an invoice with other firms or another date.
+
+    This happens if two databases both number their rows from 1.
+    """
     own = [each["batch_id"] for each in batches if each["file_name"] == batch["file_name"]]
     others = rows.filter(~pl.col("batch_id").is_in(own), pl.col("reason").is_null())
     pairs = rows.filter(batch_id=batch["batch_id"]).join(others, on="uid")
@@ -71,32 +80,39 @@ def _taken_from_others(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -
     )
 
 
-def _has_lines(batch: Batch, rows: pl.DataFrame) -> bool:
+def _has_multi_row_invoices(batch: Batch, rows: pl.DataFrame) -> bool:
+    """Return whether an invoice in `batch` can take several rows, as invoice lines or as instalments."""
     rules = Input.model_validate_json(batch["input_settings"]).rules_for(batch["file_name"])
-    is_further = pl.col("part_of").is_not_null() | (pl.col("part").is_not_null() & pl.col("kind").is_null())
+    is_later_row = pl.col("part_of").is_not_null() | (pl.col("part").is_not_null() & pl.col("kind").is_null())
     columns = json.loads(batch["reading"])["columns"]
     is_by_line = rules.lines == "sum" or "line_amount" in columns or "unit_price" in columns
-    return is_by_line or not rows.filter(is_further, batch_id=batch["batch_id"]).is_empty()
+    return is_by_line or not rows.filter(is_later_row, batch_id=batch["batch_id"]).is_empty()
 
 
-def unsafe_pulls(
+def unsafe_pull_errors(
     store: Store, stored: list[Batch], new: list[Batch], files: Mapping[str, bytes], rows: pl.DataFrame
 ) -> Iterator[InputError]:
-    """A pull amends, so it must know its invoices again, replace no other source's, and undo no later pull."""
+    """Yield an error for each new pull (a file of rows fetched from a database) that could corrupt the ledger.
+
+    A pull replaces earlier rows that have the same uid. So it must identify its invoices, bring each one whole, be no
+    older than the last pull loaded, and replace no invoice from another source.
+    """
     for batch in (each for each in new if each["file_name"].endswith(PULL_SUFFIX) and not each["rereads"]):
-        name, earlier = batch["file_name"], last_pull(store, stored, batch["file_name"])
-        facts = facts_of(files[batch["archived_as"]])
+        name = batch["file_name"]
+        earlier = last_pull(store, stored, name)
+        metadata = pull_metadata(files[batch["archived_as"]])
         if not {"uid", "invoice_number"} & json.loads(batch["reading"])["columns"].keys():
-            yield InputError(f"{name}: a changed row could not be told from a new one. Give the query a column uid")
-        elif facts.get("through") and _has_lines(batch, rows):
+            yield InputError(f"{name}: cca cannot tell a changed row from a new one. Give the query a column uid")
+        elif metadata.get("through") and _has_multi_row_invoices(batch, rows):
             yield InputError(
                 f"{name}: its invoices have lines or instalments, and a cursor would bring only the changed ones. Have"
                 " the query give one row for each invoice, or a uid for each instalment; or take out the cursor"
             )
-        elif earlier and facts_of(earlier).get("pulled_at", "") > facts.get("pulled_at", ""):
+        elif earlier and pull_metadata(earlier).get("pulled_at", "") > metadata.get("pulled_at", ""):
             yield InputError(f"{name}: a later pull has been loaded since this one")
-        elif (taken := _taken_from_others(batch, [*stored, *new], rows)).height:
+        elif (collisions := _uid_collisions(batch, [*stored, *new], rows)).height:
             yield InputError(
-                f"{name}: row {taken['source_row'][0]} would replace uid {taken['uid'][0]!r} of batch"
-                f" {taken['batch_id_right'][0]}, which has other firms or another day. Put a prefix on the query's uid"
+                f"{name}: row {collisions['source_row'][0]} would replace uid {collisions['uid'][0]!r} of batch"
+                f" {collisions['batch_id_right'][0]}, which has other firms or another date. Put a prefix on the"
+                " query's uid"
             )
