@@ -36,7 +36,7 @@ from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import current_rates
 from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.load.inbox import move_aside
-from cca_platform.pipeline.load.input_files import files_to_load, pack
+from cca_platform.pipeline.load.input_files import files_to_load, zip_einvoices
 from cca_platform.pipeline.load.prepare import Load, prepare_load
 from cca_platform.pipeline.plan import Plan, plan_if_any, plan_of
 from cca_platform.pipeline.runner import Runner
@@ -95,7 +95,7 @@ def _prepare(store: Store, config: LedgerConfig, run_id: str) -> Load:
     paths = list(map(Path, config.files))
     with tempfile.TemporaryDirectory(prefix="cca-") as scratch:
         if config.from_inbox and len(paths) > 1:
-            paths = [pack(store.home.inbox, paths, set(), Path(scratch))[0]]
+            paths = [zip_einvoices(store.home.inbox, paths, set(), Path(scratch)).path]
         with files_to_load(paths, store, config.amend) as files:
             change = LedgerChange(
                 files=files,

@@ -128,6 +128,6 @@ def rules_for(table: TableSchema, rows: pl.DataFrame) -> Iterator[Rule]:
             yield _has_no_missing_value(column.name)
         if rows[column.name].count():
             yield from _ranges(column)
-    for names in RISING.get(table.shape or table.name, []):
+    for names in RISING.get(table.unprefixed_name or table.name, []):
         for lower, upper in pairwise(name for name in names if rows[name].count()):
             yield column_not_above(lower, upper)

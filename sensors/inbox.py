@@ -9,7 +9,7 @@ from cca_platform.intake.sources import looks_like_a_document
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.load.changes import current_aliases
 from cca_platform.pipeline.load.inbox import Arrival, arrivals
-from cca_platform.pipeline.load.input_files import known_documents
+from cca_platform.pipeline.load.input_files import loaded_einvoice_digests
 from cca_platform.pipeline.plan import LOAD
 from cca_platform.sensors.requests import Attempts, require_idle, skip_on_error, store_with_short_timeout
 from cca_platform.store.database import Store
@@ -42,7 +42,7 @@ def _loaded_digests(store: Store) -> set[str]:
         return set()
     with store.read() as session:
         files = {sha256 for (sha256,) in session.rows("SELECT sha256 FROM batches")}
-    return files | known_documents(store, retracted_too=True)
+    return files | loaded_einvoice_digests(store, retracted_too=True)
 
 
 def _waiting_loads(store: Store, files: list[Arrival]) -> list[list[Arrival]]:

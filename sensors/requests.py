@@ -52,7 +52,7 @@ def require_idle(instance: dg.DagsterInstance, store: Store) -> None:
     if is_held(store.home.run_lock):
         raise SkipError(f"A `cca` command or a load is at work on this home: {holder(store.home.run_lock)}.")
     if unfinished_runs(instance):
-        with holding(store.home.run_lock, "the turn to run", 1):
+        with holding(store.home.run_lock, "the run lock", 1):
             fail_dead_runs(instance, store)
     if records := unfinished_runs(instance):
         run = records[0].dagster_run

@@ -42,7 +42,7 @@ def find_firm(session: Session, plan: Plan, name: str, known: Collection[str] = 
 
     if is_in_the_ledger(firm := plan.revision.firm(name)):
         return firm
-    called = sorted(filter(is_in_the_ledger, set(map(plan.revision.firm, results.firms_called(session, firm)))))
+    called = sorted(filter(is_in_the_ledger, set(map(plan.revision.firm, results.identifiers_for_name(session, firm)))))
     if len(called) == 1:
         return called[0]
     if called:

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from cca_platform.core.terms import ENDINGS
+from cca_platform.core.terms import ROW_COUNT_COLUMNS
 from cca_platform.intake.identifiers import look_alikes
 from cca_platform.intake.vocabulary import spellings_of
 from cca_platform.pipeline.load.prepare import Load
@@ -60,7 +60,7 @@ def _batch(batch: Record, load: Load, home: str) -> Record:
     how = json.loads(batch["reading"])
     shown = ("source_row", "uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
     return {
-        **{name: batch[name] for name in ("batch_id", "file_name", "member", "sheet", "data_rows", *ENDINGS)},
+        **{name: batch[name] for name in ("batch_id", "file_name", "member", "sheet", "data_rows", *ROW_COUNT_COLUMNS)},
         **_totals(invoices, adjustments),
         "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in how.pop("types")],
         "by_status": _counts(rows, invoices, pl.col("status")),
@@ -79,7 +79,7 @@ def preview(load: Load) -> Record:
     )
     return {
         "currency": home,
-        **{name: int(batches[name].sum()) for name in ("data_rows", *ENDINGS)},
+        **{name: int(batches[name].sum()) for name in ("data_rows", *ROW_COUNT_COLUMNS)},
         **_totals(invoices, adjustments),
         "batches": [_batch(batch, load, home) for batch in batches.to_dicts()],
         "set_aside": rejection_totals(rejected, home),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked, findings_in
-from cca_platform.store import publications, seals
+from cca_platform.store import publications, row_digests
 from cca_platform.store.session import Session
 
 TABLE_OF_KIND = {"batch": "batches", "retraction": "batches", "revision": "ledger_revisions", "rows": "source_rows"}
@@ -65,8 +65,8 @@ def _record_digests(session: Session) -> dict[tuple[str, str], str]:
             found[kind, str(batch["batch_id"])] = publications.record_digest(kind, batch)
     for revision in session.records("SELECT * FROM ledger_revisions"):
         found["revision", str(revision["revision"])] = publications.record_digest("revision", revision)
-    if seals.has_row_digests(session):
-        found |= {(kind, subject): digest for kind, subject, digest in seals.all_entries(session)}
+    if row_digests.has_row_digests(session):
+        found |= {(kind, subject): digest for kind, subject, digest in row_digests.all_entries(session)}
     return found
 
 
@@ -148,8 +148,8 @@ def check_chain(session: Session) -> Chain:
     for kind, subject in unmatched:
         results.append(Finding(_table_of(kind, subject), {kind: subject}, "it was never published"))
     tables = ["batches", "ledger_revisions", "scores"]
-    if seals.has_row_digests(session):
-        tables += ["source_rows", "models", *seals.SUPERSEDED_TABLES]
+    if row_digests.has_row_digests(session):
+        tables += ["source_rows", "models", *row_digests.SUPERSEDED_TABLES]
     else:
         results.append(NotChecked(NO_ROW_DIGESTS))
     return Chain(rows, results, tables)

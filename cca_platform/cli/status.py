@@ -11,7 +11,7 @@ from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import drift_line, print_batches
 from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
-from cca_platform.core.terms import ALERT, ENDINGS, HORIZONS, READER_VERSION, SYNTHETIC_LABEL
+from cca_platform.core.terms import ALERT, HORIZONS, READER_VERSION, ROW_COUNT_COLUMNS, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, printable, terminal_table
 from cca_platform.core.windows import month_end
 from cca_platform.pipeline.graph import NODES
@@ -23,7 +23,8 @@ from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
 BATCH_FIELDS = (
-    "batch_id", "file_name", "member", "sheet", "sha256", "amends", "loaded_at", "retracted_at", "data_rows", *ENDINGS,
+    "batch_id", "file_name", "member", "sheet", "sha256", "amends", "loaded_at", "retracted_at", "data_rows",
+    *ROW_COUNT_COLUMNS,
     "rereads",
 )  # fmt: skip
 

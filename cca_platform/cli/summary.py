@@ -125,7 +125,7 @@ def _print_backtests(session: Session, plan: Plan) -> None:
 
 
 def _print_policies(session: Session, plan: Plan, totals: list[dict[str, Any]]) -> None:
-    prices, currency = results.policy_prices(session), plan.revision.method.currency
+    prices, currency = results.policy_tradeoffs(session), plan.revision.method.currency
     print(
         f"One clearing that could be executed, `joint`, would offset {money(totals[0]['relief_cents'])} {currency}; see"
         " `cca statement`.\nIt and the paper's two policies are alternatives, so their relief does not add up.\n"

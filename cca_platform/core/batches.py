@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cca_platform.core.terms import ENDINGS
+from cca_platform.core.terms import ROW_COUNT_COLUMNS
 
 COUNT_HEADER = ("Rows", "Invoices", "Lines", "Adjustments", "Duplicates", "Set aside", "Withdrawn")
 
 
 def batch_counts(batch: Mapping[str, Any]) -> list[str]:
     """Return the row counts of a loaded file (a batch) as text, in the order of the `COUNT_HEADER` columns."""
-    return [f"{batch[name]:,}" for name in ("data_rows", *ENDINGS)]
+    return [f"{batch[name]:,}" for name in ("data_rows", *ROW_COUNT_COLUMNS)]
 
 
 def source_name(batch: Mapping[str, Any]) -> str:

@@ -95,7 +95,7 @@ SET_OFF_IDENTITIES: Final = {
 # only a message's wording differs. Each batch records the version that read it, so that it can still be audited.
 READER_VERSION: Final = 2
 # The columns of `batches` that count a file's data rows by what became of them. Each row is counted in exactly one.
-ENDINGS: Final = ("invoices", "lines", "adjustments", "duplicates", "rejected", "withdrawn")
+ROW_COUNT_COLUMNS: Final = ("invoices", "lines", "adjustments", "duplicates", "rejected", "withdrawn")
 ADJUSTMENT_KINDS: Final = ("credit_note", "payment")
 REJECTION_REASONS: Final = (
     "unreadable",

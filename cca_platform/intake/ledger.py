@@ -8,7 +8,7 @@ import polars as pl
 from cca_platform.core.errors import InputError
 from cca_platform.core.repeats import may_repeat
 from cca_platform.core.settings import Method
-from cca_platform.core.terms import ENDINGS, MAX_LEDGER_CENTS
+from cca_platform.core.terms import MAX_LEDGER_CENTS, ROW_COUNT_COLUMNS
 from cca_platform.intake.adjustments import link
 from cca_platform.intake.grid import quoted
 from cca_platform.intake.rates import why_unconverted, with_home_amounts
@@ -220,12 +220,14 @@ def build_ledger(
     counts = (
         batches.select("batch_id", "data_rows", "retracted_at")
         .join(
-            endings.group_by("batch_id").agg((pl.col("ending") == name).sum().alias(name) for name in ENDINGS),
+            endings.group_by("batch_id").agg(
+                (pl.col("ending") == name).sum().alias(name) for name in ROW_COUNT_COLUMNS
+            ),
             on="batch_id",
             how="left",
         )
         .with_columns(withdrawn=pl.when(pl.col("retracted_at").is_null()).then("withdrawn").otherwise("data_rows"))
-        .select("batch_id", pl.col(ENDINGS).fill_null(0).cast(pl.Int64))
+        .select("batch_id", pl.col(ROW_COUNT_COLUMNS).fill_null(0).cast(pl.Int64))
     )
     rejected = (
         ended.filter(ending="rejected").select(*PLACE, "reason", "detail", "amount_cents", "currency").sort(PLACE)

@@ -78,7 +78,7 @@ class ChecksFailedError(CcaError):
 def check_ledger_write(write: LedgerWrite) -> Results:
     """Check the rows that a load adds to the ledger, and that every row of every file is accounted for."""
     return {
-        SCHEMA_CHECK: check_tables(write.to_check(), gx.validate),
+        SCHEMA_CHECK: check_tables(write.rows_to_check(), gx.validate),
         "rows_accounted_for": check_totals([rows_accounted_for(write.load.tables)]),
     }
 
@@ -93,14 +93,16 @@ def _compare_boundaries(step: Step, tables: Tables) -> Iterator[Comparison]:
 
 
 def _compare_scores(step: Step, tables: Tables) -> Iterator[Comparison]:
-    spans = [(window, window.history_start, window.origin, window.origin) for window in step.windows]
+    spans = [
+        reads.IssueSpan(window.origin, window.history_start, window.origin, window.origin) for window in step.windows
+    ]
     with step.store.read() as session:
         totals = reads.span_totals(session, spans, step.plan.as_of)
     yield from no_look_ahead(tables["scores"], tables["relation_history"], totals)
 
 
 def _compare_outcomes(step: Step, tables: Tables) -> Iterator[Comparison]:
-    spans = [(window, window.start, window.end, window.follow_up_end) for window in step.windows]
+    spans = [reads.IssueSpan(window.origin, window.start, window.end, window.follow_up_end) for window in step.windows]
     with step.store.read() as session:
         totals = {prefix: reads.span_totals(session, spans, step.plan.as_of, prefix) for prefix in PREFIXES}
     for prefix in PREFIXES:

@@ -10,7 +10,7 @@ from cca_platform.pipeline.method_versions import method_versions_json, record_k
 from cca_platform.pipeline.plan import Plan
 from cca_platform.pipeline.stamp import Stamp
 from cca_platform.pipeline.superseding import SUPERSEDERS
-from cca_platform.store import publications, seals
+from cca_platform.store import publications, row_digests
 from cca_platform.store.session import Session
 
 
@@ -44,13 +44,13 @@ def replace_partitions(
     All earlier rows of those partitions are deleted first. If `tables` hold only the rows that changed, pass
     `delete_replaced` to delete just the rows that they replace.
     """
-    seals.seal_earlier_rows(session, stamp.at)
+    row_digests.publish_missing_digests(session, stamp.at)
     if delete_replaced:
         delete_replaced(session)
     else:
         _delete_rows(session, node, keys, tables, stamp)
     if SUPERSEDERS.keys() & node.tables:
-        publications.publish(session, seals.superseded_entries(session, superseded_at=stamp.at), stamp.at)
+        publications.publish(session, row_digests.superseded_entries(session, superseded_at=stamp.at), stamp.at)
     for name in node.tables:
         session.insert(name, tables[name])
     record = {

@@ -10,7 +10,7 @@ import polars as pl
 from cca_platform.core.version import __version__
 from cca_platform.pipeline.graph import Node
 from cca_platform.pipeline.stamp import Stamp
-from cca_platform.store import publications, seals
+from cca_platform.store import publications, row_digests
 from cca_platform.store.revisions import causes_since
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
@@ -46,7 +46,7 @@ def _supersede_scores(session: Session, node: Node, keys: list[str], new: pl.Dat
         old = session.table("scores", None, **node.rows_of([key])) if number else pl.DataFrame()
         if old.height:
             session.insert("superseded_scores", stamp.supersede(old.with_columns(publication=number), reasons[key]))
-        entries.append((kind, subject, digest))
+        entries.append(publications.Entry(kind, subject, digest))
     publications.publish(session, entries, stamp.at)
 
 
@@ -93,13 +93,15 @@ def _supersede_evaluations(
 
 def _supersede_models(session: Session, node: Node, keys: list[str], new: pl.DataFrame | None, stamp: Stamp) -> None:
     """Publish the digest of each origin whose models change. An earlier model is large, so only its digest is kept."""
-    latest = seals.published_models(session)
+    latest = row_digests.published_models(session)
     entries = []
     for key in keys:
-        subject = seals.models_subject(node.scope["horizon"], key)
-        digest = "" if new is None else seals.rows_digest("models", new.filter(origin_date=date.fromisoformat(key)))
+        subject = row_digests.models_subject(node.scope["horizon"], key)
+        digest = (
+            "" if new is None else row_digests.rows_digest("models", new.filter(origin_date=date.fromisoformat(key)))
+        )
         if digest != latest.get(subject, ""):
-            entries.append(("models", subject, digest))
+            entries.append(publications.Entry("models", subject, digest))
     publications.publish(session, entries, stamp.at)
 
 

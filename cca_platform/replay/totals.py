@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from cca_platform.core.terms import ENDINGS
+from cca_platform.core.terms import ROW_COUNT_COLUMNS
 from cca_platform.replay.comparison import TOTAL, Comparison
 
 
@@ -23,7 +23,7 @@ def rows_accounted_for(tables: Mapping[str, pl.DataFrame]) -> Comparison:
     sides = counts.select(
         "batch_id", left=pl.col("data_rows").fill_null(0), right=pl.sum_horizontal(pl.exclude("batch_id", "data_rows"))
     )
-    return Comparison("rows_accounted_for", "batch", "data rows", "=", " + ".join(ENDINGS), sides)
+    return Comparison("rows_accounted_for", "batch", "data rows", "=", " + ".join(ROW_COUNT_COLUMNS), sides)
 
 
 def _beside_totals(totals: pl.DataFrame, rows: pl.DataFrame, **sums: pl.Expr) -> pl.DataFrame:

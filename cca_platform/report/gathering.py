@@ -99,7 +99,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             "decisions": decision_test(session, plan, as_of),
             "synthetic": SYNTHETIC_LABEL if plan.synthetic else None,
             "rejections": rejection_totals(session.table("rejected_rows"), method.currency),
-            "prices": results.policy_prices(session),
+            "prices": results.policy_tradeoffs(session),
             "unjudged": cautions.unjudged_month(plan),
             "warnings": [
                 cautions.few_chains(session, plan),

@@ -90,8 +90,9 @@ def tables_page() -> str:
         lines += ["", f"## {title}"]
         for table in tables:
             lines += ["", f"### {table.name}", ""]
-            if table.shape != table.name and table.shape in TABLES:
-                lines.append(f"The same columns as [{table.shape}](#{table.shape}), for the `joint` policy.")
+            shared = table.unprefixed_name
+            if shared != table.name and shared in TABLES:
+                lines.append(f"The same columns as [{shared}](#{shared}), for the `joint` policy.")
                 continue
             lines += [f"{table.description} Key: `{', '.join(table.key)}`.", ""]
             lines += ["| Column | Type | Meaning |", "|---|---|---|", *map(_row, table.columns)]

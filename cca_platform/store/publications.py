@@ -73,7 +73,7 @@ def chain_digest(previous: str, row: Mapping[str, Any]) -> str:
     return digest_of(previous, *(row[name] for name in fields))
 
 
-def publish(session: Session, entries: Iterable[tuple[str, str, str]], at: datetime) -> None:
+def publish(session: Session, entries: Iterable[Entry], at: datetime) -> None:
     """Append a row to the hash chain in `publications` for each of `entries`, with `at` as its time."""
     if not (entries := list(entries)):
         return

@@ -4,6 +4,7 @@ Relief is debt that is offset instead of paid. A `prefix` selects the tables of 
 paper's two, and "joint_" for the joint policy. `keys` are the origin dates of windows, as text.
 """
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -11,8 +12,7 @@ import polars as pl
 
 from cca_platform.clearing.policies import POLICIES, PREFIXES
 from cca_platform.core.terms import MAX_LEAD_DAYS
-from cca_platform.core.windows import Window
-from cca_platform.store import seals
+from cca_platform.store import row_digests
 from cca_platform.store.session import Session
 from cca_platform.store.tables.clearing import of_every_policy
 from cca_platform.study.scores import FROZEN_SCORES, MODEL_SCORES
@@ -96,15 +96,23 @@ def daily_totals(session: Session, prefix: str) -> tuple[pl.DataFrame, pl.DataFr
     return issued, earned
 
 
-def span_totals(
-    session: Session, spans: list[tuple[Window, date, date, date]], as_of: date, prefix: str = ""
-) -> pl.DataFrame:
+@dataclass(frozen=True)
+class IssueSpan:
+    """Selects the invoices issued in a range of dates, and their clearing through the day `last_operation`."""
+
+    origin: date  # of the window that the totals are for
+    first_issue: date
+    last_issue: date
+    last_operation: date
+
+
+def span_totals(session: Session, spans: list[IssueSpan], as_of: date, prefix: str = "") -> pl.DataFrame:
     """Return the cents invoiced in each span of dates, and the relief (debt offset) on those invoices.
 
     The checks compare the stored scores and outcomes with these totals, so this query shares no code with them.
     """
-    first = min(span[1] for span in spans)
-    last = min(as_of, max(span[3] for span in spans))
+    first = min(span.first_issue for span in spans)
+    last = min(as_of, max(span.last_operation for span in spans))
     return session.frame(
         f"""WITH spans AS (
                SELECT unnest($1::DATE[]) AS origin_date, unnest($2::DATE[]) AS first_issue,
@@ -121,8 +129,10 @@ def span_totals(
                   coalesce(sum(relief), 0)::DECIMAL(38,1) AS relief_cents
            FROM spans LEFT JOIN days
            ON issue_date BETWEEN first_issue AND last_issue AND operation_date <= last_operation GROUP BY ALL""",
-        [span[0].origin for span in spans],
-        *([span[place] for span in spans] for place in (1, 2, 3)),
+        [span.origin for span in spans],
+        [span.first_issue for span in spans],
+        [span.last_issue for span in spans],
+        [span.last_operation for span in spans],
         first,
         last,
     )
@@ -162,12 +172,12 @@ def fitted_models(session: Session, asset: str, horizon: str) -> dict[str, dict[
         asset,
         horizon,
     )
-    published = seals.published_models(session)
-    has_digests = seals.has_row_digests(session)
+    published = row_digests.published_models(session)
+    has_digests = row_digests.has_row_digests(session)
     found: dict[str, dict[str, Any]] = {}
     for (origin,), rows in stored.group_by("origin_date"):
-        published_digest = published.get(seals.models_subject(horizon, origin))
-        if not has_digests or published_digest == seals.rows_digest("models", rows):
+        published_digest = published.get(row_digests.models_subject(horizon, origin))
+        if not has_digests or published_digest == row_digests.rows_digest("models", rows):
             found |= {row["training_fingerprint"]: row for row in rows.to_dicts()}
     return found
 

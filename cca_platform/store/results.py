@@ -27,7 +27,7 @@ def policy_totals(session: Session) -> list[dict[str, Any]]:
     )
 
 
-def policy_prices(session: Session) -> dict[str, dict[str, Any]]:
+def policy_tradeoffs(session: Session) -> dict[str, dict[str, Any]]:
     """Return, for each clearing policy, how much it redirects and how early it offsets debt.
 
     `redirected_share` is the share of the invoiced total that must be paid to a different firm. `days_before_due` and
@@ -117,7 +117,7 @@ def firm_names(session: Session, aliases: Mapping[str, str], seen_by: date = dat
     return {aliases.get(firm, firm): name for firm, name in rows if aliases.get(firm) != name}
 
 
-def firms_called(session: Session, name: str) -> list[str]:
+def identifiers_for_name(session: Session, name: str) -> list[str]:
     """Return the identifiers, such as VAT numbers, of the firms that a user could mean by `name`.
 
     An identifier matches if an invoice gives it that name, in any case, or if it equals `name` in capitals without

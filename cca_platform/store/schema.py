@@ -65,7 +65,7 @@ class TableSchema:
     description: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
-    shape: str | None = None  # for a table of clearing policies, its name without their prefix, such as `joint_`
+    unprefixed_name: str | None = None  # for a table of some policies, its name without a prefix such as `joint_`
 
     @property
     def names(self) -> list[str]:

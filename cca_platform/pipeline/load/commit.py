@@ -16,7 +16,7 @@ from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load.prepare import Load
 from cca_platform.pipeline.partitions import remove_partitions
 from cca_platform.pipeline.plan import read_plan
-from cca_platform.store import publications, seals
+from cca_platform.store import publications, row_digests
 from cca_platform.store.database import Store
 from cca_platform.store.publications import Entry
 from cca_platform.store.session import Session
@@ -48,7 +48,7 @@ class LedgerWrite:
         """Return an expression that is true for the rows of `invoices` or `adjustments` that must be written."""
         return pl.col(DAY_COLUMNS[name]) >= self.first_days[name]
 
-    def to_check(self) -> dict[str, pl.DataFrame]:
+    def rows_to_check(self) -> dict[str, pl.DataFrame]:
         """Return the rows to check before the commit, by table: those that will be written.
 
         Unchanged rows with the same uid as one of those are included, so that the checks still find a repeated key.
@@ -98,7 +98,7 @@ class LedgerWrite:
         load = self.load
         at = load.stamp.at
         self._archive_files(home)
-        seals.seal_earlier_rows(session, at)
+        row_digests.publish_missing_digests(session, at)
         cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
         superseded_count = self._write_tables(session, cause)
         if superseded_count or load.revision["cause"]:
@@ -106,11 +106,11 @@ class LedgerWrite:
             session.append("ledger_revisions", [revision])
             entries = [
                 *load.entries_to_publish,
-                *seals.source_row_entries(load.tables["source_rows"]),
+                *row_digests.source_row_entries(load.tables["source_rows"]),
                 Entry("revision", str(load.stamp.revision), publications.record_digest("revision", revision)),
             ]
             publications.publish(session, entries, at)
         plan = read_plan(session)
         for node in NODES.values():
             remove_partitions(session, node, plan.obsolete(node), load.stamp)
-        publications.publish(session, seals.superseded_entries(session, superseded_at=at), at)
+        publications.publish(session, row_digests.superseded_entries(session, superseded_at=at), at)

@@ -28,7 +28,7 @@ class EinvoiceZip(NamedTuple):
     has_readable: bool  # whether at least one e-invoice in it can be read
 
 
-def known_documents(store: Store, retracted_too: bool = False) -> set[str]:
+def loaded_einvoice_digests(store: Store, retracted_too: bool = False) -> set[str]:
     """Return the SHA-256 of each e-invoice file that is loaded. With `retracted_too`, include retracted ones."""
     if not store.exists():
         return set()
@@ -49,7 +49,7 @@ def _has_readable_einvoice(path: Path, data: bytes) -> bool:
     return file_format is not None and not all(isinstance(each, InputError) for each in file_format.read(data))
 
 
-def pack(folder: Path, einvoices: Iterable[Path], known: set[str], scratch: Path) -> EinvoiceZip:
+def zip_einvoices(folder: Path, einvoices: Iterable[Path], known: set[str], scratch: Path) -> EinvoiceZip:
     """Pack the e-invoice files whose SHA-256 is not in `known` into a new zip file under the folder `scratch`.
 
     Each is named by its path from `folder`. The same files always give the same bytes.
@@ -80,8 +80,8 @@ def _files_of_folder(folder: Path, store: Store, scratch: Path, amend: bool) -> 
     tables, einvoices = files_in(folder, store.home)
     if not einvoices:
         return tables
-    known = set() if amend else known_documents(store)
-    packed = pack(folder, einvoices, known, scratch)
+    known = set() if amend else loaded_einvoice_digests(store)
+    packed = zip_einvoices(folder, einvoices, known, scratch)
     has_nothing_else = not tables and len(packed.names) == len(einvoices)
     if packed.has_readable or has_nothing_else:
         return [*tables, packed.path]

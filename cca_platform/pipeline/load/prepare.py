@@ -11,7 +11,7 @@ from cca_platform.core.errors import InputError, NoLedgerError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Settings, load_settings
 from cca_platform.core.span import covered_span
-from cca_platform.core.terms import ENDINGS, SYNTHETIC_PREFIX
+from cca_platform.core.terms import ROW_COUNT_COLUMNS, SYNTHETIC_PREFIX
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.digests import day_digests
@@ -164,7 +164,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     if plan and not other_changes:
         other_changes = span_changes(plan)
 
-    batches = pl.DataFrame(editor.batches, schema=TABLES["batches"].schema).drop(ENDINGS)
+    batches = pl.DataFrame(editor.batches, schema=TABLES["batches"].schema).drop(ROW_COUNT_COLUMNS)
     new_rows = pl.concat([_empty("source_rows"), *editor.new_rows])
     rows = _all_rows(rows, new_rows)
     ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None)

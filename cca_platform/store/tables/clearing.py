@@ -221,7 +221,7 @@ def prefixed_table(prefix: str, original: TableSchema) -> TableSchema:
         "kind": tuple(kind for kind in OPERATION_KINDS if any(kind in policy.kinds for policy in policies)),
     }
     columns = tuple(replace(column, allowed=allowed.get(column.name, column.allowed)) for column in original.columns)
-    return replace(original, name=prefix + original.name, columns=columns, shape=original.name)
+    return replace(original, name=prefix + original.name, columns=columns, unprefixed_name=original.name)
 
 
 def of_every_policy(name: str) -> str:

@@ -98,7 +98,7 @@ def has_row_digests(session: Session) -> bool:
     return bool(session.rows("SELECT 1 FROM publications WHERE kind = 'rows' LIMIT 1"))
 
 
-def seal_earlier_rows(session: Session, at: datetime) -> None:
+def publish_missing_digests(session: Session, at: datetime) -> None:
     """Publish digests of the stored source rows, models and superseded rows, if the store has none yet."""
     if not has_row_digests(session):
         publish(session, all_entries(session), at)
