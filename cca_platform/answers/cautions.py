@@ -37,7 +37,7 @@ def future_as_of(plan: Plan) -> str | None:
     return f"as_of in cca.toml, {as_of}, is after today. Days that have not come count as observed, with no trade."
 
 
-def stray_counts(plan: Plan) -> dict[str, int]:
+def outlier_counts(plan: Plan) -> dict[str, int]:
     days = [] if plan.is_empty else plan.daily_counts
     return {
         "before": sum(count for day, count in days if day < plan.covered_from),
@@ -45,8 +45,8 @@ def stray_counts(plan: Plan) -> dict[str, int]:
     }
 
 
-def early_strays(plan: Plan) -> str | None:
-    if not (count := stray_counts(plan)["before"]) or plan.revision.method.covered_from:
+def early_outliers(plan: Plan) -> str | None:
+    if not (count := outlier_counts(plan)["before"]) or plan.revision.method.covered_from:
         return None
     return (
         f"Taken as strays: {counted(count, 'invoice')} dated before {plan.covered_from}, from {plan.first_issue} on."
@@ -54,8 +54,8 @@ def early_strays(plan: Plan) -> str | None:
     )
 
 
-def late_strays(plan: Plan) -> str | None:
-    if not (count := stray_counts(plan)["after"]) or plan.revision.method.as_of:
+def late_outliers(plan: Plan) -> str | None:
+    if not (count := outlier_counts(plan)["after"]) or plan.revision.method.as_of:
         return None
     return (
         f"Taken as strays: {counted(count, 'invoice')} dated after {plan.as_of}, up to {plan.days[-1].day}. They stay"
@@ -86,8 +86,8 @@ def old_decision_test(plan: Plan) -> str | None:
     return f"The decision back-test is missing or out of date at {abridged(keys)}. `cca run --decisions` computes it."
 
 
-def few_chains(session: Session, plan: Plan, seen_by: date | None = None) -> str | None:
-    middlemen, hub = results.chain_shape(session, seen_by or plan.as_of)
+def missing_chains(session: Session, plan: Plan, known_by: date | None = None) -> str | None:
+    middlemen, hub = results.chain_shape(session, known_by or plan.as_of)
     remedy = "Offsetting needs the invoices of a network of firms; more months of the same would not help."
     if not middlemen:
         whose = f" Every invoice is to or from {hub}, as in one firm's own register." if hub else ""

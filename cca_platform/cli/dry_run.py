@@ -1,7 +1,7 @@
 """`cca run --dry-run`: how files would be read."""
 
 from cca_platform.answers.preview import Record, preview
-from cca_platform.cli.summary import print_batches, print_look_alikes, print_rejections
+from cca_platform.cli.load_summary import print_batches, print_look_alikes, print_rejections
 from cca_platform.core.batches import source_name
 from cca_platform.core.home import Home
 from cca_platform.core.text import counted, json_text, money, printable, terminal_table

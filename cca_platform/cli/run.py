@@ -1,9 +1,6 @@
 """`cca run`, `demo`, `retract` and `reread`."""
 
 import logging
-import shlex
-import shutil
-import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
@@ -14,7 +11,6 @@ from cca_platform.answers.cautions import stale_feed
 from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
-from cca_platform.core.text import printable
 from cca_platform.pipeline.graph import DECISIONS
 from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.pipeline.load.input_files import files_to_load
@@ -25,14 +21,16 @@ from cca_platform.store.database import Store
 log = logging.getLogger(__name__)
 
 
-def _refresh(home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False) -> int:
+def update_and_summarise(
+    home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False
+) -> int:
     refresh = Refresh(home, command)
     if not refresh.run(change, rebuild, [DECISIONS] if decisions else []):
         print("Everything is up to date.\n")
     with refresh.store.read() as session:
         print_summary(session, home, refresh.started)
         if decisions:
-            from cca_platform.cli.rank import print_decision_test
+            from cca_platform.cli.decision_test import print_decision_test
 
             print_decision_test(session)
     return FINE
@@ -65,7 +63,7 @@ def run(arguments: Namespace, home: Home) -> int:
 
             print_dry_run(home, change, arguments.json)
             return FINE
-        _refresh(home, "run", change, arguments.rebuild, arguments.decisions)
+        update_and_summarise(home, "run", change, arguments.rebuild, arguments.decisions)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
 
 
@@ -85,39 +83,9 @@ def reread(arguments: Namespace, home: Home) -> int:
     elif arguments.dry_run:
         print_dry_run(home, change, as_json=False)
     else:
-        _refresh(home, "reread", change)
+        update_and_summarise(home, "reread", change)
     return FINE
 
 
 def retract(arguments: Namespace, home: Home) -> int:
-    return _refresh(home, "retract", LedgerChange(retract=tuple(arguments.batches)))
-
-
-def demo(arguments: Namespace, home: Home) -> int:
-    from cca_platform.cli.demo_ledger import BUYER, FILE_NAME, NEXT_MONTH, demo_files
-
-    files = demo_files()
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / FILE_NAME
-        file.write_text(files.pop(FILE_NAME), newline="")
-        _refresh(home, "demo", LedgerChange((file,), synthetic=True))
-    later = home.root / "next_months"
-    later.mkdir(exist_ok=True)
-    for name, text in files.items():
-        (later / name).write_text(text, newline="")
-    at = f" --home {shlex.quote(arguments.home)}" if arguments.home else ""
-    # After `make demo`, the virtual environment is not on the PATH.
-    program = "cca" if shutil.which("cca") else shlex.quote(sys.argv[0])
-    print("\nTry next:")
-    for command, purpose in (
-        (f'cca rank --buyer "{BUYER}" --amount 50000{at}', "what an order adds, and who gains it"),
-        (f'cca statement --firm "{BUYER}"{at}', "its set-off notice for the last month"),
-        (f"cca report{at}", "one HTML page with the answer and the figures"),
-        (f"cca audit{at}", "recompute it all from the source file"),
-        (f"cca ui{at}", "the lineage graph, partitions and checks"),
-        ("cca run invoices.csv --home my_home", "your own ledger, in a home of its own"),
-    ):
-        print(f"  {program}{command.removeprefix('cca'):<{50 + len(at)}} # {purpose}")
-    print("\n" + printable(f"With the UI running, copy {later / NEXT_MONTH} into {home.inbox}."))
-    print("The file beside it is a month after that, and raises a drift alert.")
-    return FINE
+    return update_and_summarise(home, "retract", LedgerChange(retract=tuple(arguments.batches)))

@@ -1,27 +1,23 @@
 """`cca status` and `cca drift`. Both only read."""
 
 import json
-import logging
 from argparse import Namespace
 from typing import Any
 
 from cca_platform.answers import cautions
-from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, month_report, signal_cells
 from cca_platform.cli import FINDING, FINE
-from cca_platform.cli.summary import drift_line, print_batches
-from cca_platform.core.errors import CcaError
+from cca_platform.cli.load_summary import print_batches
+from cca_platform.cli.summary import drift_line
 from cca_platform.core.home import Home
-from cca_platform.core.terms import ALERT, HORIZONS, READER_VERSION, ROW_COUNT_COLUMNS, SYNTHETIC_LABEL
+from cca_platform.core.terms import ROW_COUNT_COLUMNS, HORIZONS, READER_VERSION, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, printable, terminal_table
-from cca_platform.core.windows import month_end
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.load.inbox import refusals
-from cca_platform.pipeline.plan import Plan, month_of, read_plan
+from cca_platform.pipeline.plan import Plan, read_plan
 from cca_platform.store import results
 from cca_platform.store.database import Store
 
-log = logging.getLogger(__name__)
 BATCH_FIELDS = (
     "batch_id", "file_name", "member", "sheet", "sha256", "amends", "loaded_at", "retracted_at", "data_rows",
     *ROW_COUNT_COLUMNS,
@@ -77,15 +73,15 @@ def status(arguments: Namespace, home: Home) -> int:
     with store.read() as session:
         plan, batches = read_plan(session), session.records("FROM batches ORDER BY batch_id")
         latest = results.latest_drift(session)
-        chains = None if plan.is_empty else cautions.few_chains(session, plan)
+        chains = None if plan.is_empty else cautions.missing_chains(session, plan)
     pending, stale = pending_changes(home, plan), [name for name, keys in plan.stale.items() if keys]
     refused = sorted(name for name, _ in refusals(home))
     differing, stale_feed = _read_differently(store, batches), cautions.stale_feed(home, plan)
     warnings = [
         stale_feed,
         cautions.unjudged_month(plan),
-        cautions.early_strays(plan),
-        cautions.late_strays(plan),
+        cautions.early_outliers(plan),
+        cautions.late_outliers(plan),
         cautions.waiting_adjustments(plan),
         cautions.future_as_of(plan),
         chains,
@@ -99,7 +95,7 @@ def status(arguments: Namespace, home: Home) -> int:
         "synthetic": plan.synthetic,
         "covered_from": None if plan.is_empty else plan.covered_from,
         "as_of": plan.revision.as_of,
-        "outside_the_span": cautions.stray_counts(plan),
+        "outside_the_span": cautions.outlier_counts(plan),
         "first_origin": plan.revision.first_origin,
         "revision": plan.revision.number,
         "up_to_date": not pending and not stale,
@@ -121,43 +117,3 @@ def status(arguments: Namespace, home: Home) -> int:
     else:
         _print_status(state)
     return FINDING if arguments.fail_if_stale and stale_feed else FINE
-
-
-def _print_drift(report: dict[str, Any]) -> None:
-    print(f"Drift in {report['month']}: {report['status']}")
-    if report["unjudged_months"]:
-        print(f"Not judged yet: {', '.join(report['unjudged_months'])}")
-    if rows := [[*signal_cells(signal), signal["meaning"]] for signal in report["signals"]]:
-        print("\n" + terminal_table([*SIGNAL_HEADER, "Meaning"], rows))
-    if report["recommendation"]:
-        print("\n" + report["recommendation"])
-
-
-def drift(arguments: Namespace, home: Home) -> int:
-    store = Store(home)
-    with store.read() as session:
-        plan = read_plan(session)
-        month = arguments.month or (plan.months[-1] if plan.months else f"{plan.as_of:%Y-%m}")
-        report = month_report(session, month)
-    stale_feed = cautions.stale_feed(home, plan)
-    warnings = [stale_feed, cautions.unjudged_month(plan), cautions.late_strays(plan), cautions.future_as_of(plan)]
-    if month not in plan.months:
-        if month != f"{plan.as_of:%Y-%m}":
-            judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"
-            raise CcaError(f"{month} is not a monitored month. Those are: {judged}.")
-        report = describe_month(month, [])
-    elif month in plan.stale["drift"] or pending_changes(home, plan):
-        raise CcaError(f"The drift of {month} is missing or out of date. `cca run` brings it up to date.")
-    elif plan.as_of < month_end(month_of(month)):
-        warnings.append(
-            f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day follow."
-        )
-    report |= {"unjudged_months": plan.unjudged_months, "feed_is_stale": stale_feed is not None}
-    report["warnings"] = list(filter(None, warnings))
-    for warning in report["warnings"]:
-        log.warning("%s", warning)
-    if arguments.json:
-        print(json.dumps(report, indent=2))
-    else:
-        _print_drift(report)
-    return FINDING if report["status"] == ALERT or (arguments.fail_if_stale and stale_feed) else FINE

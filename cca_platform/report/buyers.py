@@ -8,7 +8,7 @@ import polars as pl
 from cca_platform.answers.ranking.advice import ESTIMATE_FIELDS, advise
 from cca_platform.answers.ranking.conclusions import conclusions
 from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot
-from cca_platform.answers.ranking.rank import short_past
+from cca_platform.answers.ranking.rank import short_ledger_warning
 from cca_platform.core.firms import number_relations
 from cca_platform.core.text import firm_label, format_estimate, percent
 from cca_platform.decisions.estimates import OrderSimulator
@@ -18,8 +18,8 @@ from cca_platform.decisions.routes import routes
 MAX_BUYERS = 4000
 
 
-def _to_replay(
-    seen: OriginSnapshot,
+def _buyers_to_simulate(
+    snapshot: OriginSnapshot,
     simulator: OrderSimulator,
     pairs: Mapping[str, list[Pair]],
     asked: Sequence[str],
@@ -29,7 +29,7 @@ def _to_replay(
 
     The best have a choice, and the most purchases for each replay that they need.
     """
-    purchases = dict(seen.history.group_by("debtor").agg(pl.col("issued_cents").sum()).rows())
+    purchases = dict(snapshot.history.group_by("debtor").agg(pl.col("issued_cents").sum()).rows())
     replays = {buyer: 1 + len(simulator.to_try(own)) for buyer, own in pairs.items()}  # one more finds the routes
     in_turn = sorted(pairs, key=lambda buyer: (len(pairs[buyer]) < 2, -purchases[buyer] / replays[buyer]))
     chosen, work = dict.fromkeys(asked or in_turn[:1]), 0
@@ -75,38 +75,42 @@ def _by_buyer(advice: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
 
 
 def buyer_facts(
-    seen: OriginSnapshot, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
+    snapshot: OriginSnapshot, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
 ) -> dict[str, Any]:
     """Replayed buyers get what `cca rank` gives. The rest keep the paper's order, up to a limit."""
-    scores = seen.scores.sort(number_relations(seen.scores).relation_of_row)
+    scores = snapshot.scores.sort(number_relations(snapshot.scores).relation_of_row)
     pairs: dict[str, list[Pair]] = {}
     for pair in scores.select("debtor", "creditor").rows():
         pairs.setdefault(pair[0], []).append(pair)
-    simulator = seen.simulator([pair for own in pairs.values() for pair in own])
-    replayed = _to_replay(seen, simulator, pairs, asked, most_work)
-    estimates = simulator.estimates([pair for buyer in replayed for pair in pairs[buyer]])
-    advice = advise(seen, scores.filter(pl.col("debtor").is_in(replayed)), estimates, "added_relief")
+    simulator = snapshot.simulator([pair for own in pairs.values() for pair in own])
+    simulated = _buyers_to_simulate(snapshot, simulator, pairs, asked, most_work)
+    estimates = simulator.estimates([pair for buyer in simulated for pair in pairs[buyer]])
+    advice = advise(snapshot, scores.filter(pl.col("debtor").is_in(simulated)), estimates, "added_relief")
     widest = sorted(pairs, key=lambda buyer: -len(pairs[buyer]))[:MAX_BUYERS]
-    others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(replayed))
-    ranked, entries = _by_buyer(advice + advise(seen, others, {}, "log_cca")), {}
+    others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(simulated))
+    ranked, entries = _by_buyer(advice + advise(snapshot, others, {}, "log_cca")), {}
     for buyer in filter(ranked.__contains__, pairs):
-        entries[buyer] = _entry(seen.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
-    for buyer in replayed:
+        entries[buyer] = _entry(snapshot.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
+    for buyer in simulated:
         rows = ranked[buyer]
         found = routes(simulator, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
         entries[buyer] |= {
-            "conclusions": conclusions(seen, buyer, rows, simulator, currency, "added_relief")._asdict(),
+            "conclusions": conclusions(snapshot, buyer, rows, simulator, currency, "added_relief")._asdict(),
             "routes": [
-                [route.is_loop, [firm and seen.label(firm) for firm in route.firms], format_estimate(route.cents / 100)]
+                [
+                    route.is_loop,
+                    [firm and snapshot.label(firm) for firm in route.firms],
+                    format_estimate(route.cents / 100),
+                ]
                 for route in found
             ],
         }
     return {
-        "picker": {"buyers": list(entries.values()), "first": list(entries).index(replayed[0])},
-        "replayed": len(replayed),
+        "picker": {"buyers": list(entries.values()), "first": list(entries).index(simulated[0])},
+        "simulated": len(simulated),
         "left_out": len(pairs) - len(entries),
-        "short_past": short_past(seen, simulator),
-        "sizes": _size_rows(advice, seen.history) if seen.is_scored else [],
+        "short_ledger_warning": short_ledger_warning(snapshot, simulator),
+        "sizes": _size_rows(advice, snapshot.history) if snapshot.is_scored else [],
     }
 
 

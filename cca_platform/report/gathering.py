@@ -10,7 +10,7 @@ from cca_platform.answers import cautions
 from cca_platform.answers.lookup import find_firm
 from cca_platform.answers.monitoring import month_report
 from cca_platform.answers.preview import rejection_totals
-from cca_platform.answers.ranking.accuracy import decision_test, tested_choices
+from cca_platform.answers.ranking.accuracy import decision_test, decision_test_sentences
 from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot, read_origin_snapshot
 from cca_platform.answers.ranking.rank import CAUTION
 from cca_platform.core.errors import CcaError, InputError
@@ -48,7 +48,7 @@ QUERIES = {
     "chances": f"""SELECT persistent, p_within_30d AS predicted, happened FROM forecasts JOIN (
             SELECT horizon, origin_date, debtor, creditor, (sum(relief_30d_cents) > 0)::INT AS happened
             FROM outcomes WHERE horizon = 'quarter' GROUP BY ALL
-        ) AS seen USING (horizon, origin_date, debtor, creditor)
+        ) AS actual USING (horizon, origin_date, debtor, creditor)
         SEMI JOIN {COMPLETE_QUARTERS} AS quarters USING (horizon, origin_date) WHERE p_within_30d IS NOT NULL""",
 }
 
@@ -67,15 +67,15 @@ def _origin_snapshot(session: Session, plan: Plan) -> OriginSnapshot | None:
     windows = plan.windows["quarter"]
     if windows and not any(("quarter/forecasts", key) in plan.stored for key in windows):
         return None
-    seen = read_origin_snapshot(
+    snapshot = read_origin_snapshot(
         session, plan, "quarter", None, Order.of(plan.revision.method.reference_amount, "quarter")
     )
-    return seen if seen.scores.height else None
+    return snapshot if snapshot.scores.height else None
 
 
-def _buyer(session: Session, plan: Plan, seen: OriginSnapshot | None, name: str) -> str:
+def _buyer(session: Session, plan: Plan, snapshot: OriginSnapshot | None, name: str) -> str:
     buyer = find_firm(session, plan, name)
-    if not seen or buyer not in seen.scores["debtor"]:
+    if not snapshot or buyer not in snapshot.scores["debtor"]:
         raise InputError(f"{buyer!r} has no supplier in the latest history. `cca rank --suppliers` ranks new ones.")
     return buyer
 
@@ -90,10 +90,10 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             raise CcaError("The ledger has not been cleared yet. `cca run` does that.")
         latest, tables = results.latest_drift(session), _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
-        seen, paid = _origin_snapshot(session, plan), results.pays_less_by_firm(session, as_of)
-        asked = [_buyer(session, plan, seen, name) for name in buyers]
+        snapshot, paid = _origin_snapshot(session, plan), results.pays_less_by_firm(session, as_of)
+        asked = [_buyer(session, plan, snapshot, name) for name in buyers]
         facts: dict[str, Any] = {
-            "seen": seen,
+            "snapshot": snapshot,
             "buyers": len(paid),
             "buyers_paying_less": sum(less > 0 for less, _ in paid.values()),
             "decisions": decision_test(session, plan, as_of),
@@ -102,17 +102,17 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             "prices": results.policy_tradeoffs(session),
             "unjudged": cautions.unjudged_month(plan),
             "warnings": [
-                cautions.few_chains(session, plan),
+                cautions.missing_chains(session, plan),
                 cautions.stale_feed(store.home, plan),
-                cautions.early_strays(plan),
-                cautions.late_strays(plan),
+                cautions.early_outliers(plan),
+                cautions.late_outliers(plan),
                 cautions.waiting_adjustments(plan),
                 cautions.future_as_of(plan),
             ],
             "drift": latest and month_report(session, latest["month"]),
         }
-    if seen:
-        facts |= buyer_facts(seen, asked, most_work, paid, method.currency)
+    if snapshot:
+        facts |= buyer_facts(snapshot, asked, most_work, paid, method.currency)
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")
     facts |= method.model_dump(include={"currency", "reference_amount", "history_months", "follow_up_months"}) | {
         "totals": totals,
@@ -121,7 +121,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
         "out_of_date": is_stale or bool(pending_changes(store.home, plan)),
         "look_alikes": look_alikes(firms),
         "caution": CAUTION,
-        "how_sure": tested_choices(facts["decisions"], "added_relief"),
+        "how_sure": decision_test_sentences(facts["decisions"], "added_relief"),
         "revision": plan.revision.number,
         "version": __version__,
     }

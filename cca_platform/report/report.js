@@ -88,8 +88,8 @@ if (picker) {
   const { buyers, first } = JSON.parse(data.textContent);
   const show = () => {
     const buyer = buyers[picker.value];
-    document.getElementById("replayed").hidden = !buyer.conclusions;
-    document.getElementById("not-replayed").hidden = Boolean(buyer.conclusions);
+    document.getElementById("simulated").hidden = !buyer.conclusions;
+    document.getElementById("not-simulated").hidden = Boolean(buyer.conclusions);
     if (buyer.conclusions) showAnswer(buyer, data.dataset.currency);
     showTable(buyer, 10);
     fill("past", buyer.past);

@@ -26,7 +26,7 @@ def environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters |= {"money": money, "rounded_money": _rounded_money, "figure": format_number, "percent": percent}
+    made.filters |= {"money": money, "rounded_money": _rounded_money, "number": format_number, "percent": percent}
     made.filters |= {
         "counted": counted,
         "with_interval": with_interval,

@@ -52,9 +52,9 @@ def test_with_little_data_each_section_says_what_is_missing(page, home, tmp_path
 def test_a_buyer_beyond_the_replays_budget_says_so_and_can_be_asked_for(page, finished, tmp_path, monkeypatch):
     monkeypatch.setattr(gathering, "QUICK", 0)
     page.goto("file://" + finished.cca("report", "--buyer", "Firm C", "--to", tmp_path / "report.html").out.strip())
-    assert (page.inner_text("#split dt"), page.is_visible("#not-replayed")) == ("Firm C", False)
+    assert (page.inner_text("#split dt"), page.is_visible("#not-simulated")) == ("Firm C", False)
     page.select_option("#buyer", label="Firm A")
-    assert (page.is_visible("#replayed"), page.is_visible("#not-replayed")) == (False, True)
+    assert (page.is_visible("#simulated"), page.is_visible("#not-simulated")) == (False, True)
     best = rank("Firm A", 50_000, by="log_cca", home=finished.root)["suppliers"][0]
     assert page.locator("#ranking tbody tr").first.inner_text().split()[-1] == f"{best['log_cca']:.1f}"
     assert page.errors_seen == []

@@ -38,7 +38,7 @@ def _captured(ways: dict[str, Any], way: str) -> list[str]:
     return found
 
 
-def tested_choices(test: dict[str, Any] | None, way: str) -> list[str]:
+def decision_test_sentences(test: dict[str, Any] | None, way: str) -> list[str]:
     if test is None:
         return [
             "The choice has not been tested on this ledger. `cca run --decisions` does so, on quarters closed by then."
@@ -86,7 +86,7 @@ def accuracy_sentences(answer: dict[str, Any]) -> list[str]:
     elif kinds == ["new"]:
         found = ["The choice among new suppliers is untested: the back-test is of a buyer's known ones."]
     else:
-        found = tested_choices(test, by)
+        found = decision_test_sentences(test, by)
         if test and (answer["terms"] != USUAL_TERMS or not 0.5 <= answer["amount"] / test["amount"] <= 2):
             found.append("This order is of another size or on other terms, for which the choice is untested.")
         if test and "new" in kinds:

@@ -37,13 +37,13 @@ def _effect(estimate: Estimate, amount: float, buys: bool) -> str | None:
 
 
 def _reasons(
-    seen: OriginSnapshot, known: PairHistory, row: int, by: str, estimate: Estimate | None, is_held: bool
+    snapshot: OriginSnapshot, known: PairHistory, row: int, by: str, estimate: Estimate | None, is_held: bool
 ) -> str:
     own, reverse, sales, purchases = (
         {name: values[row] for name, values in side.items()}
         for side in (known.own, known.reverse, known.supplier_sales, known.supplier_purchases)
     )
-    parts, amount = list[str | None](), seen.order.cents / 100
+    parts, amount = list[str | None](), snapshot.order.cents / 100
     if not own["invoices"]:
         has_traded = sales["volume"] or purchases["volume"]
         parts.append("new to this buyer" if has_traded else "no trade with anyone in the history")
@@ -78,26 +78,26 @@ def _in_units(estimate: Estimate | None) -> dict[str, float | None]:
 
 
 def advise(
-    seen: OriginSnapshot, pairs: pl.DataFrame, estimates: Mapping[Pair, Estimate], by: str
+    snapshot: OriginSnapshot, pairs: pl.DataFrame, estimates: Mapping[Pair, Estimate], by: str
 ) -> list[dict[str, Any]]:
-    """`pairs` are rows like those of `seen.scores`, in firm order. The result is best first, `by` one of RANK_ORDERS.
+    """`pairs` are rows like those of `snapshot.scores`, in firm order. The result is best first, `by` one of RANK_ORDERS.
 
     Equals are ordered by added relief, the buyer's part and log-CCA. The forecast's order is by both policies together,
     which is not money and so is not in the rows. `ties_with_first` is within each buyer.
     """
-    known, amount = look_up(seen.history, pairs, seen.window), seen.order.cents / 100
-    non_participants = seen.trade.non_participants
+    known, amount = look_up(snapshot.history, pairs, snapshot.window), snapshot.order.cents / 100
+    non_participants = snapshot.trade.non_participants
     absent = pairs.select(involves(non_participants)).to_series().to_numpy()
     found, held = {}, np.zeros(pairs.height, bool)
-    if seen.model:
-        predicted, held = capped_forecast(seen.model, known, amount)
+    if snapshot.model:
+        predicted, held = capped_forecast(snapshot.model, known, amount)
         found = {name: np.where(absent, 0, values) for name, values in predicted.items()}
     share = (known.own["volume"] + amount) / (known.buyer_purchases["volume"] + amount)
     rows = [
         {
             "buyer": buyer,
             "supplier": supplier,
-            "supplier_name": seen.names.get(supplier),
+            "supplier_name": snapshot.names.get(supplier),
             "is_new": not known.own["invoices"][row],
             "participates": supplier not in non_participants,
             **_in_units(estimates.get((buyer, supplier))),
@@ -110,7 +110,7 @@ def advise(
             "spend_share": round(float(share[row]), 4),
             "why": "takes no part in clearing"
             if supplier in non_participants
-            else _reasons(seen, known, row, by, estimates.get((buyer, supplier)), held[row]),
+            else _reasons(snapshot, known, row, by, estimates.get((buyer, supplier)), held[row]),
         }
         for row, (buyer, supplier, cpm, log_cca) in enumerate(
             pairs.select("debtor", "creditor", "cpm", "log_cca").rows()

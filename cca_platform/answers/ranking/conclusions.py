@@ -79,13 +79,13 @@ def _own_part(buyer: str, rows: Rows, slight: float, has_receivables: bool) -> s
 
 
 def conclusions(
-    seen: OriginSnapshot, firm: str, rows: Rows, simulator: OrderSimulator, currency: str, by: str
+    snapshot: OriginSnapshot, firm: str, rows: Rows, simulator: OrderSimulator, currency: str, by: str
 ) -> Conclusions:
     """`rows` are the buyer's, from `advise`."""
-    buyer = seen.label(firm)
+    buyer = snapshot.label(firm)
     if firm in simulator.trade.non_participants:
         return Conclusions(None, None, f"{buyer} takes no part in clearing, so nothing that it owes can be offset.")
-    rows = [row | {"supplier": seen.label(row["supplier"])} for row in rows if row["participates"]]
+    rows = [row | {"supplier": snapshot.label(row["supplier"])} for row in rows if row["participates"]]
     most = max((row[name] for row in rows for name in ("added_relief", "buyer_pays_less")), default=0)
     slight = TIE * min(simulator.order.cents / 100, most)
     if most <= 0:

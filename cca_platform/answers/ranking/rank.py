@@ -52,19 +52,19 @@ def _one_of(name: str, value: str, allowed: tuple[str, ...]) -> None:
 
 
 def _candidates(
-    session: Session, plan: Plan, seen: OriginSnapshot, buyer: str, names: Iterable[str] | None
+    session: Session, plan: Plan, snapshot: OriginSnapshot, buyer: str, names: Iterable[str] | None
 ) -> pl.DataFrame:
-    scores = seen.scores.filter(debtor=buyer).drop("debtor")
+    scores = snapshot.scores.filter(debtor=buyer).drop("debtor")
     if names is None:
         suppliers = scores["creditor"].to_list()
     else:
         named = [names] if isinstance(names, str) else names
-        suppliers = [find_firm(session, plan, str(name), seen.firms) for name in named]
+        suppliers = [find_firm(session, plan, str(name), snapshot.firms) for name in named]
     if buyer in suppliers:
         raise InputError(f"{buyer!r} cannot be its own supplier.")
     if not suppliers:
         raise InputError(
-            f"{buyer!r} bought nothing from {seen.window.history_start} to {seen.window.origin}. Name the suppliers."
+            f"{buyer!r} bought nothing from {snapshot.window.history_start} to {snapshot.window.origin}. Name the suppliers."
             if names is None
             else "The list of suppliers is empty."
         )
@@ -72,12 +72,12 @@ def _candidates(
     return ordered.join(scores, on="creditor", how="left", maintain_order="left")
 
 
-def _possible_order(seen: OriginSnapshot, by: str) -> tuple[str, str | None]:
+def _possible_order(snapshot: OriginSnapshot, by: str) -> tuple[str, str | None]:
     """The nearest order that the origin allows, and why it is not the one asked for."""
-    horizon = seen.window.horizon
-    if by in ("forecast", "log_cca") and not seen.is_scored:
+    horizon = snapshot.window.horizon
+    if by in ("forecast", "log_cca") and not snapshot.is_scored:
         return "added_relief", f"No {horizon} origin has been scored, so the order is that of added relief."
-    if by == "forecast" and not seen.model:
+    if by == "forecast" and not snapshot.model:
         return "log_cca", (
             f"Too few {horizon} windows have closed to fit a forecast, so the order is that of log-CCA, which cannot"
             " score new suppliers."
@@ -85,21 +85,21 @@ def _possible_order(seen: OriginSnapshot, by: str) -> tuple[str, str | None]:
     return by, None
 
 
-def short_past(seen: OriginSnapshot, simulator: OrderSimulator) -> str | None:
+def short_ledger_warning(snapshot: OriginSnapshot, simulator: OrderSimulator) -> str | None:
     if (replays := len(simulator.placements)) == len(PLACEMENT_AGES):
         return None
-    days = counted((seen.window.origin - seen.first_day).days + 1, "day")
+    days = counted((snapshot.window.origin - snapshot.first_day).days + 1, "day")
     rough = f"The estimates are rough: with {days} of trade, the order was tried in {replays} of the usual"
     last, first = simulator.placements[0].days[-1], simulator.placements[0].days[0]
-    is_squeezed = simulator.scale == 1 and (last - first).days < 28 * (seen.order.parts - 1)
+    is_squeezed = simulator.scale == 1 and (last - first).days < 28 * (snapshot.order.parts - 1)
     return f"{rough} {len(PLACEMENT_AGES)} stretches." + (
         " All of it fell in those days, which understates a large order." if is_squeezed else ""
     )
 
 
-def _notes(home: Home, plan: Plan, seen: OriginSnapshot, rows: list[dict[str, Any]]) -> list[str]:
-    node, notes = NODES[f"{seen.window.horizon}/forecasts"], []
-    if (seen.is_scored and seen.window.key not in plan.current(node)) or pending_changes(home, plan):
+def _notes(home: Home, plan: Plan, snapshot: OriginSnapshot, rows: list[dict[str, Any]]) -> list[str]:
+    node, notes = NODES[f"{snapshot.window.horizon}/forecasts"], []
+    if (snapshot.is_scored and snapshot.window.key not in plan.current(node)) or pending_changes(home, plan):
         notes.append("The ledger or the settings have changed since this was computed. `cca run` brings it up to date.")
     if absent := [row["supplier"] for row in rows if not row["participates"]]:
         notes.append(f"Taking no part in clearing (non_participants): {abridged(absent, 20)}.")
@@ -152,53 +152,53 @@ def rank(
     store = Store(Home.find(home))
     with store.read() as session:
         plan = read_plan(session)
-        seen = read_origin_snapshot(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
-        buyer = find_firm(session, plan, str(buyer), seen.firms)
-        candidates = _candidates(session, plan, seen, buyer, suppliers)
-        seen_by = plan.as_of if origin is None else seen.window.origin
-        chains = cautions.few_chains(session, plan, seen_by)
+        snapshot = read_origin_snapshot(session, plan, horizon, origin, Order.of(amount, horizon, int(terms)))
+        buyer = find_firm(session, plan, str(buyer), snapshot.firms)
+        candidates = _candidates(session, plan, snapshot, buyer, suppliers)
+        known_by = plan.as_of if origin is None else snapshot.window.origin
+        chains = cautions.missing_chains(session, plan, known_by)
         context = {
             "synthetic": plan.synthetic,
-            "coverage": results.recent_coverage(session, horizon, seen_by),
-            "backtest": results.recent_backtest(session, horizon, "forecast" if seen.model else "log_cca", seen_by)
-            or results.recent_backtest(session, horizon, "log_cca", seen_by),
+            "coverage": results.recent_coverage(session, horizon, known_by),
+            "backtest": results.recent_backtest(session, horizon, "forecast" if snapshot.model else "log_cca", known_by)
+            or results.recent_backtest(session, horizon, "log_cca", known_by),
             "accuracy": {
-                "decisions": decision_test(session, plan, seen_by),
-                "fixed_amount": results.fixed_amount_spearman(session, horizon, seen_by),
+                "decisions": decision_test(session, plan, known_by),
+                "fixed_amount": results.fixed_amount_spearman(session, horizon, known_by),
             },
-            "drift": results.latest_drift(session, None if origin is None else seen_by),
+            "drift": results.latest_drift(session, None if origin is None else known_by),
         }
-    pairs, (by, why_not) = candidates.select("debtor", "creditor").rows(), _possible_order(seen, by)
-    simulator = seen.simulator(pairs)
-    rows = advise(seen, candidates, simulator.estimates(pairs), by)
+    pairs, (by, why_not) = candidates.select("debtor", "creditor").rows(), _possible_order(snapshot, by)
+    simulator = snapshot.simulator(pairs)
+    rows = advise(snapshot, candidates, simulator.estimates(pairs), by)
     # At an origin that the caller chose, nothing later is shown, and so not the feed's age either.
     stale = cautions.stale_feed(store.home, plan) if origin is None else None
     limit, currency = load_settings(store.home).max_supplier_share, plan.revision.method.currency
-    sales = int(seen.history.filter(creditor=buyer)["issued_cents"].sum()) / 100
+    sales = int(snapshot.history.filter(creditor=buyer)["issued_cents"].sum()) / 100
     for place, row in enumerate(rows, start=1):
         del row["buyer"]
         row |= {"rank": place, "over_exposure_limit": limit is not None and row["spend_share"] > limit}
         row |= _savings(row, scenario, sales)
-    warnings = [why_not, short_past(seen, simulator), chains, stale]
+    warnings = [why_not, short_ledger_warning(snapshot, simulator), chains, stale]
     answer = {
         "buyer": buyer,
-        "buyer_name": seen.names.get(buyer),
+        "buyer_name": snapshot.names.get(buyer),
         "amount": amount,
         "currency": currency,
-        "terms": seen.order.terms,
-        "invoices": seen.order.parts,
+        "terms": snapshot.order.terms,
+        "invoices": snapshot.order.parts,
         "horizon": horizon,
-        "origin": seen.window.key,
-        "history_start": str(seen.window.history_start),
-        "window_start": str(seen.window.start),
-        "window_end": str(seen.window.end),
+        "origin": snapshot.window.key,
+        "history_start": str(snapshot.window.history_start),
+        "window_start": str(snapshot.window.start),
+        "window_end": str(snapshot.window.end),
         "ranked_by": by,
-        "conclusions": list(filter(None, conclusions(seen, buyer, rows, simulator, currency, by))),
+        "conclusions": list(filter(None, conclusions(snapshot, buyer, rows, simulator, currency, by))),
         **context,
         "max_supplier_share": limit,
         "funding_scenario": scenario,
         "suppliers": rows,
         "feed_is_stale": stale is not None,
-        "notes": [*_notes(store.home, plan, seen, rows), *filter(None, warnings), CAUTION],
+        "notes": [*_notes(store.home, plan, snapshot, rows), *filter(None, warnings), CAUTION],
     }
     return answer | {"how_sure": accuracy_sentences(answer)}

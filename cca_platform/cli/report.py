@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cca_platform.cli import FINE
 from cca_platform.core.home import Home
-from cca_platform.core.text import counted, printable
+from cca_platform.core.text import printable
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.store.database import Store
 
@@ -16,12 +16,4 @@ def report(arguments: Namespace, home: Home) -> int:
         arguments.usage_error("--to must end in .html")
     store, most_work = Store(home), QUICK if arguments.buyer else THOROUGH
     print(printable(write_report(store, plan_of(store), arguments.to or home.report_file, arguments.buyer, most_work)))
-    return FINE
-
-
-def export(arguments: Namespace, home: Home) -> int:
-    from cca_platform.answers.export import export_table
-
-    rows = export_table(Store(home), arguments.table, arguments.to, arguments.horizon, arguments.origin)
-    print(printable(f"Wrote {counted(rows, 'row')} of {arguments.table} to {arguments.to}"))
     return FINE
