@@ -1,1 +1,1 @@
-"""What a user asks of a home: a ranking, a trace, an export, or a month's drift."""
+"""Answers a user's questions from the stored results: supplier rankings, statements, traces, exports and drift."""

@@ -1,4 +1,4 @@
-"""Firms that look alike, as aliases for the user to check."""
+"""Drafts aliases.csv, the file that merges several spellings of a firm's name, for the user to check."""
 
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,15 @@ from cca_platform.store.database import Store
 
 
 def draft_aliases(home: Home, files: tuple[Path, ...]) -> list[dict[str, Any]]:
-    """In each group, the spelling with the most invoices is the firm."""
+    """Suggest an alias for each firm name that looks like another spelling of some other name in the ledger.
+
+    In each group of similar names, the one with the most invoices is taken as the firm's, and the rest as its aliases.
+    `files` are included as if they had been loaded too.
+    """
     invoices = prepare_load(Store(home), LedgerChange(files), "dry run").tables["invoices"]
     parties = pl.concat([invoices["debtor"], invoices["creditor"]])
-    counts, draft = dict(parties.value_counts().rows()), []
+    counts = dict(parties.value_counts().rows())
+    draft = []
     for group in look_alikes(parties):
         firm = max(group, key=counts.__getitem__)
         draft += [
@@ -30,7 +35,7 @@ def draft_aliases(home: Home, files: tuple[Path, ...]) -> list[dict[str, Any]]:
 
 
 def write_aliases(draft: list[dict[str, Any]], home: Home, target: Path) -> None:
-    """With the aliases in use, so that the file can take the place of the home's."""
+    """Write the aliases in use and then the drafted ones to `target`, so that it can replace the home's aliases.csv."""
     rows = [*current_aliases(home).items(), *((row["alias"], row["firm"]) for row in draft)]
     with replacing(target) as scratch:
         write_csv(pl.DataFrame(rows, {"alias": pl.String, "firm": pl.String}, orient="row"), scratch)

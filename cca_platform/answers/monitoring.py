@@ -1,4 +1,4 @@
-"""A month's drift status, and telling people of an alert."""
+"""Describes one month's drift: whether each monitored statistic (a signal) is within the range of earlier months."""
 
 import json
 import logging
@@ -15,20 +15,29 @@ from cca_platform.store.session import Session
 
 log = logging.getLogger(__name__)
 POST_SECONDS = 10
-SIGNAL_HEADER = ("Signal", "Status", "Value", "Expected", "Alert limit", "Of")
+SIGNAL_HEADER = ("Signal", "Status", "Value", "Expected", "Alert limit", "Measured in")
 
 
 def _nearest_limit(signal: dict[str, Any]) -> float | None:
-    """The alert limit on the side to which the value moved, or the only one."""
+    """Return the alert limit on the side to which a drift signal's value has moved, or else its only limit.
+
+    A lasting change is measured against a fixed reference period, so it has that period's limits, named `frozen_...`.
+    """
     if signal["expected"] is None:
         return None
-    kind, centre = ("frozen", "frozen_expected") if signal["change"] == "lasting" else ("alert", "expected")
-    sides = ("low", "high") if signal["value"] < signal[centre] else ("high", "low")
-    return next((signal[f"{kind}_{side}"] for side in sides if signal[f"{kind}_{side}"] is not None), None)
+    is_lasting = signal["change"] == "lasting"
+    prefix = "frozen" if is_lasting else "alert"
+    expected = signal["frozen_expected" if is_lasting else "expected"]
+    sides = ("low", "high") if signal["value"] < expected else ("high", "low")
+    limits = (signal[f"{prefix}_{side}"] for side in sides)
+    return next((limit for limit in limits if limit is not None), None)
 
 
 def describe_month(month: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """From its rows of `drift`."""
+    """Return a month's drift report, given that month's rows of the table `drift`.
+
+    The report lists every signal (a monitored statistic), and its own status is the worst of theirs.
+    """
     signals = [
         {name: value for name, value in row.items() if name != "month"}
         | {"limit": _nearest_limit(row), "meaning": meaning}
@@ -46,28 +55,32 @@ def describe_month(month: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def signal_cells(signal: dict[str, Any]) -> list[str]:
-    status, centre = signal["status"], "expected"
+    """Format one signal of a drift report as a table row, in the order of `SIGNAL_HEADER`."""
+    status = signal["status"]
+    expected = signal["expected"]
     if signal["change"] == "lasting":
-        status, centre = f"{status} (lasting)", "frozen_expected"
+        status = f"{status} (lasting)"
+        expected = signal["frozen_expected"]
     elif signal["value"] is None:
         status = "not measured"
-    figures = [
-        format_number(signal[name], 0 if signal["signal"] == "mass" else 3) for name in ("value", centre, "limit")
-    ]
-    return [signal["signal"], status, *figures, signal["measured_month"]]
+    places = 0 if signal["signal"] == "mass" else 3
+    numbers = [format_number(number, places) for number in (signal["value"], expected, signal["limit"])]
+    return [signal["signal"], status, *numbers, signal["measured_month"]]
 
 
 def month_report(session: Session, month: str) -> dict[str, Any]:
+    """Read the drift signals of a month, given as "YYYY-MM", from the store, and return its drift report."""
     return describe_month(month, session.records("SELECT * FROM drift WHERE month = ?", month))
 
 
 def _post(address: str, report: dict[str, Any]) -> None:
+    """Send a month's drift report to a webhook as JSON. Raises CcaError if it is not accepted."""
     import http.client
     import urllib.error
     import urllib.request
 
     class NoRedirect(urllib.request.HTTPRedirectHandler):
-        """A redirect would turn the POST into a GET, which looks like success."""
+        """Refuses HTTP redirects. Following one would turn a POST into a GET, and the lost alert would look sent."""
 
         def redirect_request(self, *_: Any, **__: Any) -> None:
             return None
@@ -78,7 +91,7 @@ def _post(address: str, report: dict[str, Any]) -> None:
         request = urllib.request.Request(address, json.dumps(body).encode(), {"Content-Type": "application/json"})
         urllib.request.build_opener(NoRedirect).open(request, timeout=POST_SECONDS).close()
     except (OSError, ValueError, http.client.HTTPException) as error:
-        # The address may hold a token, and some errors quote it.
+        # Report only the kind of error: some errors quote the address, which may contain a secret token.
         cause = type(error.reason if isinstance(error, urllib.error.URLError) else error).__name__
         if isinstance(error, urllib.error.HTTPError):
             cause = f"HTTP {error.code}"
@@ -86,7 +99,10 @@ def _post(address: str, report: dict[str, Any]) -> None:
 
 
 def post_alerts(store: Store, wait_seconds: float = 600) -> None:
-    """Post each alerting month once. One that fails is tried again by the next run."""
+    """Send each month's drift alert to the `alert_webhook` of the settings, unless it has been sent before.
+
+    If sending fails, that alert and the later ones are tried again by the next run.
+    """
     address = load_settings(store.home).alert_webhook
     if not address or not store.exists():
         return

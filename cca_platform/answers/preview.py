@@ -1,4 +1,4 @@
-"""What a bookkeeper would check of a load: totals, dates, firms, and counts by type, status and currency."""
+"""Summarises files before they are loaded, for a dry run: totals, dates, firms, and counts by type and currency."""
 
 import json
 from typing import Any
@@ -15,20 +15,25 @@ SHOWN_ROWS = 5
 CENTS = pl.col("amount_cents").cast(pl.Int128)
 
 
-def _currency(home: str) -> pl.Expr:
-    return pl.col("currency").replace(spellings_of(home), home).fill_null(home)
+def _currency(home_currency: str) -> pl.Expr:
+    """Return the `currency` column, with blanks and other spellings of the ledger's own currency as its code."""
+    return pl.col("currency").replace(spellings_of(home_currency), home_currency).fill_null(home_currency)
 
 
-def rejection_totals(rejected: pl.DataFrame, home: str) -> list[Record]:
-    """By reason and currency, so that no two currencies are added."""
+def rejection_totals(rejected: pl.DataFrame, home_currency: str) -> list[Record]:
+    """Return the number and the amount of rejected input rows for each reason and currency, with a first example.
+
+    Amounts in different currencies are never added together.
+    """
     first = pl.col("batch_id", "source_row", "detail").first()
-    groups = rejected.sort("batch_id", "source_row").group_by("reason", _currency(home))
+    groups = rejected.sort("batch_id", "source_row").group_by("reason", _currency(home_currency))
     totals = groups.agg(first, rows=pl.len(), amount_cents=pl.when(CENTS.count() > 0).then(CENTS.sum()))
     return totals.sort("reason", "currency").to_dicts()
 
 
 def _totals(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> Record:
-    debtors, creditors = invoices["debtor"].unique(), invoices["creditor"].unique()
+    debtors = invoices["debtor"].unique()
+    creditors = invoices["creditor"].unique()
     return {
         "amount_cents": int(invoices["amount_cents"].sum()),
         "adjustment_cents": adjustments.select(CENTS.sum()).item(),
@@ -41,7 +46,10 @@ def _totals(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> Record:
 
 
 def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> list[Record]:
-    """A file's documents by some column, with how many of them became invoices, and what those are worth."""
+    """Count a file's documents for each value of `by`, with how many became invoices and what those are worth.
+
+    A document is an invoice, credit note or payment. Its further lines, and rows of totals or notes, are not counted.
+    """
     is_layout = pl.col("reason").is_in(["totals_row", "note_row"]).fill_null(False)
     documents = rows.filter(pl.col("part_of").is_null(), ~is_layout).group_by(by).len("documents")
     kept = (
@@ -54,36 +62,38 @@ def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> list[Rec
     return counted.sort("documents", name, descending=[True, False]).to_dicts()
 
 
-def _batch(batch: Record, load: Load, home: str) -> Record:
+def _batch_preview(batch: Record, load: Load, home_currency: str) -> Record:
     own = pl.col("batch_id") == batch["batch_id"]
     rows, invoices, adjustments = (load.tables[name].filter(own) for name in ("source_rows", "invoices", "adjustments"))
-    how = json.loads(batch["reading"])
+    reading = json.loads(batch["reading"])
     shown = ("source_row", "uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
     return {
         **{name: batch[name] for name in ("batch_id", "file_name", "member", "sheet", "data_rows", *ROW_COUNT_COLUMNS)},
         **_totals(invoices, adjustments),
-        "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in how.pop("types")],
+        "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in reading.pop("types")],
         "by_status": _counts(rows, invoices, pl.col("status")),
-        "by_currency": _counts(rows, invoices, _currency(home)),
+        "by_currency": _counts(rows, invoices, _currency(home_currency)),
         "first_invoices": invoices.bottom_k(SHOWN_ROWS, by="source_row").sort("source_row").select(shown).to_dicts(),
-        "reading": how,
+        "reading": reading,
     }
 
 
 def preview(load: Load) -> Record:
-    """Of the load's new batches. Amounts are in the home's currency, except those of `set_aside`."""
-    home = json.loads(load.revision["settings"])["currency"]
+    """Summarise the new files in a load that has been prepared but not committed, in total and one by one.
+
+    Amounts are in the ledger's own currency, except under `set_aside`, where rejected rows keep their own currency.
+    """
+    home_currency = json.loads(load.revision["settings"])["currency"]
     new = pl.col("batch_id").is_in(load.tables["source_rows"]["batch_id"].unique().implode())
     batches, invoices, adjustments, rejected = (
         load.tables[name].filter(new) for name in ("batches", "invoices", "adjustments", "rejected_rows")
     )
+    firms = pl.concat([load.tables["invoices"][name].unique() for name in ("debtor", "creditor")])
     return {
-        "currency": home,
+        "currency": home_currency,
         **{name: int(batches[name].sum()) for name in ("data_rows", *ROW_COUNT_COLUMNS)},
         **_totals(invoices, adjustments),
-        "batches": [_batch(batch, load, home) for batch in batches.to_dicts()],
-        "set_aside": rejection_totals(rejected, home),
-        "look_alikes": look_alikes(
-            pl.concat([load.tables["invoices"][name].unique() for name in ("debtor", "creditor")])
-        ),
+        "batches": [_batch_preview(batch, load, home_currency) for batch in batches.to_dicts()],
+        "set_aside": rejection_totals(rejected, home_currency),
+        "look_alikes": look_alikes(firms),
     }

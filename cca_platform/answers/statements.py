@@ -1,4 +1,8 @@
-"""Each firm's set-off notice under the joint policy. It holds only that firm's own invoices and instructions."""
+"""Builds each firm's statement for a period: which of its invoices the joint policy offsets, and what is left to pay.
+
+A statement holds only that firm's own invoices and instructions. An instruction tells a firm to pay someone other than
+its supplier: if A owes B and B owes C, then A pays C.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -17,9 +21,13 @@ from cca_platform.store import results
 from cca_platform.store.session import Session
 
 Statement = dict[str, Any]
-PROPOSAL = "This is a proposal. Nothing is set off or redirected until the firms agree. Its dates are not cash dates."
-SCOPE = "It is no statement of account: invoices that fell due before the period are left out, paid or not."
-ABSENT = "This firm takes no part in clearing, so none of its invoices is set off."
+PROPOSAL = (
+    "This is a proposal. Nothing is set off or redirected until the firms agree. Its dates are not the days on which"
+    " cash moves."
+)
+SCOPE = "It is not a full statement of account: invoices that fell due before the period are left out, paid or not."
+NOT_PARTICIPATING = "This firm takes no part in clearing, so none of its invoices is set off."
+# The amounts shown for each invoice, and for each trading partner.
 PARTS = tuple(
     f"{name}_cents" for name in ("amount", "earlier", "adjusted", "set_off", "redirected", "remainder", "overpaid")
 )
@@ -27,7 +35,7 @@ BY_PARTNER = tuple(
     f"{name}_cents"
     for name in ("payable_cleared", "receivable_cleared", "payable", "receivable", "to_pay", "to_receive", "net")
 )
-# $1 and $2 are the period, $3 the firm or NULL, and $4 the days of grace.
+# $1 and $2 are the period's first and last day, $3 is the firm or NULL for all, and $4 is the setting `grace_days`.
 INVOICES = """
     WITH own AS (FROM invoices WHERE issue_date <= $2 AND ($3::VARCHAR IS NULL OR $3 IN (debtor, creditor))),
     events AS (
@@ -67,7 +75,11 @@ INSTRUCTIONS = """
 
 
 def _period(plan: Plan, first: date | None, last: date | None) -> tuple[date, date]:
-    """By default the month of `as_of`. Nothing is cleared after that day."""
+    """Return the first and last day of a statement's period, given the dates that the user asked for, if any.
+
+    The period ends at the latest on the ledger's last observed day, since nothing is cleared after it. By default it
+    ends on that day, and starts on the 1st of the month in which it ends.
+    """
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
     if first and first > plan.as_of:
@@ -77,18 +89,26 @@ def _period(plan: Plan, first: date | None, last: date | None) -> tuple[date, da
 
 
 def _by_firm(
-    rows: pl.DataFrame, firm: str, shown: dict[str, str], wanted: str | None
+    rows: pl.DataFrame, firm_column: str, fields: dict[str, str], only_firm: str | None
 ) -> dict[str, list[dict[str, Any]]]:
-    """`shown` has each field's column. Only these reach the firm."""
+    """Group rows by the firm in `firm_column`, for all firms or for `only_firm`.
+
+    `fields` maps each field of a result row to the column that it comes from. Other columns are dropped, so that they
+    never appear in the firm's statement.
+    """
     found: dict[str, list[dict[str, Any]]] = {}
-    own = rows.filter(pl.col(firm) == wanted) if wanted else rows
-    for name, row in zip(own[firm], own.select(**shown).iter_rows(named=True), strict=True):
-        found.setdefault(name, []).append(row)
+    if only_firm:
+        rows = rows.filter(pl.col(firm_column) == only_firm)
+    for firm, row in zip(rows[firm_column], rows.select(**fields).iter_rows(named=True), strict=True):
+        found.setdefault(firm, []).append(row)
     return found
 
 
 def _partners(statement: Statement) -> list[dict[str, Any]]:
-    """What was cleared with each partner, and what is left. A positive net is owed to the firm."""
+    """Total a firm's statement by trading partner: how much was cleared with each, and how much is left to pay.
+
+    A positive `net_cents` is owed to the firm, and a negative one is owed by it.
+    """
     found: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for side, name, sign in (("payables", "payable", -1), ("receivables", "receivable", 1)):
         for row in statement[side]:
@@ -119,7 +139,7 @@ def _with_totals(statement: Statement) -> Statement:
 
 
 def _names_in(names: Mapping[str, str], firm: str, rows: list[dict[str, Any]]) -> dict[str, str]:
-    """Only of the firms that the statement shows."""
+    """Return the display names of `firm` and of the firms that appear in `rows`, and of no other firm."""
     shown = {firm, *(row[field] for row in rows for field in ("partner", "in_place_of") if field in row)}
     return {each: names[each] for each in sorted(shown) if each in names}
 
@@ -127,7 +147,11 @@ def _names_in(names: Mapping[str, str], firm: str, rows: list[dict[str, Any]]) -
 def statements(
     session: Session, home: Home, firm: str | None, first: date | None, last: date | None
 ) -> Iterator[Statement]:
-    """For that firm, or for each with an invoice that is live in the period."""
+    """Return the statement of `firm` for the days from `first` to `last`, or one for each firm if `firm` is None.
+
+    With None, a firm gets a statement only if it has an invoice to show in the period. Raises CcaError if the joint
+    policy's results are out of date. The store is read before this returns, so the session may then be closed.
+    """
     plan = read_plan(session)
     first, last = _period(plan, first, last)
     if plan.stale["joint_contributions"] or pending_changes(home, plan):
@@ -160,18 +184,16 @@ def statements(
         "synthetic": plan.synthetic,
     }
     notes = [SYNTHETIC_LABEL, PROPOSAL, SCOPE] if plan.synthetic else [PROPOSAL, SCOPE]
-    absent = dict.fromkeys(plan.revision.non_participants, (*notes, ABSENT))
+    non_participants = set(plan.revision.non_participants)
     names = results.firm_names(session, plan.revision.aliases)
-    firms = [firm] if firm else sorted({*sides["payables"], *sides["receivables"]})
-    return (
-        _with_totals(
-            {
-                "firm": name,
-                "names": _names_in(names, name, [row for rows in sides.values() for row in rows.get(name, [])]),
-                **common,
-                "notes": list(absent.get(name, notes)),
-                **{side: rows.get(name, []) for side, rows in sides.items()},
-            }
+
+    def statement_of(firm: str) -> Statement:
+        own_sides = {side: by_firm.get(firm, []) for side, by_firm in sides.items()}
+        own_rows = [row for rows in own_sides.values() for row in rows]
+        own_notes = [*notes, NOT_PARTICIPATING] if firm in non_participants else list(notes)
+        return _with_totals(
+            {"firm": firm, "names": _names_in(names, firm, own_rows), **common, "notes": own_notes, **own_sides}
         )
-        for name in firms
-    )
+
+    firms = [firm] if firm else sorted({*sides["payables"], *sides["receivables"]})
+    return map(statement_of, firms)

@@ -1,4 +1,8 @@
-"""From a score or an outcome down to the source rows, and from an invoice up to what it fed."""
+"""Gathers the data for `cca trace`, which shows where a number came from.
+
+A buyer-supplier pair's score is traced back to its invoices and their rows in the source files. An invoice is traced
+forward to the operations that offset it and the periods whose results it enters.
+"""
 
 import json
 from datetime import date
@@ -15,25 +19,29 @@ from cca_platform.store.tables.clearing import of_every_policy
 from cca_platform.study.scores import FROZEN_SCORES
 
 Record = dict[str, Any]
-SOURCED = """SELECT invoice.*, file_name, member, sheet, sha256, archived_as, raw FROM {} AS invoice
+# Selects from the table named in {}, with each row's source file and its text in that file.
+WITH_SOURCE = """SELECT invoice.*, file_name, member, sheet, sha256, archived_as, raw FROM {} AS invoice
     LEFT JOIN batches USING (batch_id) LEFT JOIN source_rows USING (batch_id, source_row)"""
 CONTRIBUTIONS = of_every_policy("contributions")
 FRAGMENTS = f"""SELECT policy, operation_id, fragment.operation_date, kind, firms, uid, issue_date, consumed_cents,
         fragment.relief_cents
     FROM {CONTRIBUTIONS} AS fragment JOIN invoices USING (uid)
     LEFT JOIN {of_every_policy("operations")} AS operation USING (policy, operation_id)"""
-
-
 ADJUSTMENTS = f"""SELECT adjustment.*, (
         SELECT map(list(policy ORDER BY policy DESC), list(applied_cents ORDER BY policy DESC))
         FROM {of_every_policy("applied_adjustments")} AS applied
         WHERE applied.uid = adjustment.uid AND applied.invoice_uid = adjustment.invoice_uid
-    ) AS applied_cents FROM ({SOURCED.format("adjustments")}) AS adjustment"""
+    ) AS applied_cents FROM ({WITH_SOURCE.format("adjustments")}) AS adjustment"""
 
 
 def _activity(session: Session, pair: tuple[str, str], first: date, last: date, through: date) -> Record:
+    """Return a buyer-supplier pair's invoices issued from `first` to `last`, and what happened to them by `through`.
+
+    The `fragments` are the parts of those invoices that were offset, and the `adjustments` are their credit notes and
+    payments.
+    """
     own = "WHERE {0}debtor = ? AND {0}creditor = ? AND {0}issue_date BETWEEN ? AND ?"
-    invoices = f"{SOURCED.format('invoices')} {own.format('invoice.')} ORDER BY invoice.issue_date, invoice.uid"
+    invoices = f"{WITH_SOURCE.format('invoices')} {own.format('invoice.')} ORDER BY invoice.issue_date, invoice.uid"
     fragments = f"{FRAGMENTS} {own.format('')} AND fragment.operation_date <= ? ORDER BY policy DESC, operation_id, uid"
     adjustments = f"""{ADJUSTMENTS} WHERE invoice_uid IN (SELECT uid FROM invoices {own.format("")})
         AND adjustment_date <= ? ORDER BY adjustment_date, uid"""
@@ -45,6 +53,7 @@ def _activity(session: Session, pair: tuple[str, str], first: date, last: date, 
 
 
 def _provenance(session: Session, plan: Plan, partitions: list[tuple[str, str]]) -> list[Record]:
+    """Return which run, version and settings wrote each (asset, partition key), and whether it is up to date."""
     found = []
     for asset, key in partitions:
         for row in session.records(
@@ -59,18 +68,28 @@ def _provenance(session: Session, plan: Plan, partitions: list[tuple[str, str]])
 
 
 def trace_relation(session: Session, buyer: str, supplier: str, origin: date | None, horizon: str | None) -> Record:
+    """Return a buyer-supplier pair's scores on the day `origin`, with the invoices and arithmetic behind them.
+
+    The result also has the outcome: what was offset in the window (a period of length `horizon`) after that day.
+    `origin` defaults to the latest. `horizon` defaults to "quarter", unless only another horizon has that origin.
+    """
     plan = read_plan(session)
-    having = [name for name in ("quarter", *plan.windows) if str(origin) in plan.windows[name]]
-    horizon = horizon or next(iter(having), "quarter")
+    with_that_origin = (name for name in ("quarter", *plan.windows) if str(origin) in plan.windows[name])
+    horizon = horizon or next(with_that_origin, "quarter")
     window = find_window(plan, f"{horizon}/scores", origin)
-    pair = find_firm(session, plan, buyer), find_firm(session, plan, supplier)
-    key = "horizon = ? AND origin_date = ? AND debtor = ? AND creditor = ?", horizon, window.origin, *pair
-    scores = session.records(f"FROM scores WHERE {key[0]}", *key[1:])
+    buyer = find_firm(session, plan, buyer)
+    supplier = find_firm(session, plan, supplier)
+    pair = buyer, supplier
+    where = "WHERE horizon = ? AND origin_date = ? AND debtor = ? AND creditor = ?"
+    key = horizon, window.origin, buyer, supplier
+    scores = session.records(f"FROM scores {where}", *key)
     history = _activity(session, pair, window.history_start, window.origin, window.origin)
     outcome = _activity(session, pair, window.start, min(window.end, plan.as_of), window.follow_up_end)
     if not scores and not outcome["invoices"]:
-        raise InputError(f"{pair[0]!r} owed {pair[1]!r} nothing from {window.history_start} to {window.end}.")
+        raise InputError(f"{buyer!r} owed {supplier!r} nothing from {window.history_start} to {window.end}.")
+    outcome["totals"] = session.records(f"FROM {of_every_policy('outcomes')} {where} ORDER BY policy DESC", *key)
     slices = monthly_slices(history, window)
+    steps = score_steps(session, slices, scores[0], window, plan.revision.method.reference_amount) if scores else []
     evaluations = session.records(
         """SELECT score, relations, spearman, best_capture FROM evaluations
            WHERE horizon = ? AND origin_date = ? AND environment = 'integrated' AND outcome = 'relief'
@@ -78,15 +97,13 @@ def trace_relation(session: Session, buyer: str, supplier: str, origin: date | N
         horizon,
         window.origin,
     )
-    assets = [(name, UNPARTITIONED) for name in LOGS] + [
-        (f"{horizon}/{name}", window.key) for name in ("scores", "outcomes", "evaluations")
-    ]
+    partitions = [(name, UNPARTITIONED) for name in LOGS]
+    partitions += [(f"{horizon}/{name}", window.key) for name in ("scores", "outcomes", "evaluations")]
+    names = results.firm_names(session, plan.revision.aliases)
     return {
-        "buyer": pair[0],
-        "supplier": pair[1],
-        "names": {
-            firm: name for firm, name in results.firm_names(session, plan.revision.aliases).items() if firm in pair
-        },
+        "buyer": buyer,
+        "supplier": supplier,
+        "names": {firm: name for firm, name in names.items() if firm in pair},
         "horizon": horizon,
         "origin": window.origin,
         "history_start": window.history_start,
@@ -95,23 +112,20 @@ def trace_relation(session: Session, buyer: str, supplier: str, origin: date | N
         "follow_up_end": window.follow_up_end,
         "complete": window.is_complete(plan.as_of),
         "scores": {name: scores[0][name] for name in FROZEN_SCORES} if scores else None,
-        "arithmetic": score_steps(session, slices, scores[0], window, plan.revision.method.reference_amount)
-        if scores
-        else [],
+        "arithmetic": steps,
         "slices": slices,
         "history": history,
-        "outcome": outcome
-        | {
-            "totals": session.records(
-                f"FROM {of_every_policy('outcomes')} WHERE {key[0]} ORDER BY policy DESC", *key[1:]
-            )
-        },
+        "outcome": outcome,
         "evaluations": evaluations if scores and outcome["invoices"] else [],
-        "provenance": _provenance(session, plan, assets),
+        "provenance": _provenance(session, plan, partitions),
     }
 
 
 def _windows_fed(plan: Plan, invoice: Record) -> list[Record]:
+    """Return the windows (periods such as a quarter) whose results include an invoice.
+
+    The invoice counts as "history" for a later window's scores, or as "outcome" for the window in which it was issued.
+    """
     issue = invoice["issue_date"]
     return [
         {"horizon": window.horizon, "origin": window.origin, "as": "history" if issue <= window.origin else "outcome"}
@@ -122,25 +136,29 @@ def _windows_fed(plan: Plan, invoice: Record) -> list[Record]:
 
 
 def trace_invoice(session: Session, uid: str) -> Record:
-    """An adjustment's uid leads to its invoice."""
+    """Return what is known about one invoice: its source row, what offset or reduced it, and its earlier versions.
+
+    If `uid` identifies a credit note or a payment, the invoice that it applies to is traced instead.
+    """
     plan = read_plan(session)
     [(uid,)] = session.rows("SELECT coalesce(min(invoice_uid), $1) FROM adjustments WHERE uid = $1", uid)
-    current = session.records(f"{SOURCED.format('invoices')} WHERE invoice.uid = ?", uid)
+    current = session.records(f"{WITH_SOURCE.format('invoices')} WHERE invoice.uid = ?", uid)
     earlier = session.records(
-        f"{SOURCED.format('superseded_invoices')} WHERE invoice.uid = ? ORDER BY superseded_at", uid
+        f"{WITH_SOURCE.format('superseded_invoices')} WHERE invoice.uid = ? ORDER BY superseded_at", uid
     )
-    rejected = session.records(f"{SOURCED.format('(SELECT * EXCLUDE (raw) FROM rejected_rows)')} WHERE uid = ?", uid)
+    rejected = session.records(
+        f"{WITH_SOURCE.format('(SELECT * EXCLUDE (raw) FROM rejected_rows)')} WHERE uid = ?", uid
+    )
     if not current and not earlier and not rejected:
         close = session.rows(
             """SELECT uid FROM invoices WHERE invoice_number = $1 OR contains(uid, $1)
                UNION SELECT uid FROM adjustments WHERE number = $1 ORDER BY uid LIMIT 5""",
             uid,
         )
-        raise InputError(
-            f"No invoice has the uid {uid!r}."
-            + (f" Close matches: {', '.join(repr(row[0]) for row in close)}." if close else "")
-        )
+        suggestion = f" Close matches: {', '.join(repr(row[0]) for row in close)}." if close else ""
+        raise InputError(f"No invoice has the uid {uid!r}.{suggestion}")
     fragments = session.records(f"{FRAGMENTS} WHERE uid = ? ORDER BY policy DESC, operation_id", uid)
+    # One set-off can span the whole network, so only its invoices that share a firm with this one are listed.
     others = session.records(
         f"""SELECT policy, operation_id, uid, debtor, creditor, consumed_cents
            FROM {CONTRIBUTIONS} AS fragment JOIN invoices USING (uid)

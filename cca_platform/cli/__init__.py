@@ -1,4 +1,4 @@
-"""The `cca` command. Nothing heavy is imported until the arguments have been read."""
+"""Implements the `cca` command. Slow imports wait until the arguments are parsed, so that `--help` is quick."""
 
 import os
 import sys
@@ -10,10 +10,15 @@ from cca_platform.core.home import Home
 from cca_platform.core.text import printable
 from cca_platform.runtime.progress import set_up_process
 
-FINE, FAILURE, FINDING, INTERRUPTED = 0, 1, 3, 130
+# Exit codes. argparse exits with 2 on a usage error.
+FINE = 0
+FAILURE = 1
+FINDING = 3  # the command worked, and found a drift alert, a stale invoice feed or an audit failure
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `cca` command with the arguments `argv`, by default those of the process, and return its exit code."""
     arguments = build_parser().parse_args(argv)
     set_up_process()
     if hasattr(sys.stdout, "reconfigure"):
@@ -24,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         code = HANDLERS[arguments.command](arguments, Home.find(arguments.home))
         sys.stdout.flush()
     except BrokenPipeError:
+        # The reader, such as `head`, has gone. Discard the rest, or Python's last flush would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except (CcaError, OSError) as error:
@@ -31,6 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("cca: " + "\n".join(map(printable, lines)), file=sys.stderr)
         return FAILURE
     except KeyboardInterrupt:
-        print("cca: interrupted. What was committed is whole; `cca run` goes on from there.", file=sys.stderr)
+        print("cca: interrupted. Finished steps are saved, and `cca run` continues from there.", file=sys.stderr)
         return INTERRUPTED
     return code

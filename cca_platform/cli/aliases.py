@@ -1,4 +1,4 @@
-"""`cca aliases`."""
+"""Implements `cca aliases`, which lists firm names that look alike, or drafts the file that merges them."""
 
 from argparse import Namespace
 
@@ -22,10 +22,9 @@ def aliases(arguments: Namespace, home: Home) -> int:
     if arguments.json:
         print(json_text(draft))
     elif arguments.to:
-        print(
-            printable(f"Wrote {counted(len(draft), 'new alias', 'new aliases')} to {arguments.to}, after any in use.")
-        )
-        print(printable(f"Delete the rows of firms that differ, save it as {home.aliases_file}, and use `cca run`."))
+        drafted = counted(len(draft), "new alias", "new aliases")
+        print(printable(f"Wrote {drafted} to {arguments.to}, below any that are already in use."))
+        print(printable(f"Delete rows that join different firms, save it as {home.aliases_file}, and use `cca run`."))
     elif draft:
         print(terminal_table(["Alias", "Its invoices", "Firm", "Its invoices"], [list(row.values()) for row in draft]))
     else:

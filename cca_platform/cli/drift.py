@@ -1,4 +1,4 @@
-"""`cca drift`."""
+"""Implements `cca drift`, which shows whether a month's statistics are within the range of earlier months."""
 
 import json
 import logging
@@ -18,14 +18,20 @@ from cca_platform.pipeline.plan import month_of, read_plan
 from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
+LEGEND = (
+    "Drift is a change from earlier months. Expected is their median, and a value beyond the limit raises an alert.\n"
+    "A signal about relief (debt offset) is measured in an earlier month, since offsets take time to happen."
+)
 
 
 def _print_drift(report: dict[str, Any]) -> None:
     print(f"Drift in {report['month']}: {report['status']}")
     if report["unjudged_months"]:
         print(f"Not judged yet: {', '.join(report['unjudged_months'])}")
-    if rows := [[*signal_cells(signal), signal["meaning"]] for signal in report["signals"]]:
+    rows = [[*signal_cells(signal), signal["meaning"]] for signal in report["signals"]]
+    if rows:
         print("\n" + terminal_table([*SIGNAL_HEADER, "Meaning"], rows))
+        print(LEGEND)
     if report["recommendation"]:
         print("\n" + report["recommendation"])
 
@@ -41,13 +47,13 @@ def drift(arguments: Namespace, home: Home) -> int:
     if month not in plan.months:
         if month != f"{plan.as_of:%Y-%m}":
             judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"
-            raise CcaError(f"{month} is not a monitored month. Those are: {judged}.")
+            raise CcaError(f"{month} is not a monitored month. The monitored months are: {judged}.")
         report = describe_month(month, [])
     elif month in plan.stale["drift"] or pending_changes(home, plan):
         raise CcaError(f"The drift of {month} is missing or out of date. `cca run` brings it up to date.")
     elif plan.as_of < month_end(month_of(month)):
         warnings.append(
-            f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day follow."
+            f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day will come later."
         )
     report |= {"unjudged_months": plan.unjudged_months, "feed_is_stale": stale_feed is not None}
     report["warnings"] = list(filter(None, warnings))

@@ -1,4 +1,4 @@
-"""`cca export`."""
+"""Implements `cca export`, which writes a stored table as a CSV, Parquet or xlsx file."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""Prints what was loaded."""
+"""Prints what a run loaded: its batches (files or sheets), the rows set aside, and how the files were read."""
 
 import json
 from datetime import datetime
@@ -8,8 +8,11 @@ from cca_platform.core.batches import COUNT_HEADER, batch_counts, batch_state, s
 from cca_platform.core.text import abridged, money, printable, terminal_table
 from cca_platform.store.session import Session
 
+SHOWN_GROUPS = 20
+
 
 def print_batches(batches: list[dict[str, Any]]) -> None:
+    """Print a table of loaded files (batches), with a count of what became of their rows."""
     rows = [
         (batch["batch_id"], source_name(batch) + batch_state(batch, batches), *batch_counts(batch)) for batch in batches
     ]
@@ -17,6 +20,7 @@ def print_batches(batches: list[dict[str, Any]]) -> None:
 
 
 def print_rejections(totals: list[dict[str, Any]]) -> None:
+    """Print how many input rows were set aside for each reason, with an example. Prints nothing if none was."""
     rows = [
         (
             row["reason"],
@@ -28,25 +32,30 @@ def print_rejections(totals: list[dict[str, Any]]) -> None:
         for row in totals
     ]
     if rows:
-        print(terminal_table(["Set aside", "Rows", "Amount", "In", "First"], rows) + "\n")
+        print(terminal_table(["Set aside", "Rows", "Amount", "Currency", "First example"], rows) + "\n")
 
 
 def print_look_alikes(groups: list[list[str]]) -> None:
-    if groups:
-        print("These firms look alike and were kept apart. `cca aliases --to FILE` drafts the file that merges them:")
-        for group in groups[:20]:
-            print("  " + printable(" ~ ".join(map(repr, group))))
-        print(f"  and {len(groups) - 20:,} more groups; `cca aliases` lists all\n" if len(groups) > 20 else "")
+    """Print the groups of firm names that may be spellings of one firm, if there are any."""
+    if not groups:
+        return
+    print("These firms look alike and were kept apart. `cca aliases --to FILE` drafts the file that merges them:")
+    for group in groups[:SHOWN_GROUPS]:
+        print("  " + printable(" ~ ".join(map(repr, group))))
+    if len(groups) > SHOWN_GROUPS:
+        print(f"  and {len(groups) - SHOWN_GROUPS:,} more groups; `cca aliases` lists all")
+    print()
 
 
 def _print_readings(batches: list[dict[str, Any]]) -> None:
+    """Print what a user should check about how each file was read, such as an unusual encoding."""
     lines = []
     for batch in batches:
-        how = json.loads(batch["reading"])
-        notes = how.get("notes", [])
-        if not how.get("encoding", "utf").startswith("utf"):
-            notes.append(f"it was read as {how['encoding']}")
-        if kinds := [text for text, kind, _ in how.get("types", []) if text and kind == "invoice"]:
+        reading = json.loads(batch["reading"])
+        notes = reading.get("notes", [])
+        if not reading.get("encoding", "utf").startswith("utf"):
+            notes.append(f"it was read as {reading['encoding']}")
+        if kinds := [text for text, kind, _ in reading.get("types", []) if text and kind == "invoice"]:
             notes.append(f"the types read as invoices are {abridged(kinds, 10)}")
         lines += [printable(f"Batch {batch['batch_id']}: {note}.") for note in notes]
     if lines:
@@ -54,6 +63,7 @@ def _print_readings(batches: list[dict[str, Any]]) -> None:
 
 
 def print_load_summary(session: Session, since: datetime, currency: str) -> None:
+    """Print what was loaded into the ledger or retracted from it after the time `since`, if the ledger changed."""
     if not session.rows("SELECT 1 FROM ledger_revisions WHERE created_at >= ?", since):
         return
     from cca_platform.answers.preview import rejection_totals
@@ -72,16 +82,14 @@ def print_load_summary(session: Session, since: datetime, currency: str) -> None
     )
     if statuses:
         listed = abridged([f"{status} ({count:,})" for status, count in statuses], 10)
-        print(
-            printable(f"Statuses counted as invoices: {listed}. set_aside_statuses in cca.toml leaves some out.") + "\n"
-        )
+        hint = "To leave some out, list them under set_aside_statuses in cca.toml."
+        print(printable(f"Statuses counted as invoices: {listed}. {hint}") + "\n")
     converted = session.rows(
         """SELECT original_currency, sum(original_cents), sum(amount_cents) FROM invoices
            WHERE original_currency NOTNULL GROUP BY 1 ORDER BY 3 DESC"""
     )
     if converted:
-        listed = "; ".join(f"{money(theirs)} {code} to {money(ours)} {currency}" for code, theirs, ours in converted)
+        listed = "; ".join(f"{money(before)} {code} to {money(after)} {currency}" for code, before, after in converted)
         print(printable(f"Converted: {listed}.") + "\n")
-    print_look_alikes(
-        look_alikes(session.frame("SELECT debtor FROM invoices UNION SELECT creditor FROM invoices")["debtor"])
-    )
+    firms = session.frame("SELECT debtor FROM invoices UNION SELECT creditor FROM invoices")["debtor"]
+    print_look_alikes(look_alikes(firms))

@@ -1,4 +1,4 @@
-"""`cca rank`."""
+"""Implements `cca rank`, which ranks a buyer's suppliers by how much more debt an order would offset."""
 
 import csv
 import json
@@ -19,38 +19,39 @@ from cca_platform.core.text import (
     terminal_table,
 )
 
-TOP = 10
+SHOWN_SUPPLIERS = 10
 
 
-def _say(lines: list[str]) -> None:
+def _print_paragraph(lines: list[str]) -> None:
     print("\n".join(map(printable, lines)) + "\n")
 
 
 def _heading(answer: dict[str, Any]) -> list[str]:
-    how = "one invoice" if answer["invoices"] == 1 else f"{answer['invoices']} monthly invoices"
+    invoices = "one invoice" if answer["invoices"] == 1 else f"{answer['invoices']} monthly invoices"
     buyer = firm_label(answer["buyer"], answer["buyer_name"])
     return [
         *([SYNTHETIC_LABEL] if answer["synthetic"] else []),
         f"{buyer} orders {answer['amount']:,.2f} {answer['currency']} in the {answer['horizon']}"
-        f" {answer['window_start']} to {answer['window_end']}, as {how} at {counted(answer['terms'], 'day')}"
-        f" (origin {answer['origin']}: nothing later is used).",
+        f" {answer['window_start']} to {answer['window_end']}, as {invoices} due in {counted(answer['terms'], 'day')}.",
+        f"Only trade up to the origin {answer['origin']}, the day before that period, is used.",
     ]
 
 
 def _place(answer: dict[str, Any], row: dict[str, Any]) -> str:
+    """Return a supplier's place in the ranking as text, which is "=1" if it ties for first."""
     is_tie = row["ties_with_first"] and sum(each["ties_with_first"] for each in answer["suppliers"]) > 1
     return "=1" if is_tie else str(row["rank"])
 
 
 def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
-    low, high = row["added_relief_low"], row["added_relief_high"]
+    """Return one supplier's cells in the ranking's table, by column heading."""
+    low = format_estimate(row["added_relief_low"])
+    high = format_estimate(row["added_relief_high"])
     cells = {
         "#": _place(answer, row),
         "Supplier": firm_label(row["supplier"], row["supplier_name"]) + (" (new)" if row["is_new"] else ""),
         "Added\nrelief": format_estimate(row["added_relief"]),
-        "80%\ninterval": f"{format_estimate(low)} to {format_estimate(high)}"
-        if format_estimate(low) != format_estimate(high)
-        else None,
+        "80%\ninterval": None if low == high else f"{low} to {high}",
     }
     cells |= {
         header: format_estimate(row[name])
@@ -67,6 +68,21 @@ def _columns(answer: dict[str, Any], row: dict[str, Any]) -> dict[str, object]:
     return cells | {"Share of\npurchases": percent(row["spend_share"], 0)}
 
 
+def _legend(answer: dict[str, Any]) -> list[str]:
+    """Return the lines that explain the columns of the ranking's table."""
+    lines = [
+        "Added relief is how much less all firms together would pay if debts were offset, so higher is better.",
+        "It is simulated on the recent past. It can exceed the order, because one order can cancel several debts.",
+    ]
+    if answer["ranked_by"] == "forecast":
+        lines.append(
+            "Forecast is the relief on the order itself, if debts are offset in chains (path) or loops (cycle)."
+        )
+    if answer["ranked_by"] == "log_cca":
+        lines.append("CPM, 0 to 100, scores how much of the pair's past trade was offset; log-CCA adds supplier size.")
+    return lines
+
+
 def _why(answer: dict[str, Any], row: dict[str, Any]) -> str:
     line = f"{_place(answer, row):>3}  {row['supplier_name'] or row['supplier']}: {row['why']}."
     if row["over_exposure_limit"]:
@@ -75,16 +91,19 @@ def _why(answer: dict[str, Any], row: dict[str, Any]) -> str:
 
 
 def _context(answer: dict[str, Any]) -> list[str]:
-    horizon, coverage, drift, scenario = (answer[name] for name in ("horizon", "coverage", "drift", "funding_scenario"))
+    """Return the lines on how far to trust a ranking: its accuracy, coverage, drift and funding assumptions."""
+    coverage = answer["coverage"]
+    drift = answer["drift"]
+    scenario = answer["funding_scenario"]
     lines = [f"{'' if place else 'Accuracy:':<11}{sentence}" for place, sentence in enumerate(answer["how_sure"])]
     if coverage:
         share = coverage["relief_share"]
-        earned = (
-            "; no relation earned any relief" if share is None else f" and earned {percent(share, 0)} of the relief"
+        earned = "; nothing was offset" if share is None else f", and earned {percent(share, 0)} of the relief"
+        lines.append(
+            f"Coverage:  in the last complete {answer['horizon']}, {percent(coverage['relation_share'], 0)} of"
+            f" buyer-supplier pairs had traded before{earned}."
         )
-        known = percent(coverage["relation_share"], 0)
-        lines.append(f"Coverage:  in the last closed {horizon}, known relations were {known} of all{earned}.")
-    status = f"{drift['status']} in {drift['month']}" if drift else "no judged month yet"
+    status = f"{drift['status']} in {drift['month']}, compared with earlier months" if drift else "no judged month yet"
     lines.append(f"Drift:     {status}.")
     if scenario:
         lines.append(
@@ -98,15 +117,23 @@ def _context(answer: dict[str, Any]) -> list[str]:
 def _print_answer(answer: dict[str, Any], most: int | None) -> None:
     shown = answer["suppliers"][:most]
     cells = [_columns(answer, row) for row in shown]
-    _say(_heading(answer))
-    _say(answer["conclusions"])
+    _print_paragraph(_heading(answer))
+    _print_paragraph(answer["conclusions"])
     print(terminal_table(list(cells[0]), [list(row.values()) for row in cells]))
-    if more := len(answer["suppliers"]) - len(shown):
+    more = len(answer["suppliers"]) - len(shown)
+    if more:
         print(f"... and {counted(more, 'more supplier')}; --all shows them.")
-    print(f"\nWhy, from trade since {answer['history_start']}:")
-    _say([_why(answer, row) for row in shown])
-    _say(_context(answer))
+    _print_paragraph(_legend(answer))
+    print(f"Why, from trade since {answer['history_start']}:")
+    _print_paragraph([_why(answer, row) for row in shown])
+    _print_paragraph(_context(answer))
     print("\n".join(map(printable, answer["notes"])))
+
+
+def _supplier_names(values: list[str]) -> list[str]:
+    """Split the values of `--suppliers` into names. Each is read as CSV, so a name with a comma can be quoted."""
+    rows = (row for value in values for row in csv.reader(value.splitlines(), skipinitialspace=True))
+    return [name for row in rows for name in row if name]
 
 
 def rank(arguments: Namespace, home: Home) -> int:
@@ -114,20 +141,21 @@ def rank(arguments: Namespace, home: Home) -> int:
 
     if arguments.funding_rate is None and (arguments.funded_share, arguments.funding_days) != (1, 30):
         arguments.usage_error("--funded-share and --funding-days need --funding-rate")
-    listed = arguments.suppliers and [
-        name
-        for text in arguments.suppliers
-        for row in csv.reader(text.splitlines(), skipinitialspace=True)
-        for name in row
-        if name
-    ]
     answer = ranking.rank(
-        arguments.buyer, arguments.amount, listed, horizon=arguments.horizon, origin=arguments.origin, home=home.root,
-        by=arguments.by, terms=arguments.terms,
-        funding_rate=arguments.funding_rate, funded_share=arguments.funded_share, funding_days=arguments.funding_days,
-    )  # fmt: skip
+        arguments.buyer,
+        arguments.amount,
+        _supplier_names(arguments.suppliers) if arguments.suppliers else None,
+        by=arguments.by,
+        terms=arguments.terms,
+        horizon=arguments.horizon,
+        origin=arguments.origin,
+        funding_rate=arguments.funding_rate,
+        funded_share=arguments.funded_share,
+        funding_days=arguments.funding_days,
+        home=home.root,
+    )
     if arguments.json:
         print(json.dumps(answer, indent=2))
     else:
-        _print_answer(answer, None if arguments.all else TOP)
+        _print_answer(answer, None if arguments.all else SHOWN_SUPPLIERS)
     return FINE

@@ -1,4 +1,4 @@
-"""`cca report` and `cca export`."""
+"""Implements `cca report`, which writes the results as one HTML page."""
 
 from argparse import Namespace
 
@@ -14,6 +14,9 @@ def report(arguments: Namespace, home: Home) -> int:
 
     if arguments.to and arguments.to.suffix.lower() not in (".html", ".htm"):
         arguments.usage_error("--to must end in .html")
-    store, most_work = Store(home), QUICK if arguments.buyer else THOROUGH
-    print(printable(write_report(store, plan_of(store), arguments.to or home.report_file, arguments.buyer, most_work)))
+    store = Store(home)
+    # Buyers named with --buyer are always simulated. The user is waiting for those, so little time goes to the rest.
+    work_budget = QUICK if arguments.buyer else THOROUGH
+    written = write_report(store, plan_of(store), arguments.to or home.report_file, arguments.buyer, work_budget)
+    print(printable(written))
     return FINE

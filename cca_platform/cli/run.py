@@ -1,4 +1,4 @@
-"""`cca run`, `demo`, `retract` and `reread`."""
+"""Implements `cca run`, `cca retract` and `cca reread`, which change the ledger and then update all results."""
 
 import logging
 import tempfile
@@ -24,6 +24,10 @@ log = logging.getLogger(__name__)
 def update_and_summarise(
     home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False
 ) -> int:
+    """Apply a change to the ledger, compute every result that is out of date, and print a summary.
+
+    `rebuild` also recomputes what is up to date. `decisions` also runs and prints the back-test of supplier choices.
+    """
     refresh = Refresh(home, command)
     if not refresh.run(change, rebuild, [DECISIONS] if decisions else []):
         print("Everything is up to date.\n")
@@ -37,7 +41,8 @@ def update_and_summarise(
 
 
 @contextmanager
-def _pulled(store: Store, sources: list[str]) -> Iterator[tuple[Path, ...]]:
+def _pulled_files(store: Store, sources: list[str]) -> Iterator[tuple[Path, ...]]:
+    """Fetch the named `[sources]` of cca.toml into temporary files, and yield those with new or changed rows."""
     if not sources:
         yield ()
         return
@@ -56,7 +61,10 @@ def run(arguments: Namespace, home: Home) -> int:
     if arguments.json and not arguments.dry_run:
         arguments.usage_error("--json needs --dry-run; `cca status --json` describes a home")
     store = Store(home)
-    with files_to_load(arguments.files, store, arguments.amend) as files, _pulled(store, arguments.source) as pulls:
+    with (
+        files_to_load(arguments.files, store, arguments.amend) as files,
+        _pulled_files(store, arguments.source) as pulls,
+    ):
         change = LedgerChange(files + pulls, arguments.amend)
         if arguments.dry_run:
             from cca_platform.cli.dry_run import print_dry_run
@@ -68,6 +76,7 @@ def run(arguments: Namespace, home: Home) -> int:
 
 
 def reread(arguments: Namespace, home: Home) -> int:
+    """Read archived source files again, by default those that this version of cca would read differently."""
     from cca_platform.cli.dry_run import print_dry_run
     from cca_platform.pipeline.load.archive import read_differently
 
@@ -79,7 +88,7 @@ def reread(arguments: Namespace, home: Home) -> int:
     numbers = tuple(arguments.batches or read_differently(store, batches))
     change = LedgerChange(reread=numbers, new_settings=arguments.new_settings)
     if not numbers:
-        print("Today's reader reads every batch as it was read.")
+        print("This version of cca reads every batch as it was read before, so there is nothing to reread.")
     elif arguments.dry_run:
         print_dry_run(home, change, as_json=False)
     else:

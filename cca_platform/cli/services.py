@@ -1,4 +1,4 @@
-"""`cca ui`, `cca worker` and `cca move-to-cluster`."""
+"""Implements `cca ui` and `cca worker`, which run until stopped, and `cca move-to-cluster`."""
 
 from argparse import Namespace
 
@@ -19,7 +19,8 @@ def ui(arguments: Namespace, home: Home) -> int:
 
 
 def worker(_: Namespace, home: Home) -> int:
-    if (settings := Store(home).cluster) is None:
+    settings = Store(home).cluster
+    if settings is None:
         raise CcaError(f"A worker needs [cluster] in {home.settings_file}; docs/cluster.md shows how.")
     require_cluster_extra("dagster_celery")
     from cca_platform.cluster.worker import serve
@@ -31,7 +32,7 @@ def worker(_: Namespace, home: Home) -> int:
     return FINE
 
 
-def move(_: Namespace, home: Home) -> int:
+def move_to_cluster(_: Namespace, home: Home) -> int:
     from cca_platform.runtime.backfill_events import backfill_events
     from cca_platform.runtime.instance import open_instance
 
@@ -43,5 +44,5 @@ def move(_: Namespace, home: Home) -> int:
         with open_instance(home) as instance:
             backfill_events(instance, store)
     print(printable(f"Moved to {store.name}. The old file is kept as {home.store_file}.moved."))
-    print("Start `cca worker` on each machine; `cca audit` proves the copy.")
+    print("Start `cca worker` on each machine; `cca audit` checks the copy.")
     return FINE

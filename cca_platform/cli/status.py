@@ -1,4 +1,4 @@
-"""`cca status` and `cca drift`. Both only read."""
+"""Implements `cca status`, which shows what has been loaded and which results are out of date. It writes nothing."""
 
 import json
 from argparse import Namespace
@@ -25,15 +25,22 @@ BATCH_FIELDS = (
 )  # fmt: skip
 
 
-def _horizons(plan: Plan) -> dict[str, dict[str, list[str]]]:
+def _windows_by_state(plan: Plan) -> dict[str, dict[str, list[str]]]:
+    """Group the scored periods of each length by state, each named by the day before it starts (its origin).
+
+    "censored" means incomplete: the months in which the period's invoices are followed up have not ended.
+    """
     found = {}
     for horizon in HORIZONS:
         stale = {key for name, keys in plan.stale.items() if NODES[name].partitions == horizon for key in keys}
         groups: dict[str, list[str]] = {"complete": [], "censored": [], "out_of_date": []}
         for key, window in plan.windows[horizon].items():
-            groups[
-                "out_of_date" if key in stale else "complete" if window.is_complete(plan.as_of) else "censored"
-            ].append(key)
+            if key in stale:
+                groups["out_of_date"].append(key)
+            elif window.is_complete(plan.as_of):
+                groups["complete"].append(key)
+            else:
+                groups["censored"].append(key)
         found[horizon] = groups
     return found
 
@@ -43,13 +50,19 @@ def _print_status(state: dict[str, Any]) -> None:
         print(SYNTHETIC_LABEL)
     dates = ", ".join(f"{name} {state[name]}" for name in ("as_of", "first_origin", "revision"))
     print(printable(f"{state['home']}: {dates}"))
-    print(f"The ledger covers {state['covered_from']} to {state['as_of']}.\n" if state["covered_from"] else "")
+    if state["covered_from"]:
+        print(f"The ledger covers {state['covered_from']} to {state['as_of']}. Scoring starts at first_origin.")
+    print()
     print_batches(state["batches"])
     rows = [
         (horizon, *map(len, groups.values()), abridged(groups["out_of_date"], 3) or None)
         for horizon, groups in state["horizons"].items()
     ]
-    print(terminal_table(["Horizon", "Complete", "Censored", "Out of date", "Which"], rows) + "\n")
+    print(terminal_table(["Horizon", "Complete", "Incomplete", "Out of date", "Which"], rows))
+    print(
+        "The table counts the scored periods of each length. A period is incomplete until its follow-up ends:\n"
+        "the months after it in which offsets of its invoices still count.\n"
+    )
     lines = [f"Not yet applied: {change}." for change in state["pending_changes"]]
     if state["out_of_date_assets"]:
         lines.append(f"Out of date: {abridged(state['out_of_date_assets'])}.")
@@ -61,6 +74,7 @@ def _print_status(state: dict[str, Any]) -> None:
 
 
 def _read_differently(store: Store, batches: list[dict[str, Any]]) -> dict[int, str]:
+    """Return the loaded files that this version of cca would read differently: how they differ, by batch number."""
     if all(batch["reader_version"] == READER_VERSION or batch["retracted_at"] for batch in batches):
         return {}
     from cca_platform.pipeline.load.archive import read_differently
@@ -71,12 +85,15 @@ def _read_differently(store: Store, batches: list[dict[str, Any]]) -> dict[int, 
 def status(arguments: Namespace, home: Home) -> int:
     store = Store(home)
     with store.read() as session:
-        plan, batches = read_plan(session), session.records("FROM batches ORDER BY batch_id")
-        latest = results.latest_drift(session)
-        chains = None if plan.is_empty else cautions.missing_chains(session, plan)
-    pending, stale = pending_changes(home, plan), [name for name, keys in plan.stale.items() if keys]
+        plan = read_plan(session)
+        batches = session.records("FROM batches ORDER BY batch_id")
+        latest_drift = results.latest_drift(session)
+        chain_warning = None if plan.is_empty else cautions.missing_chains(session, plan)
+    pending = pending_changes(home, plan)
+    stale = [name for name, keys in plan.stale.items() if keys]
     refused = sorted(name for name, _ in refusals(home))
-    differing, stale_feed = _read_differently(store, batches), cautions.stale_feed(home, plan)
+    differing = _read_differently(store, batches)
+    stale_feed = cautions.stale_feed(home, plan)
     warnings = [
         stale_feed,
         cautions.unjudged_month(plan),
@@ -84,10 +101,10 @@ def status(arguments: Namespace, home: Home) -> int:
         cautions.late_outliers(plan),
         cautions.waiting_adjustments(plan),
         cautions.future_as_of(plan),
-        chains,
+        chain_warning,
         cautions.old_decision_test(plan),
         f"Refused, in {home.refused}: {abridged(refused)}." if refused else None,
-        *(f"Batch {number} was loaded by an earlier reader. Today {how}." for number, how in differing.items()),
+        *(f"Batch {number} was read by an earlier version of cca. Today {how}." for number, how in differing.items()),
         "`cca reread --dry-run` shows the new reading, and `cca reread` adopts it." if differing else None,
     ]
     state = {
@@ -106,8 +123,8 @@ def status(arguments: Namespace, home: Home) -> int:
             for batch in batches
         ],
         "read_differently": list(differing),
-        "horizons": _horizons(plan),
-        "drift": latest,
+        "horizons": _windows_by_state(plan),
+        "drift": latest_drift,
         "unjudged_months": plan.unjudged_months,
         "feed_is_stale": stale_feed is not None,
         "warnings": list(filter(None, warnings)),

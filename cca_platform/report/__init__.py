@@ -1,1 +1,1 @@
-"""The report: a home's stored results as one HTML page."""
+"""Renders stored results for people to read: the one-page HTML report, and each firm's statement."""

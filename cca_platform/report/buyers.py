@@ -1,4 +1,4 @@
-"""Each buyer's ranked suppliers, and how the first places fall across supplier sizes."""
+"""Prepares the report's supplier ranking for each buyer, and a table of whether it favours large suppliers."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from cca_platform.core.firms import number_relations
 from cca_platform.core.text import firm_label, format_estimate, percent
 from cca_platform.decisions.estimates import OrderSimulator
 from cca_platform.decisions.orders import Pair
-from cca_platform.decisions.routes import routes
+from cca_platform.decisions.routes import Route, routes
 
 MAX_BUYERS = 4000
 
@@ -23,47 +23,55 @@ def _buyers_to_simulate(
     simulator: OrderSimulator,
     pairs: Mapping[str, list[Pair]],
     asked: Sequence[str],
-    most_work: int,
+    work_budget: int,
 ) -> list[str]:
-    """Those asked for, or else the best buyer, whatever it costs; then as many as fit.
+    """Choose the buyers whose orders the report simulates, since simulating all of them can take too long.
 
-    The best have a choice, and the most purchases for each replay that they need.
+    The buyers in `asked` are always chosen; if there are none, the first by priority is. More are then added in order
+    of priority while they fit in `work_budget`. Priority goes to buyers with at least two suppliers, and among them to
+    those with the most purchases for each simulation that they need.
     """
     purchases = dict(snapshot.history.group_by("debtor").agg(pl.col("issued_cents").sum()).rows())
-    replays = {buyer: 1 + len(simulator.to_try(own)) for buyer, own in pairs.items()}  # one more finds the routes
-    in_turn = sorted(pairs, key=lambda buyer: (len(pairs[buyer]) < 2, -purchases[buyer] / replays[buyer]))
-    chosen, work = dict.fromkeys(asked or in_turn[:1]), 0
-    for buyer in in_turn[:MAX_BUYERS]:
-        work += replays[buyer] * simulator.work_of_a_pair
-        if work > most_work:
+    # The extra simulation finds the loops and chains that the report draws for the first supplier.
+    simulations = {buyer: 1 + len(simulator.to_try(own)) for buyer, own in pairs.items()}
+    by_priority = sorted(pairs, key=lambda buyer: (len(pairs[buyer]) < 2, -purchases[buyer] / simulations[buyer]))
+    chosen = dict.fromkeys(asked or by_priority[:1])
+    work = 0
+    for buyer in by_priority[:MAX_BUYERS]:
+        work += simulations[buyer] * simulator.work_of_a_pair
+        if work > work_budget:
             break
         chosen[buyer] = None
     return list(chosen)
 
 
+def _supplier_cells(row: dict[str, Any]) -> list[Any]:
+    """Return a ranked supplier as a list, which keeps the page small. `readSupplier` in report.js names the items."""
+    cells: list[Any] = [firm_label(row["supplier"], row["supplier_name"]), row["why"]]
+    cells += [None if row[name] is None else round(row[name], 1) for name in ("cpm", "log_cca")]
+    if row["added_relief"] is not None:
+        cells.append(row["ties_with_first"])
+        cells += [format_estimate(row[name]) for name in ESTIMATE_FIELDS]
+    return cells
+
+
+def _route_cells(snapshot: OriginSnapshot, route: Route) -> list[Any]:
+    """Return a loop or chain of firms that offset an order, as the list that `routeFigure` in report.js draws."""
+    labels = [firm and snapshot.label(firm) for firm in route.firms]
+    return [route.is_loop, labels, format_estimate(route.cents / 100)]
+
+
 def _entry(buyer: str, rows: list[dict[str, Any]], paid: tuple[int, int], currency: str) -> dict[str, Any]:
-    less, owed = paid
-    past = (
-        f"{format_estimate(less / 100)} {currency} less, {percent(less / owed, 0)} of what it owed"
-        if less
-        else "in full"
-    )
+    """Return the data that the report shows when a buyer is selected: its ranked suppliers and its past offsets."""
+    less_cents, owed_cents = paid
+    past = "in full"
+    if less_cents:
+        share = percent(less_cents / owed_cents, 0)
+        past = f"{format_estimate(less_cents / 100)} {currency} less, {share} of what it owed"
     return {
         "name": buyer,
         "past": f"Over the whole ledger, {buyer} would have paid {past}.",
-        "rows": [
-            [
-                firm_label(row["supplier"], row["supplier_name"]),
-                row["why"],
-                *(None if row[name] is None else round(row[name], 1) for name in ("cpm", "log_cca")),
-                *(
-                    [row["ties_with_first"], *(format_estimate(row[name]) for name in ESTIMATE_FIELDS)]
-                    if row["added_relief"] is not None
-                    else []
-                ),
-            ]
-            for row in rows
-        ],
+        "rows": [_supplier_cells(row) for row in rows],
     }
 
 
@@ -75,35 +83,36 @@ def _by_buyer(advice: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
 
 
 def buyer_facts(
-    snapshot: OriginSnapshot, asked: Sequence[str], most_work: int, paid: Mapping[str, tuple[int, int]], currency: str
+    snapshot: OriginSnapshot, asked: Sequence[str], work_budget: int, paid: Mapping[str, tuple[int, int]], currency: str
 ) -> dict[str, Any]:
-    """Replayed buyers get what `cca rank` gives. The rest keep the paper's order, up to a limit."""
+    """Return the report's template variables for ranking each buyer's suppliers.
+
+    The buyers in `asked`, and as many others as `work_budget` allows, are simulated and ranked as by `cca rank`. The
+    rest are ranked by the score log-CCA, if they are among the MAX_BUYERS with the most suppliers. `paid` gives, for
+    each buyer, the cents that it would have paid less over the whole ledger, and the cents that it owed.
+    """
     scores = snapshot.scores.sort(number_relations(snapshot.scores).relation_of_row)
     pairs: dict[str, list[Pair]] = {}
     for pair in scores.select("debtor", "creditor").rows():
         pairs.setdefault(pair[0], []).append(pair)
     simulator = snapshot.simulator([pair for own in pairs.values() for pair in own])
-    simulated = _buyers_to_simulate(snapshot, simulator, pairs, asked, most_work)
+    simulated = _buyers_to_simulate(snapshot, simulator, pairs, asked, work_budget)
     estimates = simulator.estimates([pair for buyer in simulated for pair in pairs[buyer]])
     advice = advise(snapshot, scores.filter(pl.col("debtor").is_in(simulated)), estimates, "added_relief")
-    widest = sorted(pairs, key=lambda buyer: -len(pairs[buyer]))[:MAX_BUYERS]
-    others = scores.filter(pl.col("debtor").is_in(widest), ~pl.col("debtor").is_in(simulated))
-    ranked, entries = _by_buyer(advice + advise(snapshot, others, {}, "log_cca")), {}
-    for buyer in filter(ranked.__contains__, pairs):
-        entries[buyer] = _entry(snapshot.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
+    with_most_suppliers = sorted(pairs, key=lambda buyer: -len(pairs[buyer]))[:MAX_BUYERS]
+    others = scores.filter(pl.col("debtor").is_in(with_most_suppliers), ~pl.col("debtor").is_in(simulated))
+    ranked = _by_buyer(advice + advise(snapshot, others, {}, "log_cca"))
+    entries = {
+        buyer: _entry(snapshot.label(buyer), ranked[buyer], paid.get(buyer, (0, 0)), currency)
+        for buyer in pairs
+        if buyer in ranked
+    }
     for buyer in simulated:
         rows = ranked[buyer]
         found = routes(simulator, (buyer, rows[0]["supplier"])) if rows[0]["added_relief"] > 0 else []
         entries[buyer] |= {
             "conclusions": conclusions(snapshot, buyer, rows, simulator, currency, "added_relief")._asdict(),
-            "routes": [
-                [
-                    route.is_loop,
-                    [firm and snapshot.label(firm) for firm in route.firms],
-                    format_estimate(route.cents / 100),
-                ]
-                for route in found
-            ],
+            "routes": [_route_cells(snapshot, route) for route in found],
         }
     return {
         "picker": {"buyers": list(entries.values()), "first": list(entries).index(simulated[0])},
@@ -115,7 +124,11 @@ def buyer_facts(
 
 
 def _size_rows(advice: list[dict[str, Any]], history: pl.DataFrame) -> list[dict[str, Any]]:
-    """Among buyers with a choice, the share of first places that each quarter of suppliers by sales gets."""
+    """Split suppliers into four equal groups by sales, and return the share of first places that each group gets.
+
+    The shares are given for a random pick, for the score log-CCA and for the ranking in `advice`. Only buyers with at
+    least two suppliers count.
+    """
     sales = history.group_by(supplier="creditor").agg(sales_cents=pl.col("issued_cents").sum())
     choices = (
         pl.DataFrame(advice, schema={"buyer": pl.String, "supplier": pl.String, "log_cca": pl.Float64})

@@ -1,4 +1,4 @@
-"""The look that all figures share, as Plotly's JSON."""
+"""Provides the building blocks and the shared style of the report's charts, as JSON for Plotly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,11 +11,11 @@ Trace = dict[str, Any]
 
 @dataclass(frozen=True)
 class Figure:
-    """Without a value to draw, the page shows `missing` in its place."""
+    """Describes one chart of the report: its texts, its data series (traces), its axes and any other layout."""
 
     title: str
-    reading: str
-    missing: str
+    caption: str  # how to read the chart
+    missing: str  # shown in place of the chart if it has no data
     traces: list[Trace]
     x: dict[str, Any]
     y: dict[str, Any]
@@ -23,6 +23,7 @@ class Figure:
 
     @property
     def is_empty(self) -> bool:
+        """Return whether the chart has no point to draw. Guide lines do not count."""
         points = (
             point
             for trace in self.traces
@@ -33,6 +34,7 @@ class Figure:
 
     @property
     def spec(self) -> dict[str, Any]:
+        """Return the chart's data and layout as Plotly expects them."""
         return {"data": self.traces, "layout": {"xaxis": self.x, "yaxis": self.y, **self.layout}}
 
 
@@ -42,6 +44,7 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
 
 
 def categories(title: str, **options: Any) -> dict[str, Any]:
+    """Return an axis whose values are labels, not numbers or dates."""
     return axis(title, type="category", showgrid=False, **options)
 
 
@@ -50,8 +53,8 @@ def percent_axis(title: str, **options: Any) -> dict[str, Any]:
 
 
 def line(name: str, x: Sequence[Any], y: Sequence[Any], colour: str, complete: Sequence[bool] | None = None) -> Trace:
-    """Censored points are hollow."""
-    done = [True] * len(x) if complete is None else complete
+    """Return a line with markers. A point is drawn hollow, and labelled incomplete, where `complete` is false."""
+    is_complete = [True] * len(x) if complete is None else complete
     shape = {BLUE: "circle", ORANGE: "diamond", GREY: "square"}[colour]
     return {
         "type": "scatter",
@@ -59,18 +62,20 @@ def line(name: str, x: Sequence[Any], y: Sequence[Any], colour: str, complete: S
         "name": name,
         "x": list(x),
         "y": list(y),
-        "hovertext": ["" if each else "censored" for each in done],
+        "hovertext": ["" if each else "incomplete" for each in is_complete],
         "line": {"color": colour, "width": 2, "dash": "dash" if colour == GREY else "solid"},
         "marker": {
             "symbol": shape,
             "size": 8 if len(x) < 40 else 5,
-            "color": [colour if each else "white" for each in done],
+            "color": [colour if each else "white" for each in is_complete],
             "line": {"color": colour, "width": 1.5},
         },
     }
 
 
 def whiskers(centres: Sequence[Any], lows: Sequence[Any], highs: Sequence[Any], colour: str) -> dict[str, Any]:
+    """Return error bars that reach from `lows` to `highs` around the points at `centres`."""
+
     def gaps(ends: Sequence[Any]) -> list[float | None]:
         return [None if None in pair else abs(pair[0] - pair[1]) for pair in zip(centres, ends, strict=True)]
 
@@ -82,6 +87,6 @@ def bars(name: str, x: Sequence[Any], y: Sequence[Any], colour: str) -> Trace:
 
 
 def guide(x: Sequence[Any], y: Sequence[Any], **options: Any) -> Trace:
-    """A line to read the data against, which is no data itself."""
+    """Return a thin reference line, such as a limit, that has no legend entry and does not count as data."""
     quiet = {"type": "scatter", "mode": "lines", "meta": "guide", "showlegend": False, "hoverinfo": "skip"}
     return {**quiet, "x": list(x), "y": list(y), "line": {"color": GREY, "width": 1, "dash": "dot"}, **options}

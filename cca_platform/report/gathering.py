@@ -1,4 +1,4 @@
-"""Gathering what the report shows from the store, and writing the file."""
+"""Reads everything that the HTML report shows from the store, and writes the report's file."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,9 +28,10 @@ from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
 from cca_platform.store.tables.clearing import of_every_policy
 
-# What the buyers' replays may cost, in invoices cleared: a second or two, and ten times that. Work is counted, not
-# timed, so that every machine writes the same report.
-QUICK, THOROUGH = 4_000_000, 50_000_000
+# Budgets for simulating the buyers' orders, counted in invoices cleared. QUICK takes a second or two, and THOROUGH
+# about ten times that. The work is counted and not timed, so that every machine writes the same report.
+QUICK = 4_000_000
+THOROUGH = 50_000_000
 WHOLE_TABLES = (
     "score_quartiles",
     "forecast_quality",
@@ -63,35 +64,47 @@ def _tables(session: Session) -> dict[str, pl.DataFrame]:
 
 
 def _origin_snapshot(session: Session, plan: Plan) -> OriginSnapshot | None:
-    """None until the quarters that the ledger has are scored, and if nobody bought in the history."""
+    """Read the data for ranking suppliers for an order in the latest quarter, or return None if none can be ranked.
+
+    That is so if the ledger's quarters have not been computed yet, or if no firm bought anything in the months before.
+    """
     windows = plan.windows["quarter"]
     if windows and not any(("quarter/forecasts", key) in plan.stored for key in windows):
         return None
-    snapshot = read_origin_snapshot(
-        session, plan, "quarter", None, Order.of(plan.revision.method.reference_amount, "quarter")
-    )
+    order = Order.of(plan.revision.method.reference_amount, "quarter")
+    snapshot = read_origin_snapshot(session, plan, "quarter", None, order)
     return snapshot if snapshot.scores.height else None
 
 
-def _buyer(session: Session, plan: Plan, snapshot: OriginSnapshot | None, name: str) -> str:
+def _find_buyer(session: Session, plan: Plan, snapshot: OriginSnapshot | None, name: str) -> str:
+    """Return the identifier of the buyer called `name`. Raises InputError if it has no suppliers to rank."""
     buyer = find_firm(session, plan, name)
     if not snapshot or buyer not in snapshot.scores["debtor"]:
         raise InputError(f"{buyer!r} has no supplier in the latest history. `cca rank --suppliers` ranks new ones.")
     return buyer
 
 
-def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] = (), most_work: int = QUICK) -> Path:
+def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] = (), work_budget: int = QUICK) -> Path:
+    """Write the HTML report to `target`, and return that path. Raises CcaError if nothing has been cleared yet.
+
+    Orders are simulated for all of `buyers`, and for as many other buyers as `work_budget` allows. The page opens on
+    the first of `buyers`.
+    """
     from cca_platform.report.buyers import buyer_facts
     from cca_platform.report.page import render
 
-    as_of, method = plan.as_of, plan.revision.method
+    as_of = plan.as_of
+    method = plan.revision.method
     with store.read() as session:
-        if not (totals := results.policy_totals(session)):
+        totals = results.policy_totals(session)
+        if not totals:
             raise CcaError("The ledger has not been cleared yet. `cca run` does that.")
-        latest, tables = results.latest_drift(session), _tables(session)
+        latest_drift = results.latest_drift(session)
+        tables = _tables(session)
         firms = session.frame("SELECT debtor AS firm FROM invoices UNION SELECT creditor FROM invoices")["firm"]
-        snapshot, paid = _origin_snapshot(session, plan), results.pays_less_by_firm(session, as_of)
-        asked = [_buyer(session, plan, snapshot, name) for name in buyers]
+        snapshot = _origin_snapshot(session, plan)
+        paid = results.pays_less_by_firm(session, as_of)
+        asked = [_find_buyer(session, plan, snapshot, name) for name in buyers]
         facts: dict[str, Any] = {
             "snapshot": snapshot,
             "buyers": len(paid),
@@ -109,10 +122,10 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
                 cautions.waiting_adjustments(plan),
                 cautions.future_as_of(plan),
             ],
-            "drift": latest and month_report(session, latest["month"]),
+            "drift": latest_drift and month_report(session, latest_drift["month"]),
         }
     if snapshot:
-        facts |= buyer_facts(snapshot, asked, most_work, paid, method.currency)
+        facts |= buyer_facts(snapshot, asked, work_budget, paid, method.currency)
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")
     facts |= method.model_dump(include={"currency", "reference_amount", "history_months", "follow_up_months"}) | {
         "totals": totals,

@@ -1,4 +1,4 @@
-"""The forecast's back-test and the drift control charts."""
+"""Draws the report's charts of how accurate the forecast was, and of each statistic that is watched for drift."""
 
 import polars as pl
 
@@ -6,13 +6,14 @@ from cca_platform.core.terms import ALERT, WARN
 from cca_platform.drift.signals import SIGNALS, Signal
 from cca_platform.forecast.backtest import calibration_bins
 from cca_platform.report.charts import BLUE, GREY, ORANGE, Figure, axis, categories, guide, line, percent_axis
-from cca_platform.report.study_figures import HOLLOW, RHO, Tables, over_time
+from cca_platform.report.study_figures import HOLLOW_POINTS, SPEARMAN_TITLE, Tables, over_time
 
 MIN_BIN_RELATIONS = 10
-NO_FORECAST = "A forecast needs one closed quarter to learn from and a later one to be tested on."
+NO_FORECAST = "A forecast needs one complete quarter to learn from and a later one to be tested on."
 
 
-def _reliability(tables: Tables) -> Figure:
+def _calibration_figure(tables: Tables) -> Figure:
+    """Chart the forecast chance of an offset within 30 days against how often one really came."""
     traces = [guide([0, 1], [0, 1])]
     for name, persistent, colour in (("Known relations", True, BLUE), ("New relations", False, ORANGE)):
         own = tables["chances"].filter(persistent=persistent)
@@ -25,7 +26,7 @@ def _reliability(tables: Tables) -> Figure:
         trace = line(name, bins["predicted"].to_list(), bins["happened"].to_list(), colour)
         traces.append(trace | {"hovertext": [f"{count:,} relations" for count in bins["relations"]]})
     return Figure(
-        "Are the 30-day chances honest?",
+        "Are the 30-day chances accurate?",
         "On the dotted line, a stated chance came true exactly as often as it said. Complete quarters, in ten bins;"
         f" bins with under {MIN_BIN_RELATIONS} relations are left out.",
         NO_FORECAST,
@@ -39,20 +40,22 @@ def _reliability(tables: Tables) -> Figure:
 def forecast_figures(tables: Tables) -> list[Figure]:
     ranking = Figure(
         "The forecast beside its baseline",
-        "These all know the amount placed, which alone explains much, so they are not comparable with log-CCA."
-        f" The forecast earns its place only where it is above the dashed line. {HOLLOW}",
+        "All three are given the amount invoiced, which alone explains much, so they are not comparable with log-CCA."
+        f" The forecast is useful only where it is above the dashed line. {HOLLOW_POINTS}",
         NO_FORECAST,
         over_time(
             tables, "quarter", "spearman", {"forecast": BLUE, "hurdle_strict": ORANGE, "amount_x_past_rate": GREY}
         ),
         categories("Quarter"),
-        axis(RHO, hoverformat=".3f"),
+        axis(SPEARMAN_TITLE, hoverformat=".3f"),
     )
-    return [ranking, _reliability(tables)]
+    return [ranking, _calibration_figure(tables)]
 
 
 def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
-    months, traces = [f"{month}-01" for month in rows["month"]], []
+    """Chart one drift signal month by month, with its alert limits, and mark its warnings and alerts."""
+    months = [f"{month}-01" for month in rows["month"]]
+    traces = []
     for limit, dash in (("alert_low", "dot"), ("alert_high", "dot"), ("frozen_low", "dash"), ("frozen_high", "dash")):
         style = {"color": ORANGE if dash == "dot" else GREY, "width": 1, "dash": dash, "shape": "hvh"}
         traces.append(guide(months, rows[limit].to_list(), line=style))
@@ -65,13 +68,14 @@ def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
         "opacity": 1,
     }
     y = axis(signal.unit, tickformat=".0%" if signal.scale == "share" else "", hoverformat=".3~f")
-    # After years of growth the upper limit is far above the values, and would flatten them.
-    extent = rows.select(low=pl.col("value").min(), high=pl.max_horizontal("value", "alert_high").max()).row(0)
-    if signal.scale == "log" and extent[0] and extent[1] > 10 * extent[0]:
+    # After years of growth the upper limit is far above the values, and would flatten them on a linear axis.
+    low, high = rows.select(low=pl.col("value").min(), high=pl.max_horizontal("value", "alert_high").max()).row(0)
+    if signal.scale == "log" and low and high > 10 * low:
         y = axis(f"{signal.unit} (log)", type="log", dtick=1)
+    when = ", for the window whose follow-up ended in the month" if signal.needs_labels else ""
     return Figure(
         signal.name.replace("_", " ").capitalize(),
-        f"{signal.meaning}{', for the window that closed in the month' if signal.needs_labels else ''}.",
+        f"{signal.meaning}{when}.",
         "No month has enough history or relations to measure it yet.",
         [*traces, values],
         axis("", type="date", showgrid=False, tickformat="%b<br>%Y", nticks=5),

@@ -1,4 +1,4 @@
-"""A firm's statement as text, a printable page or a workbook. All three show the same sections."""
+"""Formats a firm's statement (its set-off notice) as text, a printable page or a workbook, or writes it as JSON."""
 
 import hashlib
 import re
@@ -10,35 +10,55 @@ from pathlib import Path
 from typing import Any
 
 from cca_platform.answers.export import SHEET_DIGITS
-from cca_platform.answers.statements import BY_PARTNER, PARTS, Statement
+from cca_platform.answers.statements import Statement
 from cca_platform.core.files import replacing
 from cca_platform.core.text import firm_label, json_text, money, printable, terminal_table
 from cca_platform.report.templates import environment
 
-INVOICE = {"Number": "number", "Partner": "partner", "Issued": "issue_date", "Due": "due_date", "Paid": "paid_date"}
-INVOICE |= dict(
-    zip(("Amount", "Earlier", "Adjusted", "Set off", "Redirected", "Remainder", "Overpaid"), PARTS, strict=True)
-)
-SUMS = ("Payables cleared", "Receivables cleared", "You owe", "You are owed", "To pay", "To receive", "Net, to you")
-PARTNER = {"Partner": "partner"} | dict(zip(SUMS, BY_PARTNER, strict=True))
-TERMS = {"In place of": "in_place_of", "Your invoices": "invoices", "Amount": "amount_cents"}
+# The columns of each section, as mappings from heading to field.
+INVOICE = {
+    "Number": "number",
+    "Partner": "partner",
+    "Issued": "issue_date",
+    "Due": "due_date",
+    "Paid": "paid_date",
+    "Amount": "amount_cents",
+    "Earlier": "earlier_cents",
+    "Adjusted": "adjusted_cents",
+    "Set off": "set_off_cents",
+    "Redirected": "redirected_cents",
+    "Remainder": "remainder_cents",
+    "Overpaid": "overpaid_cents",
+}
+PARTNER = {
+    "Partner": "partner",
+    "Payables cleared": "payable_cleared_cents",
+    "Receivables cleared": "receivable_cleared_cents",
+    "You owe": "payable_cents",
+    "You are owed": "receivable_cents",
+    "To pay": "to_pay_cents",
+    "To receive": "to_receive_cents",
+    "Net, to you": "net_cents",
+}
+INSTRUCTION = {"In place of": "in_place_of", "Your invoices": "invoices", "Amount": "amount_cents"}
 SECTIONS = {
     "Payables": ("payables", INVOICE),
     "Receivables": ("receivables", INVOICE),
     "Net by partner": ("partners", PARTNER),
-    "Instructions to pay": ("to_pay", {"Date": "date", "Pay": "partner", **TERMS}),
-    "Instructions to receive": ("to_receive", {"Date": "date", "From": "partner", **TERMS}),
+    "Instructions to pay": ("to_pay", {"Date": "date", "Pay": "partner", **INSTRUCTION}),
+    "Instructions to receive": ("to_receive", {"Date": "date", "From": "partner", **INSTRUCTION}),
 }
 LEGEND = (
-    "Earlier: set off, redirected or adjusted before this period. Adjusted: credited or paid. Redirected: replaced by a"
-    " payment to or from another firm. Overpaid: credited or paid although it is also set off or redirected here, and"
-    " so owed back; the net counts it. Cleared: set off or redirected."
+    "Set off: cancelled against other debts, with no payment. Earlier: set off, redirected or adjusted before this"
+    " period. Adjusted: credited or paid. Redirected: replaced by a payment to or from another firm. Overpaid: credited"
+    " or paid although it is also set off or redirected here, and so owed back; the net includes it. Cleared: set off"
+    " or redirected."
 )
 
 
 @dataclass(frozen=True)
 class Section:
-    """Money is in whole cents, and nothing else is a number. The last row is the total."""
+    """Holds one table of a statement. Every integer in it is an amount in cents, and its last row is the total."""
 
     title: str
     header: list[str]
@@ -52,6 +72,7 @@ def _cell(statement: Statement, row: dict[str, Any], field: str) -> Any:
 
 
 def _sections(statement: Statement) -> Iterator[Section]:
+    """Yield the tables of a statement. The columns "Paid" and "Overpaid" appear only where they have a value."""
     for title, (side, columns) in SECTIONS.items():
         records = statement[side]
         shown = {
@@ -65,9 +86,11 @@ def _sections(statement: Statement) -> Iterator[Section]:
 
 
 def _heading(statement: Statement) -> list[str]:
-    totals, currency = statement["totals"], statement["currency"]
+    """Return the opening lines of a statement: its title, its notes, and a sentence with the amount set off."""
+    totals = statement["totals"]
+    currency = statement["currency"]
     set_off = money(totals["payables"]["set_off_cents"])
-    outcome = f"{set_off} {currency} of your payables is set off against as much of your receivables."
+    outcome = f"{set_off} {currency} of your payables is set off against the same amount of your receivables."
     if totals["payables"]["redirected_cents"] or totals["receivables"]["redirected_cents"]:
         less = money(totals["pays_less_cents"])
         outcome += f" With the redirected payments, you would pay {less} {currency} less and receive that much less."
@@ -75,26 +98,29 @@ def _heading(statement: Statement) -> list[str]:
     return [title, *statement["notes"], outcome]
 
 
-def _footing(statement: Statement) -> str:
+def _footer(statement: Statement) -> str:
     return f"{LEGEND} Amounts are in {statement['currency']}, from revision {statement['revision']} of the ledger."
 
 
-def _shown(value: object) -> str:
-    return money(value) if isinstance(value, int) else "" if value is None else str(value)
+def _cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    return money(value) if isinstance(value, int) else str(value)
 
 
 def as_text(statement: Statement) -> str:
+    """Return a firm's statement as plain text that is safe to print in a terminal."""
     lines = list(map(printable, _heading(statement)))
     for section in _sections(statement):
-        cells = [list(map(_shown, row)) for row in section.rows]
+        cells = [list(map(_cell_text, row)) for row in section.rows]
         lines += ["", section.title, terminal_table(section.header, cells) if cells else "None."]
-    return "\n".join([*lines, "", _footing(statement)])
+    return "\n".join([*lines, "", _footer(statement)])
 
 
 def _write_html(statement: Statement, path: Path) -> None:
     template = environment().get_template("notice.html")
     page = template.render(
-        heading=_heading(statement), sections=_sections(statement), footing=_footing(statement), shown=_shown
+        heading=_heading(statement), sections=_sections(statement), footer=_footer(statement), shown=_cell_text
     )
     path.write_text(page, encoding="utf-8")
 
@@ -103,12 +129,12 @@ def _write_xlsx(statement: Statement, path: Path) -> None:
     import xlsxwriter
 
     with xlsxwriter.Workbook(path) as book:
-        bold, day, amount = map(
-            book.add_format, ({"bold": True}, {"num_format": "yyyy-mm-dd"}, {"num_format": "#,##0.00"})
-        )
+        bold = book.add_format({"bold": True})
+        day = book.add_format({"num_format": "yyyy-mm-dd"})
+        amount = book.add_format({"num_format": "#,##0.00"})
         cover = book.add_worksheet("Notice")
         cover.set_column(0, 0, 110, book.add_format({"text_wrap": True}))
-        for row, line in enumerate([*_heading(statement), _footing(statement)]):
+        for row, line in enumerate([*_heading(statement), _footer(statement)]):
             cover.write_string(row, 0, line)
         for section in _sections(statement):
             sheet = book.add_worksheet(section.title)
@@ -122,7 +148,7 @@ def _write_xlsx(statement: Statement, path: Path) -> None:
                     elif isinstance(value, date):
                         sheet.write_datetime(row, column, value, day)
                     elif value is not None:
-                        sheet.write_string(row, column, _shown(value))
+                        sheet.write_string(row, column, _cell_text(value))
 
 
 WRITERS: dict[str, Callable[[Statement, Path], object]] = {
@@ -134,12 +160,17 @@ WRITERS: dict[str, Callable[[Statement, Path], object]] = {
 
 
 def write_notice(statement: Statement, target: Path) -> None:
+    """Write a firm's statement to `target`, in the format of its suffix: .html, .xlsx, .json or .txt."""
     with replacing(target) as scratch:
         WRITERS[target.suffix.lower()[1:]](statement, scratch)
 
 
 def file_stem(statement: Statement) -> str:
-    """Safe on any file system. The digest keeps apart firms whose names differ only in case or punctuation."""
+    """Return a file name for a firm's statement, without a suffix, that is safe on any file system.
+
+    It includes a hash of the firm's name, so that names which differ only in case or punctuation get different files.
+    """
     firm = statement["firm"]
     words = re.sub(r"\W+", "-", firm).strip("-")[:50]
-    return f"{words or 'firm'}-{hashlib.sha256(firm.encode()).hexdigest()[:8]}_{statement['from']}_{statement['to']}"
+    digest = hashlib.sha256(firm.encode()).hexdigest()[:8]
+    return f"{words or 'firm'}-{digest}_{statement['from']}_{statement['to']}"

@@ -1,6 +1,6 @@
 "use strict";
 
-const shared = {
+const sharedLayout = {
   font: { family: "system-ui, Helvetica, Arial, sans-serif", size: 12, color: "#1B1F24" },
   margin: { l: 10, r: 14, t: 22, b: 10 },
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
@@ -10,20 +10,30 @@ const shared = {
 };
 for (const plot of document.querySelectorAll(".plot")) {
   const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
-  Plotly.newPlot(plot, data, { ...shared, ...layout }, { responsive: true, displayModeBar: false });
+  Plotly.newPlot(plot, data, { ...sharedLayout, ...layout }, { responsive: true, displayModeBar: false });
 }
 
 function element(tag, className, ...content) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...content);
-  return made;
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...content);
+  return node;
 }
 
 function fill(id, ...content) {
   document.getElementById(id).replaceChildren(...content);
 }
 
+// Gives names to the list that _supplier_cells in buyers.py writes. Only a simulated buyer has the items after logCca.
+function readSupplier([supplier, why, cpm, logCca, tiesWithFirst, added, low, high, ...gains]) {
+  return { supplier, why, cpm, logCca, tiesWithFirst, added, low, high, gains };
+}
+
+function countTiedForFirst(buyer) {
+  return buyer.rows.map(readSupplier).filter((row) => row.tiesWithFirst).length;
+}
+
+// Draws a loop or chain of firms that offsets the order. A null firm is one that the buyer does not trade with.
 function routeFigure(buyer, currency, [isLoop, firms, amount]) {
   const drawing = element("div", isLoop ? "route loop" : "route chain");
   for (const firm of firms) {
@@ -32,17 +42,22 @@ function routeFigure(buyer, currency, [isLoop, firms, amount]) {
     drawing.append(element("span", `firm ${kind}`, firm ?? (isLoop ? "other firms" : "another firm")));
   }
   drawing.append(element("span", "link", isLoop ? "owes back" : "pays directly"));
-  const effect = isLoop ? "Each debt in it falls by as much." : `${firms[1]} pays and receives that much less.`;
+  const effect = isLoop ? "Each debt in it falls by that amount." : `${firms[1]} pays and receives that much less.`;
   const caption = element("figcaption", "", `${amount} ${currency} of the order is cleared in this ${isLoop ? "loop" : "chain"}. ${effect}`);
   return element("figure", "", drawing, caption);
 }
 
 function showAnswer(buyer, currency) {
-  const [supplier, why, , , , added, low, high, ...gains] = buyer.rows[0];
-  const tied = buyer.rows.filter((row) => row[4]).length;
+  const { supplier, why, added, low, high, gains } = readSupplier(buyer.rows[0]);
+  const tied = countTiedForFirst(buyer);
   const { choice, own_part: ownPart } = buyer.conclusions;
-  fill("choice", !choice ? "None gains anything" : tied > 1 ? `${supplier}, in a tie` : supplier);
-  fill("why", !choice ? "" : tied > 1 || buyer.rows.length === 1 ? choice : `${why[0].toUpperCase()}${why.slice(1)}.`);
+  if (choice) {
+    fill("choice", tied > 1 ? `${supplier}, in a tie` : supplier);
+    fill("why", tied > 1 || buyer.rows.length === 1 ? choice : `${why[0].toUpperCase()}${why.slice(1)}.`);
+  } else {
+    fill("choice", "None gains anything");
+    fill("why", "");
+  }
   fill("added", `${added} ${currency}`);
   fill("how-sure", low === high ? "By all firms together." : `By all firms together; probably ${low} to ${high}.`);
   const payers = [buyer.name, supplier, "All other firms"];
@@ -56,18 +71,18 @@ function showTable(buyer, most) {
   // On a phone the header row is hidden, and each cell shows its own label.
   const headers = [...document.querySelectorAll("#ranking th")];
   const body = document.querySelector("#ranking tbody");
-  const isTie = buyer.rows.filter((row) => row[4]).length > 1;
+  const isTie = countTiedForFirst(buyer) > 1;
   headers.slice(2, 6).forEach((header) => (header.hidden = !buyer.conclusions));
   body.replaceChildren();
-  buyer.rows.slice(0, most).forEach(([supplier, why, cpm, logCca, ties, added, low, high, ...gains], place) => {
+  buyer.rows.slice(0, most).map(readSupplier).forEach(({ supplier, why, cpm, logCca, tiesWithFirst, added, low, high, gains }, place) => {
     const row = body.insertRow();
     const cell = (text, note) => {
-      const made = row.insertCell();
-      made.dataset.label = headers.filter((header) => !header.hidden)[made.cellIndex].textContent;
-      made.append(text, ...(note ? [element("small", "", note)] : []));
-      return made;
+      const node = row.insertCell();
+      node.dataset.label = headers.filter((header) => !header.hidden)[node.cellIndex].textContent;
+      node.append(text, ...(note ? [element("small", "", note)] : []));
+      return node;
     };
-    const number = isTie && ties ? "=1" : String(place + 1);
+    const number = isTie && tiesWithFirst ? "=1" : String(place + 1);
     cell(number).className = "text";
     Object.assign(cell(supplier, why), { className: "text name" }).dataset.label = number;
     if (buyer.conclusions) {

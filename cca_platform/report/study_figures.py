@@ -1,4 +1,4 @@
-"""The paper's figures, on the user's data."""
+"""Draws the report's charts of how well the scores predicted offsets, how soon offsets came, and cycles of debt."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -24,15 +24,20 @@ from cca_platform.study.scores import FROZEN_SCORES, SCORES
 
 Tables = Mapping[str, pl.DataFrame]
 NAMES = {name: score.title for name, score in SCORES.items()}
-PAIR = {"log_cca": BLUE, "past_relief": GREY}
-HOLLOW = "Hollow points are censored: their follow-up has not ended."
-RHO = "Spearman correlation"
+SCORE_AND_BASELINE = {"log_cca": BLUE, "past_relief": GREY}
+HOLLOW_POINTS = "Hollow points are incomplete: their follow-up has not ended."
+SPEARMAN_TITLE = "Spearman correlation"
 NO_QUARTER = "This needs a quarter whose follow-up has ended, with at least three persistent relations."
 
 
 def over_time(
     tables: Tables, horizon: str, metric: str, scores: Mapping[str, str], intervals: bool = False
 ) -> list[Trace]:
+    """Return a line for each score, showing one measure of its accuracy (`metric`) in each period of length `horizon`.
+
+    `scores` maps each score to its colour. Periods in which the first score has no value are left out. `intervals` adds
+    the Spearman correlation's error bars.
+    """
     rows = tables["evaluations"].filter(horizon=horizon).sort("origin_date")
     measured = rows.filter(pl.col("score") == next(iter(scores)), pl.col(metric).is_not_null())
     start = pl.col("origin_date") + pl.duration(days=1)
@@ -47,19 +52,19 @@ def over_time(
     return traces
 
 
-def _quarters(tables: Tables) -> Figure:
+def _quarters_figure(tables: Tables) -> Figure:
     return Figure(
         "Quarter by quarter",
-        "Each point is how well scores frozen before a quarter ranked its relief: 1 is perfect, 0 is chance. Bars are"
-        f" 95% intervals from resampling buyers. {HOLLOW}",
+        "Each point is how well scores computed before a quarter ranked its relief: 1 is perfect, 0 is chance. Bars are"
+        f" 95% intervals from resampling buyers. {HOLLOW_POINTS}",
         "This needs a quarter with at least three persistent relations.",
-        over_time(tables, "quarter", "spearman", PAIR, intervals=True),
+        over_time(tables, "quarter", "spearman", SCORE_AND_BASELINE, intervals=True),
         categories("Quarter"),
-        axis(RHO, hoverformat=".3f"),
+        axis(SPEARMAN_TITLE, hoverformat=".3f"),
     )
 
 
-def _variants(tables: Tables) -> Figure:
+def _variants_figure(tables: Tables) -> Figure:
     rows = (
         tables["horizon_summary"]
         .filter(pl.col("score").is_in(FROZEN_SCORES), horizon="quarter")
@@ -76,27 +81,27 @@ def _variants(tables: Tables) -> Figure:
     return Figure(
         "The score's variants",
         "Further right is better. Points are medians over the complete quarters, and bars span their middle half."
-        " Squares are the naive baselines, which need no theory.",
+        " Squares are the naive baselines: past relief and past volume.",
         NO_QUARTER,
         traces,
-        axis(RHO, hoverformat=".3f"),
+        axis(SPEARMAN_TITLE, hoverformat=".3f"),
         categories("", categoryorder="array", categoryarray=[NAMES[score] for score in rows["score"]]),
         {"showlegend": False, "hovermode": "closest"},
     )
 
 
-def _capture(tables: Tables) -> Figure:
+def _capture_figure(tables: Tables) -> Figure:
     return Figure(
         "Choosing the top-scored supplier",
-        f"At 100%, every buyer's top-scored supplier turned out to be the one with the most relief. {HOLLOW}",
+        f"At 100%, every buyer's top-scored supplier turned out to be the one with the most relief. {HOLLOW_POINTS}",
         "This needs buyers with two or more persistent suppliers, and some relief.",
-        over_time(tables, "quarter", "best_capture", PAIR),
+        over_time(tables, "quarter", "best_capture", SCORE_AND_BASELINE),
         categories("Quarter"),
         percent_axis("Share of the best possible relief"),
     )
 
 
-def _horizons(tables: Tables) -> list[Figure]:
+def _horizon_figures(tables: Tables) -> list[Figure]:
     rows = (
         tables["horizon_summary"]
         .filter(score="log_cca")
@@ -106,10 +111,11 @@ def _horizons(tables: Tables) -> list[Figure]:
     labels = [
         f"{horizon}<br>({count})" for horizon, count in zip(rows["horizon"], rows["complete_windows"], strict=True)
     ]
-    missing, x = "This needs a window whose follow-up has ended.", categories("Horizon (complete windows)")
+    missing = "This needs a window whose follow-up has ended."
+    x = categories("Horizon (complete windows)")
     return [
         Figure(
-            "Longer horizons: the signal",
+            "Longer horizons: the accuracy",
             "Medians over the complete windows of each length. A median of one or two windows says little.",
             missing,
             [
@@ -117,7 +123,7 @@ def _horizons(tables: Tables) -> list[Figure]:
                 line(NAMES["past_relief"], labels, rows["median_baseline_spearman"], GREY),
             ],
             x,
-            axis(RHO, hoverformat=".3f"),
+            axis(SPEARMAN_TITLE, hoverformat=".3f"),
         ),
         Figure(
             "Longer horizons: the coverage",
@@ -134,30 +140,30 @@ def _horizons(tables: Tables) -> list[Figure]:
     ]
 
 
-def _series(tables: Tables, horizon: str) -> Figure:
+def _series_figure(tables: Tables, horizon: str) -> Figure:
     return Figure(
         f"{horizon.capitalize()} by {horizon}",
         f"The same test on each {'month' if horizon == 'month' else 'week studied'}. Short windows are noisy,"
-        f" so look for a lasting fall, not a single dip. {HOLLOW}",
+        f" so look for a lasting fall, not a single dip. {HOLLOW_POINTS}",
         f"This needs a {horizon} with at least three persistent relations.",
-        over_time(tables, horizon, "spearman", PAIR),
+        over_time(tables, horizon, "spearman", SCORE_AND_BASELINE),
         axis(f"First day of the {horizon}", type="date", showgrid=False),
-        axis(RHO, hoverformat=".3f"),
+        axis(SPEARMAN_TITLE, hoverformat=".3f"),
     )
 
 
 def prediction_figures(tables: Tables) -> list[Figure]:
     return [
-        _quarters(tables),
-        _variants(tables),
-        _capture(tables),
-        _series(tables, "month"),
-        _series(tables, "week"),
-        *_horizons(tables),
+        _quarters_figure(tables),
+        _variants_figure(tables),
+        _capture_figure(tables),
+        _series_figure(tables, "month"),
+        _series_figure(tables, "week"),
+        *_horizon_figures(tables),
     ]
 
 
-def _delays(tables: Tables) -> Figure:
+def _delays_figure(tables: Tables) -> Figure:
     traces = []
     for policy, colour, dash in zip(POLICIES, cycle((BLUE, ORANGE, GREY)), cycle(("solid", "dash", "dashdot"))):
         own = tables["delays"].filter(policy=policy).sort("delay_days")
@@ -176,9 +182,10 @@ def _delays(tables: Tables) -> Figure:
     )
 
 
-def _quartiles(tables: Tables) -> Figure:
-    labels, traces = ["1 (lowest)", "2", "3", "4 (highest)"], []
-    for score, colour in PAIR.items():
+def _quartiles_figure(tables: Tables) -> Figure:
+    labels = ["1 (lowest)", "2", "3", "4 (highest)"]
+    traces = []
+    for score, colour in SCORE_AND_BASELINE.items():
         own = tables["score_quartiles"].filter("complete", horizon="quarter", score=score)
         medians = own.group_by("quartile").agg(pl.col("positive_30d_share").median()).sort("quartile")
         traces.append(bars(NAMES[score], labels[: medians.height], medians["positive_30d_share"].to_list(), colour))
@@ -194,10 +201,11 @@ def _quartiles(tables: Tables) -> Figure:
 
 
 def timing_figures(tables: Tables) -> list[Figure]:
-    return [_delays(tables), _quartiles(tables)]
+    return [_delays_figure(tables), _quartiles_figure(tables)]
 
 
 def cycles_figure(tables: Tables, partial_years: set[int]) -> Figure:
+    """Chart the number of cycles of debt in each year. `partial_years` are marked as only partly observed."""
     rows = tables["network_context"].sort("issue_year").to_dicts()
     trace = bars(
         "Cycles",
@@ -207,9 +215,9 @@ def cycles_figure(tables: Tables, partial_years: set[int]) -> Figure:
     )
     counts = [f"{'≥ ' if row['cycles_stopped'] else ''}{row['cycles']:,}" for row in rows]
     trace |= {"text": counts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "x+text"}
-    is_wide = max((row["cycles"] for row in rows), default=0) > 100 * min(
-        (row["cycles"] + 1 for row in rows), default=1
-    )
+    most = max((row["cycles"] for row in rows), default=0)
+    fewest = min((row["cycles"] for row in rows), default=0)
+    needs_log_scale = most > 100 * (fewest + 1)
     return Figure(
         "Circles of debt in each year",
         "Short cycles among the relations that traded in the year. More cycles give both policies more to offset."
@@ -217,6 +225,6 @@ def cycles_figure(tables: Tables, partial_years: set[int]) -> Figure:
         "This needs at least one invoice.",
         [trace],
         categories("Issue year"),
-        axis("Cycles (log scale)", type="log", dtick=1) if is_wide else axis("Cycles", rangemode="tozero"),
+        axis("Cycles (log scale)", type="log", dtick=1) if needs_log_scale else axis("Cycles", rangemode="tozero"),
         {"showlegend": False},
     )

@@ -1,4 +1,4 @@
-"""The Jinja environment of the pages, which escapes all text."""
+"""Sets up Jinja for the HTML report and statements, with all text escaped and with filters that format numbers."""
 
 from functools import cache
 from typing import Any
@@ -10,6 +10,7 @@ from cca_platform.core.text import counted, format_number, money, percent, print
 
 
 def _rounded_money(cents: Any) -> str:
+    """Format cents as currency units, shortened from a million up, such as "1.2 million"."""
     units = float(cents) / 100
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if units >= size:
@@ -19,20 +20,23 @@ def _rounded_money(cents: Any) -> str:
 
 @cache
 def environment() -> jinja2.Environment:
-    made = jinja2.Environment(
+    jinja = jinja2.Environment(
         loader=jinja2.PackageLoader("cca_platform.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters |= {"money": money, "rounded_money": _rounded_money, "number": format_number, "percent": percent}
-    made.filters |= {
+    jinja.filters |= {
+        "money": money,
+        "rounded_money": _rounded_money,
+        "number": format_number,
+        "percent": percent,
         "counted": counted,
         "with_interval": with_interval,
         "printable": printable,
         "batch_state": batch_state,
         "source_name": source_name,
     }
-    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return made
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return jinja

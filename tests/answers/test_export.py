@@ -1,3 +1,5 @@
+"""Tests `cca export`: exact values, filters, and text that a spreadsheet must not run as a formula."""
+
 import csv
 from datetime import date
 
@@ -7,14 +9,14 @@ import pytest
 from ledgers import FORMULA, HOSTILE
 
 
-def test_parquet_is_exact_and_filters_apply(finished, tmp_path):
+def test_a_parquet_export_equals_the_filtered_table(finished, tmp_path):
     finished.cca("export", "outcomes", "--to", tmp_path / "o.parquet", "--horizon", "quarter", "--origin", "2024-03-31")
     expected = finished.table("outcomes").filter(horizon="quarter", origin_date=date(2024, 3, 31))
     assert expected.height
     assert pl.read_parquet(tmp_path / "o.parquet").equals(expected)
 
 
-def test_a_formula_stays_text_in_xlsx(finished, tmp_path):
+def test_a_firm_name_that_looks_like_a_formula_stays_text_in_xlsx(finished, tmp_path):
     finished.cca("export", "invoices", "--to", tmp_path / "i.xlsx")
     rows = list(openpyxl.load_workbook(tmp_path / "i.xlsx").active.iter_rows(min_row=2))
     assert {row[1].data_type for row in rows} == {"s"}
@@ -22,7 +24,7 @@ def test_a_formula_stays_text_in_xlsx(finished, tmp_path):
     assert [(row[1].value, row[3].value, row[4].value.date()) for row in rows] == expected
 
 
-def test_a_formula_stays_text_in_csv(finished, tmp_path):
+def test_a_firm_name_that_looks_like_a_formula_stays_text_in_csv(finished, tmp_path):
     for table in ("invoices", "operations"):
         finished.cca("export", table, "--to", tmp_path / f"{table}.csv")
     debtors = {row["debtor"] for row in csv.DictReader((tmp_path / "invoices.csv").read_text().splitlines())}
@@ -38,9 +40,12 @@ def test_a_formula_stays_text_in_csv(finished, tmp_path):
         (("scores; DROP TABLE scores", "--to", "s.csv"), "There is no table"),
         (("scores", "--to", "s.pdf"), "must end in .csv"),
         (("invoices", "--to", "s.csv", "--horizon", "year"), "has no horizon"),
-        (("scores", "--to", "s.csv", "--origin", "2024-04-01"), "2024-04-01 is no origin. The nearest are"),
-        (("scores", "--to", "s.csv", "--origin", "2024-04-30", "--horizon", "quarter"), "is no quarter origin"),
+        (
+            ("scores", "--to", "s.csv", "--origin", "2024-04-01"),
+            "2024-04-01 is not one of the ledger's origins. The nearest are",
+        ),
+        (("scores", "--to", "s.csv", "--origin", "2024-04-30", "--horizon", "quarter"), "the ledger's quarter origins"),
     ],
 )
-def test_mistakes_are_explained(finished, arguments, message):
+def test_bad_export_arguments_get_a_helpful_error(finished, arguments, message):
     assert message in finished.cca("export", *arguments, code=1).err

@@ -1,3 +1,5 @@
+"""Tests `cca rank` and `cca_platform.rank`: the order of the suppliers, their numbers and the sentences about them."""
+
 from datetime import date
 
 import numpy as np
@@ -9,11 +11,11 @@ from cca_platform import CcaError, rank
 from cca_platform.answers.ranking.conclusions import _own_part
 from cca_platform.core.terms import GAINS
 
-ASK = ("rank", "--buyer", "Firm A", "--amount", "50000")
+RANK_COMMAND = ("rank", "--buyer", "Firm A", "--amount", "50000")
 
 
-def test_the_known_suppliers_best_first(finished):
-    answer = finished.cca(*ASK, "--json").json
+def test_a_buyers_existing_suppliers_are_ranked_by_added_relief(finished):
+    answer = finished.cca(*RANK_COMMAND, "--json").json
     assert answer == rank("Firm A", 50_000, home=finished.root)
     assert (answer["origin"], answer["horizon"], answer["drift"]["month"]) == ("2024-12-31", "quarter", "2024-12")
     assert answer["backtest"]["baseline"] == "amount_x_past_rate"
@@ -31,37 +33,38 @@ def test_the_known_suppliers_best_first(finished):
 
 
 @pytest.mark.parametrize("by", ["buyer_pays_less", "log_cca"])
-def test_another_order(finished, by):
-    answer = finished.cca(*ASK, "--by", by, "--json").json
-    merit = [row[by] for row in answer["suppliers"]]
-    assert (answer["ranked_by"], merit) == (by, sorted(merit, reverse=True))
+def test_suppliers_can_be_ranked_by_another_criterion(finished, by):
+    answer = finished.cca(*RANK_COMMAND, "--by", by, "--json").json
+    values = [row[by] for row in answer["suppliers"]]
+    assert (answer["ranked_by"], values) == (by, sorted(values, reverse=True))
 
 
-def test_the_order_of_the_first_release(finished):
+def test_ranking_by_forecast_sums_both_policies_but_never_shows_that_sum(finished):
     answer = rank("Firm A", 50_000, by="forecast", home=finished.root)
-    merit = [row["expected_relief_path"] + row["expected_relief_cycle"] for row in answer["suppliers"]]
-    assert merit == sorted(merit, reverse=True)
-    assert not any(value in merit for row in answer["suppliers"] for value in row.values())
+    values = [row["expected_relief_path"] + row["expected_relief_cycle"] for row in answer["suppliers"]]
+    assert values == sorted(values, reverse=True)
+    assert not any(value in values for row in answer["suppliers"] for value in row.values())
 
 
-def test_the_text_has_its_context_and_cautions_once(finished):
-    shown = finished.cca(*ASK, "--suppliers", f'Firm B, "{HOSTILE}"', "--suppliers", "Firm C").out
+def test_the_text_output_gives_the_context_and_each_caution_once(finished):
+    shown = finished.cca(*RANK_COMMAND, "--suppliers", f'Firm B, "{HOSTILE}"', "--suppliers", "Firm C").out
     for expected in ("origin 2024-12-31", "Coverage:", "Accuracy:", "Drift:", HOSTILE, "Firm C"):
         assert expected in shown
     assert shown.count("not a cash date") == shown.count("already qualify") == 1
     assert "Spearman" not in shown
 
 
-def test_the_top_ten_unless_asked_for_all(finished):
-    ask = (*ASK[:-1], "50,000.50", "--terms", "45", "--suppliers", ",".join(FIRMS[1:22]))
-    short, whole = finished.cca(*ask).out, finished.cca(*ask, "--all").out
+def test_only_the_top_ten_suppliers_are_shown_unless_all_are_asked_for(finished):
+    command = (*RANK_COMMAND[:-1], "50,000.50", "--terms", "45", "--suppliers", ",".join(FIRMS[1:22]))
+    short = finished.cca(*command).out
+    whole = finished.cca(*command, "--all").out
     assert "50,000.50 EUR" in short
-    assert "3 monthly invoices at 45 days" in short
+    assert "3 monthly invoices due in 45 days" in short
     assert "11 more suppliers" in short
     assert (short.count("itself bought"), whole.count("itself bought")) == (10, 21)
 
 
-def test_who_gains_is_said_plainly_on_a_ledger_too_short_for_scores(home):
+def test_a_ledger_too_short_for_scores_still_shows_who_gains(home):
     home.load(monthly("Poor S 5\nPoor T 5\nPoor End 5\nS Y 500\nT Y 500\nX Rich 500\nRich S 5\nRich End 5", months=6))
 
     def ask(buyer, *suppliers):
@@ -97,7 +100,7 @@ def test_who_gains_is_said_plainly_on_a_ledger_too_short_for_scores(home):
         ([(0, 100, 0), (0, 0, 0)], "helps the network, but not B"),
     ],
 )
-def test_the_sentence_on_the_buyers_part_follows_the_table(gains, expected):
+def test_the_sentence_about_the_buyers_own_gain_matches_the_estimates(gains, expected):
     rows = [
         dict(
             zip(GAINS, each, strict=True),
@@ -107,58 +110,60 @@ def test_the_sentence_on_the_buyers_part_follows_the_table(gains, expected):
         )
         for place, each in enumerate(gains)
     ]
-    said = _own_part("B", rows, 5, has_receivables=True)
-    assert said is None if expected is None else expected in said
+    sentence = _own_part("B", rows, 5, has_receivables=True)
+    assert sentence is None if expected is None else expected in sentence
 
 
-def test_numbers_from_a_data_frame_are_taken(finished):
+def test_numpy_integers_are_accepted_as_arguments(finished):
     assert rank("Firm A", np.int64(500), terms=np.int64(45), home=finished.root) == rank(
         "Firm A", 500, terms=45, home=finished.root
     )
 
 
 def test_a_buyer_with_no_receivables_saves_nothing(home):
-    home.settings("bootstrap = 0\nfirst_origin = 2023-09-30").load(
-        trading(last=date(2024, 4, 2)).filter(pl.col("creditor") != "Firm A")
-    )
+    invoices = trading(last=date(2024, 4, 2)).filter(pl.col("creditor") != "Firm A")
+    home.settings("bootstrap = 0\nfirst_origin = 2023-09-30").run_until("quarter/forecasts", invoices)
     rows = rank("Firm A", 50_000, funding_rate=0.08, home=home.root)["suppliers"]
     assert rows[0]["expected_relief_path"] > 0 < rows[0]["added_relief"]
     assert {value for row in rows for name, value in row.items() if "saving" in name or name == GAINS[0]} == {0}
 
 
-def test_the_funding_scenario(finished):
+def test_the_funding_saving_is_the_interest_on_the_amount_offset(finished):
     options = ("--funding-rate", "8%", "--funded-share", "0.5", "--funding-days", "73")
-    best = finished.cca(*ASK, *options, "--json").json["suppliers"][0]
+    best = finished.cca(*RANK_COMMAND, *options, "--json").json["suppliers"][0]
     assert best["scenario_saving_cycle"] == pytest.approx(best["expected_relief_cycle"] * 0.08 * 0.5 / 5, abs=0.01)
     assert best["scenario_saving"] == pytest.approx(best["buyer_pays_less"] * 0.08 * 0.5 / 5, abs=0.01)
-    assert "not an observed saving" in finished.cca(*ASK, *options).out
+    assert "not an observed saving" in finished.cca(*RANK_COMMAND, *options).out
 
 
-def test_without_a_model_the_order_is_that_of_log_cca(finished):
+def test_without_a_forecast_model_suppliers_are_ranked_by_log_cca(finished):
     answer = rank("Firm A", 100, FIRMS[1:], horizon="year", by="forecast", home=finished.root)
     scores = [row["log_cca"] for row in answer["suppliers"]]
     known = sorted(filter(None, scores), reverse=True)
     assert scores[: len(known)] == known
     assert answer["suppliers"][-1]["is_new"]
     assert answer["suppliers"][0]["expected_relief_path"] is None
-    assert "order is that of log-CCA" in answer["notes"][0]
+    assert "ranked by log-CCA" in answer["notes"][0]
 
 
-def test_exposure_and_consent(study):
-    before = rank("Firm A", 50_000, home=study.root)["suppliers"]
-    largest, absent = max(before, key=lambda row: row["spend_share"]), before[0]["supplier"]
-    study.add_settings(f"max_supplier_share = {largest['spend_share'] - 0.001}\nnon_participants = [{absent!r}]")
-    assert "have changed since" in rank("Firm A", 50_000, home=study.root)["notes"][0]
-    study.cca("run")
-    answer = rank("Firm A", 50_000, home=study.root)
+def test_a_supplier_over_the_share_limit_is_flagged_and_a_non_participant_comes_last(small):
+    before = rank("Firm A", 50_000, home=small.root)["suppliers"]
+    largest = max(before, key=lambda row: row["spend_share"])
+    non_participant = before[0]["supplier"]
+    small.add_settings(
+        f"max_supplier_share = {largest['spend_share'] - 0.001}\nnon_participants = [{non_participant!r}]"
+    )
+    assert "have changed since" in rank("Firm A", 50_000, home=small.root)["notes"][0]
+    small.run_until("quarter/forecasts")
+    answer = rank("Firm A", 50_000, home=small.root)
     assert [row["supplier"] for row in answer["suppliers"] if row["over_exposure_limit"]] == [largest["supplier"]]
     assert [answer["suppliers"][-1][name] for name in ("supplier", "expected_relief_path", "p_within_90d")] == [
-        absent,
+        non_participant,
         0,
         0,
     ]
-    assert absent in answer["notes"][0]
-    assert study.sql("SELECT count(*) FROM operations WHERE list_contains(firms, ?)", absent) == [(0,)]
+    assert non_participant in answer["notes"][0]
+    assert small.sql("SELECT count(*) FROM operations WHERE list_contains(firms, ?)", non_participant) == [(0,)]
 
 
 @pytest.mark.parametrize(
@@ -177,11 +182,11 @@ def test_exposure_and_consent(study):
         (("--funding-days", "9"), 2, "need --funding-rate"),
     ],
 )
-def test_mistakes_are_explained(finished, arguments, code, message):
-    assert message in finished.cca(*ASK, *arguments, code=code).err
+def test_bad_rank_arguments_get_a_helpful_error(finished, arguments, code, message):
+    assert message in finished.cca(*RANK_COMMAND, *arguments, code=code).err
 
 
-def test_a_home_without_an_origin_has_no_scores_to_order_by(home):
+def test_a_ledger_without_scores_is_ranked_by_added_relief_instead(home):
     home.load(CIRCLE)
     answer = rank("B", 10, by="log_cca", origin="2025-01-24", home=home.root)
     assert (answer["ranked_by"], [row["supplier"] for row in answer["suppliers"]]) == ("added_relief", ["C"])
@@ -198,7 +203,7 @@ def test_an_amount_far_beyond_all_past_trade_is_flagged(finished):
     assert (any(flagged[0]), all(flagged[1])) == (False, True)
 
 
-def test_no_order_is_promised_more_than_the_two_firms_trade_could_offset(finished):
+def test_the_forecast_is_capped_at_what_the_two_firms_past_trade_could_offset(finished):
     history = finished.table("relation_history").filter(horizon="quarter", origin_date=date(2024, 12, 31))
     sales = history.filter(creditor="Firm A")["issued_cents"].sum() / 100
     rows = rank("Firm A", 10**12, FIRMS[1:], by="forecast", home=finished.root)["suppliers"]
@@ -211,7 +216,7 @@ def test_no_order_is_promised_more_than_the_two_firms_trade_could_offset(finishe
 
 
 @pytest.mark.parametrize("last", [date(2023, 2, 1), date(2024, 3, 31)])
-def test_one_firms_own_register_is_told_that_it_has_no_chains(home, last):
+def test_a_ledger_of_one_firms_payables_gets_a_warning_that_it_has_no_chains(home, last):
     payables = trading(last=last, per_day=1).with_columns(debtor=pl.lit("Us"))
     shown = home.settings("bootstrap = 0").load(payables).out
     ranked = home.cca("rank", "--buyer", "Us", "--amount", "5", code=None)

@@ -1,3 +1,5 @@
+"""Tests `cca statement`: that statements balance, show only a firm's own invoices, and are safe to open."""
+
 import json
 from collections import Counter
 
@@ -10,12 +12,14 @@ PERIOD = ("--from", "2024-03-10", "--to", "2024-05-20")
 IN_PERIOD = "operation_date BETWEEN '2024-03-10' AND '2024-05-20'"
 
 
-def test_each_statement_balances_and_together_they_are_the_log(finished):
-    statements, sums = finished.cca("statement", "--all", "--json", *PERIOD).json, Counter()
+def test_each_statement_balances_and_their_totals_match_the_joint_operations(finished):
+    statements = finished.cca("statement", "--all", "--json", *PERIOD).json
+    sums = Counter()
     assert [each["firm"] for each in statements] == sorted(FIRMS)
     for each in statements:
         totals = each["totals"]
-        payables, receivables = totals["payables"], totals["receivables"]
+        payables = totals["payables"]
+        receivables = totals["receivables"]
         assert payables["set_off_cents"] == receivables["set_off_cents"]
         assert (
             totals["pays_less_cents"]
@@ -35,14 +39,14 @@ def test_each_statement_balances_and_together_they_are_the_log(finished):
     assert finished.cca("statement", "--firm", "Firm C", "--json", *PERIOD).json in statements
 
 
-def test_it_names_no_invoice_of_other_firms(finished):
+def test_a_statement_names_no_invoice_between_other_firms(finished):
     shown = json.dumps(finished.cca("statement", "--firm", "Firm C", "--json", *PERIOD).json)
     others = finished.sql("SELECT uid FROM invoices WHERE 'Firm C' NOT IN (debtor, creditor)")
     assert '"in_place_of"' in shown
     assert [uid for (uid,) in others if uid in shown] == []
 
 
-def test_the_circle_from_the_payers_side(home):
+def test_the_text_statement_of_a_tiny_ledger_has_the_right_rows_and_follows_the_settings(home):
     home.cca(
         "run",
         home.file("a.csv", CIRCLE),
@@ -71,7 +75,7 @@ def test_the_circle_from_the_payers_side(home):
         (("--all", "--from", "2030-01-01"), "cleared only through 2024-12-31"),
     ],
 )
-def test_refusals(finished, arguments, cause):
+def test_bad_statement_arguments_get_a_helpful_error(finished, arguments, cause):
     assert cause in finished.cca("statement", *arguments, code=1).err
 
 
@@ -87,7 +91,7 @@ def test_each_firm_gets_a_workbook_in_which_text_stays_text(finished, tmp_path):
     assert sum(round(100 * list(book["Payables"].values)[-1][7]) for book in books) == set_off
 
 
-def test_the_printable_page(finished, tmp_path, page):
+def test_the_html_statement_loads_offline_and_shows_a_hostile_name_as_text(finished, tmp_path, page):
     finished.cca("statement", "--firm", HOSTILE, "--output", tmp_path / "notice.html", *PERIOD)
     page.goto((tmp_path / "notice.html").as_uri())
     assert HOSTILE in page.inner_text("h1")
@@ -95,7 +99,7 @@ def test_the_printable_page(finished, tmp_path, page):
     assert (page.errors_seen, len(page.requests_seen)) == ([], 1)
 
 
-def test_what_was_paid_although_it_is_also_cleared_is_owed_back(home):
+def test_an_amount_that_was_both_paid_and_cleared_is_owed_back(home):
     rows = "Customer,Supplier,Type,Number,Date,Due date,Paid date,Amount,Applies to\n" + table("""
         D,E,Invoice,D1,2025-03-01,2025-03-30,2025-03-10,500,
         E,F,Invoice,E1,2025-03-02,2025-03-30,,300,

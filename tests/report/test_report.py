@@ -1,3 +1,5 @@
+"""Tests the HTML report in a browser, and the formatting of untrusted text and of money."""
+
 from decimal import Decimal
 
 import polars as pl
@@ -10,8 +12,8 @@ from cca_platform.core.text import markdown_table, money, terminal_table
 from cca_platform.report import gathering
 
 
-def open_report(page, place, tmp_path):
-    target = place.cca("report", "--to", tmp_path / "report.html").out.strip()
+def open_report(page, home, tmp_path):
+    target = home.cca("report", "--to", tmp_path / "report.html").out.strip()
     page.goto(f"file://{target}")
     assert page.locator(".plot").count() == page.locator(".plot.js-plotly-plot").count()
 
@@ -45,11 +47,13 @@ def test_with_little_data_each_section_says_what_is_missing(page, home, tmp_path
     assert "estimates are rough" in page.inner_text("#answer")
     for section in ("choices", "prediction", "timing", "forecast", "drift"):
         assert page.locator(f"#{section} .missing").count()
-    assert "2025 (censored)" in page.inner_text("#audit")
+    assert "2025 (incomplete)" in page.inner_text("#audit")
     assert page.errors_seen == []
 
 
-def test_a_buyer_beyond_the_replays_budget_says_so_and_can_be_asked_for(page, finished, tmp_path, monkeypatch):
+def test_a_named_buyer_is_simulated_and_one_beyond_the_budget_is_ranked_by_its_scores(
+    page, finished, tmp_path, monkeypatch
+):
     monkeypatch.setattr(gathering, "QUICK", 0)
     page.goto("file://" + finished.cca("report", "--buyer", "Firm C", "--to", tmp_path / "report.html").out.strip())
     assert (page.inner_text("#split dt"), page.is_visible("#not-simulated")) == ("Firm C", False)
@@ -60,11 +64,11 @@ def test_a_buyer_beyond_the_replays_budget_says_so_and_can_be_asked_for(page, fi
     assert page.errors_seen == []
 
 
-def test_the_run_writes_the_report_too(finished):
+def test_a_run_writes_the_report_into_the_home(finished):
     assert "How much of this debt" in (finished.root / "reports/report.html").read_text()
 
 
-def test_markdown_and_terminals_get_text_as_text():
+def test_tables_escape_markdown_and_terminal_control_characters():
     rows = [["a|b `c` ![x](y)\n# z"], ["\x1b[2J\u202e"], ["_slanted_"]]
     assert markdown_table(["Firm"], rows).splitlines()[2:] == [
         "| `` a\\|b `c` ![x](y)\\n# z `` |",
