@@ -16,7 +16,7 @@ from cca_platform.pipeline.checks import ChecksFailedError
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import UNPARTITIONED
 from cca_platform.pipeline.runner import Runner, StepResult
-from cca_platform.report.gathering import write_home_report
+from cca_platform.report.writer import write_home_report
 from cca_platform.store.database import Store
 
 Event = dg.AssetCheckResult | dg.MaterializeResult[None] | dg.AssetMaterialization

@@ -5,8 +5,9 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
+from cca_platform.answers.alerts import post_alerts
 from cca_platform.answers.cautions import latest_invoice, stale_feed
-from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, post_alerts, signal_cells
+from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, signal_cells
 from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
 from cca_platform.assets.metadata import table
 from cca_platform.core.terms import ALERT

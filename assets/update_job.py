@@ -21,7 +21,7 @@ from cca_platform.pipeline.checks import ChecksFailedError
 from cca_platform.pipeline.graph import Node
 from cca_platform.pipeline.plan import plan_if_any
 from cca_platform.pipeline.runner import Runner
-from cca_platform.report.gathering import write_home_report
+from cca_platform.report.writer import write_home_report
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
 

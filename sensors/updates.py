@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from cca_platform.answers.monitoring import post_alerts
+from cca_platform.answers.alerts import post_alerts
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.assets.status_checks import where_to_start
 from cca_platform.assets.update_job import update_all

@@ -10,7 +10,7 @@ from cca_platform.store.database import Store
 
 
 def report(arguments: Namespace, home: Home) -> int:
-    from cca_platform.report.gathering import QUICK, THOROUGH, write_report
+    from cca_platform.report.writer import QUICK, THOROUGH, write_report
 
     if arguments.to and arguments.to.suffix.lower() not in (".html", ".htm"):
         arguments.usage_error("--to must end in .html")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from cca_platform.answers.monitoring import post_alerts
+from cca_platform.answers.alerts import post_alerts
 from cca_platform.core.errors import NoLedgerError
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home

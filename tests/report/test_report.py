@@ -9,7 +9,7 @@ from ledgers import CIRCLE, HOSTILE
 from cca_platform import rank
 from cca_platform.core.terms import GAINS
 from cca_platform.core.text import markdown_table, money, terminal_table
-from cca_platform.report import gathering
+from cca_platform.report import writer
 
 
 def open_report(page, home, tmp_path):
@@ -54,7 +54,7 @@ def test_with_little_data_each_section_says_what_is_missing(page, home, tmp_path
 def test_a_named_buyer_is_simulated_and_one_beyond_the_budget_is_ranked_by_its_scores(
     page, finished, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(gathering, "QUICK", 0)
+    monkeypatch.setattr(writer, "QUICK", 0)
     page.goto("file://" + finished.cca("report", "--buyer", "Firm C", "--to", tmp_path / "report.html").out.strip())
     assert (page.inner_text("#split dt"), page.is_visible("#not-simulated")) == ("Firm C", False)
     page.select_option("#buyer", label="Firm A")
