@@ -49,3 +49,4 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m cca_platform.store.dictionary > docs/tables.md
+	$(BIN)/python -m cca_platform.cli.reference > docs/commands.md
