@@ -20,7 +20,7 @@ from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare
 from cca_platform.audit.sources import check_ledger
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.errors import CcaError, StoreError
-from cca_platform.core.text import abridged
+from cca_platform.core.text import abridged, first_line
 from cca_platform.forecast.models import library
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
 from cca_platform.pipeline.method_versions import is_of_an_earlier_method
@@ -148,7 +148,7 @@ def _run_check(check: _Check) -> list[AuditResult]:
     except DATA_ERRORS as error:
         if isinstance(error, StoreError) and error.__cause__ is None:
             raise  # It did not come from DuckDB. A timeout on a lock, for example, says nothing about the data.
-        problem = f"{check.name} cannot be recomputed from the stored tables: {str(error).splitlines()[0]}"
+        problem = f"{check.name} cannot be recomputed from the stored tables: {first_line(error)}"
         results.append(Finding(check.tables[0], {}, problem))
         results += [NotChecked(f"The rest of {check.name}.", table) for table in check.tables]
     if any(isinstance(each, Finding) for each in results):

@@ -9,7 +9,7 @@ from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.load_summary import print_batches
 from cca_platform.cli.summary import drift_line
 from cca_platform.core.home import Home
-from cca_platform.core.terms import ROW_COUNT_COLUMNS, HORIZONS, READER_VERSION, SYNTHETIC_LABEL
+from cca_platform.core.terms import HORIZONS, READER_VERSION, ROW_COUNT_COLUMNS, SYNTHETIC_LABEL
 from cca_platform.core.text import abridged, printable, terminal_table
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load.changes import pending_changes

@@ -4,6 +4,7 @@ import sqlalchemy
 
 from cca_platform.core.errors import StoreError
 from cca_platform.core.settings import Cluster
+from cca_platform.core.text import first_line
 from cca_platform.store.lake import require_cluster_extra
 
 
@@ -22,4 +23,4 @@ def require_postgres(cluster: Cluster) -> None:
     try:
         sqlalchemy.create_engine(sqlalchemy_url(cluster), poolclass=sqlalchemy.NullPool).connect().close()
     except sqlalchemy.exc.OperationalError as error:
-        raise StoreError(f"Could not reach the cluster's PostgreSQL: {str(error.orig).splitlines()[0]}") from None
+        raise StoreError(f"Could not reach the cluster's PostgreSQL: {first_line(error.orig)}") from None

@@ -30,6 +30,11 @@ def printable(value: object) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
 
 
+def first_line(error: object) -> str:
+    """Return the first line of an error's message, or the name of its type if the message is empty."""
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
 def toml_value(value: object) -> str:
     """Return `value` as a TOML literal that is safe to print and can be pasted into cca.toml unchanged."""
     return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

@@ -47,23 +47,26 @@ class Signal:
 
 _labelled = partial(Signal, needs_labels=True)
 SIGNALS = (
-    Signal("score_shift", "Shift of log-CCA over its deciles of three months before", "PSI", "plain", 0.02, "high"),
-    Signal("volume", "Invoices a day", "Invoices", "log", 0.04, offset=0.02),
-    Signal("mass", "Face value a day", "Currency units", "log", 0.10),
+    Signal("score_shift", "How far the spread of scores has moved in three months", "PSI", "plain", 0.02, "high"),
+    Signal("volume", "Invoices per day", "Invoices", "log", 0.04, offset=0.02),
+    Signal("mass", "Amount invoiced per day", "Currency units", "log", 0.10),
     Signal("active_buyers", "Firms that were invoiced", "Firms", "log", 0.03),
-    Signal("concentration", "Face value on the largest tenth of relations", "Share", "share", 0.025),
+    Signal("concentration", "Share of the amount on the largest tenth of relations", "Share", "share", 0.025),
     Signal("payment_terms", "Mean time from issue to due date", "Days", "log", 0.04),
-    Signal("reciprocity", "Relations whose reverse traded in the last three months", "Share", "share", 0.015),
-    Signal("persistence", "Relations that also traded in the three months before", "Share", "share", 0.02, "low"),
-    _labelled("spearman", "Rank correlation of log-CCA and integrated relief", "Spearman", "plain", 0.025, "low"),
-    _labelled("positive_rate", "Persistent relations with relief", "Share", "share", 0.025),
-    _labelled("relief_coverage", "Relief on persistent relations", "Share", "share", 0.04, "low"),
-    _labelled("top_decile_capture", "Relief in the best-scored tenth", "Share", "share", 0.04),
-    _labelled("share_within_30d", "Integrated relief within 30 days of issue", "Share", "share", 0.04),
-    _labelled("calibration_error", "Error of the forecast's 30-day chances", "Mean gap", "plain", 0.015, "high"),
+    Signal("reciprocity", "Share of relations that lately traded the other way too", "Share", "share", 0.015),
+    Signal("persistence", "Share of relations that also traded in the last 3 months", "Share", "share", 0.02, "low"),
+    _labelled("spearman", "How well the score ranked later relief", "Spearman", "plain", 0.025, "low"),
+    _labelled("positive_rate", "Share of scored relations that got any relief", "Share", "share", 0.025),
+    _labelled("relief_coverage", "Share of all relief that fell on scored relations", "Share", "share", 0.04, "low"),
+    _labelled("top_decile_capture", "Share of relief that fell on the best-scored tenth", "Share", "share", 0.04),
+    _labelled("share_within_30d", "Share of relief that came within 30 days of issue", "Share", "share", 0.04),
+    _labelled(
+        "calibration_error", "Error in the forecast chance of relief within 30 days", "Mean gap", "plain", 0.015, "high"
+    ),
 )
 MEANINGS = {signal.name: signal.meaning for signal in SIGNALS}
 RECOMMENDATION = (
-    "Check that the feed is whole. If the change is real, recalibrate early: distrust the quarter's ranking, and rank"
-    " on the latest month's origin (--horizon month). To accept it, add the month to new_normals in cca.toml."
+    "Check that all of the month's invoices were loaded. If the change is real, the quarter's ranking may mislead, so"
+    " rank from the latest month (`cca rank --horizon month`). To accept the change, add the month to new_normals in"
+    " cca.toml."
 )

@@ -14,7 +14,7 @@ import polars as pl
 
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input, Rules
-from cca_platform.core.text import abridged, counted, toml_value
+from cca_platform.core.text import abridged, counted, first_line, toml_value
 from cca_platform.intake.amounts import FRACTION
 from cca_platform.intake.containers import members
 from cca_platform.intake.decoding import Decoded
@@ -213,7 +213,7 @@ class _Unpacked:
         except InputError as error:
             raise RefusalError(f"{place}: {error}") from None
         except (pl.exceptions.PanicException, pl.exceptions.PolarsError) as error:
-            raise RefusalError(f"{place}: it has values that cannot be read ({str(error).splitlines()[0]})") from error
+            raise RefusalError(f"{place}: it has values that cannot be read ({first_line(error)})") from error
 
 
 def _read_documents(documents: Documents, settings: Input, today: date) -> Reading:

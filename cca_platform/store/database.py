@@ -12,6 +12,7 @@ import duckdb
 from cca_platform.core.errors import NoLedgerError, StoreError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
+from cca_platform.core.text import first_line
 from cca_platform.store import migrations
 from cca_platform.store.connection import literal, thread_connection
 from cca_platform.store.embedded import EmbeddedStore
@@ -37,7 +38,7 @@ def _as_store_error(action: str, name: str) -> Iterator[None]:
     try:
         yield
     except (duckdb.OperationalError, duckdb.FatalException, duckdb.CatalogException) as error:
-        raise StoreError(f"Could not {action} {name}: {str(error).splitlines()[0]}") from error
+        raise StoreError(f"Could not {action} {name}: {first_line(error)}") from error
 
 
 class Store:

@@ -73,7 +73,7 @@ def test_a_changed_source_file_and_a_broken_chain_are_found(small):
     small.sql("DELETE FROM publications WHERE publication = 5; UPDATE batches SET file_name = 'other.csv'", write=True)
     shown = small.cca("audit", code=3).out
     for expected in (
-        "no longer has its SHA-256",
+        "its SHA-256 is not the recorded one",
         "[publication=6]: the chain",
         "never published",
         "[batch=1]: it is not",

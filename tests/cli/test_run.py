@@ -132,8 +132,8 @@ def test_the_demos_next_month_is_calm_and_the_bad_one_alerts(home):
 @pytest.mark.parametrize("name", ["what?", "my%20home"])
 def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(tmp_path, name):
     place = ScratchHome(tmp_path / name)
-    assert "a home's path cannot hold" in place.load(CIRCLE, code=1).err
-    assert "a home's path cannot hold" in place.cca("ui", "--port", free_port(), code=1).err
+    assert "a home's path cannot contain" in place.load(CIRCLE, code=1).err
+    assert "a home's path cannot contain" in place.cca("ui", "--port", free_port(), code=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["ledger.csv"]
 
 
@@ -163,7 +163,7 @@ def test_the_documented_cron_lines_and_query_run(study):
             line = line.replace(theirs, str(ours))
         assert shell(line.split(maxsplit=5)[5], "/usr/bin:/bin").returncode == 0
     query = re.search(r"```sh\n(.*?)```", (ROOT / "docs/tables.md").read_text(), re.DOTALL)[1]
-    assert "rows" in shell(query.replace("cca_home", "home"), str(programs)).stdout
+    assert "ledger.csv" in shell(query.replace("cca_home", "home"), str(programs)).stdout
 
 
 def test_an_as_of_in_the_future_is_warned_of(home):

@@ -184,7 +184,7 @@ def test_an_alert_fails_a_check_exits_3_and_is_posted_until_the_webhook_accepts_
     assert "payment_terms" in posts[0]["text"]
     report = study.cca("drift", "--json", code=3).json
     assert (report["month"], report["status"]) == ("2025-01", "alert")
-    assert "recalibrate early" in report["recommendation"]
+    assert "--horizon month" in report["recommendation"]
     partial = study.cca("drift", "--month", "2025-02", "--json")
     assert (partial.json["status"], partial.json["signals"]) == ("not enough history", [])
     assert report["unjudged_months"] == ["2025-02"]

@@ -71,7 +71,7 @@ def test_a_checkpoints_tallies_are_the_identities_of_the_ledger_cut_at_that_day(
 def test_a_new_month_clears_and_writes_only_itself_and_what_was_still_open(study):
     january = trading(2, date(2025, 1, 1), date(2025, 1, 31)).with_columns(uid="n" + pl.col("uid"))
     load = prepare_load(study.store, LedgerChange((study.file("january.csv", january),)), "test")
-    assert LedgerWrite.of(load, study.store).to_check()["invoices"].height == january.height
+    assert LedgerWrite.of(load, study.store).rows_to_check()["invoices"].height == january.height
     Runner(study.store, "test").commit_load(load)
     still_open = trading().filter(pl.col("due_date") > date(2024, 12, 31)).height
     results = clear_logs(study).values()

@@ -11,7 +11,7 @@ from cca_platform.cli import status
 from cca_platform.core.terms import READER_VERSION
 from cca_platform.intake import ledger
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.load import archive, prepare
+from cca_platform.pipeline.load import archive, batch_editor, prepare
 
 WITH_REJECTS = CIRCLE.write_csv() + "5,A,B,-250,2025-01-01,2025-01-01,\n6,C,C,1,2025-01-01,2025-01-01,\n"
 
@@ -23,9 +23,9 @@ def change_reader(monkeypatch, change, version=READER_VERSION):
         reading = honest(*arguments)
         return replace(reading, tables=[replace(table, rows=change(table.rows)) for table in reading.tables])
 
-    for module in (archive, prepare):
+    for module in (archive, batch_editor):
         monkeypatch.setattr(module, "read_file", read_file)
-    for module in (archive, prepare, status):
+    for module in (archive, batch_editor, status):
         monkeypatch.setattr(module, "READER_VERSION", version)
 
 

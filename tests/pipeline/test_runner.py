@@ -6,7 +6,7 @@ from ledgers import CIRCLE, trading
 from cca_platform.pipeline.graph import LEDGER, REPORT
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.pipeline.runner import Runner
-from cca_platform.report.gathering import write_home_report
+from cca_platform.report.writer import write_home_report
 
 
 def test_a_plan_run_without_dagster_gives_the_same_tables_fingerprints_and_checks(home, finished):

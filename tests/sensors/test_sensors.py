@@ -16,7 +16,7 @@ from cca_platform.assets.resources import COMMAND_TAG
 from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.load import inbox, prepare
+from cca_platform.pipeline.load import batch_editor, inbox
 from cca_platform.pipeline.plan import Run
 from cca_platform.pipeline.stages import STAGES
 from cca_platform.runtime import dead_runs
@@ -200,7 +200,7 @@ def raising(error):
 
 def test_a_file_that_crashes_the_reader_is_refused_at_once(home, daemon, monkeypatch):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
-    monkeypatch.setattr(prepare, "read_file", raising(KeyError("odd")))
+    monkeypatch.setattr(batch_editor, "read_file", raising(KeyError("odd")))
     home.file("home/inbox/circle.csv", CIRCLE)
     daemon.execute(*daemon.tick("inbox"))
     assert "circle.csv: the reader crashed" in (home.root / "refused/circle.csv.reason.txt").read_text()

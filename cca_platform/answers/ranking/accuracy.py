@@ -88,7 +88,8 @@ def _score_sentences(answer: dict[str, Any], kinds: list[str]) -> list[str]:
         sentences.append(
             "Spearman measures how well it ranked the share of each amount that was offset: 1 is perfect, 0 is chance."
         )
-    if backtest and backtest["score"] == score and (backtest["baseline_spearman"] or -1) > backtest["spearman"]:
+    has_baseline = backtest and backtest["score"] == score and backtest["baseline_spearman"] is not None
+    if has_baseline and backtest["baseline_spearman"] > backtest["spearman"]:
         sentences.append(f"A simple baseline, {backtest['baseline']}, was better at ranking the total amounts offset.")
     return sentences
 

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from cca_platform.core.errors import InputError
+from cca_platform.core.text import first_line
 from cca_platform.intake.format import Format, Source
 from cca_platform.intake.grid import Grid, check_size, check_width, named_grid
 
@@ -111,7 +112,7 @@ def _read(source: Source) -> list[Grid]:
         table = file.read()
         cells = pl.DataFrame({str(place): _as_text(column) for place, column in enumerate(table.columns)})
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"the Parquet file is truncated or damaged ({str(error).splitlines()[0]})") from None
+        raise InputError(f"the Parquet file is truncated or damaged ({first_line(error)})") from None
     tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     are_numbers = [any(test(kind) for test in tests) for kind in table.schema.types]
     numbers = pl.DataFrame(

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import ParseError
 import polars as pl
 
 from cca_platform.core.errors import InputError
+from cca_platform.core.text import first_line
 from cca_platform.intake.format import DAMAGE, Format, Source
 from cca_platform.intake.grid import Grid, make_grid
 from cca_platform.intake.remedies import SettingNeededError, either
@@ -75,7 +76,7 @@ def _read(source: Source) -> Iterator[Grid]:
     except InputError:
         raise
     except (fastexcel.FastExcelError, ParseError, KeyError, *DAMAGE) as error:
-        cause = str(error).splitlines()[0]
+        cause = first_line(error)
         raise InputError(f"the workbook is damaged or needs a password ({cause})") from None
 
 
