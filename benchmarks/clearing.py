@@ -1,76 +1,79 @@
-"""How long `clear()` takes, alone or beside a plain-Python baseline and other ledgers in the same run."""
+"""Measures how long `clear()` takes to offset a ledger's debts, under the path policy and under the cycle policy.
 
-import argparse
-import csv
-import runpy
-import statistics
-import time
-from collections.abc import Callable
+The path policy shortens chains of debts, and the cycle policy cancels loops of debts. For each, the script prints the
+median seconds (lower is better) and the relief: the share of the invoices' total value that need not be paid.
+
+Further ledgers and `--copies` are timed in the same run. Their times are also printed as multiples of the first
+ledger's, because such ratios vary less than seconds on a busy machine.
+"""
+
 from functools import partial
 from pathlib import Path
 
 import polars as pl
-from measuring import read_ledger
+from measuring import (
+    BASELINE_HELP,
+    LEDGER_HELP,
+    baseline_seconds,
+    ledger_file,
+    median_seconds,
+    new_parser,
+    read_ledger,
+)
+from synthetic import positive_integer
 
 from cca_platform import clear
 from cca_platform.clearing.policies import PAPER_POLICIES
 
 
-def median_seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return statistics.median(times)
-
-
-def side_by_side(invoices: pl.DataFrame, copies: int) -> pl.DataFrame:
-    """A larger ledger of the same shape: no firm of one copy trades with another copy."""
+def unconnected_copies(invoices: pl.DataFrame, copies: int) -> pl.DataFrame:
+    """Return a larger ledger of the same shape: several copies of `invoices`, each with firms of its own."""
     names = pl.col("uid", "debtor", "creditor")
     return pl.concat(invoices.with_columns(names + f"/{copy}") for copy in range(copies))
 
 
-def by_policy(name: str, invoices: pl.DataFrame, repeats: int) -> dict[str, float]:
+def time_policies(name: str, invoices: pl.DataFrame, repeats: int) -> dict[str, float]:
+    """Clear `invoices` under the path and the cycle policy, print the results, and return each one's median seconds."""
     seconds = {}
+    results = []
     for policy in PAPER_POLICIES:
-        clear(invoices.head(10), policy)  # loads the kernels
+        clear(invoices.head(10), policy)  # Loads the compiled code, which should not be timed.
         seconds[policy] = median_seconds(partial(clear, invoices, policy), repeats)
-    print(f"{name}:", ", ".join(f"{policy} {each:.2f} s" for policy, each in seconds.items()), flush=True)
+        relief_cents = clear(invoices, policy)["relief_cents"].sum()
+        relief = float(relief_cents) / float(invoices["amount_cents"].sum())
+        results.append(f"{policy} {seconds[policy]:.2f} s (relief {relief:.4f})")
+    print(f"{name}, {invoices.height:,} invoices:", ", ".join(results), flush=True)
     return seconds
 
 
-def baseline_seconds(script: str, ledger: Path) -> float:
-    """For both policies, on rows that are already read."""
-    baseline = runpy.run_path(script)["clear"]
-    with ledger.open() as file:
-        rows = list(csv.DictReader(file))
-    return sum(median_seconds(partial(baseline, rows, policy), 1) for policy in PAPER_POLICIES)
+def print_ratios(seconds: dict[str, float], first_name: str, first_seconds: dict[str, float]) -> None:
+    """Print one ledger's clearing times as multiples of the first ledger's, for each policy and for both together."""
+    ratios = {policy: seconds[policy] / first_seconds[policy] for policy in seconds}
+    ratios["both"] = sum(seconds.values()) / sum(first_seconds.values())
+    print(f"  times {first_name}:", ", ".join(f"{name} {ratio:.1f}" for name, ratio in ratios.items()))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ledger", type=Path)
-    parser.add_argument("others", type=Path, nargs="*")
-    parser.add_argument("--baseline", help="a script with clear(rows, policy), over the rows of csv.DictReader")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--copies", type=int, help="also clear so many separate copies of the ledger as one")
+    parser = new_parser(__doc__, invoices=100_000)
+    parser.add_argument("ledger", type=Path, nargs="?", help=LEDGER_HELP)
+    parser.add_argument("others", type=Path, nargs="*", help="further ledgers, to compare with the first")
+    parser.add_argument("--baseline", help=BASELINE_HELP)
+    parser.add_argument("--repeats", type=positive_integer, default=3, help="timed runs of each policy (default: 3)")
+    parser.add_argument("--copies", type=int, help="also clear this many unconnected copies of the ledger at once")
     arguments = parser.parse_args()
-    invoices = read_ledger(arguments.ledger)
-    ours = by_policy(arguments.ledger.name, invoices, arguments.repeats)
-    if arguments.baseline:
-        theirs = baseline_seconds(arguments.baseline, arguments.ledger)
-        print(f"  the baseline takes {theirs:.1f} s, {theirs / sum(ours.values()):.1f} times as long")
-
-    def compare(other: str, its_invoices: pl.DataFrame) -> None:
-        own = by_policy(other, its_invoices, arguments.repeats)
-        ratios = {name: own[name] / ours[name] for name in own} | {"both": sum(own.values()) / sum(ours.values())}
-        print(f"  times {arguments.ledger.name}:", ", ".join(f"{name} {each:.1f}" for name, each in ratios.items()))
-
-    for path in arguments.others:
-        compare(path.name, read_ledger(path))
+    with ledger_file(arguments.ledger, arguments.invoices) as ledger:
+        invoices = read_ledger(ledger)
+        first_seconds = time_policies(ledger.name, invoices, arguments.repeats)
+        if arguments.baseline:
+            baseline = baseline_seconds(arguments.baseline, ledger)
+            print(f"  the baseline takes {baseline:.1f} s, {baseline / sum(first_seconds.values()):.1f} times as long")
+    for other in arguments.others:
+        seconds = time_policies(other.name, read_ledger(other), arguments.repeats)
+        print_ratios(seconds, ledger.name, first_seconds)
     if arguments.copies:
-        compare(f"{arguments.copies} copies", side_by_side(invoices, arguments.copies))
+        copies = unconnected_copies(invoices, arguments.copies)
+        seconds = time_policies(f"{arguments.copies} copies", copies, arguments.repeats)
+        print_ratios(seconds, ledger.name, first_seconds)
 
 
 if __name__ == "__main__":

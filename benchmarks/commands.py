@@ -1,79 +1,129 @@
-"""Time and peak memory of the commands: a new month beside a first run, and that beside a baseline."""
+"""Measures the time and peak memory of the `cca` commands.
 
-import argparse
+The script times, in this order:
+- a run on a single invoice, beside the import of the libraries, to show the fixed cost of any run;
+- a run with nothing to do, `cca rank`, `--help`, `cca audit` and a dry run;
+- a first run on all but the ledger's last month, and a second run that adds that month.
+
+Each timed line has the median seconds, the range of times, and the peak memory of the command with its worker process.
+Lower is better. The ratios between the lines vary less than seconds on a busy machine.
+"""
+
 import os
 import sys
 import tempfile
 from pathlib import Path
 
 import polars as pl
-from clearing import baseline_seconds
-from measuring import cca, load, measure, new_home, read_ledger, show, table, without_last_month
+from measuring import (
+    BASELINE_HELP,
+    LEDGER_HELP,
+    add_settings_option,
+    baseline_seconds,
+    cca,
+    ledger_file,
+    load,
+    measure,
+    new_home,
+    new_parser,
+    print_median,
+    read_ledger,
+    read_table,
+    split_off_last_month,
+)
+from synthetic import positive_integer
 
-LIBRARIES = "import dagster, great_expectations, duckdb, polars, numba"
+IMPORT_LIBRARIES = "import dagster, great_expectations, duckdb, polars, numba"
 
 
-def a_month(ledger: Path, repeats: int, other_commands: bool) -> float:
-    """First runs on all but the last month alternate with runs on that month. Returns the first run's seconds."""
-    earlier, month = without_last_month(read_ledger(ledger))
-    first, later = [], []
-    for repeat in range(1, repeats + 1):
-        with new_home() as home:
-            first.append(load(home, earlier))
-            later.append(load(home, month))
-            if other_commands and repeat == repeats:
-                the_rest(home, ledger)
-    seconds = show(f"first run, {ledger.name}", first)
-    print(f"a month takes {show(f'{month.height:,} invoices more', later) / seconds:.2f} of the first run", flush=True)
-    return seconds
+def time_one_invoice(ledger: Path, repeats: int) -> None:
+    """Print how long `cca run` takes on just the ledger's first invoice, beside the time to import the libraries."""
+    invoice = read_ledger(ledger).head(1)
+    runs = []
+    imports = []
+    # One more round is run and then left out, because the first may have to compile the clearing code.
+    for _ in range(repeats + 1):
+        with new_home("") as home:
+            runs.append(load(home, invoice))
+        imports.append(measure([sys.executable, "-c", IMPORT_LIBRARIES]))
+    run_seconds = print_median("first run, one invoice", runs[1:])
+    import_seconds = print_median("importing the libraries", imports[1:])
+    print(f"one invoice takes {run_seconds / import_seconds:.2f} times as long as the imports", flush=True)
 
 
-def the_rest(home: Path, ledger: Path) -> None:
-    scores = table(home, "scores").filter(horizon="quarter")
-    busiest = scores.filter(pl.col("origin_date") == pl.col("origin_date").max())["debtor"].mode().min()
-    for work, command, times in (
+def time_other_commands(home: Path, ledger: Path) -> None:
+    """Print the times of the commands that load nothing, and the report's size. `home` must have `ledger` loaded."""
+    scores = read_table(home, "scores").filter(horizon="quarter")
+    latest_scores = scores.filter(pl.col("origin_date") == pl.col("origin_date").max())
+    buyer_with_most_suppliers = latest_scores["debtor"].mode().min()
+    for label, command, repeats in (
         ("nothing to do", ["run"], 5),
-        ("rank", ["rank", "--buyer", busiest, "--amount", "50000"], 3),
+        ("rank", ["rank", "--buyer", str(buyer_with_most_suppliers), "--amount", "50000"], 3),
         ("help", ["run", "--help"], 5),
         ("audit", ["audit"], 1),
     ):
-        show(work, [cca(*command, "--home", home) for _ in range(times)])
+        print_median(label, [cca(*command, "--home", home) for _ in range(repeats)])
     print(f"report: {(home / 'reports/report.html').stat().st_size / 1e6:.1f} MB")
-    with new_home() as empty:
-        show("reading it (--dry-run)", [cca("run", ledger, "--dry-run", "--home", empty)])
+    with new_home() as empty_home:
+        print_median("reading it (--dry-run)", [cca("run", ledger, "--dry-run", "--home", empty_home)])
 
 
-def one_invoice(ledger: Path, repeats: int) -> None:
-    invoice, runs, imports = read_ledger(ledger).head(1), [], []
-    for _ in range(repeats + 1):  # the first compiles the kernels, if need be
-        with new_home("") as home:
-            runs.append(load(home, invoice))
-        imports.append(measure([sys.executable, "-c", LIBRARIES]))
-    ratio = show("first run, one invoice", runs[1:]) / show("importing the libraries", imports[1:])
-    print(f"one invoice takes {ratio:.2f} times as long as the imports", flush=True)
+def time_first_run_and_last_month(ledger: Path, settings: str, repeats: int, with_other_commands: bool) -> float:
+    """Print the time to load all but a ledger's last month, and the time to add that month afterwards.
+
+    Return the median seconds of the first of these two runs.
+    """
+    earlier, last_month = split_off_last_month(read_ledger(ledger))
+    first_runs = []
+    month_runs = []
+    for repeat in range(1, repeats + 1):
+        with new_home(settings) as home:
+            first_runs.append(load(home, earlier))
+            month_runs.append(load(home, last_month))
+            if with_other_commands and repeat == repeats:
+                time_other_commands(home, ledger)
+    first_seconds = print_median(f"first run, {ledger.name}", first_runs)
+    month_seconds = print_median(f"{last_month.height:,} invoices more", month_runs)
+    print(f"a month takes {month_seconds / first_seconds:.2f} of the first run", flush=True)
+    return first_seconds
+
+
+def time_demo_with_compiling() -> None:
+    """Print how long `cca demo` takes with an empty cache of compiled code, as after a new installation."""
+    with new_home("") as home, tempfile.TemporaryDirectory() as empty_cache:
+        demo = cca("demo", "--home", home, environment=os.environ | {"NUMBA_CACHE_DIR": empty_cache})
+    print_median("demo, compiling first", [demo])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ledger", type=Path)
-    parser.add_argument("--baseline", help="a script with clear(rows, policy), over the rows of csv.DictReader")
-    parser.add_argument("--larger", type=Path, nargs="*", default=[], help="each is run once")
-    parser.add_argument("--cold-demo", action="store_true", help="also the demo, with no kernel compiled yet")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser = new_parser(__doc__)
+    parser.add_argument("ledger", type=Path, nargs="?", help=LEDGER_HELP)
+    parser.add_argument("--baseline", help=BASELINE_HELP)
+    parser.add_argument(
+        "--larger", type=Path, nargs="*", default=[], help="further ledgers, each run once to compare with the first"
+    )
+    parser.add_argument("--cold-demo", action="store_true", help="also time `cca demo`, with no code compiled yet")
+    parser.add_argument(
+        "--repeats",
+        type=positive_integer,
+        default=3,
+        help="how often each load is timed (default: 3, or 1 with the built-in ledger)",
+    )
+    add_settings_option(parser)
+    if parser.parse_args().ledger is None:
+        parser.set_defaults(repeats=1)
     arguments = parser.parse_args()
-    one_invoice(arguments.ledger, arguments.repeats)
-    seconds = a_month(arguments.ledger, arguments.repeats, other_commands=True)
-    if arguments.baseline:
-        theirs = baseline_seconds(arguments.baseline, arguments.ledger)
-        print(f"the first run takes {seconds / theirs:.2f} times the baseline's {theirs:.1f} s", flush=True)
+    with ledger_file(arguments.ledger, arguments.invoices) as ledger:
+        time_one_invoice(ledger, arguments.repeats)
+        seconds = time_first_run_and_last_month(ledger, arguments.settings, arguments.repeats, with_other_commands=True)
+        if arguments.baseline:
+            baseline = baseline_seconds(arguments.baseline, ledger)
+            print(f"the first run takes {seconds / baseline:.2f} times the baseline's {baseline:.1f} s", flush=True)
     for larger in arguments.larger:
-        print(f"its first run takes {a_month(larger, 1, other_commands=False) / seconds:.1f} times as long")
+        larger_seconds = time_first_run_and_last_month(larger, arguments.settings, 1, with_other_commands=False)
+        print(f"the first run on {larger.name} takes {larger_seconds / seconds:.1f} times as long")
     if arguments.cold_demo:
-        with new_home("") as home, tempfile.TemporaryDirectory() as cache:
-            show(
-                "demo, compiling first",
-                [cca("demo", "--home", home, environment=os.environ | {"NUMBA_CACHE_DIR": cache})],
-            )
+        time_demo_with_compiling()
 
 
 if __name__ == "__main__":
