@@ -19,7 +19,7 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal
-	@echo "The tests that need a browser, Dagster's daemon or another process were left out: make test-integration"
+	@echo "The long scenarios, and the tests that need a browser, Dagster's daemon or a subprocess, are in: make test-integration"
 
 test-integration: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -m 'integration and not slow'

@@ -76,7 +76,7 @@ class Attempts:
         self.earlier = instance.get_run_records(dg.RunsFilter(tags={WORK_TAG: self.work}))
         self.failures = list(takewhile(lambda record: not record.dagster_run.is_success, self.earlier))
 
-    def _seconds_to_wait(self) -> float:
+    def seconds_to_wait(self) -> float:
         if not self.failures:
             return 0
         doublings = min(len(self.failures) - 1, 20)
@@ -85,7 +85,7 @@ class Attempts:
 
     def next(self, run: Run, config: dict[str, Any] | None = None) -> dg.RunRequest | dg.SkipReason:
         """Return the request for the next attempt, or the reason why it must wait."""
-        if (seconds := self._seconds_to_wait()) > 0:
+        if (seconds := self.seconds_to_wait()) > 0:
             failed = self.failures[0].dagster_run.run_id[:8]
             return dg.SkipReason(f"{run.job} failed in run {failed}; trying again in {seconds:.0f} s.")
         # Dagster never repeats a run key, so each attempt needs its own.

@@ -27,17 +27,20 @@ def _next_attempts(instance: dg.DagsterInstance, store: Store, plan: Plan) -> li
     """Return a request, or a reason to wait, for each run that could start now.
 
     Changed settings are applied to the ledger first. Then the job `update_all` gets one try for each revision of the
-    ledger. What it leaves goes to the separate jobs, so that one failing asset does not hold up the others. A cluster
-    always uses the separate jobs, because its workers run them side by side.
+    ledger. What it leaves goes to the separate jobs after a pause, so that one failing asset does not hold up the
+    others. A cluster always uses the separate jobs, because its workers run them side by side.
     """
     changes = pending_changes(store.home, plan)
 
     def attempts(run: Run) -> Attempts:
         return Attempts(instance, f"{run.job} at revision {plan.revision.number}", (run, changes))
 
+    single_run = attempts(UPDATE_ALL)
     if changes:
         runs = [LOAD]
-    elif len(plan.stale_jobs) > 1 and not store.cluster and not attempts(UPDATE_ALL).earlier:
+    elif plan.stale_jobs and single_run.seconds_to_wait() > 0:
+        return [single_run.next(UPDATE_ALL)]
+    elif len(plan.stale_jobs) > 1 and not store.cluster and not single_run.earlier:
         runs = [UPDATE_ALL]
     else:
         runs = plan.next_runs()

@@ -75,6 +75,15 @@ def mark_stale(session: Session, run_ids: list[str] | None = None) -> None:
     )
 
 
+def mark_last_step_stale(session: Session, run_id: str) -> None:
+    """Mark as out of date the partitions of the last step that the run committed."""
+    session.rows(
+        """UPDATE partitions SET fingerprint = ''
+           WHERE run_id = $1 AND written_at = (SELECT max(written_at) FROM partitions WHERE run_id = $1)""",
+        run_id,
+    )
+
+
 def mark_range_stale(session: Session, assets: list[str], first: str, last: str) -> None:
     """Mark as out of date these assets' partitions from the key `first` to the key `last`, or the whole asset."""
     session.rows(

@@ -55,6 +55,14 @@ class PrefixTotals:
         }
         return cls(through, tallies)
 
+    def fit(self, summaries: Sequence[ComparisonSummary]) -> bool:
+        """Return whether there is a tally for exactly these comparisons, and each obeys its comparison's relation."""
+        relations = {key: summary.relation for key, summary in _numbered(summaries)}
+        return relations.keys() == self.tallies.keys() and all(
+            tally.left == tally.right if relations[key] == "=" else tally.left <= tally.right
+            for key, tally in self.tallies.items()
+        )
+
 
 def _numbered(summaries: Sequence[ComparisonSummary]) -> Iterator[tuple[TallyKey, ComparisonSummary]]:
     seen: Counter[str] = Counter()

@@ -7,10 +7,11 @@ from functools import partial
 import dagster as dg
 
 from cca_platform.assets.resources import COMMAND_TAG
+from cca_platform.assets.update_job import update_all
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import PARTITION_TAG, RANGE_TAGS, last_event_time, mark_run_failed
 from cca_platform.pipeline.graph import NODES, Node
-from cca_platform.pipeline.partitions import mark_range_stale, mark_stale
+from cca_platform.pipeline.partitions import mark_last_step_stale, mark_range_stale, mark_stale
 from cca_platform.store.database import Store
 from cca_platform.store.locks import is_held, remove_liveness_lock
 from cca_platform.store.session import Session
@@ -55,8 +56,12 @@ def _mark_stale(dead: list[dg.DagsterRun], session: Session) -> None:
     Dagster may never have heard of the first kind. It shows the second kind as failed, until they are computed again.
     A `cca` command launches only what is out of date already.
     """
-    mark_stale(session, [run.run_id for run in dead])
     for run in dead:
+        if run.job_name == update_all.name:
+            # This job reports each step before it starts the next, so all the work before its last step can stay.
+            mark_last_step_stale(session, run.run_id)
+            continue
+        mark_stale(session, [run.run_id])
         if COMMAND_TAG not in run.tags:
             first, last = (run.tags.get(tag, run.tags.get(PARTITION_TAG, "")) for tag in RANGE_TAGS)
             mark_range_stale(session, [node.key for node in _selected_nodes(run) if not node.on_request], first, last)

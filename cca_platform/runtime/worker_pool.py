@@ -11,7 +11,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -135,12 +135,12 @@ class WorkerPool:
         self.steps_done = steps_done
         self.has_failed = False
 
-    def _feed(self, queue: RunQueue, workers: ProcessPoolExecutor, ready: Future[None]) -> None:
-        """Pass runs from the queue to the workers, one at a time, until the queue is empty or a run fails."""
+    def _feed(self, queue: RunQueue, worker: ProcessPoolExecutor, ready: Future[None]) -> None:
+        """Pass runs from the queue to a worker, one at a time, until the queue is empty or a run fails."""
 
         def execute(run: Run) -> None:
             try:
-                workers.submit(_execute_in_worker, self.home, self.command, run).result()
+                worker.submit(_execute_in_worker, self.home, self.command, run).result()
             except (BrokenExecutor, CcaError) as error:
                 if not queue.is_closed:
                     what = "ended in the middle of" if isinstance(error, BrokenExecutor) else f"failed ({error}) at"
@@ -162,15 +162,22 @@ class WorkerPool:
             return
         spawn = multiprocessing.get_context("spawn")
         other_children = set(spawn.active_children())
-        with (
-            ProcessPoolExecutor(size, spawn, _start_worker, (self.steps_done,)) as workers,
-            ThreadPoolExecutor(size) as feeders,
-        ):
+        with ExitStack() as executors:
             try:
-                with _children_ignoring_ctrl_c():
-                    preparing = [workers.submit(_prepare_worker, self.home, self.command) for _ in range(size)]
-                for ready in preparing:
-                    feeders.submit(self._feed, queue, workers, ready)
+                # Each worker has an executor of its own, because an executor ends all its processes when one dies.
+                workers = [
+                    executors.enter_context(ProcessPoolExecutor(1, spawn, _start_worker, (self.steps_done,)))
+                    for _ in range(size)
+                ]
+            except (OSError, NotImplementedError) as error:  # Some containers have no semaphores.
+                log.warning("A worker process could not start (%s). The main process does its work.", error)
+                workers = []
+            feeders = executors.enter_context(ThreadPoolExecutor(size))
+            try:
+                for worker in workers:
+                    with _children_ignoring_ctrl_c():
+                        ready = worker.submit(_prepare_worker, self.home, self.command)
+                    feeders.submit(self._feed, queue, worker, ready)
                 queue.drain(execute_here)
             finally:
                 queue.close()

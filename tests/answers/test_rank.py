@@ -218,7 +218,7 @@ def test_the_forecast_is_capped_at_what_the_two_firms_past_trade_could_offset(fi
 @pytest.mark.parametrize("last", [date(2023, 2, 1), date(2024, 3, 31)])
 def test_a_ledger_of_one_firms_payables_gets_a_warning_that_it_has_no_chains(home, last):
     payables = trading(last=last, per_day=1).with_columns(debtor=pl.lit("Us"))
-    shown = home.settings("bootstrap = 0").load(payables).out
+    shown = home.settings("bootstrap = 0\nfirst_origin = 2024-02-29").load(payables).out
     ranked = home.cca("rank", "--buyer", "Us", "--amount", "5", code=None)
     for text in (shown, ranked.out + ranked.err, home.cca("status").out):
         assert "no chains: no firm both owes and is owed" in text

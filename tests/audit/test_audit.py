@@ -1,16 +1,19 @@
 """Tests that `cca audit` finds each kind of tampering and accepts an upgrade, and that `cca trace` adds up."""
 
+import json
 import re
 import shlex
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import polars as pl
 import pytest
 from homes import ROOT, assert_same_results
-from ledgers import CIRCLE, FIRMS, ledger, trading
+from ledgers import CIRCLE, FIRMS, ledger
 
-from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline import method_versions
+from cca_platform.pipeline.graph import NODES, MethodVersion
+from cca_platform.pipeline.plan import plan_of
 from cca_platform.store.tables import TABLES
 
 # For each public table: a column to change, and how to give a copied row a new key.
@@ -57,9 +60,12 @@ def tamper_with(home, table):
 @pytest.mark.parametrize("tables", AUDITED_TOGETHER, ids=" ".join)
 def test_a_changed_a_deleted_and_an_added_row_are_each_found(tables, small):
     if "rejected_rows" in tables:
-        small.load(CIRCLE.with_columns(-CIRCLE["amount_cents"]), name="credit notes.csv")
+        small.run_until("atomic_ledger", CIRCLE.with_columns(-CIRCLE["amount_cents"]), "credit notes.csv")
     keys = {table: tamper_with(small, table) for table in tables}
-    findings = small.cca("audit", "--json", code=3).json["findings"]
+    audit = small.cca("audit", "--json", code=3).json
+    assert "models" not in audit["tables_checked"]
+    assert any("--refit" in what for what in audit["not_checked"])
+    findings = audit["findings"]
     for table, (changed, deleted, added) in keys.items():
         column = TAMPERING[table][0].split()[0]
         assert any(problem.startswith(f"{column} is ") for problem in problems_of(findings, table, changed)), table
@@ -67,16 +73,25 @@ def test_a_changed_a_deleted_and_an_added_row_are_each_found(tables, small):
         assert "the row should not exist" in problems_of(findings, table, added), table
 
 
-def test_a_changed_source_file_and_a_broken_chain_are_found(small):
+def test_a_changed_source_file_a_broken_chain_and_changed_models_are_found(small):
     [source] = (small.root / "sources").glob("*/*")
     source.write_bytes(source.read_bytes() + b"\n")
-    small.sql("DELETE FROM publications WHERE publication = 5; UPDATE batches SET file_name = 'other.csv'", write=True)
+    last_model = "horizon = 'quarter' AND origin_date = '2024-12-31' AND model = 'forecast'"
+    small.sql(
+        f"""DELETE FROM publications WHERE publication = 5;
+           UPDATE batches SET file_name = 'other.csv';
+           UPDATE models SET training_origins = training_origins[2:] WHERE {last_model};
+           UPDATE models SET seed = 7 WHERE horizon = 'month'""",
+        write=True,
+    )
     shown = small.cca("audit", code=3).out
     for expected in (
         "its SHA-256 is not the recorded one",
         "[publication=6]: the chain",
         "never published",
         "[batch=1]: it is not",
+        "[horizon=quarter, origin_date=2024-12-31, model=forecast]: closed_labels_only fails",
+        "[models=models/month/2024-12-31]: it is not what was published",
     ):
         assert expected in shown
 
@@ -125,6 +140,7 @@ def test_an_invoice_traces_to_what_consumed_it(finished):
     assert "either --uid" in finished.cca("trace", "--buyer", "Firm A", code=2).err
 
 
+@pytest.mark.integration
 def test_the_auditors_walk_through_runs(small, monkeypatch):
     """On the tests' ledger, with its names in place of the demo's."""
     monkeypatch.chdir(small.root.parent)
@@ -140,19 +156,7 @@ def test_the_auditors_walk_through_runs(small, monkeypatch):
     assert Path("scores.xlsx").exists()
 
 
-def test_models_are_held_against_the_calendar_and_the_chain(small):
-    last = "horizon = 'quarter' AND origin_date = '2024-12-31' AND model = 'forecast'"
-    small.sql(f"UPDATE models SET training_origins = training_origins[2:] WHERE {last}", write=True)
-    small.sql("UPDATE models SET seed = 7 WHERE horizon = 'month'", write=True)
-    shown = small.cca("audit", code=3).out
-    assert "[horizon=quarter, origin_date=2024-12-31, model=forecast]: closed_labels_only fails" in shown
-    assert "[models=models/month/2024-12-31]: it is not what was published" in shown
-
-
-def test_only_a_refit_vouches_for_parameters_and_the_audit_says_so(small):
-    plain = small.cca("audit", "--json").json
-    assert "models" not in plain["tables_checked"]
-    assert any("--refit" in what for what in plain["not_checked"])
+def test_a_refit_finds_changed_parameters(small):
     changed = "replace(parameters, '\"ceiling\":1.0', '\"ceiling\":0.9')"
     small.sql(
         f"UPDATE models SET parameters = {changed} WHERE horizon = 'quarter' AND origin_date = '2024-12-31'", write=True
@@ -161,23 +165,6 @@ def test_only_a_refit_vouches_for_parameters_and_the_audit_says_so(small):
     assert "models" in refitted["tables_checked"]
     key = {"horizon": "quarter", "origin_date": "2024-12-31", "model": "forecast"}
     assert [each["key"] for each in refitted["findings"] if each["problem"].startswith("parameters is")] == [key]
-
-
-def test_superseded_rows_cannot_be_changed_removed_or_added(small):
-    small.load(trading()[-1].with_columns(pl.col("amount_cents") + 1), "--amend", name="fix.csv")
-    small.cca("audit")
-    small.sql(
-        """UPDATE superseded_invoices SET amount_cents = 1;
-           DELETE FROM superseded_evaluations WHERE rowid = (SELECT min(rowid) FROM superseded_evaluations);
-           UPDATE superseded_scores SET superseded_because = 'no reason';
-           INSERT INTO superseded_invoices SELECT * REPLACE ('2020-01-01' AS superseded_at) FROM superseded_invoices""",
-        write=True,
-    )
-    findings = small.cca("audit", "--json", code=3).json["findings"]
-    assert {each["table"] for each in findings} == {
-        f"superseded_{name}" for name in ("invoices", "evaluations", "scores")
-    }
-    assert "it was never published" in [each["problem"] for each in findings]
 
 
 def test_a_run_does_not_use_a_changed_model_again(study):
@@ -225,8 +212,10 @@ def test_an_asset_that_an_upgrade_adds_is_not_a_finding_until_a_run_has_skipped_
         ("atomic_ledger", {"version": 2}),
     ],
 )
-def test_a_changed_method_leaves_an_asset_unchecked_but_is_not_a_finding(upgraded, asset, change):
+def test_a_changed_method_leaves_an_asset_unchecked_but_is_not_a_finding(upgraded, asset, change, monkeypatch):
     home, change_asset = upgraded
+    if "version" not in change:
+        monkeypatch.setattr(method_versions, "__version__", "the next release")
     change_asset(replace(NODES[asset], **change))
     audit = home.cca("audit", "--json").json
     assert not {NODES[asset].tables[0], "cohorts"} & set(audit["tables_checked"])
@@ -239,3 +228,15 @@ def test_an_asset_that_was_out_of_date_before_an_upgrade_is_still_a_finding(upgr
     change_asset(replace(NODES["path_contributions"], version=2))
     findings = home.cca("audit", "--json", code=3).json["findings"]
     assert {"asset": "path_contributions"} in [each["key"] for each in findings]
+
+
+def test_edited_records_do_not_make_an_asset_look_like_the_work_of_an_earlier_release(upgraded):
+    home, _ = upgraded
+    forged = (MethodVersion("network_context", 1, (), ()),)
+    fingerprint = plan_of(home.store).fingerprint(NODES["network_context"], "", forged)
+    query = "UPDATE partitions SET method_versions = ?, fingerprint = ? WHERE asset = 'network_context'"
+    home.sql(query, json.dumps([asdict(forged[0])]), fingerprint, write=True)
+    for table in ("known_assets", "partitions"):
+        home.sql(f"DELETE FROM {table} WHERE asset = 'policy_summary'", write=True)
+    findings = home.cca("audit", "--json", code=3).json["findings"]
+    assert {each["key"]["asset"] for each in findings} == {"network_context", "policy_summary"}

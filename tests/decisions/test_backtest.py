@@ -3,6 +3,7 @@
 from datetime import date
 
 import polars as pl
+import pytest
 from ledgers import FIRMS, ledger, trading
 from twins import true_gains
 
@@ -58,6 +59,7 @@ def test_rank_and_the_report_quote_the_back_test_only_where_it_applies(decided):
     assert "did better" in how_sure("--by", worst)
 
 
+@pytest.mark.integration
 def test_late_data_stops_outdated_quarters_being_quoted_and_the_audit_recomputes_the_back_test(decided, tmp_path):
     home = decided.copy_to(tmp_path / "home")
     home.load(ledger("P Q 5 2024-07-01 2024-07-31"))

@@ -89,26 +89,27 @@ def test_a_long_gap_without_invoices_is_left_out_of_the_reference():
     assert volume_statuses([6] * 3 + [0] * 14 + [6] * 8 + [0.6])[-1] == "alert"
 
 
-def test_outlier_dates_neither_hide_a_collapse_in_volume_nor_move_the_first_origin(study, finished):
+@pytest.mark.integration
+def test_outlier_dates_neither_hide_a_collapse_in_volume_nor_move_the_first_origin(small, small_finished):
     january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025).gather_every(10)
     outliers = date(2003, 5, 6), date(2026, 2, 3)
-    ran = study.load(
+    ran = small.load(
         pl.concat([january, frame((str(day), "Firm A", "Firm B", 5, day, day) for day in outliers)]), name="b.csv"
     )
     assert "1 invoice dated before 2023-01-01" in ran.out
-    status = study.cca("status", "--json").json
+    status = small.cca("status", "--json").json
     assert (status["covered_from"], status["as_of"]) == ("2023-01-01", "2025-01-31")
     assert status["outside_the_span"] == {"before": 1, "after": 1}
-    assert "covers 2023-01-01 to 2025-01-31" in study.cca("status").out
-    assert study.table("invoices").height == trading().height + january.height + 2
-    assert study.table("origins")["origin_date"].min() == finished.table("origins")["origin_date"].min()
-    report = study.cca("drift", "--json", code=3).json
+    assert "covers 2023-01-01 to 2025-01-31" in small.cca("status").out
+    assert small.table("invoices").height == trading().height + january.height + 2
+    assert small.table("origins")["origin_date"].min() == small_finished.table("origins")["origin_date"].min()
+    report = small.cca("drift", "--json", code=3).json
     assert report["month"] == "2025-01"
     assert "issued on 2025-01-31" in report["warnings"][0]
-    study.add_settings('new_normals = ["2025-01"]').cca("run")
-    assert study.cca("drift", "--json").json["status"] == "ok"
-    assert study.table("drift").filter(pl.col("month") < "2025").equals(finished.table("drift"))
-    study.cca("audit")
+    small.add_settings('new_normals = ["2025-01"]').cca("run")
+    assert small.cca("drift", "--json").json["status"] == "ok"
+    assert small.table("drift").filter(pl.col("month") < "2025").equals(small_finished.table("drift"))
+    small.cca("audit")
 
 
 def test_a_month_is_judged_when_the_ledger_ends_on_its_last_working_day(home):

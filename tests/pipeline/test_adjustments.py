@@ -80,7 +80,8 @@ def test_no_score_sees_a_later_adjustment(small, small_finished):
         """SELECT uid, amount_cents FROM invoices JOIN contributions USING (uid)
            WHERE issue_date <= '2024-06-30' AND operation_date > '2024-07-01' ORDER BY ALL LIMIT 1"""
     )
-    small.load(f"Payment no,Payment date,Amount cents,Applies to\nP1,2024-07-01,{cents},{uid}\n", name="bank.csv")
+    payment = f"Payment no,Payment date,Amount cents,Applies to\nP1,2024-07-01,{cents},{uid}\n"
+    small.run_until("month/scores", payment, "bank.csv").run_until("quarter/scores")
     assert small.sql("SELECT count(*) FROM contributions WHERE uid = ? AND operation_date >= '2024-07-01'", uid) == [
         (0,)
     ]

@@ -39,7 +39,7 @@ def resumed_policies(home):
     return {policy for policy, result in clear_logs(home).items() if result.resumed_after}
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))])
 def test_any_history_ends_in_the_ledger_logs_and_tallies_of_one_load(seed, home, tmp_path, caplog):
     past = history(seed)
     home.settings(past.settings)
@@ -103,6 +103,8 @@ def test_a_changed_setting_clears_from_the_start_only_the_policy_that_has_it(stu
            UPDATE residuals SET residual_cents = residual_cents - 1 WHERE rowid IN (
                SELECT arg_min(rowid, uid) FROM residuals WHERE residual_cents > 0 GROUP BY policy)""",
         "DELETE FROM checkpoint_tallies WHERE asset <> 'joint_contributions'",
+        """DELETE FROM checkpoint_tallies WHERE asset = 'path_contributions' AND identity = 'bridge';
+           UPDATE checkpoint_tallies SET left_total = 1 WHERE asset = 'cycle_contributions' AND identity = 'bridge'""",
     ],
 )
 def test_a_damaged_log_is_not_built_upon(study, damage):

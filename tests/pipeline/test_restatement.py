@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 from homes import STUDY_SETTINGS, DirectLauncher, assert_same_results
-from ledgers import frame, trading
+from ledgers import CIRCLE, frame, trading
 
 from cca_platform import CcaError
 from cca_platform.core.home import Home
@@ -75,8 +75,28 @@ def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated
     assert "Restated" not in small.cca("run").out
 
 
+def assert_that_superseded_rows_cannot_be_changed_removed_or_added(home, earlier_digest):
+    home.sql(
+        """UPDATE superseded_invoices SET amount_cents = 1;
+           INSERT INTO superseded_invoices SELECT * REPLACE ('2020-01-01' AS superseded_at) FROM superseded_invoices;
+           DELETE FROM superseded_evaluations WHERE rowid = (SELECT min(rowid) FROM superseded_evaluations);
+           UPDATE superseded_scores SET cpm = cpm + 1 WHERE superseded_in_revision = 2;
+           UPDATE superseded_scores SET superseded_because = 'no reason' WHERE superseded_in_revision = 3""",
+        write=True,
+    )
+    findings = home.cca("audit", "--expect", earlier_digest, "--json", code=3).json["findings"]
+    superseded = {f"superseded_{name}" for name in ("invoices", "evaluations", "scores")}
+    assert {each["table"] for each in findings} == {"publications", *superseded}
+    problems = " ".join(each["problem"] for each in findings)
+    assert "it was never published" in problems
+    assert "expected digest is not in" in problems
+    reworded = home.sql("SELECT DISTINCT superseded_at FROM superseded_scores WHERE superseded_in_revision = 3")
+    assert {"superseded": f"superseded_scores/{reworded[0][0]}"} in [each["key"] for each in findings]
+
+
+@pytest.mark.integration
 def test_a_late_invoice_restates_and_its_retraction_restores(small, small_finished):
-    digest = small.cca("audit", "--json").json["digest"]
+    digest = small.table("publications")["digest"][-1]
     assert "quarter scores: 2024-09-30, 2024-12-31" in small.load(LATE, name="late.csv").out
     own = {"horizon": "quarter", "origin_date": date(2024, 9, 30)}
     kept, first = small.table("superseded_scores").filter(**own), small_finished.table("scores").filter(**own)
@@ -94,29 +114,31 @@ def test_a_late_invoice_restates_and_its_retraction_restores(small, small_finish
     since = small.cca("audit", "--expect", digest, "--json").json["since_expected"]
     assert "quarter/2024-09-30" in since["restated"]
     assert since["retracted_batches"] == ["2"]
-    small.sql("UPDATE superseded_scores SET cpm = cpm + 1", write=True)
-    assert "expected digest is not in" in small.cca("audit", "--expect", digest, code=3).out
+    assert_that_superseded_rows_cannot_be_changed_removed_or_added(small, digest)
 
 
-def test_a_corrected_row_is_a_conflict_until_it_amends(small):
-    original = trading()[-1]
+def test_a_corrected_row_is_a_conflict_until_it_amends(home):
+    original = CIRCLE[-1]
     corrected = original.with_columns(pl.col("amount_cents") + 1)
-    assert "uid_conflict" in small.load(corrected, name="fix.csv").out
-    small.load(corrected, "--amend", name="fix.csv")
-    trace = small.cca("trace", "--uid", original["uid"].item(), "--json").json
+    home.run_until("atomic_ledger", CIRCLE)
+    assert "uid_conflict" in home.load(corrected, name="fix.csv").out
+    home.load(corrected, "--amend", name="fix.csv")
+    trace = home.cca("trace", "--uid", original["uid"].item(), "--json").json
     assert trace["invoice"]["amount_cents"] == corrected["amount_cents"].item()
     [earlier] = trace["earlier_versions"]
     assert (earlier["amount_cents"], earlier["superseded_because"]) == (
         original["amount_cents"].item(),
         "amended by batch 3 (fix.csv)",
     )
-    assert "Everything is up to date" in small.load(corrected, "--amend", name="fix.csv").out
+    home.cca("audit")
+    assert "Everything is up to date" in home.load(corrected, "--amend", name="fix.csv").out
 
 
 def run_step(home, asset, key):
     Runner(home.store, "test").run_step(NODES[asset], [key])
 
 
+@pytest.mark.integration
 def test_changed_settings_never_give_a_silent_wrong_result(study):
     study.settings("first_origin = 2024-06-30\nbootstrap = 40\ncycle_cap = 3")
     assert "cycle_cap changed from 8 to 3" in study.cca("status").out

@@ -18,6 +18,7 @@ from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load import batch_editor, inbox
 from cca_platform.pipeline.plan import Run
+from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import STAGES
 from cca_platform.runtime import dead_runs
 from cca_platform.runtime.assembly import build_definitions, build_jobs, sources_of
@@ -26,6 +27,8 @@ from cca_platform.sensors import requests
 from cca_platform.sensors.catalog import build_sensors
 from cca_platform.sensors.schedules import SCHEDULES, build_schedules
 from cca_platform.store.locks import holding, run_lock
+
+pytestmark = pytest.mark.integration
 
 
 class Daemon:
@@ -101,6 +104,9 @@ def test_what_the_updating_job_fails_at_is_left_to_the_separate_jobs(home, daemo
         patch.setitem(STAGES, "weekly_exceptions", lambda step: {"weekly_exceptions": pl.DataFrame({"wrong": [1]})})
         assert not daemon.execute(*daemon.tick("keep_up_to_date"))
     assert not daemon.check("weekly_exceptions", "schema_and_ranges").passed
+    monkeypatch.setattr(requests, "FIRST_RETRY_SECONDS", 3600)
+    assert "update_all failed in run" in daemon.tick("keep_up_to_date")
+    monkeypatch.setattr(requests, "FIRST_RETRY_SECONDS", 0)
     jobs = []
     while not isinstance(found := daemon.tick("keep_up_to_date"), str):
         jobs += [request.job_name for request in found if daemon.execute(request)]
@@ -275,6 +281,19 @@ def test_what_a_killed_run_was_launched_for_is_computed_again(study, monkeypatch
     assert request.asset_selection == [dg.AssetKey(["quarter", "scores"])]
     assert study.cca("status", "--json").json["horizons"]["quarter"]["out_of_date"] == ["2024-06-30"]
     daemon.instance.dispose()
+
+
+def test_a_killed_updating_job_keeps_all_but_its_last_step(home, daemon, monkeypatch):
+    monkeypatch.setitem(dead_runs.GRACE_SECONDS, dg.DagsterRunStatus.STARTED, -1)
+    job = daemon.defs.resolve_job_def("update_all")
+    run = daemon.instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED)
+    Runner(home.run_until("atomic_ledger", CIRCLE).store, run.run_id).run_plan(until="bridge_audit")
+    daemon.tick("keep_up_to_date")
+    assert home.sql("SELECT asset, fingerprint = '' FROM partitions ORDER BY 1") == [
+        ("bridge_audit", True),
+        ("cycle_contributions", False),
+        ("path_contributions", False),
+    ]
 
 
 def test_the_newest_partition_is_the_latest_and_an_open_window_is_not_plotted(study):

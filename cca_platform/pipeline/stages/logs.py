@@ -11,7 +11,7 @@ import polars as pl
 
 from cca_platform.core.windows import DAY
 from cca_platform.pipeline.checkpoints import checkpoint_days
-from cca_platform.pipeline.stages.resuming import ResumePoint, find_resume_point
+from cca_platform.pipeline.stages.resuming import ResumePoint, find_resume_point, warn_of_damage
 from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.replay.comparison import ComparisonSummary
 from cca_platform.replay.identities import BeforeCheckpoint, Replay
@@ -99,7 +99,8 @@ def _clear_from_start(step: Step) -> VerifiedLog:
     return VerifiedLog(tables, summaries, checkpoint_tally_rows(summaries, checkpoint_days(step.plan)))
 
 
-def _clear_from_checkpoint(step: Step, point: ResumePoint) -> VerifiedLog:
+def _clear_from_checkpoint(step: Step, point: ResumePoint) -> VerifiedLog | None:
+    """Clear and replay the days after the checkpoint. Return None if its stored tallies turn out to be damaged."""
     later = ledger_to_clear(step, point.prefix.through + DAY)
 
     def with_later_invoices(earlier: pl.DataFrame) -> LedgerRows:
@@ -111,6 +112,9 @@ def _clear_from_checkpoint(step: Step, point: ResumePoint) -> VerifiedLog:
             tables[name] = rows.with_columns(pl.col("operation_id") + point.operations)
     remaining = with_later_invoices(point.open_invoices.with_columns(amount_cents="left_cents"))
     summaries = replay_log(step, remaining, tables, point.before)
+    if not point.totals.fit(summaries):
+        warn_of_damage(step)
+        return None
     nothing_before = _replay_of(step, remaining, tables, point.before).nothing_before(point.prefix.through)
     tables["residuals"] = point.whole_life_residuals(tables["residuals"])
     tables["identities"] = identity_rows(step.node.scope["policy"], summaries, point.totals)
@@ -121,4 +125,5 @@ def _clear_from_checkpoint(step: Step, point: ResumePoint) -> VerifiedLog:
 def verified_log(step: Step) -> VerifiedLog:
     """Clear and replay the step's log: from its last usable checkpoint if it has one, and else from the start."""
     point = find_resume_point(step)
-    return _clear_from_checkpoint(step, point) if point else _clear_from_start(step)
+    resumed = _clear_from_checkpoint(step, point) if point else None
+    return resumed or _clear_from_start(step)

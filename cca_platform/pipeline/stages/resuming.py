@@ -93,6 +93,13 @@ def _read_totals(session: Session, asset: str, day: date) -> PrefixTotals:
     return PrefixTotals.from_rows(day, session.table("checkpoint_tallies", asset=asset, day=day))
 
 
+def warn_of_damage(step: Step) -> None:
+    log.warning(
+        "%s: the stored log does not add up, so it is cleared again from the start. `cca audit` checks the rest.",
+        step.node.key,
+    )
+
+
 def find_resume_point(step: Step) -> ResumePoint | None:
     """Return where the step's log can resume, or None if it must be cleared from the start."""
     policy = POLICIES[step.node.scope["policy"]]
@@ -120,9 +127,6 @@ def find_resume_point(step: Step) -> ResumePoint | None:
         left_cents=pl.col("amount_cents") - pl.col("consumed_before") - pl.col("adjusted_before")
     )
     if not (_matches_tallies(sums, totals) and _residuals_add_up(sums, open_invoices, replaced)):
-        log.warning(
-            "%s: the stored log does not add up, so it is cleared again from the start. `cca audit` checks the rest.",
-            step.node.key,
-        )
+        warn_of_damage(step)
         return None
     return ResumePoint(prefix, totals, written_at, open_invoices, replaced.select("uid"), earlier_firms)
