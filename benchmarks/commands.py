@@ -18,6 +18,7 @@ import polars as pl
 from measuring import (
     BASELINE_HELP,
     LEDGER_HELP,
+    Measurement,
     add_settings_option,
     baseline_seconds,
     cca,
@@ -34,6 +35,14 @@ from measuring import (
 from synthetic import positive_integer
 
 IMPORT_LIBRARIES = "import dagster, great_expectations, duckdb, polars, numba"
+CCA_WITHOUT_WORKER = """
+import sys
+from cca_platform.cli import main
+from cca_platform.runtime import refresh
+
+refresh.LEAST_INVOICES_FOR_A_WORKER = sys.maxsize
+sys.exit(main())
+"""
 
 
 def time_one_invoice(ledger: Path, repeats: int) -> None:
@@ -88,6 +97,16 @@ def time_first_run_and_last_month(ledger: Path, settings: str, repeats: int, wit
     return first_seconds
 
 
+def first_run_without_worker(ledger: Path, settings: str) -> Measurement:
+    """Measure a first run on all but the ledger's last month, with its worker process switched off."""
+    earlier, _ = split_off_last_month(read_ledger(ledger))
+    with new_home(settings) as home:
+        earlier.write_csv(home / "invoices.csv")
+        return measure(
+            [sys.executable, "-c", CCA_WITHOUT_WORKER, "run", str(home / "invoices.csv"), "--home", str(home)]
+        )
+
+
 def time_demo_with_compiling() -> None:
     """Print how long `cca demo` takes with an empty cache of compiled code, as after a new installation."""
     with new_home("") as home, tempfile.TemporaryDirectory() as empty_cache:
@@ -103,6 +122,7 @@ def main() -> None:
         "--larger", type=Path, nargs="*", default=[], help="further ledgers, each run once to compare with the first"
     )
     parser.add_argument("--cold-demo", action="store_true", help="also time `cca demo`, with no code compiled yet")
+    parser.add_argument("--without-worker", action="store_true", help="also time a first run in a single process")
     parser.add_argument(
         "--repeats",
         type=positive_integer,
@@ -116,6 +136,10 @@ def main() -> None:
     with ledger_file(arguments.ledger, arguments.invoices) as ledger:
         time_one_invoice(ledger, arguments.repeats)
         seconds = time_first_run_and_last_month(ledger, arguments.settings, arguments.repeats, with_other_commands=True)
+        if arguments.without_worker:
+            runs = [first_run_without_worker(ledger, arguments.settings) for _ in range(arguments.repeats)]
+            saved = 1 - seconds / print_median("first run, no worker", runs)
+            print(f"the worker process saves {saved:.2f} of a first run", flush=True)
         if arguments.baseline:
             baseline = baseline_seconds(arguments.baseline, ledger)
             print(f"the first run takes {seconds / baseline:.2f} times the baseline's {baseline:.1f} s", flush=True)

@@ -42,7 +42,8 @@ def record_checkpoints(
 def last_checkpoint(session: Session, plan: Plan, node: Node) -> date | None:
     """Return the latest checkpoint through which the ledger has not changed, or None to clear from the start.
 
-    A log that is up to date, or marked to be rebuilt, is cleared from the start. So is one without stored tallies.
+    Somebody who runs a log that is up to date, or marks it to be rebuilt, wants all of it computed again, so it gets
+    None. So does a log without stored tallies.
     """
     if plan.stored.get((node.key, UNPARTITIONED), "") in ("", plan.fingerprint(node, UNPARTITIONED)):
         return None

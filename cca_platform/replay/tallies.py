@@ -1,5 +1,6 @@
-"""Adds up the comparisons of a clearing log: for the whole log, and through each checkpoint.
+"""Adds up the two sides of each accounting identity of a clearing log: in all, and through each checkpoint day.
 
+An identity compares two sums that must agree, such as the cents that invoices lost and the cents that operations took.
 When a log resumes from a checkpoint, only the days after it are replayed. The totals of the whole log are then the
 tallies that an earlier replay stored for that checkpoint, plus what the new replay counted after it.
 """
