@@ -1,4 +1,4 @@
-"""One ledger written as people and their programs write it, and read back."""
+"""Writes one ledger in the file formats that people and their programs use, and reads such files back."""
 
 import csv
 import io
@@ -36,20 +36,24 @@ TWIN = frame(
 
 
 def units(cents):
+    """Convert cents to an exact amount in whole currency units."""
     return Decimal(cents).scaleb(-2)
 
 
 def cells(invoices=TWIN, amount=lambda cents: f"{units(cents)}", day=str, header=HEADER):
+    """Return a header row and a row for each invoice. The functions `amount` and `day` format the values."""
     return [list(header), *([*row[:3], amount(row[3]), day(row[4]), day(row[5])] for row in invoices.rows())]
 
 
 def text(rows, **options):
+    """Return rows as CSV text. The options go to `csv.writer`."""
     written = io.StringIO()
     csv.writer(written, **{"lineterminator": "\n"} | options).writerows(rows)
     return written.getvalue()
 
 
 def workbook(sheets, epoch=None):
+    """Return the bytes of an Excel workbook, from a mapping of sheet names to rows."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     book.epoch = epoch or book.epoch
@@ -63,7 +67,10 @@ def workbook(sheets, epoch=None):
 
 
 def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), rates=None):
-    """The ledger that these files make, each a batch or more."""
+    """Return the ledger built from the given file contents, each of which becomes one or more batches.
+
+    A content is bytes, text or a list of rows. Also assert that the ledger's counts account for every row read.
+    """
     parsed, rows, batches = Settings.model_validate(tomllib.loads(settings)), [], []
     for number, content in enumerate(contents):
         data = text(content) if isinstance(content, list) else content
@@ -87,10 +94,12 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), r
 
 
 def assert_twin(ledger, twin=TWIN):
+    """Assert that a ledger holds exactly the invoices in `twin`, in any order."""
     assert ledger.invoices.select(twin.columns).sort("uid").rows() == twin.sort("uid").rows()
 
 
 def reasons(ledger):
+    """Return the row number and the reason of each rejected row of a ledger."""
     return ledger.rejected.select("source_row", "reason").rows()
 
 
@@ -113,17 +122,17 @@ def parquet(rows):
 
 
 def table(lines):
-    """CSV text from an indented block."""
+    """Return CSV text from an indented block of lines."""
     return textwrap.dedent(lines).lstrip("\n")
 
 
 def offered(refusal):
-    """The lines of cca.toml in a refusal."""
+    """Return the lines for cca.toml that the error message about a refused file suggests."""
     return "\n" + str(refusal).partition("\n\n")[2] + "\n"
 
 
 def read_as_told(content, cause, settings="", **options):
-    """The file is refused for that cause. This is its ledger under the lines that the refusal gives."""
+    """Assert that a file is refused for `cause`, then return its ledger under the settings that the error suggests."""
     with pytest.raises(CcaError, match=cause) as refusal:
         read(content, settings=settings, **options)
     assert "It loads with these lines" in str(refusal.value)
@@ -131,11 +140,12 @@ def read_as_told(content, cause, settings="", **options):
 
 
 def amounts(ledger):
+    """Return the amount of each invoice in currency units, by invoice number."""
     return {number: cents / 100 for number, cents in ledger.invoices.select("invoice_number", "amount_cents").rows()}
 
 
 def lowered(ledger):
-    """Each adjustment as its invoice's number, its day and its amount."""
+    """Return each credit note or payment of a ledger as (the number of its invoice, its date, its amount)."""
     rows = ledger.adjustments.join(ledger.invoices.select("invoice_number", invoice_uid="uid"), on="invoice_uid")
     return sorted(
         (number, str(day), cents / 100)

@@ -1,4 +1,4 @@
-"""Made-up e-invoices in each syntax and envelope, with only the elements that matter here."""
+"""Writes made-up e-invoices in each supported syntax and container, with only the elements that the tests need."""
 
 import io
 import zipfile
@@ -11,6 +11,8 @@ from pypdf import PdfWriter
 
 @dataclass(frozen=True)
 class Party:
+    """Describes the seller or the buyer on an e-invoice."""
+
     name: str | None = None
     vat: str | None = None
     legal: str | None = None
@@ -21,6 +23,8 @@ class Party:
 
 @dataclass(frozen=True)
 class Bill:
+    """Holds the content of one e-invoice in any syntax. `names` lists the invoice numbers that it refers to."""
+
     number: str = "R-1"
     seller: Party = Party("Elm Freight GmbH", "DE 111.222.333")
     buyer: Party = Party("Alder Foods AG", "de444555666")
@@ -36,7 +40,7 @@ class Bill:
 
 
 def tag(path, content, attributes=""):
-    """Nothing if there is no content."""
+    """Wrap XML content in the nested elements of a path such as "a/b". Return "" if there is no content."""
     if not content:
         return ""
     *parents, leaf = path.split("/")
@@ -45,6 +49,7 @@ def tag(path, content, attributes=""):
 
 
 def text(path, value, attributes=""):
+    """Escape a text value and wrap it in the nested elements of `path`. Return "" if there is no value."""
     return tag(path, value and escape(value), attributes)
 
 
@@ -53,6 +58,8 @@ def endpoint(path, party):
 
 
 def ubl(bill):
+    """Return a bill as a UBL invoice or credit note."""
+
     def party(who):
         return (
             endpoint("b:EndpointID", who)
@@ -82,6 +89,8 @@ def ubl(bill):
 
 
 def cii(bill):
+    """Return a bill as a UN/CEFACT Cross Industry Invoice."""
+
     def party(who):
         return (
             text("ID", "1") + text("Name", who.name) + text("SpecifiedLegalOrganization/ID", who.legal)
@@ -112,7 +121,11 @@ def cii(bill):
 
 
 def fatturapa(*bills, general="", summary=""):
-    """A bill without a payable amount asks for no payment, and leaves its amount to `general` and `summary`."""
+    """Return one FatturaPA file (the Italian e-invoice format) with all the bills and the parties of the first.
+
+    `general` and `summary` are extra XML for each bill's general data and tax summary. A bill without a payable amount
+    gets no payment element, so its amount must come from those two.
+    """
 
     def party(who):
         vat = who.vat and text("IdPaese", who.vat[:2]) + text("IdCodice", who.vat[2:])
@@ -145,6 +158,7 @@ def fatturapa(*bills, general="", summary=""):
 
 
 def pdf(**attachments):
+    """Return a PDF with one blank page and the given attachments."""
     writer, written = PdfWriter(), io.BytesIO()
     writer.add_blank_page(100, 100)
     for name, content in attachments.items():
@@ -154,6 +168,7 @@ def pdf(**attachments):
 
 
 def signed(content):
+    """Wrap content in a CMS signed-data envelope (a .p7m file) that has no signers."""
     inside = {"content_type": "data", "content": content}
     data = {"version": "v1", "digest_algorithms": [], "encap_content_info": inside, "signer_infos": []}
     return cms.ContentInfo({"content_type": "signed_data", "content": data}).dump()

@@ -29,7 +29,11 @@ OWN = '[input]\nown_firm = "Us"'
 
 
 def documents(rng):
-    """Invoices as (number, supplier, issue, due, the cents of each line), and what lowers some of them."""
+    """Return random invoices, and two adjustments that each reduce one of the invoices.
+
+    An invoice is (number, supplier, issue date, due date, the cents of each line). An adjustment is (invoice, date,
+    cents).
+    """
     invoices = []
     for number in range(rng.randint(4, 12)):
         issue = date(2024, 1, 25) + timedelta(rng.randrange(300) if number else 0)
@@ -42,6 +46,7 @@ def documents(rng):
 
 
 def invoice_rows(invoice, shape, facts, money):
+    """Return the rows of one invoice in an export. `shape` is one of `LINES`, and says how its lines are laid out."""
     number, supplier, issue, due, lines = invoice
     own = facts | {"number": number, "party": supplier, "issue": issue, "due": due}
     if shape == "one row":
@@ -58,6 +63,10 @@ def invoice_rows(invoice, shape, facts, money):
 
 
 def written(rng, invoices, adjustments):
+    """Return the header and rows of an export of the invoices and adjustments, in a random language and layout.
+
+    The export also has a cancelled invoice and a record that is not an invoice, such as a quote.
+    """
     (labels, words), shape = rng.choice(LANGUAGES), rng.choice(LINES)
     invoice, credit_note, payment, other, standing, cancelled = words.split(",")
     has_dollars, has_headings = shape != "priced" and rng.random() < 0.4, rng.random() < 0.3

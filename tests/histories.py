@@ -1,4 +1,7 @@
-"""Seeded histories of a ledger: months in any order, late files, credit notes, corrections and retractions."""
+"""Generates seeded random sequences of changes to a ledger.
+
+A sequence has periods loaded in any order, late files, credit notes, payments, corrections and a retraction.
+"""
 
 import random
 from dataclasses import dataclass
@@ -10,7 +13,10 @@ from ledgers import FIRMS, trading
 
 @dataclass
 class History:
-    """`events` are ("load" or "amend", a file's name, its rows), or ("retract", the number of an earlier file)."""
+    """Holds a sequence of changes to a ledger, and the invoices and adjustments that remain after the last change.
+
+    An event is ("load" or "amend", a file's name, its rows), or ("retract", the number of an earlier file).
+    """
 
     settings: str
     events: list
@@ -19,7 +25,7 @@ class History:
 
     @property
     def whole(self):
-        """One file with what stands at the end."""
+        """Return the rows of a single file that gives the same ledger as all the events together."""
         return pl.concat([self.invoices, self.adjustments])
 
 
@@ -27,8 +33,11 @@ def _as_file(invoices):
     return invoices.with_columns(type=pl.lit("Invoice"), applies_to=pl.lit(None, pl.String))
 
 
-def _lowering(invoices, rng):
-    """Some come long after their invoice has expired, and some take more than is left of it."""
+def _random_adjustments(invoices, rng):
+    """Return random credit notes and payments for some of the invoices.
+
+    Some are dated long after their invoice has expired, and some are for more than is left of the invoice.
+    """
     rows = [
         row
         | {
@@ -46,6 +55,7 @@ def _lowering(invoices, rng):
 
 
 def history(seed, first=date(2023, 11, 1), last=date(2024, 4, 30), files=4):
+    """Return the `History` for a seed. The invoices from `first` to `last` are split into `files` periods."""
     rng = random.Random(seed)
     invoices = _as_file(trading(seed, first, last, rng.choice([1, 3]), FIRMS[: rng.choice([6, 12])]))
 
@@ -56,7 +66,7 @@ def history(seed, first=date(2023, 11, 1), last=date(2024, 4, 30), files=4):
         due_date=pl.col("issue_date") + days(0, 1, 15, 30, 60, 500),
         paid_date=pl.col("issue_date") + days(0, 3, 45, *[None] * 9),
     )
-    adjustments, issued = _lowering(invoices, rng), pl.col("issue_date")
+    adjustments, issued = _random_adjustments(invoices, rng), pl.col("issue_date")
     cuts = sorted(first + timedelta(offset) for offset in rng.sample(range(20, (last - first).days), files - 1))
     period = pl.sum_horizontal(issued > cut for cut in cuts)
     is_late = (pl.int_range(pl.len()) % 7 == 0) & (issued > rng.choice(cuts))
@@ -78,8 +88,8 @@ def history(seed, first=date(2023, 11, 1), last=date(2024, 4, 30), files=4):
     return History(settings, events, invoices.update(corrected, on="uid"), adjustments)
 
 
-def command(place, event):
-    """The arguments of `cca` for an event."""
+def command(home, event):
+    """Return the arguments of `cca` that apply one event of a `History`, and write the event's file if it has one."""
     if event[0] == "retract":
         return ["retract", event[1]]
-    return ["run", place.file(*event[1:]), *["--amend"] * (event[0] == "amend")]
+    return ["run", home.file(*event[1:]), *["--amend"] * (event[0] == "amend")]

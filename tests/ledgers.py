@@ -1,4 +1,6 @@
-"""Ledgers for tests: tiny ones to check by eye, and a seeded one that fills every table."""
+"""Builds ledgers for tests: tiny ones to check by eye, and a seeded random one that is large enough to fill every
+table.
+"""
 
 import random
 from datetime import date, timedelta
@@ -21,11 +23,12 @@ FIRMS = [*(f"Firm {letter}" for letter in "ABCDEFGHIJKLMNOPQRSTUV"), HOSTILE, FO
 
 
 def frame(rows):
+    """Return a table of invoices from tuples in the order of `SCHEMA`. A tuple may leave out the paid date."""
     return pl.DataFrame([(*row, None)[:7] for row in rows], schema=SCHEMA, orient="row")
 
 
 def ledger(text):
-    """Lines of `debtor creditor amount issue due [paid]`. The uids count from 1."""
+    """Return a table of invoices from lines of `debtor creditor amount issue due [paid]`. The uids count from 1."""
     lines = [line.split() for line in text.strip().splitlines()]
     return frame(
         (str(number), debtor, creditor, int(Decimal(amount) * 100), *map(date.fromisoformat, days))
@@ -34,7 +37,11 @@ def ledger(text):
 
 
 def trading(seed=1, first=date(2023, 1, 1), last=date(2024, 12, 31), per_day=6, firms=FIRMS):
-    """Firms with lasting suppliers of unequal weight, and now and then a new one."""
+    """Return seeded random invoices, `per_day` for each day from `first` to `last`.
+
+    Each firm has five regular suppliers, each with its own typical amount. About 5% of the invoices are between two
+    firms drawn at random.
+    """
     rng = random.Random(seed)
     relations = [(a, b, rng.lognormvariate(13, 1)) for a in firms for b in rng.sample([f for f in firms if f != a], 5)]
     rows = []
@@ -52,7 +59,10 @@ def trading(seed=1, first=date(2023, 1, 1), last=date(2024, 12, 31), per_day=6, 
 
 
 def monthly(text, months=14):
-    """Lines of `debtor creditor amount`, each invoiced on the 10th of every month from January 2024, at 30 days."""
+    """Return invoices that repeat every month, from lines of `debtor creditor amount`.
+
+    Each line is invoiced on the 10th of every month from January 2024, and is due 30 days later.
+    """
     days = [date(2024 + month // 12, month % 12 + 1, 10) for month in range(months)]
     return ledger(
         "\n".join(f"{line} {day} {day + timedelta(30)}" for day in days for line in text.strip().splitlines())

@@ -1,4 +1,4 @@
-"""`cca ui` as a real process."""
+"""Starts `cca ui` as a real process, and drives its pages and its GraphQL API from a browser."""
 
 import json
 import re
@@ -19,6 +19,7 @@ def free_port():
 
 
 def wait_for(condition, what, seconds=300):
+    """Poll `condition` and return its first true value. After `seconds`, fail with a message that names `what`."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"never saw {what}"
@@ -26,12 +27,12 @@ def wait_for(condition, what, seconds=300):
     return found
 
 
-def processes_of(place):
-    """The command lines of the processes that `cca ui` started on this home, where /proc can tell."""
+def processes_of(home):
+    """Return the command lines of the processes that `cca ui` started for a home, as far as /proc shows them."""
     found = []
     for environment in Path("/proc").glob("[0-9]*/environ"):
         try:
-            if f"CCA_HOME={place.root}\0".encode() in environment.read_bytes():
+            if f"CCA_HOME={home.root}\0".encode() in environment.read_bytes():
                 found.append(environment.with_name("cmdline").read_bytes())
         except OSError:
             continue
@@ -39,11 +40,11 @@ def processes_of(place):
 
 
 @contextmanager
-def serving(place):
-    """Gives the UI's address, and checks at the end that Ctrl-C stops everything."""
+def serving(home):
+    """Run `cca ui` on a home and yield its address. At the end, check that Ctrl-C stops all its processes."""
     port = free_port()
     with subprocess.Popen(
-        [CCA, "ui", "--home", place.root, "--port", str(port)], stdout=subprocess.PIPE, text=True
+        [CCA, "ui", "--home", home.root, "--port", str(port)], stdout=subprocess.PIPE, text=True
     ) as ui:
         try:
             assert f"http://127.0.0.1:{port}" in ui.stdout.readline()
@@ -52,10 +53,11 @@ def serving(place):
             ui.send_signal(signal.SIGINT)
             code = ui.wait(60)
     assert code == 0
-    wait_for(lambda: not processes_of(place), "the last process end", 20)
+    wait_for(lambda: not processes_of(home), "the last process end", 20)
 
 
 def launch_quarters(page, address, *origins):
+    """Launch the job `backtest_quarter` from the UI for the given origins, or for all if none is given."""
     page.goto(f"{address}/locations/cca_platform/jobs/backtest_quarter")
     page.get_by_role("button", name="Materialize all").click()
     dialog = page.get_by_role("dialog")
@@ -70,14 +72,17 @@ def launch_quarters(page, address, *origins):
 
 
 def ask(page, address, query):
-    """What the UI's own pages would be told."""
+    """Send a GraphQL query to the UI's server, as the UI's own pages do, and return the data of the response."""
     answer = page.request.post(f"{address}/graphql", data={"query": query}).json()
     assert "errors" not in answer, answer
     return answer["data"]
 
 
 def warned_assets(page, address):
-    """Those whose `up_to_date` does not show as passed. None may have Dagster's own label, on any partition."""
+    """Return the names of the assets whose check `up_to_date` does not show as passed in the UI.
+
+    Also assert that Dagster itself labels no asset and no partition as stale.
+    """
     query = """{ assetNodes { assetKey { path } staleStatus partitionKeys assetChecksOrError { ... on AssetChecks {
         checks { name executionForLatestMaterialization { status } } } } } }"""
     found = []

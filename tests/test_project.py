@@ -1,4 +1,4 @@
-"""The shape of the project: its lineage, packages and generated docs."""
+"""Tests that the asset graph, package list and generated docs are current, and that the CLI imports little."""
 
 import os
 import subprocess
@@ -15,6 +15,7 @@ from cca_platform.store.dictionary import tables_page
 
 
 def lineage():
+    """Return a text listing of every asset with its group, parents and checks, followed by the job names."""
     graph = defs.resolve_asset_graph()
     lines = []
     for key in sorted(graph.get_all_asset_keys()):

@@ -37,6 +37,7 @@ def key_of_row(home, table, rowid):
 
 
 def problems_of(findings, table, key):
+    """Return the problems that an audit's findings report for one row of a table."""
     return [
         each["problem"]
         for each in findings
@@ -97,7 +98,7 @@ def test_a_changed_source_file_a_broken_chain_and_changed_models_are_found(small
 
 
 @pytest.mark.slow
-def test_a_log_that_adds_up_but_is_not_the_policys_is_found_and_a_rebuild_mends_it(study, finished):
+def test_reordered_operations_fail_the_audit_though_they_add_up_and_a_rebuild_repairs_them(study, finished):
     for table in ("operations", "contributions"):
         study.sql(
             f"UPDATE {table} SET operation_id = 3 - operation_id WHERE policy = 'cycle' AND operation_id < 3",
@@ -141,8 +142,8 @@ def test_an_invoice_traces_to_what_consumed_it(finished):
 
 
 @pytest.mark.integration
-def test_the_auditors_walk_through_runs(small, monkeypatch):
-    """On the tests' ledger, with its names in place of the demo's."""
+def test_the_commands_in_the_audit_manual_succeed(small, monkeypatch):
+    """Run the commands of docs/audit.md on the test ledger, with its firms and uids in place of the demo's."""
     monkeypatch.chdir(small.root.parent)
     page = (ROOT / "docs/audit.md").read_text()
     commands = re.findall(r"^cca (.*)$", "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)), re.MULTILINE)
@@ -169,15 +170,15 @@ def test_a_refit_finds_changed_parameters(small):
 
 def test_a_run_does_not_use_a_changed_model_again(study):
     latest = "horizon = 'quarter' AND model = 'forecast' AND origin_date = '2024-09-30'"
-    honest = study.sql(stored := f"SELECT parameters FROM models WHERE {latest}")
+    original = study.sql(stored := f"SELECT parameters FROM models WHERE {latest}")
     other = "SELECT min(parameters) FROM models WHERE horizon = 'month' AND model = 'forecast'"
     study.sql(f"UPDATE models SET parameters = ({other}) WHERE {latest}", write=True)
-    assert study.sql(stored) != honest
+    assert study.sql(stored) != original
     study.run_until("quarter/forecasts", ledger("A B 5 2024-12-31 2025-01-30"), name="late.csv")
     assert study.sql(
         "SELECT revision FROM partitions WHERE asset = 'quarter/forecasts' AND partition_key = '2024-09-30'"
     ) == [(2,)]
-    assert study.sql(stored) == honest
+    assert study.sql(stored) == original
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Looking at files before they are loaded."""
+"""Tests `cca run --dry-run` and `cca aliases`, which inspect files without loading them."""
 
 from dialects import table
 
@@ -13,7 +13,7 @@ FIRST = table("""
 SECOND = "debtor,creditor,amount,issue_date,due_date\n=ELM,Ash,0.05,2025-02-01,2025-02-02\n"
 
 
-def test_it_shows_what_a_bookkeeper_would_check(home):
+def test_a_dry_run_shows_totals_by_type_status_and_currency_and_writes_nothing(home):
     files = home.file("a.csv", FIRST), home.file("b.csv", SECOND)
     found = home.cca("run", *files, "--dry-run", "--json").json
     names = ("invoices", "amount_cents", "first_issue_date", "last_issue_date", "firms")
@@ -31,7 +31,7 @@ def test_it_shows_what_a_bookkeeper_would_check(home):
     assert not home.root.exists()
 
 
-def test_look_alikes_become_a_draft_that_merges_them(home):
+def test_similar_firm_names_give_a_draft_aliases_file_that_merges_them(home):
     files = home.file("a.csv", FIRST), home.file("b.csv", SECOND)
     draft = home.settings("").root / "aliases.csv"
     assert home.cca("aliases", *files, "--json").json == [

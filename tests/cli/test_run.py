@@ -24,17 +24,17 @@ from cca_platform.study.scores import FROZEN_SCORES
 
 
 def test_a_small_ledger_is_cleared_and_says_why_it_has_no_scores(home):
-    ran = home.load(CIRCLE)
-    assert "100.01" in ran.out
-    assert "140.00" in ran.out
-    assert "No window can be scored yet" in ran.out
+    result = home.load(CIRCLE)
+    assert "100.01" in result.out
+    assert "140.00" in result.out
+    assert "No window can be scored yet" in result.out
     assert home.table("boundaries").select("policy", "original_cents", "consumed_cents", "carried_cents").rows() == [
         ("cycle", 22002, 14000, 8002),
         ("path", 22002, 20002, 2000),
     ]
 
 
-def test_the_stored_logs_are_those_of_clear(finished):
+def test_the_stored_logs_equal_what_the_clear_function_returns(finished):
     expected = pl.concat(clear(trading(), policy) for policy in ("cycle", "path")).sort("policy", "operation_id", "uid")
     assert finished.table("contributions").equals(expected)
 
@@ -69,8 +69,8 @@ def test_row_order_and_splitting_over_files_change_nothing(home, small_finished)
     home.file("in/a.csv", shuffled[:1500])
     home.file("in/deeper/b.csv.gz", gzip.compress(shuffled[1000:].write_csv().encode()))
     home.file("in/notes.md", "not a ledger")
-    ran = home.settings(SMALL_SETTINGS).cca("run", home.root.parent / "in")
-    assert "passed over notes.md" in ran.err
+    result = home.settings(SMALL_SETTINGS).cca("run", home.root.parent / "in")
+    assert "passed over notes.md" in result.err
     assert home.table("batches")["duplicates"].to_list() == [0, 500]
     assert_same_results(home, small_finished)
 
@@ -100,7 +100,7 @@ def test_bad_settings_are_named(home, settings, message):
     assert message in home.settings(settings).load(CIRCLE, code=1).err
 
 
-def test_usage_errors_and_missing_things(home):
+def test_a_missing_file_ledger_or_argument_is_reported_and_creates_no_home(home):
     assert "no such file" in home.cca("run", "nowhere.csv", code=1).err
     assert "holds no ledger yet" in home.cca("run", code=1).err
     assert "need a FILE" in home.cca("run", "--amend", code=2).err
@@ -109,9 +109,9 @@ def test_usage_errors_and_missing_things(home):
 
 def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkeypatch):
     monkeypatch.setattr(demo_ledger, "LAST_DAY", date(2023, 1, 31))
-    ran = home.cca("demo")
-    assert "SYNTHETIC" in ran.out
-    assert "Try next" in ran.out
+    result = home.cca("demo")
+    assert "SYNTHETIC" in result.out
+    assert "Try next" in result.out
     assert "Everything is up to date" in home.cca("demo").out
     assert "holds the demo's synthetic data" in home.load(CIRCLE, code=1).err
     home.load(CIRCLE, name="synthetic_more.csv")
@@ -120,7 +120,7 @@ def test_the_demo_is_labelled_and_never_mixes_with_real_data(home, study, monkey
 
 
 @pytest.mark.slow
-def test_the_demos_next_month_is_calm_and_the_bad_one_alerts(home):
+def test_the_demos_next_month_raises_no_drift_alert_and_its_bad_month_does(home):
     home = home.with_dagster
     home.cca("demo")
     for name, month, code in ((demo_ledger.NEXT_MONTH, "2026-01", 0), (demo_ledger.BAD_MONTH, "2026-02", 3)):
@@ -131,13 +131,13 @@ def test_the_demos_next_month_is_calm_and_the_bad_one_alerts(home):
 
 @pytest.mark.parametrize("name", ["what?", "my%20home"])
 def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(tmp_path, name):
-    place = ScratchHome(tmp_path / name)
-    assert "a home's path cannot contain" in place.load(CIRCLE, code=1).err
-    assert "a home's path cannot contain" in place.cca("ui", "--port", free_port(), code=1).err
+    home = ScratchHome(tmp_path / name)
+    assert "a home's path cannot contain" in home.load(CIRCLE, code=1).err
+    assert "a home's path cannot contain" in home.cca("ui", "--port", free_port(), code=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["ledger.csv"]
 
 
-def test_ctrl_c_within_a_step_is_no_crash(study, monkeypatch):
+def test_ctrl_c_within_a_step_is_reported_as_an_interruption(study, monkeypatch):
     monkeypatch.setitem(STAGES, "bridge_audit", lambda step: signal.raise_signal(signal.SIGINT))
     study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'bridge_audit'", write=True)
     assert "cca: interrupted" in study.with_dagster.cca("run", code=130).err
@@ -166,5 +166,5 @@ def test_the_documented_cron_lines_and_query_run(study):
     assert "ledger.csv" in shell(query.replace("cca_home", "home"), str(programs)).stdout
 
 
-def test_an_as_of_in_the_future_is_warned_of(home):
+def test_an_as_of_date_in_the_future_gives_a_warning(home):
     assert "is after today" in home.settings("as_of = 2199-01-01\nfirst_origin = 2199-01-01").load(CIRCLE).out

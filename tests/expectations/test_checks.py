@@ -1,4 +1,4 @@
-"""Shows that each check can fail, and that the stored data then stays as it was."""
+"""Tests that each data check can fail, and that a failed check leaves the stored data unchanged."""
 
 import json
 from dataclasses import replace
@@ -38,6 +38,8 @@ FIRST = pl.int_range(pl.len()) == 0
 
 
 def in_first_row(table, column, change):
+    """Return a function that corrupts a clearing log by applying `change` to one column in a table's first row."""
+
     def corrupt(tables):
         changed = pl.when(FIRST).then(change(pl.col(column))).otherwise(column).cast(tables[table][column].dtype)
         return tables | {table: tables[table].with_columns(changed.alias(column))}
@@ -46,6 +48,7 @@ def in_first_row(table, column, change):
 
 
 def consume_twice(tables):
+    """Corrupt a clearing log by repeating every operation under a new id."""
     again = {
         name: pl.concat([rows, rows.with_columns(pl.col("operation_id") + 10**6)])
         for name, rows in tables.items()
@@ -59,15 +62,15 @@ def clear_a_day_early(tables):
     return tables | {name: tables[name].with_columns(earlier) for name in ("operations", "contributions")}
 
 
-def credit_one_leg_with_all(tables):
-    """Each operation's total stays right."""
+def move_relief_between_fragments(tables):
+    """Move half a cent of relief from a log's second contribution to its first. Each operation's total stays right."""
     half_a_cent = pl.when(FIRST).then(1).when(FIRST.shift(1)).then(-1).otherwise(0) * Decimal("0.5")
     relief = (pl.col("relief_cents") + half_a_cent).cast(tables["contributions"]["relief_cents"].dtype)
     return tables | {"contributions": tables["contributions"].with_columns(relief)}
 
 
 def swap_two_instructions(tables):
-    """Every firm's net position stays right."""
+    """Swap the operation ids of a log's first two payment instructions. Every firm's net position stays right."""
     numbers = tables["instructions"]["operation_id"]
     return tables | {
         "instructions": tables["instructions"].with_columns(numbers.clone().scatter([0, 1], numbers[1::-1]))
@@ -76,7 +79,7 @@ def swap_two_instructions(tables):
 
 CORRUPTIONS = {
     "adjustments": in_first_row("residuals", "adjusted_cents", lambda cents: cents + 1),
-    "relief_split": credit_one_leg_with_all,
+    "relief_split": move_relief_between_fragments,
     "instructions": swap_two_instructions,
     "introduced_once": in_first_row("contributions", "uid", lambda uid: uid + " unknown"),
     "common_day": clear_a_day_early,
@@ -120,8 +123,9 @@ def failed_asset_checks(home, launch):
 
 
 def corrupt_the_log(monkeypatch, corrupt):
-    honest = Clearing.tables
-    monkeypatch.setattr(Clearing, "tables", lambda clearing: corrupt(honest(clearing)))
+    """Patch the clearing engine so that the tables of every log pass through `corrupt`."""
+    original = Clearing.tables
+    monkeypatch.setattr(Clearing, "tables", lambda clearing: corrupt(original(clearing)))
 
 
 @pytest.mark.parametrize("identity", CORRUPTIONS)
@@ -180,14 +184,14 @@ def test_a_score_that_sees_one_day_too_many_fails(study, finished, monkeypatch):
 
 
 def test_outcomes_that_lose_a_relation_fail(study, monkeypatch):
-    honest = by_origin.outcome_rows
-    monkeypatch.setattr(by_origin, "outcome_rows", lambda *arguments: honest(*arguments)[2:])
+    original = by_origin.outcome_rows
+    monkeypatch.setattr(by_origin, "outcome_rows", lambda *arguments: original(*arguments)[2:])
     assert list(failed_checks(study, "quarter/outcomes", "2024-03-31")) == ["conservation"]
 
 
-def test_a_model_that_is_handed_an_open_window_fails_though_it_lists_the_right_ones(study, monkeypatch):
-    honest = models.stack
-    monkeypatch.setattr(models, "stack", lambda many: honest([*many, many[-1]]))
+def test_a_model_trained_on_an_extra_window_fails_though_it_lists_the_right_ones(study, monkeypatch):
+    original = models.stack
+    monkeypatch.setattr(models, "stack", lambda many: original([*many, many[-1]]))
     study.sql("UPDATE partitions SET fingerprint = '' WHERE asset = 'quarter/forecasts'", write=True)
     failed = failed_checks(study, "quarter/forecasts", "2023-09-30", "2024-03-31")
     assert "for each model, relations learnt from" in failed["closed_labels_only"]
@@ -199,14 +203,14 @@ def test_a_model_fitted_too_late_fails(study, monkeypatch):
     assert "for each model, models with the calendar's" in failed["closed_labels_only"]
 
 
-def test_a_prediction_that_is_no_number_fails(study, monkeypatch):
+def test_a_nan_prediction_fails(study, monkeypatch):
     monkeypatch.setattr(backtest, "predict_blind", lambda _, features: features["pace"] * float("nan"))
     assert "NaN or infinity" in failed_checks(study, "quarter/forecasts", "2024-06-30")["schema_and_ranges"]
 
 
 def test_a_wrong_metric_is_not_clipped_into_its_range(study, monkeypatch):
-    honest = metrics._dot_products
-    monkeypatch.setattr(metrics, "_dot_products", lambda left, right: 9 * honest(left, right))
+    original = metrics._dot_products
+    monkeypatch.setattr(metrics, "_dot_products", lambda left, right: 9 * original(left, right))
     seen = failed_checks(study, "quarter/evaluations", "2024-03-31")["schema_and_ranges"]
     for name in ("spearman", "top_decile_capture", "best_capture", "exact_best", "positive_selected"):
         assert f"evaluations | greatest {name} <= 1" in seen
@@ -265,10 +269,10 @@ def test_every_range_and_order_of_a_table_can_fail(decided, name):
 
 
 def test_a_lost_row_fails_the_ledger(study, finished, monkeypatch):
-    honest = prepare.build_ledger
+    original = prepare.build_ledger
 
     def lossy(*arguments):
-        ledger = honest(*arguments)
+        ledger = original(*arguments)
         return replace(ledger, invoices=ledger.invoices[1:])
 
     monkeypatch.setattr(prepare, "build_ledger", lossy)

@@ -1,4 +1,4 @@
-"""Credit notes, payments and rates, from the files through clearing to the trace and the audit."""
+"""Tests credit notes, payments and exchange rates, from the input files through clearing to the trace and the audit."""
 
 import polars as pl
 import pytest
@@ -26,7 +26,7 @@ LOWERING = HEADER + table("""
 RATES = "Date,USD\n2025-02-13,1.1\n"
 
 
-def test_from_the_files_to_the_audit(home):
+def test_adjustments_and_rates_are_applied_traced_and_audited(home):
     (home.settings("").root / "rates.csv").write_text(RATES)
     assert "unknown_invoice" in home.load(LOWERING, name="early.csv").out
     shown = home.load(INVOICES).out
@@ -85,7 +85,7 @@ def test_no_score_sees_a_later_adjustment(small, small_finished):
     assert small.sql("SELECT count(*) FROM contributions WHERE uid = ? AND operation_date >= '2024-07-01'", uid) == [
         (0,)
     ]
-    before, after = (place.table("scores") for place in (small_finished, small))
+    before, after = (home.table("scores") for home in (small_finished, small))
     by_then = pl.col("origin_date") <= pl.date(2024, 6, 30)
     assert after.filter(by_then).equals(before.filter(by_then))
     assert not after.equals(before)
@@ -94,7 +94,7 @@ def test_no_score_sees_a_later_adjustment(small, small_finished):
     ) == [(True,)]
 
 
-def test_days_of_grace(home):
+def test_grace_days_let_an_invoice_be_cleared_after_its_due_date(home):
     home.settings("grace_days = 5").run_until(
         "bridge_audit", ledger("A B 5 2025-01-01 2025-01-10\nB A 9 2025-01-15 2025-01-15\nB A 9 2025-01-16 2025-01-16")
     )

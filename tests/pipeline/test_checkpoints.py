@@ -1,4 +1,4 @@
-"""Tests that a log which resumes from checkpoints ends as one that was cleared from the start."""
+"""Tests that a clearing log resumed from a checkpoint equals the log that is cleared from the start."""
 
 from datetime import date
 
@@ -20,6 +20,7 @@ LATE_INVOICE = ledger("X Y 1.00 2024-12-17 2025-01-17")
 
 
 def apply_event(home, event):
+    """Apply one event of a `History` to the ledger of a home, without clearing."""
     if event[0] == "retract":
         home.run_until(LEDGER, retract=event[1:])
     else:
@@ -36,6 +37,7 @@ def clear_logs(home):
 
 
 def resumed_policies(home):
+    """Clear each log that is out of date, and return the policies whose log was resumed from a checkpoint."""
     return {policy for policy, result in clear_logs(home).items() if result.resumed_after}
 
 
@@ -107,7 +109,7 @@ def test_a_changed_setting_clears_from_the_start_only_the_policy_that_has_it(stu
            UPDATE checkpoint_tallies SET left_total = 1 WHERE asset = 'cycle_contributions' AND identity = 'bridge'""",
     ],
 )
-def test_a_damaged_log_is_not_built_upon(study, damage):
+def test_a_damaged_log_is_not_resumed(study, damage):
     study.sql(damage, write=True)
     assert resumed_policies(study.run_until(LEDGER, LATE_INVOICE)) == {"joint"}
 

@@ -1,4 +1,4 @@
-"""E-invoices in folders and in the inbox, through a whole run."""
+"""Tests loading e-invoices from folders and archives, through a whole run."""
 
 from dataclasses import replace
 from datetime import date
@@ -18,6 +18,7 @@ VAT = {"A": "DE100", "B": "DE200", "C": "DE300"}
 
 
 def bills(invoices, vat=None):
+    """Yield a `Bill` for each invoice. If `vat` maps firms to VAT numbers, parties get those and the suffix GmbH."""
     for row in invoices.to_dicts():
         seller, buyer = (
             Party(row[side] + (" GmbH" if vat else ""), vat and vat[row[side]]) for side in ("creditor", "debtor")
@@ -27,14 +28,14 @@ def bills(invoices, vat=None):
 
 
 @pytest.mark.parametrize("write", [ubl, cii])
-def test_a_ledger_written_as_documents_clears_as_its_table_does(write):
+def test_a_ledger_written_as_e_invoices_gives_the_same_relief_as_its_table(write):
     invoices = trading(last=date(2023, 4, 30))
     loaded = read(zipped({f"{bill.number}.xml": write(bill) for bill in bills(invoices)})).invoices
     for policy in ("joint", "path", "cycle"):
         assert clear(loaded, policy)["relief_cents"].sum() == clear(invoices, policy)["relief_cents"].sum() > 0
 
 
-def test_a_folder_is_one_batch_of_what_is_new_in_it_and_firms_answer_to_their_names(home):
+def test_the_new_files_of_a_folder_load_as_one_batch_and_firms_are_found_by_name(home):
     *first, last = bills(CIRCLE, VAT)
     for bill in first:
         home.file(f"bills/2025/{bill.number}.xml", ubl(bill))

@@ -1,4 +1,4 @@
-"""Databases as sources. tests/runtime/test_cluster.py has PostgreSQL."""
+"""Tests pulling invoices from a SQLite database. tests/runtime/test_cluster.py tests PostgreSQL as a source."""
 
 from datetime import date
 
@@ -16,7 +16,7 @@ from cca_platform.store.database import Store
 PULL = ("run", "--source", "erp")
 
 
-def test_pulls_follow_the_database_and_the_audit_needs_none(home, tmp_path):
+def test_pulls_load_new_and_changed_rows_and_the_audit_needs_no_database(home, tmp_path):
     invoices = trading(last=date(2023, 1, 20))
     erp, shown = Erp(home.settings(SQLITE), invoices), invoices.columns
     assert home.cca(*PULL, "--dry-run", "--json").json["amount_cents"] == invoices["amount_cents"].sum()
@@ -38,7 +38,7 @@ def test_pulls_follow_the_database_and_the_audit_needs_none(home, tmp_path):
     assert not erp.file.exists()
 
 
-def test_a_query_that_breaks_off_gives_nothing(home, monkeypatch):
+def test_a_query_that_fails_partway_loads_nothing(home, monkeypatch):
     monkeypatch.setattr(databases, "CHUNK_ROWS", 1)
     Erp(home.settings(SQLITE.replace("SELECT *", "SELECT *, abs(-9223372036854775805 - changed) AS x")), CIRCLE)
     assert "Nothing was pulled from erp: integer overflow" in home.cca(*PULL, code=1).err
@@ -79,7 +79,7 @@ def test_a_cursor_is_refused_where_it_would_bring_part_of_an_invoice(home):
     home.settings(SQLITE.replace('cursor = "changed"', '[input]\nlines = "sum"')).cca(*PULL, "--dry-run")
 
 
-def test_a_pull_must_know_its_invoices_and_replace_no_others(home):
+def test_a_pull_is_refused_if_it_has_no_uids_or_would_replace_an_invoice_from_a_file(home):
     Erp(home.settings(SQLITE.replace("*", "debtor, creditor, amount, issue_date, due_date, changed")), CIRCLE)
     assert "Give the query a column uid" in home.cca(*PULL, "--dry-run", code=1).err
     other = home.settings(SQLITE).file("other.csv", ledger("P Q 5 2025-01-01 2025-01-31"))
@@ -98,6 +98,6 @@ def test_a_pull_must_know_its_invoices_and_replace_no_others(home):
     ],
 )
 def test_a_mistake_in_a_source_is_named_without_its_password(home, lines, cause):
-    said = home.settings(f'[sources.erp]\nquery = "SELECT 1"\n{lines}').cca(*PULL, code=1).err
-    assert cause in said
-    assert "hunter2" not in said
+    message = home.settings(f'[sources.erp]\nquery = "SELECT 1"\n{lines}').cca(*PULL, code=1).err
+    assert cause in message
+    assert "hunter2" not in message

@@ -1,4 +1,4 @@
-"""Intake can change while old batches still verify, and a file can be read again in its place."""
+"""Tests that old batches still pass the audit after the file reader changes, and that `cca reread` replaces them."""
 
 from dataclasses import replace
 
@@ -17,10 +17,11 @@ WITH_REJECTS = CIRCLE.write_csv() + "5,A,B,-250,2025-01-01,2025-01-01,\n6,C,C,1,
 
 
 def change_reader(monkeypatch, change, version=READER_VERSION):
-    honest = archive.read_file
+    """Patch the file reader so that it applies `change` to the rows of each table and reports `version`."""
+    original = archive.read_file
 
     def read_file(*arguments):
-        reading = honest(*arguments)
+        reading = original(*arguments)
         return replace(reading, tables=[replace(table, rows=change(table.rows)) for table in reading.tables])
 
     for module in (archive, batch_editor):
@@ -30,16 +31,17 @@ def change_reader(monkeypatch, change, version=READER_VERSION):
 
 
 def doubled(rows):
+    """Return the rows with the amount of the invoice with uid 1 doubled."""
     return rows.with_columns(amount_cents=pl.col("amount_cents") * pl.when(uid="1").then(2).otherwise(1))
 
 
 def test_reworded_messages_fail_no_audit_but_a_changed_stored_one_does(home, monkeypatch):
     home.load(WITH_REJECTS)
     change_reader(monkeypatch, lambda rows: rows.with_columns(pl.col("detail") + ", reworded"))
-    honest = ledger._out_of_scope
+    original = ledger._out_of_scope
 
     def reworded(*arguments):
-        return honest(*arguments).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
+        return original(*arguments).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
 
     monkeypatch.setattr(ledger, "_out_of_scope", reworded)
     assert "source_rows" in home.cca("audit", "--json").json["tables_checked"]
@@ -47,7 +49,7 @@ def test_reworded_messages_fail_no_audit_but_a_changed_stored_one_does(home, mon
     assert "source_rows [rows=1]: it is not what was published" in home.cca("audit", code=3).out
 
 
-def test_other_rows_from_the_same_reader_are_a_finding(home, monkeypatch):
+def test_different_rows_from_the_same_reader_version_fail_the_audit(home, monkeypatch):
     home.load(CIRCLE)
     change_reader(monkeypatch, doubled)
     assert "amount_cents is 10001, but recomputes as 20002" in home.cca("audit", code=3).out
@@ -76,7 +78,7 @@ def test_a_newer_reader_leaves_old_batches_verified_until_they_are_read_again(ho
     home.cca("audit", "--expect", digest)
 
 
-def test_a_file_read_again_keeps_its_turn_and_its_retracted_sheets(home):
+def test_a_file_read_again_keeps_its_position_in_the_load_order_and_its_sheets_stay_retracted(home):
     def sheet(uid):
         return [
             HEADER,
@@ -103,8 +105,8 @@ def test_a_file_read_again_keeps_its_turn_and_its_retracted_sheets(home):
 @pytest.mark.parametrize("is_raised", [False, True])
 def test_raising_the_ledgers_version_builds_it_again(home, monkeypatch, is_raised):
     home.load(CIRCLE)
-    honest = prepare.build_ledger
-    monkeypatch.setattr(prepare, "build_ledger", lambda rows, *rest: honest(doubled(rows), *rest))
+    original = prepare.build_ledger
+    monkeypatch.setattr(prepare, "build_ledger", lambda rows, *rest: original(doubled(rows), *rest))
     monkeypatch.setitem(NODES, LEDGER, replace(NODES[LEDGER], version=NODES[LEDGER].version + is_raised))
     assert home.cca("status", "--json").json["up_to_date"] != is_raised
     home.cca("run")

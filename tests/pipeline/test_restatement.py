@@ -17,9 +17,10 @@ ISSUE = pl.col("issue_date")
 LATE = frame([("late", "Firm A", "Firm B", 9_000_000, date(2024, 9, 10), date(2024, 10, 10))])
 
 
-def written_in_last_revision(place, asset):
+def written_in_last_revision(home, asset):
+    """Return the keys of an asset's partitions that were computed for the latest revision of the ledger."""
     query = "SELECT partition_key FROM partitions WHERE asset = ? AND revision = (SELECT max(revision) FROM partitions)"
-    return sorted(key for (key,) in place.sql(query, asset))
+    return sorted(key for (key,) in home.sql(query, asset))
 
 
 @pytest.mark.slow
@@ -36,8 +37,8 @@ def test_months_fed_out_of_order_end_like_one_load(home, finished):
 
 
 def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(small):
-    ran = small.load(trading(last=date(2025, 1, 31)).filter(ISSUE.dt.year() == 2025), name="january.csv")
-    assert "Restated" not in ran.out
+    result = small.load(trading(last=date(2025, 1, 31)).filter(ISSUE.dt.year() == 2025), name="january.csv")
+    assert "Restated" not in result.out
     assert written_in_last_revision(small, "quarter/scores") == []
     assert written_in_last_revision(small, "month/scores") == ["2025-01-31"]
     assert written_in_last_revision(small, "month/evaluations") == [
@@ -52,7 +53,7 @@ def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(sma
     assert small.table("evaluations").filter(horizon="month", origin_date=date(2024, 10, 31))["complete"].all()
 
 
-def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated(small, monkeypatch):
+def test_a_run_after_interrupted_runs_reports_what_they_loaded_and_restated(small, monkeypatch):
     execute = DirectLauncher.execute
 
     def interrupt_after_quarters(launcher, run):
@@ -69,9 +70,9 @@ def test_a_run_that_takes_up_interrupted_ones_says_what_they_loaded_and_restated
     assert not small.table("superseded_scores").filter(horizon="quarter").is_empty()
     small.cca("run", code=130)
     monkeypatch.setattr(DirectLauncher, "execute", execute)
-    said = small.cca("run").out
-    assert "late.csv" in said
-    assert "quarter scores: 2024-09-30, 2024-12-31" in said
+    output = small.cca("run").out
+    assert "late.csv" in output
+    assert "quarter scores: 2024-09-30, 2024-12-31" in output
     assert "Restated" not in small.cca("run").out
 
 
@@ -162,7 +163,7 @@ def test_changed_settings_never_give_a_silent_wrong_result(study):
     study.cca("audit")
 
 
-def test_a_daily_feed_keeps_one_version_a_month_of_an_open_windows_evaluation(small):
+def test_a_daily_feed_keeps_one_version_a_month_of_an_incomplete_windows_evaluation(small):
     def kept_after(day):
         rows = trading(last=day).filter(issue_date=day)
         small.run_until("quarter/evaluations", rows, name=f"{day}.csv")

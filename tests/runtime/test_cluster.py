@@ -1,4 +1,4 @@
-"""A real PostgreSQL and two Celery workers, all on loopback: `make test-cluster`."""
+"""Tests cca with a real PostgreSQL server and two Celery workers, all on loopback. Run with `make test-cluster`."""
 
 import os
 import secrets
@@ -40,7 +40,7 @@ def home(tmp_path):
 
 @pytest.fixture(scope="module")
 def postgres():
-    """Gives a function that makes a new database, and returns the settings for it."""
+    """Start PostgreSQL, and yield a function that creates a database and returns the `[cluster]` settings for it."""
     programs, port = max(Path("/usr/lib/postgresql").glob("*/bin")), str(free_port())
     owner = "postgres" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
@@ -65,11 +65,12 @@ def postgres():
 
 
 @contextmanager
-def two_workers(place):
-    with (place.root / "workers.log").open("a") as log:
-        workers = [subprocess.Popen([CCA, "worker", "--home", place.root], stdout=log, stderr=log) for _ in range(2)]
+def two_workers(home):
+    """Start two `cca worker` processes for a home, yield them once both are ready, and kill them at the end."""
+    with (home.root / "workers.log").open("a") as log:
+        workers = [subprocess.Popen([CCA, "worker", "--home", home.root], stdout=log, stderr=log) for _ in range(2)]
     try:
-        wait_for(lambda: (place.root / "workers.log").read_text().count("Taking steps") == 2, "both workers start", 90)
+        wait_for(lambda: (home.root / "workers.log").read_text().count("Taking steps") == 2, "both workers start", 90)
         yield workers
     finally:
         for worker in workers:
@@ -78,6 +79,7 @@ def two_workers(place):
 
 
 def steps_by_worker(instance):
+    """Return the keys of the steps that each Celery worker executed, by the name of the worker."""
     found = {}
     for run in instance.get_runs():
         for entry in instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ENGINE_EVENT):
@@ -86,10 +88,10 @@ def steps_by_worker(instance):
     return found
 
 
-def test_two_workers_give_the_embedded_tables(postgres, home, finished):
+def test_two_workers_give_the_same_tables_as_a_run_without_a_cluster(postgres, home, finished):
     home.settings(STUDY_SETTINGS + postgres("whole"))
     with two_workers(home):
-        ran = home.load(trading())
+        result = home.load(trading())
     assert not (home.root / "cca.duckdb").exists()
     assert_same_results(home, finished)
     assert home.cca("rank", "--buyer", "Firm A", "--amount", "900", "--json").json["ranked_by"] == "added_relief"
@@ -99,7 +101,7 @@ def test_two_workers_give_the_embedded_tables(postgres, home, finished):
         logged = "".join(str(instance.all_logs(run.run_id)) + str(run) for run in instance.get_runs())
     assert len(steps) == 2
     assert min(map(len, steps.values())) >= 5
-    assert PASSWORD not in logged + ran.out + ran.err
+    assert PASSWORD not in logged + result.out + result.err
     assert [path for path in home.root.rglob("*") if path.is_file() and PASSWORD.encode() in path.read_bytes()] == []
 
 

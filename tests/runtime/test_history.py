@@ -17,7 +17,7 @@ from cca_platform.runtime.instance import open_instance
 
 
 @pytest.mark.integration
-def test_old_runs_go_with_all_their_files_and_those_that_a_trace_names_stay(study):
+def test_old_runs_are_deleted_with_their_files_unless_a_trace_names_them(study):
     first_runs = set(study.table("check_results")["run_id"])
     study.with_dagster.add_settings("keep_runs = 1\nlast_call = false\ncycle_cap = 4").cca("run")
     traced = study.cca(
@@ -48,7 +48,7 @@ def test_old_runs_go_with_all_their_files_and_those_that_a_trace_names_stay(stud
     study.cca("audit")
 
 
-def test_a_long_log_is_rotated_under_its_writer(tmp_path, monkeypatch):
+def test_a_long_log_is_rotated_while_its_writer_keeps_it_open(tmp_path, monkeypatch):
     monkeypatch.setattr(servers, "LOG_BYTES", 5)
     with (tmp_path / "daemon.log").open("ab", buffering=0) as writer:
         for line in (b"one\n", b"two\n", b"end\n"):

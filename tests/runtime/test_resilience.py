@@ -1,4 +1,4 @@
-"""Crashes, a full disk, concurrency and installs: `make test-slow`."""
+"""Tests killed runs, a full disk, concurrent runs and fresh installs. Run these tests with `make test-slow`."""
 
 import random
 import resource
@@ -24,13 +24,14 @@ pytestmark = pytest.mark.slow
 LATE = pl.col("issue_date") >= date(2024, 10, 15)
 
 
-def start(place, *arguments, **options):
-    words = [CCA, *map(str, arguments), "--home", place.root]
+def start(home, *arguments, **options):
+    """Start `cca` on a home as a separate process, and return the process without waiting for it."""
+    words = [CCA, *map(str, arguments), "--home", home.root]
     return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
 
 
-def unfinished_runs(place):
-    with open_instance(Home(place.root)) as instance:
+def unfinished_runs(home):
+    with open_instance(Home(home.root)) as instance:
         return instance.get_runs(dg.RunsFilter(statuses=UNFINISHED))
 
 
@@ -42,21 +43,24 @@ def home(home):
 
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
-    """A home that lacks the ledger's last weeks, the file with them, and how long loading that takes."""
-    place = ScratchHome(tmp_path_factory.mktemp("earlier") / "home").with_dagster.settings(STUDY_SETTINGS)
-    place.load(trading().filter(~LATE))
-    rest, timed = place.file("rest.csv", trading().filter(LATE)), ScratchHome(place.root.with_name("timed"))
-    shutil.copytree(place.root, timed.root)
+    """Return a home that lacks the ledger's last weeks, the file with those weeks, and the seconds its load takes."""
+    home = ScratchHome(tmp_path_factory.mktemp("earlier") / "home").with_dagster.settings(STUDY_SETTINGS)
+    home.load(trading().filter(~LATE))
+    rest, timed = home.file("rest.csv", trading().filter(LATE)), ScratchHome(home.root.with_name("timed"))
+    shutil.copytree(home.root, timed.root)
     started = time.monotonic()
     start(timed, "run", rest).communicate()
-    return place, rest, time.monotonic() - started
+    return home, rest, time.monotonic() - started
 
 
-def assert_whole_partitions(place, *versions):
-    """Each partition is exactly as before the run, or exactly as after it."""
+def assert_whole_partitions(home, *versions):
+    """Assert that each partition of a home equals that partition in one of `versions`, and that none was lost.
+
+    `versions` are the home before a run and the home after a run that finished.
+    """
     tables = [
         {name: each.table(name) for name in ("contributions", "scores", "evaluations", "invoices")}
-        for each in (place, *versions)
+        for each in (home, *versions)
     ]
     for name, columns in (
         ("contributions", ["policy"]),
@@ -69,11 +73,12 @@ def assert_whole_partitions(place, *versions):
     assert tables[0]["invoices"].height in [each["invoices"].height for each in tables[1:]]
 
 
-def assert_recovers(place, before, rest, finished):
-    assert_whole_partitions(place, before, finished)
-    place.cca("run", rest)
-    assert_same_results(place, finished)
-    assert unfinished_runs(place) == []
+def assert_recovers(home, before, rest, finished):
+    """Assert that a failed run left no partial partition, and that loading `rest` gives the `finished` results."""
+    assert_whole_partitions(home, before, finished)
+    home.cca("run", rest)
+    assert_same_results(home, finished)
+    assert unfinished_runs(home) == []
 
 
 @pytest.mark.parametrize("moment", range(20))
@@ -88,7 +93,10 @@ def test_a_killed_run_leaves_whole_partitions_and_the_next_one_finishes(moment, 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_any_history_ends_in_every_table_of_one_load_though_its_runs_are_killed(seed, earlier, home, tmp_path):
-    """A killed change is made again only if it was not committed, so some logs are left several revisions behind."""
+    """Kill each change to the ledger at a random moment, and compare the final tables with those of a single load.
+
+    A killed change is repeated only if it was not committed, so some logs are left several revisions behind.
+    """
     past, rng = history(seed, first=date(2023, 1, 1), files=2), random.Random(seed)
     settings = past.settings + "first_origin = 2023-12-31\nbootstrap = 20\n"
     home.settings(settings).cca(*command(home, past.events[0]))
@@ -108,7 +116,7 @@ def test_any_history_ends_in_every_table_of_one_load_though_its_runs_are_killed(
 
 @pytest.mark.parametrize("limit", [400_000, 3_000_000])
 def test_a_failed_write_leaves_whole_partitions_and_the_next_run_finishes(limit, earlier, finished, home):
-    """Past the limit on a file's size, writes fail as they do on a full disk."""
+    """Imitate a full disk with a limit on the size of files, beyond which writes fail."""
     before, rest, _ = earlier
     shutil.copytree(before.root, home.root)
     run = start(home, "run", rest, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
@@ -118,7 +126,7 @@ def test_a_failed_write_leaves_whole_partitions_and_the_next_run_finishes(limit,
     assert_recovers(home, before, rest, finished)
 
 
-def test_two_runs_beside_a_backfill_and_a_loop_of_rank(page, earlier, finished, home):
+def test_two_runs_a_backfill_and_repeated_rank_commands_all_succeed_at_the_same_time(page, earlier, finished, home):
     shutil.copytree(earlier[0].root, home.root)
     late = trading().filter(LATE)
     files = home.file("a.csv", late[::2]), home.file("b.csv", late[1::2])

@@ -1,4 +1,4 @@
-"""`cca ui` with its real web server and daemon."""
+"""Tests `cca ui` in a browser, with the real web server and daemon."""
 
 import socket
 from datetime import date
@@ -9,8 +9,9 @@ from ledgers import HOSTILE, ledger, trading
 from servers import launch_quarters, serving, wait_for, warned_assets
 
 
-def last_run(place, origin):
-    rows = place.table("partitions").filter(asset="quarter/evaluations", partition_key=origin)
+def last_run(home, origin):
+    """Return the id of the run that last computed the quarterly evaluations for an origin."""
+    rows = home.table("partitions").filter(asset="quarter/evaluations", partition_key=origin)
     return rows["run_id"].item()
 
 
@@ -48,17 +49,17 @@ def test_the_ui_agrees_with_cca_status_through_a_bad_file_a_late_one_and_a_new_m
     def status():
         return study.cca("status", "--json").json
 
-    def agree():
+    def wait_until_ui_matches_status():
         wait_for(lambda: warned_assets(page, address) == sorted(status()["out_of_date_assets"]), "the UI agree", 60)
 
-    def look(stage, path, *texts):
+    def check_page(stage, path, *texts):
         page.goto(address + path)
         for text in texts:
             page.get_by_text(text).first.wait_for()
         page.screenshot(path=tmp_path / f"{stage}.png")
         assert page.get_by_text("Unsynced").count() == page.locator("img[src=x]").count() == 0
 
-    def switch_the_updates():
+    def toggle_update_sensor():
         page.goto(f"{address}/locations/cca_platform/sensors/keep_up_to_date")
         switch = page.get_by_role("checkbox").first
         was_on = switch.is_checked()
@@ -67,35 +68,35 @@ def test_the_ui_agrees_with_cca_status_through_a_bad_file_a_late_one_and_a_new_m
 
     ledger_node, summary = (f"/locations/cca_platform/asset-groups/{group}" for group in ("ledger", "summary"))
     with serving(study) as address:
-        agree()
-        switch_the_updates()
+        wait_until_ui_matches_status()
+        toggle_update_sensor()
 
         study.file("home/inbox/broken <img src=x>.csv", "")
         wait_for(lambda: any("broken" in warning for warning in status()["warnings"]), "the refusal")
         checks = "/assets/atomic_ledger?view=checks&checkDetail=nothing_refused"
-        look("refused-check", checks, "broken <img src=x>.csv", "it is empty")
-        look("refused-ledger", ledger_node, "3 / 4 Passed", "Materialized")
+        check_page("refused-check", checks, "broken <img src=x>.csv", "it is empty")
+        check_page("refused-ledger", ledger_node, "3 / 4 Passed", "Materialized")
         assert page.get_by_text("Failed").count() == 0
         assert status()["up_to_date"]
-        agree()
+        wait_until_ui_matches_status()
 
         late = ledger("P Q 5 2024-08-01 2024-08-31")
         january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025)
         study.file("home/inbox/january.csv", pl.concat([late, january]))
         wait_for(lambda: status()["as_of"] == "2025-01-31", "the file load")
         assert {"quarter/scores", "month/evaluations", "drift", "report"} <= set(status()["out_of_date_assets"])
-        agree()
+        wait_until_ui_matches_status()
         scores = "/assets/quarter/scores?view=checks&checkDetail=up_to_date"
-        look("late-check", scores, "2 partitions missing or out of date: 2024-09-30, 2024-12-31")
-        look("late-summary", summary, "0 / 1 Passed")
+        check_page("late-check", scores, "2 partitions missing or out of date: 2024-09-30, 2024-12-31")
+        check_page("late-summary", summary, "0 / 1 Passed")
 
-        switch_the_updates()
+        toggle_update_sensor()
         wait_for(lambda: status()["up_to_date"], "everything follow the file", 900)
-        agree()
-        look("done-summary", summary, "1 / 1 Passed")
-        look("done-overview", "/assets/month/scores", "2025-01-31")
-        look("done-plots", "/assets/month/outcomes?view=events", "so far")
-        look("done-run", "/locations/cca_platform/jobs/update_all/runs", "keep_up_to_date")
+        wait_until_ui_matches_status()
+        check_page("done-summary", summary, "1 / 1 Passed")
+        check_page("done-overview", "/assets/month/scores", "2025-01-31")
+        check_page("done-plots", "/assets/month/outcomes?view=events", "so far")
+        check_page("done-run", "/locations/cca_platform/jobs/update_all/runs", "keep_up_to_date")
         assert page.get_by_text("Manually launched").count() == 0
         page.goto(f"{address}/locations/cca_platform/jobs/load_ledger/runs")
         page.get_by_text("View all tags").first.click()

@@ -1,4 +1,4 @@
-"""Sensors and schedules, one tick at a time. tests/runtime/test_ui.py has the real daemon."""
+"""Tests the sensors and schedules one tick at a time. tests/runtime/test_ui.py tests them under the real daemon."""
 
 import os
 from decimal import Decimal
@@ -32,10 +32,10 @@ pytestmark = pytest.mark.integration
 
 
 class Daemon:
-    """Does by hand what Dagster's daemon does: evaluates one tick of a sensor or schedule, and executes a request."""
+    """Imitates Dagster's daemon: evaluates one tick of a sensor or schedule, or executes one run request, on demand."""
 
-    def __init__(self, place):
-        self.home = Home(place.root)
+    def __init__(self, home):
+        self.home = Home(home.root)
         jobs = build_jobs(sources := sources_of(self.home))
         self.instance = open_instance(self.home)
         self.defs = build_definitions(
@@ -43,7 +43,7 @@ class Daemon:
         )
 
     def tick(self, name):
-        """The run requests, or the reason for the skip."""
+        """Evaluate a sensor or schedule once, and return its run requests, or its reason for requesting none."""
         shared = {"repository_def": self.defs.get_repository_def(), "resources": self.defs.resources}
         if name in SCHEDULES or name.endswith("_schedule"):
             trigger, build = self.defs.resolve_schedule_def(name), dg.build_schedule_context
@@ -54,10 +54,12 @@ class Daemon:
         return result.run_requests or result.skip_message
 
     def check(self, asset, name):
+        """Return the latest evaluation that Dagster recorded for one check of an asset."""
         key = dg.AssetCheckKey(dg.AssetKey(asset.split("/")), name)
         return self.instance.get_latest_asset_check_evaluation_record(key).evaluation
 
     def execute(self, request):
+        """Execute a run request in this process, and return whether the run succeeded."""
         return (
             self.defs.resolve_job_def(request.job_name)
             .execute_in_process(
@@ -98,7 +100,7 @@ def test_after_the_last_load_one_job_updates_everything_and_records_it_in_dagste
     assert "Great Expectations" in daemon.check("path_contributions", "pmr").metadata["values seen"].value
 
 
-def test_what_the_updating_job_fails_at_is_left_to_the_separate_jobs(home, daemon, monkeypatch):
+def test_after_update_all_fails_the_remaining_assets_are_computed_by_separate_jobs(home, daemon, monkeypatch):
     home.run_until("policy_summary", CIRCLE)
     with monkeypatch.context() as patch:
         patch.setitem(STAGES, "weekly_exceptions", lambda step: {"weekly_exceptions": pl.DataFrame({"wrong": [1]})})
@@ -198,6 +200,8 @@ def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home,
 
 
 def raising(error):
+    """Return a function that raises `error` whenever it is called."""
+
     def fail(*_):
         raise error
 
@@ -236,7 +240,7 @@ def test_an_empty_home_says_where_to_put_a_file_and_nothing_fails(home, daemon):
         assert daemon.instance.get_latest_materialization_event(dg.AssetKey(asset)) is None
 
 
-def test_the_checks_follow_cca_status(study, monkeypatch):
+def test_the_up_to_date_checks_agree_with_cca_status(study, monkeypatch):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
     daemon = Daemon(study)
 
@@ -283,7 +287,7 @@ def test_what_a_killed_run_was_launched_for_is_computed_again(study, monkeypatch
     daemon.instance.dispose()
 
 
-def test_a_killed_updating_job_keeps_all_but_its_last_step(home, daemon, monkeypatch):
+def test_a_killed_update_all_run_keeps_all_but_its_last_step(home, daemon, monkeypatch):
     monkeypatch.setitem(dead_runs.GRACE_SECONDS, dg.DagsterRunStatus.STARTED, -1)
     job = daemon.defs.resolve_job_def("update_all")
     run = daemon.instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED)
@@ -296,7 +300,7 @@ def test_a_killed_updating_job_keeps_all_but_its_last_step(home, daemon, monkeyp
     ]
 
 
-def test_the_newest_partition_is_the_latest_and_an_open_window_is_not_plotted(study):
+def test_the_newest_partition_is_materialized_last_and_an_incomplete_window_is_not_plotted(study):
     with open_instance(Home(study.root)) as instance:
         for name, node in NODES.items():
             if node.partitions and not node.on_request:
@@ -322,7 +326,7 @@ def test_sensors_wait_briefly_for_the_store_and_name_its_holder(study, monkeypat
     daemon.instance.dispose()
 
 
-def test_the_inboxs_new_documents_are_one_load(home, daemon, monkeypatch):
+def test_new_e_invoices_in_the_inbox_load_as_one_batch(home, daemon, monkeypatch):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
     for number in "123":
         home.file(f"home/inbox/today/{number}.xml", ubl(Bill(number)))

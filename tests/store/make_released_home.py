@@ -35,6 +35,7 @@ CORRECTION = INVOICES[-20].with_columns(pl.col("amount_cents") + 1)
 
 
 def cca(home, *arguments):
+    """Run the installed `cca` command on a home, and return what it prints."""
     command = [Path(sys.executable).with_name("cca"), *arguments, "--home", home]
     return subprocess.check_output(command, cwd=home.parent, text=True)
 

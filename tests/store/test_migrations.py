@@ -1,4 +1,7 @@
-"""Homes that earlier releases wrote. tests/store/make_released_home.py made them, from made-up invoices."""
+"""Tests that homes written by earlier releases still open, pass their audit and can be updated.
+
+tests/store/make_released_home.py made the archived homes, from made-up invoices.
+"""
 
 import os
 import tarfile
@@ -19,6 +22,7 @@ from cca_platform.store.tables import TABLES
 
 
 def unpack(release, folder):
+    """Extract the archived home of a release into a folder, and return the home."""
     with tarfile.open(Path(__file__).with_name(f"home-{release}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
     return ScratchHome(folder / "home")
@@ -26,6 +30,7 @@ def unpack(release, folder):
 
 @pytest.fixture
 def released(tmp_path):
+    """Return a home that release 0.1.0 wrote."""
     return unpack("0.1.0", tmp_path)
 
 
@@ -45,8 +50,12 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
     home.cca("audit", "--expect", kept_digest(home))
 
 
-def contents(place, columns=None):
-    with duckdb.connect(place.root / "cca.duckdb", read_only=True) as db:
+def contents(home, columns=None):
+    """Return the column names and the sorted rows of each stored table, without migrating the store.
+
+    If `columns` maps tables to column names, read only those.
+    """
+    with duckdb.connect(home.root / "cca.duckdb", read_only=True) as db:
         query = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE database_name = 'cca' GROUP BY 1"
         columns = columns or dict(db.execute(query).fetchall())
         listed = {name: ", ".join(f'"{column}"' for column in own) for name, own in columns.items()}
@@ -55,8 +64,9 @@ def contents(place, columns=None):
         }
 
 
-def kept_digest(place):
-    return (place.root / "digest.txt").read_text()
+def kept_digest(home):
+    """Return the digest that `cca audit` printed when the archived home was made."""
+    return (home.root / "digest.txt").read_text()
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
@@ -81,7 +91,7 @@ def test_a_read_only_copy_passes_its_audit_with_the_same_digest(released, monkey
     assert (released.root / "cca.duckdb").read_bytes() == before
 
 
-def test_its_next_run_sets_the_stray_aside_seals_what_had_no_digest_and_keeps_the_invoices(released):
+def test_the_next_run_of_an_old_home_ignores_the_outlier_adds_missing_digests_and_keeps_the_invoices(released):
     invoices = released.table("invoices")
     assert released.cca("status", "--json").json["pending_changes"] == [
         "the ledger covers 2023-01-01 to 2024-07-15, not 2003-05-06 to 2024-07-15"
@@ -94,7 +104,7 @@ def test_its_next_run_sets_the_stray_aside_seals_what_had_no_digest_and_keeps_th
     assert "drift" in audit["tables_checked"]
 
 
-def test_its_batches_keep_their_reading_until_they_are_read_again(released):
+def test_the_batches_of_an_old_home_keep_their_rows_until_they_are_read_again(released):
     numbers = "SELECT list(invoice_number ORDER BY invoice_number) FROM invoices WHERE invoice_number NOTNULL"
     assert released.cca("status", "--json").json["read_differently"] == [2]
     assert released.sql(numbers) == [(["P-1", "R-1", "R-2"],)]
@@ -103,7 +113,7 @@ def test_its_batches_keep_their_reading_until_they_are_read_again(released):
     released.cca("audit", "--expect", kept_digest(released))
 
 
-def test_it_gains_the_joint_policy_and_its_sums_stay(released):
+def test_an_old_home_gains_the_joint_policy_and_keeps_its_relief_totals(released):
     released.add_settings("covered_from = 2003-05-06")
     sums = " UNION ALL ".join(
         f"SELECT sum(relief_cents) FROM {name}" for name in ("contributions", "outcomes", "timing", "cohorts")
@@ -117,7 +127,7 @@ def test_it_gains_the_joint_policy_and_its_sums_stay(released):
 
 
 @pytest.mark.integration
-def test_its_runs_outlive_retention_and_its_partitions_get_todays_tags(released):
+def test_an_old_home_keeps_its_runs_despite_keep_runs_and_its_partitions_get_current_tags(released):
     earlier = set(released.table("check_results")["run_id"])
     released.with_dagster.add_settings("covered_from = 2003-05-06\nkeep_runs = 1").cca("run")
     assert earlier <= set(released.table("check_results")["run_id"])

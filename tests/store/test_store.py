@@ -1,3 +1,5 @@
+"""Tests the store's transactions, schema versions, locks, file format and score digests."""
+
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -15,7 +17,7 @@ from cca_platform.store.database import Store
 
 @contextmanager
 def other_process(code):
-    """It runs the code, and keeps what that opened until the block ends."""
+    """Run Python code in a second process, which keeps open whatever the code opened until the block ends."""
     script = f"{code}\nprint('ready', flush=True)\ninput()"
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         assert process.stdout.readline() == b"ready\n"
@@ -88,7 +90,7 @@ def test_the_file_keeps_the_format_of_duckdb_1_5(finished):
     assert tags["storage_version"].startswith("v1.5")
 
 
-def test_the_step_for_a_new_policy_or_score_adds_its_tables_and_columns_and_keeps_the_rows(study, finished):
+def test_the_migration_for_a_new_policy_or_score_adds_its_tables_and_columns_and_keeps_the_rows(study, finished):
     study.sql("DROP TABLE boundaries; ALTER TABLE scores DROP COLUMN past_volume", write=True)
     Store(Home(study.root)).write(migrations.add_what_is_declared)
     assert study.table("boundaries").equals(finished.table("boundaries").clear())
