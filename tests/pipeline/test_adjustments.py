@@ -26,6 +26,7 @@ LOWERING = HEADER + table("""
 RATES = "Date,USD\n2025-02-13,1.1\n"
 
 
+@pytest.mark.integration
 def test_adjustments_and_rates_are_applied_traced_and_audited(home):
     (home.settings("").root / "rates.csv").write_text(RATES)
     assert "unknown_invoice" in home.load(LOWERING, name="early.csv").out

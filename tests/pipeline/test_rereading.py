@@ -55,6 +55,7 @@ def test_different_rows_from_the_same_reader_version_fail_the_audit(home, monkey
     assert "amount_cents is 10001, but recomputes as 20002" in home.cca("audit", code=3).out
 
 
+@pytest.mark.integration
 def test_a_newer_reader_leaves_old_batches_verified_until_they_are_read_again(home, monkeypatch):
     home.cca("run", home.file("a.csv", CIRCLE), home.file("b.csv", CIRCLE[3].with_columns(uid=pl.lit("other"))))
     digest = home.cca("audit", "--json").json["digest"]
@@ -78,6 +79,7 @@ def test_a_newer_reader_leaves_old_batches_verified_until_they_are_read_again(ho
     home.cca("audit", "--expect", digest)
 
 
+@pytest.mark.integration
 def test_a_file_read_again_keeps_its_position_in_the_load_order_and_its_sheets_stay_retracted(home):
     def sheet(uid):
         return [

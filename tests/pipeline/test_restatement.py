@@ -53,6 +53,7 @@ def test_a_new_month_recomputes_only_what_it_can_change_and_restates_nothing(sma
     assert small.table("evaluations").filter(horizon="month", origin_date=date(2024, 10, 31))["complete"].all()
 
 
+@pytest.mark.integration
 def test_a_run_after_interrupted_runs_reports_what_they_loaded_and_restated(small, monkeypatch):
     execute = DirectLauncher.execute
 

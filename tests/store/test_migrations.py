@@ -91,6 +91,7 @@ def test_a_read_only_copy_passes_its_audit_with_the_same_digest(released, monkey
     assert (released.root / "cca.duckdb").read_bytes() == before
 
 
+@pytest.mark.integration
 def test_the_next_run_of_an_old_home_ignores_the_outlier_adds_missing_digests_and_keeps_the_invoices(released):
     invoices = released.table("invoices")
     assert released.cca("status", "--json").json["pending_changes"] == [
@@ -104,6 +105,7 @@ def test_the_next_run_of_an_old_home_ignores_the_outlier_adds_missing_digests_an
     assert "drift" in audit["tables_checked"]
 
 
+@pytest.mark.integration
 def test_the_batches_of_an_old_home_keep_their_rows_until_they_are_read_again(released):
     numbers = "SELECT list(invoice_number ORDER BY invoice_number) FROM invoices WHERE invoice_number NOTNULL"
     assert released.cca("status", "--json").json["read_differently"] == [2]
