@@ -75,11 +75,16 @@ def early_outliers(plan: Plan) -> str | None:
     )
 
 
-def late_outliers(plan: Plan) -> str | None:
-    """Warn of invoices dated long after the rest of the ledger, unless the user has set `as_of`."""
+def invoices_after_as_of(plan: Plan) -> str | None:
+    """Warn of invoices that are left out because they are dated after `as_of`, the last observed day."""
     count = outlier_counts(plan)["after"]
-    if not count or plan.revision.method.as_of:
+    if not count:
         return None
+    if plan.revision.method.as_of:
+        return (
+            f"Not used: {counted(count, 'invoice')} dated after as_of, {plan.as_of}. To use them, change or remove"
+            " as_of in cca.toml."
+        )
     return (
         f"Treated as outliers: {counted(count, 'invoice')} dated after {plan.as_of}, up to {plan.days[-1].day}, far"
         " from the rest. They stay in the ledger, but are not yet cleared or judged for drift. If trade really went"

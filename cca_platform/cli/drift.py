@@ -43,7 +43,12 @@ def drift(arguments: Namespace, home: Home) -> int:
         month = arguments.month or (plan.months[-1] if plan.months else f"{plan.as_of:%Y-%m}")
         report = month_report(session, month)
     stale_feed = cautions.stale_feed(home, plan)
-    warnings = [stale_feed, cautions.unjudged_month(plan), cautions.late_outliers(plan), cautions.future_as_of(plan)]
+    warnings = [
+        stale_feed,
+        cautions.unjudged_month(plan),
+        cautions.invoices_after_as_of(plan),
+        cautions.future_as_of(plan),
+    ]
     if month not in plan.months:
         if month != f"{plan.as_of:%Y-%m}":
             judged = f"{plan.months[0]} to {plan.months[-1]}" if plan.months else "none yet"

@@ -69,7 +69,7 @@ def _print_status(state: dict[str, Any]) -> None:
     lines.append("Everything is up to date." if state["up_to_date"] else "`cca run` brings it up to date.")
     if state["drift"]:
         is_current = not state["pending_changes"] and "drift" not in state["out_of_date_assets"]
-        lines.append(drift_line(state["drift"]) + ("" if is_current else " That may be out of date."))
+        lines.append(drift_line(state["drift"]) + ("" if is_current else " That verdict may be out of date."))
     print("\n".join(map(printable, lines + state["warnings"])))
 
 
@@ -98,7 +98,7 @@ def status(arguments: Namespace, home: Home) -> int:
         stale_feed,
         cautions.unjudged_month(plan),
         cautions.early_outliers(plan),
-        cautions.late_outliers(plan),
+        cautions.invoices_after_as_of(plan),
         cautions.waiting_adjustments(plan),
         cautions.future_as_of(plan),
         chain_warning,

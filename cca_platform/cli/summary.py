@@ -100,7 +100,7 @@ def _print_drift_and_warnings(session: Session, home: Home, plan: Plan) -> None:
         drift_line(drift) if drift else None,
         cautions.unjudged_month(plan) if drift else None,
         cautions.early_outliers(plan),
-        cautions.late_outliers(plan),
+        cautions.invoices_after_as_of(plan),
         cautions.waiting_adjustments(plan),
         cautions.future_as_of(plan),
         cautions.stale_feed(home, plan),

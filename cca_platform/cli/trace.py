@@ -161,7 +161,7 @@ def invoice_lines(trace: Record, show_all: bool) -> Iterator[str]:
     else:
         yield printable(f"{trace['uid']} is not in the ledger now.")
     if invoice and not trace["residual_cents"]:
-        yield "It has not been cleared: it is dated after the last observed day, or the clearing is out of date."
+        yield "It has not been cleared: it is dated after as_of, the last observed day, or `cca run` is needed."
     yield from _adjustments("Credit notes and payments that lowered it", trace["adjustments"], show_all)
     yield from _fragments("Parts of it that were offset", trace["fragments"], show_all)
     others = [row for fragment in trace["fragments"] for row in fragment["with"]]

@@ -118,7 +118,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
                 cautions.missing_chains(session, plan),
                 cautions.stale_feed(store.home, plan),
                 cautions.early_outliers(plan),
-                cautions.late_outliers(plan),
+                cautions.invoices_after_as_of(plan),
                 cautions.waiting_adjustments(plan),
                 cautions.future_as_of(plan),
             ],

@@ -78,7 +78,7 @@ def test_row_order_and_splitting_over_files_change_nothing(home, small_finished)
 def test_first_origin_is_recorded_by_the_first_run(home):
     home.run_until("atomic_ledger", CIRCLE)
     home.settings("as_of = 2025-01-07")
-    home.cca("run")
+    assert "Not used: 2 invoices dated after as_of, 2025-01-07" in home.cca("run").out
     assert home.sql("SELECT as_of, first_origin FROM ledger_revisions ORDER BY revision") == [
         (date(2025, 1, 25), date(2022, 12, 31)),
         (date(2025, 1, 7), date(2022, 12, 31)),

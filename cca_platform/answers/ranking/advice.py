@@ -76,7 +76,7 @@ def _reasons(
         lately = "" if purchases["recent"] else f", but nothing in the last {RECENT_MONTHS} months"
         parts.append(f"itself bought {size}, from {counted(int(purchases['partners']), 'firm')}{lately}")
     elif sales["volume"]:
-        parts.append("buys from nobody in the ledger, so no chain of debts continues through it")
+        parts.append("bought from nobody in the history")
     if by not in MONEY_CRITERIA and 0 < own["invoices"] <= THIN_HISTORY_INVOICES:
         parts.append(f"little history ({counted(int(own['invoices']), 'invoice')})")
     if by == "forecast" and amount > MAX_TRUSTED_MULTIPLE * max(own["volume"], purchases["volume"]):

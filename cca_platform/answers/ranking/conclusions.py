@@ -34,7 +34,7 @@ def _choice_sentence(rows: Rows, by: str, negligible: float) -> str:
     if by == "log_cca" and first["log_cca"] is None:
         return "None of these suppliers has a score, so they are ranked by added relief."
     if len(tied) < 2:
-        return f"{first['supplier']} is first on {CRITERION_NAMES[by]}."
+        return f"{first['supplier']} comes first when suppliers are ranked by {CRITERION_NAMES[by]}."
     names = [row["supplier"] for row in tied]
     buyer_gains = [row["buyer_pays_less"] for row in tied]
     listed = abridged(names, 4) if len(names) > 4 else f"{', '.join(names[:-1])} and {names[-1]}"
