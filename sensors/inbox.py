@@ -5,7 +5,7 @@ import dagster as dg
 from cca_platform.assets.ledger import READING_FILE_TAG
 from cca_platform.assets.resources import HomeResource
 from cca_platform.core.text import abridged, counted, printable
-from cca_platform.intake.sources import looks_like_a_document
+from cca_platform.intake.files.folders import looks_like_a_document
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.load.changes import current_aliases
 from cca_platform.pipeline.load.inbox import Arrival, arrivals

@@ -15,9 +15,9 @@ from ledgers import frame
 
 from cca_platform import CcaError
 from cca_platform.core.settings import Settings
-from cca_platform.intake.ledger import build_ledger
-from cca_platform.intake.rates import read_rates
+from cca_platform.intake.rates_file import read_rates
 from cca_platform.intake.reader import read_file
+from cca_platform.ledger.build import build_ledger
 
 TODAY = date(2025, 6, 30)
 HEADER = ["uid", "debtor", "creditor", "amount", "issue_date", "due_date"]

@@ -8,7 +8,7 @@ import polars as pl
 from cca_platform.answers.export import write_csv
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
-from cca_platform.intake.identifiers import look_alikes
+from cca_platform.ledger.look_alikes import look_alikes
 from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.load.prepare import prepare_load
 from cca_platform.store.database import Store

@@ -6,9 +6,9 @@ import polars as pl
 
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare
 from cca_platform.core.errors import InputError
-from cca_platform.intake.digests import day_digests
-from cca_platform.intake.ledger import PLACE, build_ledger
-from cca_platform.intake.rates import read_rates
+from cca_platform.intake.rates_file import read_rates
+from cca_platform.ledger.build import PLACE, build_ledger
+from cca_platform.ledger.digests import day_digests
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import (
     ArchiveError,

@@ -67,7 +67,7 @@ def print_load_summary(session: Session, since: datetime, currency: str) -> None
     if not session.rows("SELECT 1 FROM ledger_revisions WHERE created_at >= ?", since):
         return
     from cca_platform.answers.preview import rejection_totals
-    from cca_platform.intake.identifiers import look_alikes
+    from cca_platform.ledger.look_alikes import look_alikes
 
     batches = session.records(
         "SELECT * FROM batches WHERE loaded_at >= $1 OR retracted_at >= $1 ORDER BY batch_id", since

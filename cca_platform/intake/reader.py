@@ -15,20 +15,20 @@ import polars as pl
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input, Rules
 from cca_platform.core.text import abridged, counted, first_line, toml_value
-from cca_platform.intake.amounts import FRACTION
-from cca_platform.intake.containers import members
-from cca_platform.intake.decoding import Decoded
-from cca_platform.intake.documents import are_too_many
+from cca_platform.intake.columns.fields import kind_of_table
+from cca_platform.intake.columns.header import PARTIES, NoHeaderError, find_header
+from cca_platform.intake.columns.previous_mappings import Habits, carried_over
+from cca_platform.intake.columns.table import Table
 from cca_platform.intake.einvoices.rows import Documents, document_rows
-from cca_platform.intake.fields import kind_of_table
-from cca_platform.intake.format import Format, Source
-from cca_platform.intake.formats import LABELS, document_format, format_of
-from cca_platform.intake.grid import Grid
-from cca_platform.intake.habits import Habits, carried_over
-from cca_platform.intake.headers import PARTIES, NoHeaderError, find_header
-from cca_platform.intake.remedies import Choice, SettingNeededError, either, refusal, together
-from cca_platform.intake.rows import IDENTIFIERS, read_rows
-from cca_platform.intake.table import Table
+from cca_platform.intake.files.containers import members
+from cca_platform.intake.files.decoding import Decoded
+from cca_platform.intake.files.format import Format, Source
+from cca_platform.intake.files.formats import LABELS, document_format, format_of
+from cca_platform.intake.files.grid import Grid
+from cca_platform.intake.rows.documents import are_too_many
+from cca_platform.intake.rows.source_rows import IDENTIFIERS, read_rows
+from cca_platform.intake.suggestions import Choice, SettingNeededError, either, refusal, together
+from cca_platform.intake.values.amounts import FRACTION
 
 
 @dataclass(frozen=True)

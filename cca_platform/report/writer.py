@@ -18,7 +18,7 @@ from cca_platform.core.files import replacing
 from cca_platform.core.terms import SYNTHETIC_LABEL
 from cca_platform.core.version import __version__
 from cca_platform.decisions.orders import Order
-from cca_platform.intake.identifiers import look_alikes
+from cca_platform.ledger.look_alikes import look_alikes
 from cca_platform.pipeline.load.changes import pending_changes
 from cca_platform.pipeline.plan import Plan
 from cca_platform.pipeline.stages.step import Step

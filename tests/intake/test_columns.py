@@ -6,7 +6,7 @@ import pytest
 from dialects import TWIN, amounts, assert_twin, cells, lowered, offered, read, read_as_told, reasons
 
 from cca_platform import CcaError
-from cca_platform.intake.rates import read_rates
+from cca_platform.intake.rates_file import read_rates
 
 DATES = "2025-01-15,2025-02-14"
 RATES = "Date,USD,JPY,GBP,\n2025-01-17,1.25,160,N/A,\n2025-01-15,1.0300,161.5,0.84,\n2025-01-02,2,2,2,\n"

@@ -5,7 +5,7 @@ import pytest
 from dialects import amounts, lowered, read, read_as_told, reasons, table, workbook
 
 from cca_platform import CcaError
-from cca_platform.intake.kinds import kind_of
+from cca_platform.intake.lexicon.kinds import kind_of
 
 HEADER = "Supplier,Customer,Type,Number,Date,Due date,Amount,Original invoice\n"
 INVOICE = HEADER + "S,C,Invoice,F1,2025-01-15,2025-03-14,1000,\n"

@@ -9,7 +9,8 @@ from homes import ROOT
 from ledgers import CIRCLE
 
 from cca_platform import CcaError
-from cca_platform.intake.identifiers import look_alikes, read_aliases
+from cca_platform.intake.aliases_file import read_aliases
+from cca_platform.ledger.look_alikes import look_alikes
 from cca_platform.pipeline.load.changes import not_yet_loaded
 
 WIDE = [*HEADER, "Invoice Currency", "status", "document type"]

@@ -9,7 +9,7 @@ from ledgers import CIRCLE
 
 from cca_platform.cli import status
 from cca_platform.core.terms import READER_VERSION
-from cca_platform.intake import ledger
+from cca_platform.ledger import build as ledger
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load import archive, batch_editor, prepare
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cca_platform.core.errors import InputError
-from cca_platform.intake.grid import MAX_AMOUNT_DIGITS
+from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS
 
 AMOUNT = re.compile(rf"[-+]?0*[0-9]{{0,{MAX_AMOUNT_DIGITS - 2}}}(\.[0-9]{{0,12}})?(?<=[0-9.])")
 DAY = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{8})(T[0-9:.]+)?(Z|[-+][0-9:]+)?")

@@ -14,10 +14,10 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
 from cca_platform.core.text import counted
 from cca_platform.intake.einvoices.document import Document
-from cca_platform.intake.format import DocumentFormat
-from cca_platform.intake.grid import MAX_AMOUNT_DIGITS, MAX_IDENTIFIER_CHARACTERS
-from cca_platform.intake.kinds import CODES, CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
-from cca_platform.intake.remedies import SettingNeededError, either
+from cca_platform.intake.files.format import DocumentFormat
+from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, MAX_IDENTIFIER_CHARACTERS
+from cca_platform.intake.lexicon.kinds import CODES, CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
+from cca_platform.intake.suggestions import SettingNeededError, either
 
 log = logging.getLogger(__name__)
 PROGRESS_EVERY = 20_000

@@ -16,8 +16,8 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import READER_VERSION
 from cca_platform.core.text import counted
-from cca_platform.intake.habits import Habits, habits_of, header_of
-from cca_platform.intake.rates import read_rates
+from cca_platform.intake.columns.previous_mappings import Habits, habits_of, header_of
+from cca_platform.intake.rates_file import read_rates
 from cca_platform.intake.reader import FileReading, naming, read_file
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES

@@ -17,8 +17,8 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX, READER_VERSION
 from cca_platform.core.text import abridged
-from cca_platform.intake.grid import check_size
-from cca_platform.intake.habits import habits_of
+from cca_platform.intake.columns.previous_mappings import habits_of
+from cca_platform.intake.files.grid import check_size
 from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
 from cca_platform.pipeline.load.archive import Batch, describe_difference, loaded_files
 from cca_platform.pipeline.load.changes import LedgerChange, not_yet_loaded

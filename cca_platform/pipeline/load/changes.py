@@ -36,7 +36,7 @@ def current_aliases(home: Home) -> dict[str, str]:
     """Return the mapping in the home's aliases.csv, from other names of firms to the ledger's. Empty if no file."""
     if not home.aliases_file.exists():
         return {}
-    from cca_platform.intake.identifiers import read_aliases
+    from cca_platform.intake.aliases_file import read_aliases
 
     try:
         return read_aliases(home.aliases_file.read_bytes())

@@ -11,7 +11,7 @@ import polars as pl
 from cca_platform.core.files import replacing
 from cca_platform.core.home import Home
 from cca_platform.core.version import __version__
-from cca_platform.intake.ledger import CONTENT
+from cca_platform.ledger.build import CONTENT
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load.prepare import Load
 from cca_platform.pipeline.partitions import remove_partitions

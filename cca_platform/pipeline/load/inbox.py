@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
-from cca_platform.intake.sources import is_hidden
+from cca_platform.intake.files.folders import is_hidden
 from cca_platform.store.database import now
 
 SETTLE_SECONDS = 10  # a file that has not changed for this long is taken to be fully copied

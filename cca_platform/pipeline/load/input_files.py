@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import abridged
-from cca_platform.intake.sources import files_in
+from cca_platform.intake.files.folders import files_in
 from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def loaded_einvoice_digests(store: Store, retracted_too: bool = False) -> set[st
 
 def _has_readable_einvoice(path: Path, data: bytes) -> bool:
     """Return whether at least one e-invoice can be read from `data`, the content of the file at `path`."""
-    from cca_platform.intake.formats import document_format
+    from cca_platform.intake.files.formats import document_format
 
     file_format = document_format(data, path.name)
     return file_format is not None and not all(isinstance(each, InputError) for each in file_format.read(data))

@@ -10,10 +10,10 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import toml_value
-from cca_platform.intake.identifiers import clashing_identifiers
-from cca_platform.intake.ledger import Ledger
+from cca_platform.intake.lexicon.words import CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.intake.reader import pattern_for
-from cca_platform.intake.vocabulary import CURRENCY_CODES, SHARED_SIGNS
+from cca_platform.intake.values.identifiers import clashing_identifiers
+from cca_platform.ledger.build import Ledger
 from cca_platform.pipeline.load.archive import Batch, loaded_files
 from cca_platform.pipeline.load.pulls import last_pull, pull_metadata
 from cca_platform.store.database import Store

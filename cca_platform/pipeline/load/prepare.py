@@ -14,9 +14,9 @@ from cca_platform.core.span import covered_span
 from cca_platform.core.terms import ROW_COUNT_COLUMNS, SYNTHETIC_PREFIX
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
-from cca_platform.intake.digests import day_digests
-from cca_platform.intake.ledger import PLACE, build_ledger
-from cca_platform.intake.remedies import together
+from cca_platform.intake.suggestions import together
+from cca_platform.ledger.build import PLACE, build_ledger
+from cca_platform.ledger.digests import day_digests
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import current_rates
 from cca_platform.pipeline.load.batch_editor import BatchEditor

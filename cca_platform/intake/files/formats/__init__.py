@@ -1,0 +1,45 @@
+"""The input formats. Each module here declares one as `FORMAT`, and nothing else needs to know of it."""
+
+import re
+from importlib import import_module
+from pkgutil import iter_modules
+
+from cca_platform.core.errors import InputError
+from cca_platform.core.text import BLANKS, one_of
+from cca_platform.intake.files.format import DocumentFormat, Format, Source
+from cca_platform.intake.files.formats import delimited
+
+_DECLARED = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
+FORMATS = [form for form in _DECLARED if isinstance(form, Format)]
+DOCUMENT_FORMATS = [form for form in _DECLARED if isinstance(form, DocumentFormat)]
+LABELS = one_of(list(dict.fromkeys(form.label for form in FORMATS)))
+OTHER_FORMATS = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
+    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "an archive other than zip or gzip",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table)": "HTML",
+    rb"\{\\rtf": "a rich-text document",
+}
+
+
+def binary_format(data: bytes) -> Format | None:
+    return next((form for form in FORMATS if form.signature and form.signature(data)), None)
+
+
+def document_format(data: bytes, name: str | None = None) -> DocumentFormat | None:
+    """By the content; or, for one of many files, by its `name`, so that a damaged document is still taken for one."""
+    for form in DOCUMENT_FORMATS:
+        if (name and name.lower().endswith(form.suffixes)) or form.signature(data):
+            return form
+    return None
+
+
+def format_of(source: Source) -> Format:
+    if form := binary_format(source.data):
+        return form
+    for signature, what in OTHER_FORMATS.items():
+        if re.match(signature, source.data[:1024]):
+            raise InputError(f"it is {what}, not a table; export {LABELS}")
+    start = source.decoded.text[:4096].lstrip(BLANKS)
+    if not start and not source.decoded.text.strip(BLANKS):
+        raise InputError("it is empty")
+    return next((form for form in FORMATS if form.opening and re.match(form.opening, start)), delimited.FORMAT)

@@ -1,0 +1,1 @@
+"""Lists the words that invoice files use for columns, kinds of document, statuses, months and currencies."""

@@ -1,0 +1,1 @@
+"""Parses text into amounts, dates and identifiers."""

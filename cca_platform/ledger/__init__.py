@@ -1,0 +1,1 @@
+"""Builds the ledger of invoices and adjustments from the source rows of all batches."""
