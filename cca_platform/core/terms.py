@@ -93,7 +93,7 @@ SET_OFF_IDENTITIES: Final = {
 
 # The version of the code that reads input files. Raise it whenever some file would be read into different rows, unless
 # only a message's wording differs. Each batch records the version that read it, so that it can still be audited.
-READER_VERSION: Final = 2
+READER_VERSION: Final = 3
 # The columns of `batches` that count a file's data rows by what became of them. Each row is counted in exactly one.
 ROW_COUNT_COLUMNS: Final = ("invoices", "lines", "adjustments", "duplicates", "rejected", "withdrawn")
 ADJUSTMENT_KINDS: Final = ("credit_note", "payment")

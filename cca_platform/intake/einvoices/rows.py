@@ -38,7 +38,7 @@ SCHEMA = {
     "currency": TEXT, "status": TEXT, "kind": TEXT, "applies_to": TEXT, "applies_to_date": pl.Date,
     "amount_cents": CENTS, "due_date": pl.Date, "part": TEXT,
 }  # fmt: skip
-UNUSED = {"uid": TEXT, "paid_date": pl.Date, "local_currency": TEXT}
+UNUSED = {"uid": TEXT, "series": TEXT, "paid_date": pl.Date, "local_currency": TEXT}
 UNUSED |= dict.fromkeys(("part_of", "line_cents", "local_cents", "paid_cents"), CENTS)
 Verdict = tuple[str | None, str | None]
 NOTES = {

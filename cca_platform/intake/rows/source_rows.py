@@ -226,7 +226,7 @@ def read_rows(table: Table, table_kind: str | None, names: list[str], today: dat
         "raw",
         *OF_DOCUMENTS,
         "is_at_fault",
-        **dict.fromkeys(("document", "document_sha256"), pl.lit(None, pl.String)),
+        **dict.fromkeys(("document", "document_sha256", "series"), pl.lit(None, pl.String)),
         applies_to_date=pl.lit(None, pl.Date),
         kind=pl.when("adjusts").then(KIND),
         applies_to=pl.when("adjusts").then("applies_to"),

@@ -173,6 +173,13 @@ SOURCE_ROWS = table(
         nullable=True,
     ),
     Column("document_sha256", TEXT, "For an e-invoice, the SHA-256 of its own file.", nullable=True),
+    Column(
+        "series",
+        TEXT,
+        "The series in which `invoice_number` was given out, if the file names one. For a self-billed invoice, this is"
+        " the buyer.",
+        nullable=True,
+    ),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
