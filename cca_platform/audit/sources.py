@@ -1,13 +1,15 @@
 """Rebuilds the ledger from the archived input files, and compares it with the stored ledger."""
 
 from collections.abc import Iterator
+from datetime import date, timedelta
 
 import polars as pl
 
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare
 from cca_platform.core.errors import InputError
 from cca_platform.intake.rates_file import read_rates
-from cca_platform.ledger.build import PLACE, build_ledger
+from cca_platform.ledger.batches import PLACE
+from cca_platform.ledger.build import build_ledger
 from cca_platform.ledger.digests import day_digests
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import (
@@ -80,7 +82,10 @@ def _rebuilt_tables(
     store: Store, plan: Plan, source_rows: pl.DataFrame, batches: pl.DataFrame, rates: pl.DataFrame | None
 ) -> dict[str, pl.DataFrame]:
     """Build the ledger from `source_rows`, and return the rows that each of its tables should have."""
-    ledger = build_ledger(source_rows.drop("raw"), batches, plan.revision.aliases, plan.revision.method, rates)
+    revision = plan.revision
+    # Any day before that of the first row which was still waiting lets in the same post-dated rows.
+    day = revision.post_dated_from - timedelta(days=1) if revision.post_dated_from else date.max
+    ledger = build_ledger(source_rows.drop("raw"), batches, revision.aliases, revision.method, rates, day)
     rejected = ledger.rejected.join(source_rows.select(*PLACE, "raw", reader_reason="reason"), on=PLACE)
     # A release may reword the messages for rows that the ledger's rules set aside, so the stored ones are used.
     rejected_by_ledger = rejected.filter(pl.col("reason") != pl.col("reader_reason").fill_null(""))

@@ -36,6 +36,10 @@ SOURCE_ROW_SCHEMA: Mapping[str, type[pl.DataType]] = {
     "raw": pl.String,
     "document": pl.String,
     "document_sha256": pl.String,
+    "debtor_legal_id": pl.String,
+    "creditor_legal_id": pl.String,
+    "replaces": pl.String,
+    "replaces_date": pl.Date,
 }
 
 

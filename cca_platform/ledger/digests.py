@@ -4,7 +4,7 @@ import hashlib
 
 import polars as pl
 
-from cca_platform.ledger.build import CLEARED
+from cca_platform.ledger.duplicates import CLEARED
 
 
 def _chained(rows: pl.DataFrame, day: str, texts: tuple[str, ...], others: tuple[str, ...], count: str) -> pl.DataFrame:

@@ -76,7 +76,8 @@ class MethodVersion:
 
 
 def _clearing() -> Iterator[Node]:
-    yield Node(LEDGER, "ledger", "load_ledger", ("invoices", "adjustments", "rejected_rows", "batches", "source_rows"))
+    ledger_tables = ("invoices", "adjustments", "rejected_rows", "batches", "source_rows")
+    yield Node(LEDGER, "ledger", "load_ledger", ledger_tables, version=2)
     node = partial(Node, group="clearing", job="clear_ledger")
     for policy in POLICIES.values():
         yield node(

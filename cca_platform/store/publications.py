@@ -25,7 +25,10 @@ REVISION_FIELDS = (
 )  # fmt: skip
 FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
 # Later releases added these columns. They are NULL in older rows, and enter a digest only where they have a value.
-LATER_FIELDS = {"batch": ("reader_version", "rereads"), "revision": ("covered_from", "ledger_version", "rates_sha256")}
+LATER_FIELDS = {
+    "batch": ("reader_version", "rereads"),
+    "revision": ("covered_from", "ledger_version", "rates_sha256", "post_dated_from"),
+}
 SCORE_FIELDS = (
     "p_path", "lambda_path", "p_cycle", "lambda_cycle", "capacity", "cpm", "raw_cca", "log_cca", "sqrt_cca",
     "capped_cca", "loo_cca", "past_relief", "past_volume",

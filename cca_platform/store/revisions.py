@@ -28,6 +28,7 @@ class Revision:
     covered_from: date | None
     ledger_version: int
     rates_sha256: str | None
+    post_dated_from: date | None = None  # the day on which the next post-dated row is due to enter the ledger
 
     def firm(self, name: str) -> str:
         """Return the ledger's name for a firm that a user has typed, after cleaning it and applying any alias."""
@@ -54,6 +55,7 @@ def current_revision(session: Session) -> Revision | None:
         covered_from=row["covered_from"],
         ledger_version=row["ledger_version"] or 1,
         rates_sha256=row["rates_sha256"],
+        post_dated_from=row["post_dated_from"],
     )
 
 

@@ -39,6 +39,7 @@ SCHEMA = {
     "amount_cents": CENTS, "due_date": pl.Date, "part": TEXT,
 }  # fmt: skip
 UNUSED = {"uid": TEXT, "series": TEXT, "paid_date": pl.Date, "local_currency": TEXT}
+UNUSED |= {"debtor_legal_id": TEXT, "creditor_legal_id": TEXT, "replaces": TEXT, "replaces_date": pl.Date}
 UNUSED |= dict.fromkeys(("part_of", "line_cents", "local_cents", "paid_cents"), CENTS)
 Verdict = tuple[str | None, str | None]
 NOTES = {

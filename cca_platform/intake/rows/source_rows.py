@@ -227,6 +227,8 @@ def read_rows(table: Table, table_kind: str | None, names: list[str], today: dat
         *OF_DOCUMENTS,
         "is_at_fault",
         **dict.fromkeys(("document", "document_sha256", "series"), pl.lit(None, pl.String)),
+        **dict.fromkeys(("debtor_legal_id", "creditor_legal_id", "replaces"), pl.lit(None, pl.String)),
+        replaces_date=pl.lit(None, pl.Date),
         applies_to_date=pl.lit(None, pl.Date),
         kind=pl.when("adjusts").then(KIND),
         applies_to=pl.when("adjusts").then("applies_to"),

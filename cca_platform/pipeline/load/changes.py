@@ -6,6 +6,7 @@ This module avoids heavy imports, so that a run with nothing to do is quick.
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -93,6 +94,12 @@ def setting_changes(previous: Revision | None, method: Method, aliases: dict[str
     return changes
 
 
+def post_dated_changes(previous: Revision | None, today: date) -> list[str]:
+    """Describe the change, if the day has come for a post-dated row that the revision `previous` left out."""
+    day = previous.post_dated_from if previous else None
+    return [f"the day has come for post-dated rows, from {day} on"] if day and day <= today else []
+
+
 def span_changes(plan: Plan) -> list[str]:
     """Describe the change, if the period that the ledger's invoices cover is not the period on record.
 
@@ -105,7 +112,8 @@ def span_changes(plan: Plan) -> list[str]:
 
 
 def pending_changes(home: Home, plan: Plan) -> list[str]:
-    """Describe what has changed in cca.toml, aliases.csv, rates.csv or cca's rules since the ledger was built."""
+    """Describe what has changed in cca.toml, aliases.csv, rates.csv, cca's rules or the date since the last build."""
     method = load_settings(home).method
     changes = setting_changes(plan.revision, method, current_aliases(home), current_rates_sha256(home))
+    changes += post_dated_changes(plan.revision, date.today())
     return changes or span_changes(plan)

@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -15,12 +16,19 @@ from cca_platform.core.terms import ROW_COUNT_COLUMNS, SYNTHETIC_PREFIX
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.suggestions import together
-from cca_platform.ledger.build import PLACE, build_ledger
+from cca_platform.ledger.batches import PLACE
+from cca_platform.ledger.build import build_ledger
 from cca_platform.ledger.digests import day_digests
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load.archive import current_rates
 from cca_platform.pipeline.load.batch_editor import BatchEditor
-from cca_platform.pipeline.load.changes import LedgerChange, current_aliases, setting_changes, span_changes
+from cca_platform.pipeline.load.changes import (
+    LedgerChange,
+    current_aliases,
+    post_dated_changes,
+    setting_changes,
+    span_changes,
+)
 from cca_platform.pipeline.load.ledger_validation import (
     identifier_clash_errors,
     missing_rate_errors,
@@ -106,6 +114,7 @@ def _revision_row(
     settings: Settings,
     aliases: dict[str, str],
     rates_sha256: str | None,
+    post_dated_from: date | None,
 ) -> dict[str, Any]:
     """Return the new row of the table `ledger_revisions`. `days` has the number of invoices of each issue date."""
     span = covered_span(days.select("issue_date", "invoices").rows(), settings)
@@ -126,6 +135,7 @@ def _revision_row(
         "platform_version": __version__,
         "ledger_version": NODES[LEDGER].version,
         "rates_sha256": rates_sha256,
+        "post_dated_from": post_dated_from,
     }
 
 
@@ -161,20 +171,21 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     if rates and (previous is None or previous.rates_sha256 != rates_sha256):
         editor.files_to_archive[rates.archived_as(rates.sha256)] = rates.data
     other_changes = setting_changes(previous, settings.method, aliases, rates_sha256)
+    other_changes += post_dated_changes(previous, editor.today)
     if plan and not other_changes:
         other_changes = span_changes(plan)
 
     batches = pl.DataFrame(editor.batches, schema=TABLES["batches"].schema).drop(ROW_COUNT_COLUMNS)
     new_rows = pl.concat([_empty("source_rows"), *editor.new_rows])
     rows = _all_rows(rows, new_rows)
-    ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None)
+    ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None, editor.today)
 
     old_batches = editor.batches[: stored_batches.height]
     new_batches = editor.batches[stored_batches.height :]
     active_numbers = batches.filter(pl.col("retracted_at").is_null())["batch_id"]
     active_rows = rows.filter(pl.col("batch_id").is_in(active_numbers.implode()))
     errors += missing_rate_errors(new_batches, ledger, settings.currency, store.home)
-    errors += identifier_clash_errors(new_batches, active_rows, aliases)
+    errors += identifier_clash_errors(new_batches, ledger.parties, aliases)
     errors += unsafe_pull_errors(store, old_batches, new_batches, editor.files_to_archive, active_rows)
     del active_rows
     if errors:
@@ -197,5 +208,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
         day_digests=digests,
         files_to_archive=editor.files_to_archive,
         entries_to_publish=editor.entries_to_publish,
-        revision=_revision_row(stamp, previous, causes, digests["ledger_days"], settings, aliases, rates_sha256),
+        revision=_revision_row(
+            stamp, previous, causes, digests["ledger_days"], settings, aliases, rates_sha256, ledger.post_dated_from
+        ),
     )

@@ -61,7 +61,9 @@ BATCHES = table(
     Column("reading", TEXT, "The encoding, columns and conventions with which the file was read, as JSON."),
     Column("loaded_at", TIMESTAMP, "When the batch was loaded, in UTC."),
     Column(
-        "loaded_on", DATE, "The local date on which the batch was loaded. Rows with a later issue date were set aside."
+        "loaded_on",
+        DATE,
+        "The local date on which the batch was loaded. Rows with a later issue date wait for their day.",
     ),
     RUN.called("run_id", "The id of the Dagster run that loaded the batch."),
     Column(
@@ -180,6 +182,15 @@ SOURCE_ROWS = table(
         " the buyer.",
         nullable=True,
     ),
+    Column(
+        "debtor_legal_id",
+        TEXT,
+        "The buyer's register and its number there, if `debtor` is a VAT id. It tells apart the firms of a VAT group.",
+        nullable=True,
+    ),
+    Column("creditor_legal_id", TEXT, "The same as `debtor_legal_id`, for the supplier.", nullable=True),
+    Column("replaces", TEXT, "For a corrected invoice, the number of the invoice that it replaces.", nullable=True),
+    Column("replaces_date", DATE, "The issue date of the invoice in `replaces`, if the file gives it.", nullable=True),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
@@ -305,6 +316,12 @@ LEDGER_REVISIONS = table(
         TEXT,
         "The SHA-256 of rates.csv, which also names the folder of its copy in `sources/`. NULL if there was no such"
         " file.",
+        nullable=True,
+    ),
+    Column(
+        "post_dated_from",
+        DATE,
+        "The issue date of the earliest post-dated row that was still waiting for its day. NULL if none was waiting.",
         nullable=True,
     ),
 )
