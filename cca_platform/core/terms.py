@@ -97,12 +97,15 @@ READER_VERSION: Final = 3
 # The columns of `batches` that count a file's data rows by what became of them. Each row is counted in exactly one.
 ROW_COUNT_COLUMNS: Final = ("invoices", "lines", "adjustments", "duplicates", "rejected", "withdrawn")
 ADJUSTMENT_KINDS: Final = ("credit_note", "payment")
+# The kind of a source row that takes back payments or credit notes of the invoice that it names.
+REVERSAL: Final = "reversal"
 REJECTION_REASONS: Final = (
     "unreadable",
     "totals_row",
     "note_row",
     "credit_note",
     "payment",
+    "reversal",
     "not_an_invoice",
     "unknown_type",
     "unknown_invoice",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cca_platform.core.terms import REVERSAL
 from cca_platform.intake.files.grid import quoted
 from cca_platform.intake.lexicon.kinds import CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
 from cca_platform.intake.schema import SOURCE_ROW_SCHEMA, with_missing_columns
@@ -45,6 +46,7 @@ def _verdicts(today: date) -> list[Verdict]:
         Verdict(kind == UNKNOWN, "unknown_type", typed + "; invoice_types under [input] makes it an invoice"),
         Verdict(is_unlinked & (pl.col("read_as") == CREDIT_NOTE), "credit_note", unlinked),
         Verdict(is_unlinked & (kind == PAYMENT), "payment", unlinked),
+        Verdict((is_unlinked | has_objection) & (kind == REVERSAL), "reversal", unlinked),
         Verdict(pl.col("fault").is_not_null(), "unreadable", pl.col("fault")),
         Verdict(
             is_unlinked & (kind == CREDIT_NOTE),

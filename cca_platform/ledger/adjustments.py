@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from cca_platform.core.terms import REVERSAL
 from cca_platform.intake.files.grid import quoted
 from cca_platform.ledger.rates import scaled
+from cca_platform.ledger.reversals import after_reversals
 
 # A payment may come before its invoice. Much earlier, it is for another invoice that had the same number.
 MAX_DAYS_AHEAD = 180
@@ -67,7 +69,7 @@ def _matched(adjustments: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
 
 def _spread(matched: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
     """Over an invoice's instalments, the earliest due first. The last takes whatever is left."""
-    cents, face = pl.col("cents").cast(pl.Int128), pl.col("home_cents").cast(pl.Int128)
+    cents, face = pl.col("cents_left").cast(pl.Int128), pl.col("home_cents").cast(pl.Int128)
     paid = matched.sort("document_date", "uid").with_columns(paid_to=cents.cum_sum().over(INVOICE))
     parts = named.sort("due_date", "uid").select(
         *INVOICE,
@@ -93,11 +95,12 @@ def _part_payments(invoices: pl.DataFrame) -> pl.DataFrame:
 
 
 def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows of the table `adjustments`; and the given rows, with a reason for each that lowers nothing."""
+    """Return the rows of the table `adjustments`, and the given rows with their `ending`, `reason` and `detail`."""
     lowering = pl.concat([adjustments, _part_payments(invoices)])
     named = _named(invoices, lowering["applies_to"])
-    matched = _matched(lowering, named)
-    linked = _spread(matched.filter(pl.col("cents") > 0), named).select(
+    matched = after_reversals(_matched(lowering, named), INVOICE)
+    is_reversal, left = pl.col("kind") == REVERSAL, pl.col("cents_left")
+    linked = _spread(matched.filter(~is_reversal, left > 0), named).select(
         "uid",
         "invoice_uid",
         "kind",
@@ -110,7 +113,7 @@ def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr
         original_cents=pl.when(pl.col("foreign").is_not_null()).then(pl.col("amount_cents").abs()),
         original_currency="foreign",
     )
-    rows = adjustments.join(matched.select("uid", "cents", is_matched=True), on="uid", how="left")
+    rows = adjustments.join(matched.select("uid", "cents", "cents_left", is_matched=True), on="uid", how="left")
     names = "it names invoice " + quoted(pl.col("applies_to"))
     verdicts = [
         (
@@ -125,9 +128,31 @@ def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr
         ),
         (pl.col("cents").is_null(), "other_currency", unconverted),
         (pl.col("cents") == 0, "zero_amount", pl.lit("the amount is less than half a cent")),
+        (
+            is_reversal & (left == pl.col("cents")),
+            "reversal",
+            names + ", which has no payment or credit note by that day to take back, so the debt is not raised",
+        ),
+        (
+            is_reversal & (left > 0),
+            "reversal",
+            pl.format(
+                "{} and takes back all its payments and credit notes, but the debt is not raised by the other {}.{}",
+                names,
+                left // 100,
+                (left % 100).cast(pl.String).str.zfill(2),
+            ),
+        ),
     ]
     rows = rows.with_columns(
         reason=pl.coalesce(pl.when(test).then(pl.lit(reason)) for test, reason, _ in verdicts),
         detail=pl.coalesce(pl.when(test).then(detail) for test, _, detail in verdicts),
+    )
+    rows = rows.with_columns(
+        ending=pl.when(pl.col("reason").is_not_null())
+        .then(pl.lit("rejected"))
+        .when(~is_reversal & (left == 0))
+        .then(pl.lit("withdrawn"))
+        .otherwise(pl.lit("adjustments"))
     )
     return linked.sort("adjustment_date", "uid", "invoice_uid"), rows.select(adjustments.columns)

@@ -121,9 +121,6 @@ def build_ledger(
     is_adjustment = pl.col("kind").is_not_null()
     invoices = documents.filter(STANDS, ~is_adjustment)
     adjustments, judged = link(documents.filter(STANDS, is_adjustment), invoices, unconverted)
-    judged = judged.with_columns(
-        ending=pl.when(pl.col("reason").is_null()).then(pl.lit("adjustments")).otherwise(pl.lit("rejected"))
-    )
     documents = pl.concat([documents.filter(~(STANDS & is_adjustment)), judged])
 
     lines = active.filter(is_line).select("batch_id", ending=pl.lit("lines"))

@@ -1,6 +1,6 @@
 """Declares the tables of loaded files, and of the invoices, credit notes and payments that were read from them."""
 
-from cca_platform.core.terms import ADJUSTMENT_KINDS, REJECTION_REASONS
+from cca_platform.core.terms import ADJUSTMENT_KINDS, REJECTION_REASONS, REVERSAL
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables.common import CREDITOR, DEBTOR, REVISION, RUN, UID
 from cca_platform.store.types import BIGINT, BOOLEAN, DATE, DOUBLE, INTEGER, TEXT, TIMESTAMP
@@ -103,8 +103,8 @@ BATCHES = table(
     ),
     count(
         "adjustments",
-        "The number of rows that are credit notes or payments in `adjustments`. A row that is also an invoice is"
-        " counted only under `invoices`.",
+        "The number of rows that are credit notes or payments in `adjustments`, or reversals of them. One that is"
+        " wholly taken back is counted under `withdrawn`, and a row that is also an invoice only under `invoices`.",
     ),
 )
 
@@ -128,7 +128,13 @@ SOURCE_ROWS = table(
     REASON.optional("Why the row was set aside when the file was read. NULL if it was not."),
     DETAIL.optional(),
     RAW,
-    KIND.optional("Whether the row is a credit note or a payment, if it names an invoice that it lowers."),
+    Column(
+        "kind",
+        TEXT,
+        "For a row that names an invoice, whether it is a credit note, a payment, or a reversal that takes those back.",
+        nullable=True,
+        allowed=(*ADJUSTMENT_KINDS, REVERSAL),
+    ),
     Column(
         "applies_to", TEXT, "The number or uid of the invoice that this credit note or payment lowers.", nullable=True
     ),
