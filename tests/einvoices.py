@@ -37,6 +37,7 @@ class Bill:
     instalments: tuple[tuple[str, str], ...] = ()
     payee: str | None = None
     currency: str = "EUR"
+    payee_legal: str | None = None
 
 
 def tag(path, content, attributes=""):
@@ -78,7 +79,8 @@ def ubl(bill):
           for name in bill.names),
         tag("a:AccountingSupplierParty/a:Party", party(bill.seller)),
         tag("a:AccountingCustomerParty/a:Party", party(bill.buyer)),
-        text("a:PayeeParty/a:PartyName/b:Name", bill.payee),
+        tag("a:PayeeParty",
+            text("a:PartyName/b:Name", bill.payee) + text("a:PartyLegalEntity/b:CompanyID", bill.payee_legal)),
         *(tag("a:PaymentTerms", text("b:Amount", part) + text("b:PaymentDueDate", due))
           for due, part in bill.instalments),
         tag("a:LegalMonetaryTotal", text("b:TaxInclusiveAmount", "999.99") + text("b:PayableAmount", bill.payable)),
@@ -108,7 +110,9 @@ def cii(bill):
     )
     its_day = day("FormattedIssueDateTime", bill.names_day)
     settlement = [
-        text("InvoiceCurrencyCode", bill.currency), text("PayeeTradeParty/Name", bill.payee), *terms,
+        text("InvoiceCurrencyCode", bill.currency),
+        tag("PayeeTradeParty", text("Name", bill.payee) + text("SpecifiedLegalOrganization/ID", bill.payee_legal)),
+        *terms,
         text("SpecifiedTradeSettlementHeaderMonetarySummation/DuePayableAmount", bill.payable),
         *(tag("InvoiceReferencedDocument", text("IssuerAssignedID", name) + its_day) for name in bill.names),
     ]  # fmt: skip

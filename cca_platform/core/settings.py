@@ -135,6 +135,7 @@ class Rules(Strict):
     other_types: list[str] = []
     invoice_statuses: list[str] = []
     invoice_sign: Literal["positive", "negative"] | None = None
+    negative_credit_notes: Literal["credit", "reversal"] | None = None
     round_amounts: bool = False
     unreadable_share: float = Field(default=0.05, ge=0, le=1)
 

@@ -19,7 +19,8 @@ from cca_platform.intake.columns.fields import kind_of_table
 from cca_platform.intake.columns.header import PARTIES, NoHeaderError, find_header
 from cca_platform.intake.columns.previous_mappings import Habits, carried_over
 from cca_platform.intake.columns.table import Table
-from cca_platform.intake.einvoices.rows import Documents, document_rows
+from cca_platform.intake.einvoices.collection import Documents
+from cca_platform.intake.einvoices.rows import document_rows
 from cca_platform.intake.files.containers import members
 from cca_platform.intake.files.decoding import Decoded
 from cca_platform.intake.files.format import Format, Source
@@ -220,7 +221,8 @@ def _read_documents(documents: Documents, settings: Input, today: date) -> Readi
     name = documents.file_name
 
     def read(settings: Input) -> Reading:
-        return Reading(None, None, *document_rows(documents, settings.rules_for(name), today), {})
+        found = document_rows(documents, settings.rules_for(name), today)
+        return Reading(None, None, found.rows, found.explanation.as_record(), {})
 
     try:
         return read(settings)

@@ -14,7 +14,8 @@ from cca_platform.intake.files.grid import quoted
 from cca_platform.intake.verdicts import Verdict
 from cca_platform.ledger.adjustments import link
 from cca_platform.ledger.batches import PLACE, active_rows, with_first_readings
-from cca_platform.ledger.duplicates import CLEARED, STANDS, with_endings
+from cca_platform.ledger.corrections import with_endings_after_corrections
+from cca_platform.ledger.duplicates import CLEARED, STANDS
 from cca_platform.ledger.firms import with_firms
 from cca_platform.ledger.post_dated import admit_post_dated
 from cca_platform.ledger.rates import why_unconverted, with_home_amounts
@@ -116,7 +117,8 @@ def build_ledger(
     is_line = pl.col("part_of").is_not_null()
     unconverted = why_unconverted(rates, method.currency)
     documents = with_home_amounts(active.filter(~is_line), rates, method.currency)
-    documents = with_endings(with_uids(_set_aside_out_of_scope(documents, method, unconverted)))
+    documents = with_uids(_set_aside_out_of_scope(documents, method, unconverted))
+    documents = with_endings_after_corrections(documents)
 
     is_adjustment = pl.col("kind").is_not_null()
     invoices = documents.filter(STANDS, ~is_adjustment)

@@ -6,6 +6,8 @@ identified, and a stored invoice must keep its uid. So a document's uid is built
 
 import polars as pl
 
+from cca_platform.core.terms import REVERSAL
+
 # A row has these twice: as the ledger understands them, and with the suffix `_as_read`.
 IDENTITY = ("debtor", "creditor", "series", "invoice_number")
 AS_READ = "_as_read"
@@ -77,6 +79,23 @@ def _with_series(rows: pl.DataFrame) -> pl.DataFrame:
     return _with_series_of_copies(rows) if rows["series"].has_nulls() else rows
 
 
+def _with_kinds_of_copies(rows: pl.DataFrame) -> pl.DataFrame:
+    """Make all copies of a negative credit note in e-invoices a credit note, or all a reversal, as the first one is.
+
+    An earlier release, or another setting, may have read it the other way. It must not then take itself back.
+    """
+    kind = pl.col("kind")
+    is_einvoice = pl.col("document_sha256").is_not_null()
+    if not rows["kind"].count() or not rows.select((is_einvoice & (kind == REVERSAL)).any()).item():
+        return rows
+    is_credit = is_einvoice & kind.is_in(["credit_note", REVERSAL])
+    document = ["creditor", "debtor", "invoice_number", "issue_date", pl.col("amount_cents").abs(), is_credit]
+    return rows.with_columns(
+        pl.when(is_credit).then(pl.col(name).first().over(document)).otherwise(name).alias(name)
+        for name in ("kind", "amount_cents")
+    )
+
+
 def _uids_of_first_rows(rows: pl.DataFrame, keys: pl.Series, as_read: pl.Series) -> pl.Series:
     """Return for each row the uid `as_read` of the first usable row that has its key.
 
@@ -103,7 +122,7 @@ def with_uids(rows: pl.DataFrame) -> pl.DataFrame:
     """
     rows = rows.with_columns(source_uid="uid")
     if rows["uid"].has_nulls():
-        rows = _with_series(rows)
+        rows = _with_series(_with_kinds_of_copies(rows))
         uids = _built_uids(rows, "")
         if not all(rows[name].equals(rows[name + AS_READ]) for name in IDENTITY):
             uids = _uids_of_first_rows(rows, uids, _built_uids(rows, AS_READ))

@@ -99,19 +99,23 @@ def restated_origins(session: Session, since: datetime) -> dict[tuple[str, str],
     return found
 
 
+# Each firm that an active row gives a name. The ledger may know the firm by another id than the row does.
+NAMED_FIRMS = " UNION ALL ".join(
+    f"""SELECT coalesce(invoices.{side}, source.{side}) AS firm, {side}_name AS name, source.issue_date
+        FROM source_rows AS source JOIN batches USING (batch_id) LEFT JOIN invoices USING (batch_id, source_row)
+        WHERE retracted_at IS NULL AND {side}_name NOTNULL"""
+    for side in ("debtor", "creditor")
+)
+
+
 def firm_names(session: Session, aliases: Mapping[str, str], seen_by: date = date.max) -> dict[str, str]:
     """Return a display name for each firm that is known by an identifier, such as a VAT number.
 
     It is the name on most of the firm's invoices issued through `seen_by`.
     """
     rows = session.rows(
-        """WITH named AS (
-               FROM source_rows JOIN batches USING (batch_id) WHERE retracted_at IS NULL AND issue_date <= ?
-           )
-           SELECT firm, name FROM (
-               SELECT debtor AS firm, debtor_name AS name FROM named WHERE debtor_name NOTNULL
-               UNION ALL SELECT creditor, creditor_name FROM named WHERE creditor_name NOTNULL
-           ) WHERE firm <> name GROUP BY ALL ORDER BY count(*), name DESC, firm""",
+        f"""SELECT firm, name FROM ({NAMED_FIRMS})
+           WHERE issue_date <= ? AND firm <> name GROUP BY ALL ORDER BY count(*), name DESC, firm""",
         seen_by,
     )
     return {aliases.get(firm, firm): name for firm, name in rows if aliases.get(firm) != name}
@@ -124,11 +128,8 @@ def identifiers_for_name(session: Session, name: str) -> list[str]:
     spaces, dots and hyphens.
     """
     rows = session.rows(
-        """SELECT DISTINCT firm FROM (
-               SELECT batch_id, debtor AS firm, debtor_name AS name FROM source_rows WHERE debtor_name NOTNULL
-               UNION ALL SELECT batch_id, creditor, creditor_name FROM source_rows WHERE creditor_name NOTNULL
-           ) AS named JOIN batches USING (batch_id) WHERE retracted_at IS NULL
-           AND (lower(name) = lower($1) OR firm = upper(regexp_replace($1, '[ .-]', '', 'g'))) ORDER BY 1""",
+        f"""SELECT DISTINCT firm FROM ({NAMED_FIRMS})
+           WHERE (lower(name) = lower($1) OR firm = upper(regexp_replace($1, '[ .-]', '', 'g'))) ORDER BY 1""",
         name,
     )
     return [firm for (firm,) in rows]

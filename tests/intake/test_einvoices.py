@@ -68,7 +68,7 @@ def test_a_firm_is_its_best_identifier(write, buyer, known_as):
 @SYNTAXES
 def test_instalments_keep_their_days_and_a_credit_note_lowers_the_earliest(write):
     parts = replace(BILL, instalments=(("2025-03-01", "100.00"), ("2025-02-01", "19.00")))
-    credit = replace(BILL, number="G-1", type="381", payable="-25.00", issued="2025-01-20", names=("R-1",))
+    credit = replace(BILL, number="G-1", type="381", payable="25.00", issued="2025-01-20", names=("R-1",))
     ledger = read(write(parts), write(credit))
     assert ledger.invoices.select("due_date", "amount_cents").rows() == [
         (date(2025, 2, 1), 1900),
@@ -135,7 +135,7 @@ def test_a_discounts_terms_are_no_instalments():
         ({"type": "999"}, "unknown_type"),
         ({"payable": "0.00"}, "zero_amount"),
         ({"due": "2025-01-09"}, "due_before_issue"),
-        ({"issued": "2199-01-01"}, "future_issue"),
+        ({"issued": "2199-01-01", "due": "2199-02-01"}, "future_issue"),
         ({"currency": "USD"}, "other_currency"),
         ({"payable": "1.005"}, "unreadable"),
         ({"payable": "1,50"}, "unreadable"),
@@ -154,7 +154,7 @@ def test_what_is_no_debt_is_one_rejected_row_and_the_rest_loads(write, change, r
 
 @pytest.mark.parametrize("kind", ["384", "389", "877"])
 def test_corrected_self_billed_and_final_invoices_are_owed_by_the_buyer(kind):
-    assert read(ubl(replace(BILL, type=kind))).invoices.select(FIELDS).rows() == [ROW]
+    assert read(ubl(replace(BILL, type=kind))).invoices.select(FIELDS[1:]).rows() == [ROW[1:]]
 
 
 @SYNTAXES

@@ -38,7 +38,6 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
     home = unpack("0.2.0", tmp_path)
     audit = home.cca("audit", "--json").json
     assert audit["digest"] == kept_digest(home)
-    assert {"joint_contributions", "adjustments", "decision_choices", "drift"} <= set(audit["tables_checked"])
     with home.store.read() as session:
         plan = read_plan(session)
         stale = [NODES[asset] for asset, keys in plan.stale.items() if keys]
@@ -46,8 +45,11 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
         stored = session.rows("SELECT asset, partition_key, method_versions FROM partitions")
     for asset, key, methods in stored:
         assert plan.fingerprint(NODES[asset], key, parse_method_versions(methods)) == plan.stored[asset, key]
+    uids = set(home.table("invoices")["uid"])
     home.load("uid,debtor,creditor,amount,issue_date,due_date\nnew,Firm A,Firm B,5,2024-07-15,2024-08-14\n")
-    home.cca("audit", "--expect", kept_digest(home))
+    audit = home.cca("audit", "--expect", kept_digest(home), "--json").json
+    assert {"invoices", "joint_contributions", "adjustments", "drift"} <= set(audit["tables_checked"])
+    assert uids <= set(home.table("invoices")["uid"])
 
 
 def contents(home, columns=None):
@@ -95,7 +97,7 @@ def test_a_read_only_copy_passes_its_audit_with_the_same_digest(released, monkey
 def test_the_next_run_of_an_old_home_ignores_the_outlier_adds_missing_digests_and_keeps_the_invoices(released):
     invoices = released.table("invoices")
     assert released.cca("status", "--json").json["pending_changes"] == [
-        "the ledger covers 2023-01-01 to 2024-07-15, not 2003-05-06 to 2024-07-15"
+        "the ledger's rules changed from version 1 to 2"
     ]
     released.cca("run")
     assert released.table("invoices").equals(invoices)

@@ -1,215 +1,241 @@
-"""From the documents of one file, zip or folder to the source rows of one batch."""
+"""Turns the documents of one file, zip or folder of e-invoices into the source rows of one batch."""
 
-import hashlib
-import logging
 from collections import Counter
-from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
+from cca_platform.core.terms import REVERSAL
 from cca_platform.core.text import counted
-from cca_platform.intake.einvoices.document import Document
-from cca_platform.intake.files.format import DocumentFormat
+from cca_platform.intake.einvoices import fatturapa
+from cca_platform.intake.einvoices.collection import Documents, Entry
+from cca_platform.intake.einvoices.document import Document, Firm
+from cca_platform.intake.einvoices.notes import ASSIGNED, Note, shared_id_notes
 from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, MAX_IDENTIFIER_CHARACTERS
-from cca_platform.intake.lexicon.kinds import CODES, CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
+from cca_platform.intake.lexicon.kinds import CREDIT_NOTE, INVOICE, OTHER, UNCL, UNKNOWN
+from cca_platform.intake.schema import SOURCE_ROW_SCHEMA, Explanation, SourceRows, TypeCount
 from cca_platform.intake.suggestions import SettingNeededError, either
+from cca_platform.intake.verdicts import FINDINGS, with_verdicts
 
-log = logging.getLogger(__name__)
-PROGRESS_EVERY = 20_000
-ASSIGNED = "assigned"
-CORRECTION, FACTORED = "384", ("393", "501")
-# In a document, unlike in a table's column, these have one meaning. FatturaPA's TD16 to TD29 are mostly a buyer's own
-# records for VAT, and no debt.
+CORRECTION_TYPES = ("384", "471", "472", "473")
+FACTORED_TYPES = ("393", "472", "473", "501")
+# The kind of document that each type means. Most of FatturaPA's TD16 to TD29 are a firm's own VAT records.
 KINDS = (
-    {f"TD{number}": OTHER for number in range(16, 30)}
-    | {code.upper(): kind.name for code, kind in CODES.items() if code.isdecimal() or code.startswith("td")}
-    | dict.fromkeys((CORRECTION, "500", "501", "TD05", "TD09", "TD26"), INVOICE)
+    {code: kind.name for code, kind in UNCL.items()}
+    | dict.fromkeys(CORRECTION_TYPES, INVOICE)
+    | {f"TD{number}": OTHER for number in range(16, 30)}
+    | {f"TD{number:02}": INVOICE for number in (1, 2, 3, 5, 6, 7, 9, 24, 25, 26)}
+    | dict.fromkeys(fatturapa.CREDIT_NOTE_TYPES, CREDIT_NOTE)
 )
 COLUMNS = {"debtor": "the buyer", "creditor": "the seller", "amount": "the payable amount"}
-TEXT, CENTS = pl.String, pl.Int64
-SCHEMA = {
-    "document": TEXT, "document_sha256": TEXT, "raw": TEXT, "reason": TEXT, "detail": TEXT, "invoice_number": TEXT,
-    "debtor": TEXT, "creditor": TEXT, "debtor_name": TEXT, "creditor_name": TEXT, "issue_date": pl.Date,
-    "currency": TEXT, "status": TEXT, "kind": TEXT, "applies_to": TEXT, "applies_to_date": pl.Date,
-    "amount_cents": CENTS, "due_date": pl.Date, "part": TEXT,
-}  # fmt: skip
-UNUSED = {"uid": TEXT, "series": TEXT, "paid_date": pl.Date, "local_currency": TEXT}
-UNUSED |= {"debtor_legal_id": TEXT, "creditor_legal_id": TEXT, "replaces": TEXT, "replaces_date": pl.Date}
-UNUSED |= dict.fromkeys(("part_of", "line_cents", "local_cents", "paid_cents"), CENTS)
-Verdict = tuple[str | None, str | None]
-NOTES = {
-    "no_due": "{} no due date, and so {terms} days",
-    "odd_terms": "{} payments that do not add up to the payable amount, and so the latest due date for all of it",
-    "assigned": "{} a payee other than the seller, and so perhaps an assigned claim;"
-    f' set_aside_statuses = ["{ASSIGNED}"] leaves those out',
-    "correction": "{} the type of a correction and a positive amount; the invoice that it corrects stays unless it is"
-    " credited",
-    "negative_credit": "{} the type of a credit note and a negative amount, taken as a credit all the same",
-    "no_vat": "{} a party without a VAT id; if that firm has one elsewhere, join the two in aliases.csv",
-}
 
 
-class Entry(NamedTuple):
-    name: str
-    sha256: str
-    content: Document | InputError
+class Row(NamedTuple):
+    """Holds one document or instalment, in the columns of `SOURCE_ROW_SCHEMA` and `FINDINGS` that e-invoices fill."""
+
+    document: str
+    document_sha256: str
+    raw: str
+    fault: str | None = None
+    objection: str | None = None
+    type: str | None = None
+    read_as: str | None = None
+    invoice_number: str | None = None
+    series: str | None = None
+    debtor: str | None = None
+    creditor: str | None = None
+    debtor_name: str | None = None
+    creditor_name: str | None = None
+    debtor_legal_id: str | None = None
+    creditor_legal_id: str | None = None
+    issue_date: date | None = None
+    due_date: date | None = None
+    part: str | None = None
+    amount_cents: int | None = None
+    currency: str | None = None
+    status: str | None = None
+    applies_to: str | None = None
+    applies_to_date: date | None = None
+    replaces: str | None = None
+    replaces_date: date | None = None
 
 
-class Documents:
-    """What was read so far. It keeps no file's bytes, and becomes rows under any rules."""
+class Part(NamedTuple):
+    """Holds the cents of a debt that are due on one day."""
 
-    def __init__(self, file_name: str) -> None:
-        self.file_name, self.entries, self.files = file_name, list[Entry](), 0
-
-    def add(self, name: str, data: bytes, form: DocumentFormat, fault: InputError | None = None) -> None:
-        sha256 = hashlib.sha256(data).hexdigest()
-        self.entries += [Entry(name, sha256, each) for each in ([fault] if fault else form.read(data))]
-        self.files += 1
-        if self.files % PROGRESS_EVERY == 0:
-            log.info("%s: read %s", self.file_name, counted(self.files, "document"))
-
-    @property
-    def has_any(self) -> bool:
-        return any(isinstance(entry.content, Document) for entry in self.entries)
+    due: date | None
+    cents: int
 
 
-class _Rows:
-    def __init__(self, rules: Rules, today: date) -> None:
-        self.rules, self.today, self.counts, self.types = rules, today, Counter[str](), Counter[tuple[str, str]]()
+def _legal_id(firm: Firm) -> str | None:
+    """Return the firm's legal id if it has a VAT id, which it may share with the other firms of a VAT group."""
+    return str(firm.legal_id) if firm.legal_id and firm.is_known_by_vat else None
+
+
+class _RowMaker:
+    """Makes the rows of documents under the user's rules, and counts their types and what the notes will mention."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
         chosen = {INVOICE: rules.invoice_types, CREDIT_NOTE: rules.credit_note_types, OTHER: rules.other_types}
-        self.kinds = KINDS | {code.upper(): kind for kind, codes in chosen.items() for code in codes}
+        self._kinds = KINDS | {code.upper(): kind for kind, codes in chosen.items() for code in codes}
+        self.notes = Counter[Note]()
+        self.types = Counter[tuple[str, str]]()
+        self.first_discrepancy: str | None = None
 
     def _cents(self, amount: Decimal) -> int:
         cents = int((amount * 100).to_integral_value(ROUND_HALF_UP))
-        if cents != amount * 100 and not self.rules.round_amounts:
+        if cents != amount * 100 and not self._rules.round_amounts:
             raise InputError(f"{amount} has a fraction of a cent; round_amounts under [input] rounds it")
         if abs(cents) >= 10**MAX_AMOUNT_DIGITS:
             raise InputError(f"{amount} is too large")
         return cents
 
-    def _instalments(self, document: Document, cents: int) -> list[tuple[date | None, int]]:
-        """By due date. Terms whose amounts are not the whole, such as a discount's, leave one debt."""
+    def _kind(self, document: Document, cents: int) -> str:
+        """Return the kind of a document, from its type and the sign of its amount."""
+        kind = self._kinds.get(document.type.upper(), UNKNOWN)
+        if cents >= 0 or kind not in (INVOICE, CREDIT_NOTE):
+            return kind
+        if kind == INVOICE:
+            return CREDIT_NOTE
+        # In EN 16931 the type and the sign each reverse the amount. In FatturaPA the type alone decides.
+        usual = "credit" if document.syntax == fatturapa.SYNTAX else "reversal"
+        is_reversal = (self._rules.negative_credit_notes or usual) == "reversal"
+        if not self._rules.negative_credit_notes:
+            self.notes[Note.REVERSAL if is_reversal else Note.NEGATIVE_CREDIT] += 1
+        return REVERSAL if is_reversal else CREDIT_NOTE
+
+    def _instalments(self, document: Document, cents: int) -> list[Part]:
+        """Divide a debt by due date. Terms that do not add up to it, such as a cash discount's, leave it whole."""
+        days = self._rules.payment_terms_days
+        by_setting = None if days is None else document.issued + timedelta(days)
         terms = [term for term in document.terms if term.amount != 0] or document.terms
         if len(terms) > 1 and all(term.amount for term in terms):
-            parts = Counter[date | None]()
+            by_day = Counter[date | None]()
             for term in terms:
-                parts[term.due or self._by_terms(document)] += self._cents(term.amount or Decimal(0))
-            if parts.total() == cents and min(parts.values()) > 0:
-                return sorted(parts.items(), key=lambda part: part[0] or date.max)
-            self.counts["odd_terms"] += 1
-        return [(max((term.due for term in terms if term.due), default=None) or self._by_terms(document), cents)]
+                by_day[term.due or by_setting] += self._cents(term.amount or Decimal(0))
+            if by_day.total() == cents and min(by_day.values()) > 0:
+                self.notes[Note.NO_DUE_DATE] += not all(term.due for term in terms)
+                return [Part(due, by_day[due]) for due in sorted(by_day, key=lambda due: due or date.max)]
+            self.notes[Note.ODD_TERMS] += 1
+        latest = max((term.due for term in terms if term.due), default=None)
+        self.notes[Note.NO_DUE_DATE] += latest is None
+        return [Part(latest or by_setting, cents)]
 
-    def _by_terms(self, document: Document) -> date | None:
-        self.counts["no_due"] += 1
-        days = self.rules.payment_terms_days
-        return None if days is None else document.issued + timedelta(days)
+    def _invoice_rows(self, row: Row, document: Document, cents: int) -> list[Row]:
+        """Return a row for each instalment of an invoice with a positive amount."""
+        parts = self._instalments(document, cents)
+        self.notes[Note.NO_VAT_ID] += not (document.seller.is_known_by_vat and document.buyer.is_known_by_vat)
+        if document.has_other_payee or document.type in FACTORED_TYPES:
+            self.notes[Note.OTHER_PAYEE] += 1
+            row = row._replace(status=ASSIGNED)
+        if document.type in CORRECTION_TYPES and len(document.references) == 1:
+            self.notes[Note.CORRECTION] += 1
+            [corrected] = document.references
+            row = row._replace(replaces=corrected.number, replaces_date=corrected.issued)
+        elif document.type in CORRECTION_TYPES:
+            self.notes[Note.UNLINKED_CORRECTION] += 1
+        return [
+            row._replace(amount_cents=part.cents, due_date=part.due, part=str(part.due) if place else None)
+            for place, part in enumerate(parts)
+        ]
 
-    def _verdict(self, document: Document, kind: str, cents: int) -> Verdict:
-        if kind in (OTHER, PAYMENT):
-            return "not_an_invoice", f"the type is {document.type!r}"
-        if kind == UNKNOWN:
-            return (
-                "unknown_type",
-                f"the type is {document.type[:60]!r}; invoice_types under [input] makes it an invoice",
-            )
-        if not cents:
-            return "zero_amount", "nothing is payable"
-        if kind == CREDIT_NOTE and len(document.names) != 1:
-            return "credit_note", f"it is a credit, and names {'several invoices' if document.names else 'no invoice'}"
-        if document.issued > self.today:
-            return "future_issue", f"it is issued after the day of loading, {self.today}"
-        return None, None
-
-    def of(self, entry: Entry, document: Document) -> Iterator[tuple[Any, ...]]:
-        """In the order of SCHEMA: a row for each instalment."""
-        seller, buyer, cents = document.seller, document.buyer, self._cents(document.amount)
-        if max(map(len, (document.number, document.currency, seller.id, buyer.id))) > MAX_IDENTIFIER_CHARACTERS:
-            raise InputError(f"an identifier is longer than the limit of {MAX_IDENTIFIER_CHARACTERS} characters")
-        kind = self.kinds.get(document.type.upper(), UNKNOWN)
-        kind = CREDIT_NOTE if kind == INVOICE and cents < 0 else kind
-        verdict = self._verdict(document, kind, cents)
-        is_debt, lowers = (verdict[0] is None and kind == each for each in (INVOICE, CREDIT_NOTE))
-        parts = (
-            self._instalments(document, cents) if is_debt else [(None, -abs(cents) if kind == CREDIT_NOTE else cents)]
+    @staticmethod
+    def _adjustment_row(row: Row, document: Document, cents: int) -> Row:
+        """Return the row of a credit note, whose amount is negative, or of a reversal, whose amount is positive."""
+        is_credit = row.read_as == CREDIT_NOTE
+        row = row._replace(amount_cents=-abs(cents) if is_credit else abs(cents))
+        if len(document.references) == 1:
+            [invoice] = document.references
+            return row._replace(applies_to=invoice.number, applies_to_date=invoice.issued)
+        what = "it is a credit" if is_credit else "it takes back a credit"
+        return row._replace(
+            objection=f"{what}, and names {'several invoices' if document.references else 'no invoice'}"
         )
-        is_assigned = is_debt and (document.has_other_payee or document.type in FACTORED)
-        self.types[document.type[:60], kind] += 1
-        self.counts["negative_credit"] += lowers and cents < 0 and self.kinds[document.type.upper()] == CREDIT_NOTE
-        if is_debt:
-            self.counts["assigned"] += is_assigned
-            self.counts["correction"] += document.type == CORRECTION
-            self.counts["no_vat"] += not (seller.is_known_by_vat and buyer.is_known_by_vat)
-        stated = f"type {document.type[:60]}, number {document.number}, {document.amount} {document.currency}"
-        raw = f"{entry.name}: {document.syntax}, {stated}"
-        for place, (due, part) in enumerate(parts):
-            reason, detail = (
-                ("due_before_issue", "it is due before it is issued") if due and due < document.issued else verdict
-            )
-            yield (
-                entry.name, entry.sha256, raw, reason, detail and f"{entry.name}: {detail}", document.number, buyer.id,
-                seller.id, buyer.name, seller.name, document.issued, document.currency.upper(),
-                ASSIGNED if is_assigned else None, kind if lowers else None,
-                *(document.names[0] if lowers else (None, None)), part, due, str(due) if place else None,
-            )  # fmt: skip
+
+    def _document_rows(self, entry: Entry, document: Document) -> list[Row]:
+        seller = document.seller
+        buyer = document.buyer
+        cents = self._cents(document.amount)
+        identifiers = (document.number, document.currency, seller.id, buyer.id)
+        if max(map(len, identifiers)) > MAX_IDENTIFIER_CHARACTERS:
+            raise InputError(f"an identifier is longer than the limit of {MAX_IDENTIFIER_CHARACTERS} characters")
+        code = document.type[:60]
+        kind = self._kind(document, cents)
+        self.types[code, kind] += 1
+        stated = f"type {code}, number {document.number}, {document.amount} {document.currency}"
+        row = Row(
+            document=entry.name,
+            document_sha256=entry.sha256,
+            raw=f"{entry.name}: {document.syntax}, {stated}",
+            type=code,
+            read_as=kind,
+            invoice_number=document.number,
+            series=buyer.id if document.is_self_billed else None,
+            debtor=buyer.id,
+            creditor=seller.id,
+            debtor_name=buyer.name,
+            creditor_name=seller.name,
+            debtor_legal_id=_legal_id(buyer),
+            creditor_legal_id=_legal_id(seller),
+            issue_date=document.issued,
+            amount_cents=cents,
+            currency=document.currency.upper(),
+        )
+        if kind in (OTHER, UNKNOWN):
+            return [row]
+        if document.discrepancy:
+            self.notes[Note.DISCREPANCY] += 1
+            self.first_discrepancy = self.first_discrepancy or f"{entry.name}: {document.discrepancy}"
+        if not cents:
+            return [row._replace(read_as=None)]  # It is set aside for its amount, whatever its kind.
+        if kind == INVOICE:
+            return self._invoice_rows(row, document, cents)
+        return [self._adjustment_row(row, document, cents)]
+
+    def rows(self, entry: Entry) -> list[Row]:
+        """Return the rows of a document, or one row with the reason why it cannot be read."""
+        if isinstance(entry.content, InputError):
+            fault = str(entry.content)
+        else:
+            try:
+                return self._document_rows(entry, entry.content)
+            except InputError as error:
+                fault = str(error)
+        return [Row(entry.name, entry.sha256, raw=entry.name, fault=fault)]
 
 
-def _shared_ids(rows: pl.DataFrame) -> list[str]:
-    """Such as a VAT group's, or an accountant's address."""
-    named = (
-        pl.concat(rows.select(firm=side, name=f"{side}_name") for side in ("debtor", "creditor")).drop_nulls().unique()
-    )
-    start = pl.col("name").str.to_lowercase().str.replace_all(r"\W", "").str.slice(0, 3)
-    unlike = (
-        named.sort(pl.all()).group_by("firm", maintain_order=True).agg(pl.col("name").filter(start.is_first_distinct()))
-    )
-    shared = unlike.filter(pl.col("name").list.len() > 1)
-    if shared.is_empty():
-        return []
-    firm, names = shared.row(0)
-    return [
-        f"{counted(shared.height, 'id stands', 'ids stand')} for unlike names, each taken as one firm: {firm} is"
-        f" {names[0]!r} and {names[1]!r}"
-    ]
-
-
-def document_rows(documents: Documents, rules: Rules, today: date) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """The columns of `source_rows` but `batch_id`, and how they were read."""
-    making, rows = _Rows(rules, today), list[tuple[Any, ...]]()
-    for entry in documents.entries:
-        try:
-            if isinstance(entry.content, InputError):
-                raise InputError(str(entry.content))
-            rows += making.of(entry, entry.content)
-        except InputError as error:
-            unread = (entry.name, entry.sha256, entry.name, "unreadable", f"{entry.name}: {error}")
-            rows.append(unread + (None,) * (len(SCHEMA) - len(unread)))
-    counts = +making.counts
-    if counts["no_due"] and rules.payment_terms_days is None:
+def document_rows(documents: Documents, rules: Rules, today: date) -> SourceRows:
+    """Return the source rows of `documents`. Raises SettingNeededError if an invoice needs `payment_terms_days`."""
+    maker = _RowMaker(rules)
+    made = [row for entry in documents.entries for row in maker.rows(entry)]
+    if maker.notes[Note.NO_DUE_DATE] and rules.payment_terms_days is None:
         raise SettingNeededError(
-            f"{counted(counts['no_due'], 'invoice has', 'invoices have')} no due date (payment_terms_days can also"
-            " stand under [input], for every file)",
+            f"{counted(maker.notes[Note.NO_DUE_DATE], 'invoice has', 'invoices have')} no due date (payment_terms_days"
+            " can also stand under [input], for every file)",
             *either("payment_terms_days", 30),
         )
-    frame = pl.DataFrame(dict(zip(SCHEMA, zip(*rows, strict=True), strict=True)), SCHEMA).with_columns(
-        source_row=pl.int_range(1, pl.len() + 1), **{name: pl.lit(None, kind) for name, kind in UNUSED.items()}
-    )
+    types = {**SOURCE_ROW_SCHEMA, **FINDINGS}
+    columns = dict(zip(Row._fields, zip(*made, strict=True), strict=True))
+    rows = pl.DataFrame(columns, {name: types[name] for name in columns})
+    rows = with_verdicts(rows.with_columns(source_row=pl.int_range(1, pl.len() + 1)), today)
+    rows = rows.with_columns(detail=pl.col("document") + ": " + pl.col("detail"))
+
     notes = [
-        note.format(counted(counts[name], "document has", "documents have"), terms=rules.payment_terms_days)
-        for name, note in NOTES.items()
-        if counts[name]
+        f"{counted(maker.notes[note], 'document has', 'documents have')} "
+        + note.value.format(terms=rules.payment_terms_days, discrepancy=maker.first_discrepancy)
+        for note in Note
+        if maker.notes[note]
     ]
-    notes += _shared_ids(frame)
     syntaxes = sorted({entry.content.syntax for entry in documents.entries if isinstance(entry.content, Document)})
-    return frame, {
-        "format": f"e-invoice ({', '.join(syntaxes)})",
-        "files": documents.files,
-        "columns": COLUMNS,
-        "other columns": [],
-        "types": [[*each, count] for each, count in making.types.most_common()],
-        "notes": notes,
-    }
+    explanation = Explanation(
+        columns=COLUMNS,
+        conventions={"format": f"e-invoice ({', '.join(syntaxes)})", "files": documents.files},
+        types=tuple(TypeCount(code, kind, count) for (code, kind), count in maker.types.most_common()),
+        notes=(*notes, *shared_id_notes(rows)),
+    )
+    return SourceRows(rows, explanation)

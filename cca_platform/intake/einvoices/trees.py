@@ -1,4 +1,4 @@
-"""Parsing XML safely, and picking a few values out of a tree in one walk."""
+"""Parses XML safely, and picks a few values out of a tree in one walk."""
 
 from contextlib import suppress
 from datetime import date
@@ -7,7 +7,7 @@ from typing import Any
 from lxml import etree
 
 from cca_platform.core.errors import InputError
-from cca_platform.intake.einvoices.document import day
+from cca_platform.intake.einvoices.document import Reference, day
 from cca_platform.intake.einvoices.firms import NO_ID, Id
 
 Element = Any
@@ -15,7 +15,10 @@ Paths = dict[str, Any]  # from a child's local name to a field, or to the paths 
 
 
 def parse(data: bytes) -> Element:
-    """Nothing is fetched or expanded. Without `huge_tree`, libxml2 limits nesting to 256 and one text to 10 MB."""
+    """Return the root of an XML file. Nothing is fetched, and no entity is expanded.
+
+    Without `huge_tree`, libxml2 limits nesting to 256 levels and one text to 10 MB.
+    """
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True,
         remove_blank_text=True, collect_ids=False,
@@ -30,7 +33,7 @@ def parse(data: bytes) -> Element:
 
 
 def paths(**fields: str) -> Paths:
-    """Each field's path of local names, with slashes."""
+    """Build the tree that `Picked` follows, from each field's path of local names with slashes between them."""
     tree: Paths = {}
     for field, path in fields.items():
         *parents, leaf = path.split("/")
@@ -42,7 +45,7 @@ def paths(**fields: str) -> Paths:
 
 
 class Picked:
-    """The elements at each of the paths below one element."""
+    """Holds the elements at each of the paths below one element."""
 
     def __init__(self, element: Element, wanted: Paths) -> None:
         self._found: dict[str, list[Element]] = {}
@@ -76,12 +79,12 @@ class Picked:
         return self.ids(field)[0] if field in self._found else NO_ID
 
 
-def references(elements: list[Element], wanted: Paths) -> list[tuple[str, date | None]]:
-    """The `number` and `issued` of each. A day that cannot be read is only not used."""
+def references(elements: list[Element], wanted: Paths) -> list[Reference]:
+    """Return the distinct invoices that `elements` name. A date that cannot be read is left out."""
     found: dict[str, date | None] = {}
     for each in (Picked(element, wanted) for element in elements):
         if number := each.text("number"):
             found[number] = None
             with suppress(InputError):
                 found[number] = day(each.text("issued"), "reference")
-    return list(found.items())
+    return [Reference(number, issued) for number, issued in found.items()]

@@ -20,10 +20,10 @@ def _codes(kind: str, codes: str, direction: str | None = None) -> dict[str, Kin
     return dict.fromkeys(codes.split(), Kind(kind, direction))
 
 
-# UNCL 1001. A corrected invoice (384) may replace or add to an earlier one, so it is left for the user to say.
+# UNCL 1001. A corrected invoice (384, 471 to 473) may replace or add to an earlier one, so the user must say.
 UNCL = (
     _codes(INVOICE, "71 80 82 84 102 218 219 326 331 380 382 383 385 386 387 388 389 390 393 394 395 456 457 527")
-    | _codes(INVOICE, "553 575 623 780 817 870 875 876 877 935")
+    | _codes(INVOICE, "202 203 204 211 295 500 501 553 575 623 633 780 817 870 875 876 877 935")
     | _codes(CREDIT_NOTE, "81 83 261 262 296 308 381 396 420 458 502 503 532")
     | _codes(OTHER, "105 130 220 221 226 227 230 231 270 310 311 325 351 481 493 751")
 )

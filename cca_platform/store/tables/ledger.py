@@ -83,7 +83,8 @@ BATCHES = table(
     count("rejected", "The number of rows that were set aside. They are listed in `rejected_rows`."),
     count(
         "withdrawn",
-        "The number of rows that a later amendment replaced. If the batch is retracted, this is all of its rows.",
+        "The number of rows that an amendment or a corrected invoice replaced. If the batch is retracted, this is"
+        " all of its rows.",
     ),
     Column(
         "reader_version",

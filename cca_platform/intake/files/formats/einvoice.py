@@ -1,4 +1,4 @@
-"""E-invoices: EN 16931 in UBL or CII, and FatturaPA; as XML, inside a PDF, or signed."""
+"""Declares the format of e-invoices: EN 16931 in UBL or CII, and FatturaPA; as XML, inside a PDF, or signed."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ XML = re.compile(
     rb"(\xef\xbb\xbf)?\s*<(\?xml|!--|!DOCTYPE (?!(?i:html))|(?!(?i:html|table))[\w:.-]+\s[^>]*xmlns)"
     rb"|\xff\xfe<\0\?|\xfe\xff\0<\0\?"  # the same in UTF-16
 )
-# By a pattern for the root's namespace and name.
+# The formats that a refusal names, each by a pattern for the root's namespace and name.
 NOT_READ = {
     r"crd\.gov\.pl|ksef\.mf\.gov\.pl": "a Polish KSeF invoice",
     r"(?i)facturae": "a Spanish Facturae invoice",
@@ -37,16 +37,29 @@ def _reader(tag: str) -> Callable[[Element], Sequence[Document | InputError]]:
     raise InputError(f"it is {what}, which is not read; e-invoices must be UBL, CII or FatturaPA")
 
 
-def _read(data: bytes) -> Sequence[Document | InputError]:
+def _check_size(data: bytes) -> None:
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_DOCUMENT_BYTES // 1024**2} MiB for one document")
+
+
+def _read_xml(data: bytes) -> Sequence[Document | InputError]:
     try:
-        if not data.strip():
-            raise InputError("it is empty")
-        if len(data) > MAX_DOCUMENT_BYTES or len(data := envelopes.unwrapped(data)) > MAX_DOCUMENT_BYTES:
-            raise InputError(f"it is larger than the limit of {MAX_DOCUMENT_BYTES // 1024**2} MiB for one document")
-        root = parse(data)
+        _check_size(data)
+        root = parse(envelopes.without_signatures(data))
         if root.tag.endswith(WRAPPER) and len(root):
             root = root[-1]
         return _reader(root.tag)(root)
+    except InputError as error:
+        return [error]
+
+
+def _read(data: bytes) -> Sequence[Document | InputError]:
+    """Return each document of an e-invoice, or the reason why it cannot be read."""
+    try:
+        if not data.strip():
+            raise InputError("it is empty")
+        _check_size(data)
+        return [document for xml in envelopes.unwrapped(data) for document in _read_xml(xml)]
     except InputError as error:
         return [error]
 
