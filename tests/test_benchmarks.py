@@ -104,6 +104,12 @@ def test_reading_reads_every_invoice_and_compares_two_checkouts():
     assert "the other checkout" in output
 
 
+def test_shared_invoice_numbers_need_little_more_memory_than_distinct_ones():
+    output = run_script("shared_numbers", "--invoices", 4000)
+    assert numbers(r"([\d,]+) payments matched", output) == [4000, 4000, 0, 4000, 4000, 4000]
+    assert max(numbers(r"ratio ([\d.]+)", output)) <= 1.5
+
+
 def test_every_copy_of_the_built_in_einvoice_is_read_as_an_invoice():
     output = run_script("documents", "--invoices", 20)
     assert "zip: 20 invoices read" in output

@@ -39,12 +39,11 @@ def _cents_left(cents: Sequence[int], is_reversal: Sequence[bool]) -> list[int]:
     return left
 
 
-def after_reversals(matched: pl.DataFrame, invoice: Sequence[str]) -> pl.DataFrame:
+def after_reversals(matched: pl.DataFrame) -> pl.DataFrame:
     """Add the column `cents_left` to adjustments and reversals that have been matched to their invoices.
 
-    The columns named in `invoice` identify the invoice. What is left of an adjustment still lowers that invoice. What
-    is left of a reversal found nothing to take back. A reversal never takes back what is dated after it, because that
-    may be the payment that was made again.
+    What is left of an adjustment still lowers its invoice. What is left of a reversal found nothing to take back. A
+    reversal never takes back what is dated after it, because that may be the payment that was made again.
     """
     is_reversal = pl.col("kind") == REVERSAL
     matched = matched.with_columns(cents_left="cents")
@@ -52,9 +51,9 @@ def after_reversals(matched: pl.DataFrame, invoice: Sequence[str]) -> pl.DataFra
         return matched
     affected = (
         matched.filter(pl.col("cents") > 0)
-        .filter(is_reversal.any().over(invoice))
+        .filter(is_reversal.any().over("invoice"))
         .sort("document_date", is_reversal, "uid")
-        .group_by(invoice)
+        .group_by("invoice")
         .agg("uid", "cents", is_reversal.alias("is_reversal"))
     )
     left: list[tuple[str, int]] = []
