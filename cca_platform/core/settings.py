@@ -123,6 +123,7 @@ class Rules(Strict):
     encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
     payment_terms_days: int | None = Field(default=None, ge=0, le=36_500)
     own_firm: str | None = Field(default=None, pattern=r"\S")
+    account_prefix: str | None = Field(default=None, pattern=r"^(\S.*)?$", max_length=200)
     direction: Literal["payables", "receivables"] | None = None
     headings: Literal["debtor", "creditor", "partner"] | None = None
     sheets: list[str] | None = None

@@ -26,6 +26,7 @@ from cca_platform.intake.files.decoding import Decoded
 from cca_platform.intake.files.format import Format, Source
 from cca_platform.intake.files.formats import LABELS, document_format, format_of
 from cca_platform.intake.files.grid import Grid
+from cca_platform.intake.profiles import datev
 from cca_platform.intake.rows.documents import are_too_many
 from cca_platform.intake.rows.source_rows import IDENTIFIERS, read_rows
 from cca_platform.intake.suggestions import Choice, SettingNeededError, either, refusal, together
@@ -161,6 +162,11 @@ class _Unpacked:
         }
         return Reading(self.member, grid.sheet, rows, how | table.how | {"notes": table.notes}, carried)
 
+    def _read_datev(self, grid: Grid, rules: Rules) -> Reading:
+        """The profile itself refuses a file with too many unreadable rows."""
+        found = datev.read(grid, rules, self.today)
+        return Reading(self.member, None, found.rows.with_columns(is_at_fault=False), found.explanation.as_record(), {})
+
     def read(self, settings: Input) -> FileReading:
         """A sheet without a header is passed over, unless it looks like more rows of the others."""
         rules = self.rules(settings)
@@ -172,7 +178,10 @@ class _Unpacked:
         for grid in grids:
             try:
                 with naming(grid.sheet and f"sheet {grid.sheet}"):
-                    table = self._read_grid(grid, self.rules(settings, grid.sheet), len(grids) > 1)
+                    if form.name == datev.NAME:
+                        table = self._read_datev(grid, rules)
+                    else:
+                        table = self._read_grid(grid, self.rules(settings, grid.sheet), len(grids) > 1)
             except SettingNeededError as error:
                 error.sheet = grid.sheet if len(grids) > 1 else None
                 if not isinstance(error, NoHeaderError):

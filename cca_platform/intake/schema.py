@@ -40,6 +40,9 @@ SOURCE_ROW_SCHEMA: Mapping[str, type[pl.DataType]] = {
     "creditor_legal_id": pl.String,
     "replaces": pl.String,
     "replaces_date": pl.Date,
+    "discount_cents": pl.Int64,
+    "set_off_debtor": pl.String,
+    "is_rebooked": pl.Boolean,
 }
 
 

@@ -7,6 +7,7 @@ from cca_platform.intake.files.grid import quoted
 from cca_platform.intake.values.amount_text import amount_text
 from cca_platform.intake.verdicts import Verdict
 from cca_platform.ledger.matching import match, named_instalments
+from cca_platform.ledger.rates import scaled
 from cca_platform.ledger.reversals import after_reversals
 
 # The columns of a source row that are needed to apply it.
@@ -14,6 +15,8 @@ NEEDED = (
     *("uid", "kind", "debtor", "creditor", "applies_to", "applies_to_date", "issue_date", "invoice_number"),
     *("amount_cents", "home_cents", "foreign", "batch_id", "source_row"),
 )
+# What stands before a set-off's uid, to make the uid of its second adjustment.
+OTHER_SIDE = "set_off|"
 
 
 def _part_payments(invoices: pl.DataFrame) -> pl.DataFrame:
@@ -26,6 +29,25 @@ def _part_payments(invoices: pl.DataFrame) -> pl.DataFrame:
         issue_date="paid_date",
         amount_cents="paid_cents",
         home_cents="paid_cents",
+    )
+
+
+def _with_discounts(adjustments: pl.DataFrame) -> pl.DataFrame:
+    """Add to each payment's amount the cash discount that was taken with it."""
+    if not adjustments["discount_cents"].count():
+        return adjustments
+    paid = pl.col("amount_cents").abs()
+    whole = paid + pl.col("discount_cents")
+    return adjustments.with_columns(
+        amount_cents=whole.fill_null(pl.col("amount_cents")),
+        home_cents=scaled(pl.col("home_cents"), whole, paid).fill_null(pl.col("home_cents")),
+    )
+
+
+def _other_sides(adjustments: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for the customer's side of each set-off, whose own row is the supplier's side."""
+    return adjustments.filter(pl.col("set_off_debtor").is_not_null()).with_columns(
+        uid=OTHER_SIDE + pl.col("uid"), debtor="set_off_debtor", creditor="debtor"
     )
 
 
@@ -108,12 +130,36 @@ def _judged(adjustments: pl.DataFrame, matched: pl.DataFrame, names: pl.Series, 
     )
 
 
+def _with_both_sides(rows: pl.DataFrame, other_sides: pl.DataFrame) -> pl.DataFrame:
+    """Set aside each set-off of which either side cannot be applied, and say which. The other side still counts."""
+    others = other_sides.select(
+        pl.col("uid").str.strip_prefix(OTHER_SIDE), pl.col("reason", "detail", "cents_left").name.prefix("other_")
+    )
+    own_detail = pl.format("for the supplier {}, {}", "creditor", "detail")
+    other_detail = pl.format("for the customer {}, {}", "set_off_debtor", "other_detail")
+    return rows.join(others, on="uid", how="left").with_columns(
+        reason=pl.coalesce("reason", "other_reason"),
+        detail=pl.when(pl.col("set_off_debtor").is_null())
+        .then("detail")
+        .otherwise(
+            pl.coalesce(
+                own_detail + "; " + other_detail,
+                own_detail + "; only the customer's side of this set-off counts",
+                other_detail + "; only the supplier's side of this set-off counts",
+            )
+        ),
+        cents_left=pl.max_horizontal("cents_left", "other_cents_left"),
+    )
+
+
 def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the rows of the table `adjustments`, and the given rows with their `ending`, `reason` and `detail`.
 
     `unconverted` is the message for a row whose amount cannot be converted to the home's currency.
     """
-    applied = pl.concat(rows.select(NEEDED) for rows in (adjustments, _part_payments(invoices)))
+    other_sides = _other_sides(adjustments)
+    sources = (_with_discounts(adjustments), other_sides, _part_payments(invoices))
+    applied = pl.concat(rows.select(NEEDED) for rows in sources)
     instalments = named_instalments(invoices, applied["applies_to"])
     matched = after_reversals(match(applied.rename({"issue_date": "document_date"}), instalments))
     is_reversal = pl.col("kind") == REVERSAL
@@ -130,7 +176,10 @@ def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr
         original_cents=pl.when(pl.col("foreign").is_not_null()).then(pl.col("amount_cents").abs()),
         original_currency="foreign",
     )
-    rows = _judged(adjustments, matched, instalments["name"], unconverted).with_columns(
+    rows = _judged(adjustments, matched, instalments["name"], unconverted)
+    if other_sides.height:
+        rows = _with_both_sides(rows, _judged(other_sides, matched, instalments["name"], unconverted))
+    rows = rows.with_columns(
         ending=pl.when(pl.col("reason").is_not_null())
         .then(pl.lit("rejected"))
         .when(~is_reversal & (pl.col("cents_left") == 0))

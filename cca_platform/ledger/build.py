@@ -94,6 +94,7 @@ def _identified(
         is_self_billed=pl.col("series") == pl.col("debtor") if rows["series"].count() else pl.lit(False),
         series_as_read="series",
         invoice_number_as_read="invoice_number",
+        set_off_debtor=pl.col("set_off_debtor").replace(dict(aliases)) if aliases else "set_off_debtor",
     )
     rows = with_firms(rows, aliases, [clean_name(name) for name in method.non_participants])
     return with_first_readings(rows, all_rows, batches, aliases)

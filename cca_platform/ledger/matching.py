@@ -20,24 +20,33 @@ REFERENCE = ("name", "owes", "owed")
 DAYS_PER_REFERENCE = 2**32
 
 
+def _with_first_dates(instalments: pl.DataFrame) -> pl.DataFrame:
+    """Add `first_date`, which is the issue date. An invoice that was booked again takes that of its first booking."""
+    if not instalments["is_rebooked"].any():
+        return instalments.with_columns(first_date="issue_date")
+    original_date = pl.when(pl.col("is_rebooked").is_null()).then("issue_date")
+    return instalments.sort("issue_date", "is_rebooked").with_columns(
+        first_date=original_date.forward_fill().over("name", "debtor", "creditor").fill_null(pl.col("issue_date"))
+    )
+
+
 def named_instalments(invoices: pl.DataFrame, names: pl.Series) -> pl.DataFrame:
     """Return each invoice, or instalment, once for each of the `names` that is its number or its uid.
 
-    Rows with the same name, firms and date are the instalments of one invoice. They are adjacent and share a number in
-    the column `invoice`, and are in the order in which adjustments lower them.
+    Rows with the same name, firms and `first_date` are the instalments of one invoice. They are adjacent and share a
+    number in the column `invoice`, and are in the order in which adjustments lower them.
     """
-    kept = ("uid", "debtor", "creditor", "debtor_name", "creditor_name", "issue_date", "due_date")
+    kept = ("uid", "debtor", "creditor", "debtor_name", "creditor_name", "issue_date", "due_date", "is_rebooked")
     found = [
         invoices.select(
             *kept, "home_cents", "amount_cents", "foreign", name=column, is_uid=pl.lit(column != "invoice_number")
         ).filter(pl.col("name").is_in(names.implode()))
         for column in ("source_uid", "uid", "invoice_number")
     ]
-    identity = ("name", "debtor", "creditor", "issue_date")
+    identity = ("name", "debtor", "creditor", "first_date")
     return (
-        pl.concat(found)
-        .unique(["name", "uid"], keep="first", maintain_order=True)
-        .sort(*identity, "due_date", "uid")
+        _with_first_dates(pl.concat(found).unique(["name", "uid"], keep="first", maintain_order=True))
+        .sort(*identity, "is_rebooked", "due_date", "uid")
         .with_columns(invoice=pl.struct(identity).rle_id())
     )
 

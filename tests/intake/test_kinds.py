@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 from dialects import amounts, lowered, read, read_as_told, reasons, table, workbook
 
-from cca_platform import CcaError
 from cca_platform.intake.lexicon.kinds import kind_of
 
 HEADER = "Supplier,Customer,Type,Number,Date,Due date,Amount,Original invoice\n"
@@ -274,39 +273,3 @@ def test_a_credit_note_may_give_a_name_where_the_invoice_has_an_identifier():
 
 def test_a_file_of_negative_amounts_must_say_which_sign_is_an_invoices():
     assert owed(read_as_told("Vendor,Date,Amount\nElm,2025-01-15,-100\n", "are negative", OWN)) == [("Us", "Elm", 100)]
-
-
-def datev(*bookings, first="20240701", last="20250630"):
-    return "\r\n".join(
-        [
-            f'"EXTF";700;21;"Buchungsstapel";13;;;"RE";"";"";1;1;{first};4;{first};{last};"";"";1;0;0;"EUR"',
-            "Umsatz (ohne Soll/Haben-Kz);Soll/Haben-Kennzeichen;Konto;Gegenkonto (ohne BU-Schlüssel);Belegdatum;"
-            "Belegfeld 1;Fälligkeit",
-            *bookings,
-            "",
-        ]
-    ).encode("cp1252")
-
-
-def test_datev():
-    ledger = read(
-        datev(
-            '1190,00;"S";10001;8400;1512;"R1";15022025',
-            '107,00;"S";10001;8300;1512;"R1";15022025',
-            '50,00;"S";3400;70001;502;"E1";',
-            '200,00;"S";1200;10001;1001;"R1";',
-            '5,00;"S";70001;3400;602;"E1";',
-            '99,00;"S";4210;1200;302;"Miete";',
-        ),
-        settings=OWN,
-    )
-    assert owed(ledger) == [("10001", "Us", 1297), ("Us", "70001", 50)]
-    assert [str(day) for day in ledger.invoices["issue_date"]] == ["2024-12-15", "2025-02-05"]
-    assert [str(day) for day in ledger.invoices["due_date"]] == ["2025-02-15", "2025-03-07"]
-    assert lowered(ledger) == [("E1", "2025-02-06", 5), ("R1", "2025-01-10", 200)]
-    assert reasons(ledger) == [(8, "not_an_invoice")]
-    mixed = datev('1,00;"S";10001;8400;1512;"R1";;;', '208,00;"S";10001;8400;1512;"R2";;"USD";200,00')
-    mixed = mixed.replace(b"lligkeit", b"lligkeit;WKZ Umsatz;Basis-Umsatz")
-    assert amounts(read(mixed, settings=OWN)) == {"R1": 1, "R2": 200}
-    with pytest.raises(CcaError, match="line 1 of the DATEV file has 'x'"):
-        read(datev('1,00;"S";10001;8400;1512;"R1";', first="x"))

@@ -232,4 +232,7 @@ def read_rows(table: Table, table_kind: str | None, names: list[str], today: dat
         applies_to_date=pl.lit(None, pl.Date),
         kind=pl.when("adjusts").then(KIND),
         applies_to=pl.when("adjusts").then("applies_to"),
+        discount_cents=pl.lit(None, pl.Int64),
+        set_off_debtor=pl.lit(None, pl.String),
+        is_rebooked=pl.lit(None, pl.Boolean),
     )

@@ -29,6 +29,7 @@ from cca_platform.pipeline.load.changes import (
     setting_changes,
     span_changes,
 )
+from cca_platform.pipeline.load.datev_validation import datev_errors
 from cca_platform.pipeline.load.ledger_validation import (
     identifier_clash_errors,
     missing_rate_errors,
@@ -187,6 +188,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     errors += missing_rate_errors(new_batches, ledger, settings.currency, store.home)
     errors += identifier_clash_errors(new_batches, ledger.parties, aliases)
     errors += unsafe_pull_errors(store, old_batches, new_batches, editor.files_to_archive, active_rows)
+    errors += datev_errors(store, old_batches, new_batches, active_rows, new_rows, aliases)
     del active_rows
     if errors:
         raise together(errors, "files")

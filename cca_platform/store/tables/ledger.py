@@ -83,8 +83,8 @@ BATCHES = table(
     count("rejected", "The number of rows that were set aside. They are listed in `rejected_rows`."),
     count(
         "withdrawn",
-        "The number of rows that an amendment or a corrected invoice replaced. If the batch is retracted, this is"
-        " all of its rows.",
+        "The number of rows that an amendment or a corrected invoice replaced, or that a reversal took back. If the"
+        " batch is retracted, this is all of its rows.",
     ),
     Column(
         "reader_version",
@@ -198,6 +198,24 @@ SOURCE_ROWS = table(
     Column("creditor_legal_id", TEXT, "The same as `debtor_legal_id`, for the supplier.", nullable=True),
     Column("replaces", TEXT, "For a corrected invoice, the number of the invoice that it replaces.", nullable=True),
     Column("replaces_date", DATE, "The issue date of the invoice in `replaces`, if the file gives it.", nullable=True),
+    count(
+        "discount_cents",
+        "The cash discount that was taken with a payment, in the row's currency. It lowers the invoice too.",
+        least=1,
+    ).optional(),
+    Column(
+        "set_off_debtor",
+        TEXT,
+        "For a payment that was made by set-off, the customer whose debt to `debtor` it lowers by the same amount.",
+        nullable=True,
+    ),
+    Column(
+        "is_rebooked",
+        BOOLEAN,
+        "True for an invoice that was booked again after a reversal, and else NULL. It shares the credit notes and"
+        " payments of its first booking.",
+        nullable=True,
+    ),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)
