@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from datetime import date
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
+from urllib.parse import unquote
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -189,11 +190,23 @@ class Cluster(Strict):
         return f"{scheme}://{self.user}@{self.host}:{self.port}/{self.database}"
 
 
+# A URL with at most a user, a host, a port and a path, all in ordinary characters. It has no room for a password.
+PLAIN_URL = r"[\w+]+://([\w.-]+@)?[\w.-]*(:[0-9]+)?(/[\w./-]*)?"
+
+
 def _checked_url(url: str) -> str:
-    """Return `url` if it looks like a SQLAlchemy URL and holds no password. Otherwise raise ValueError."""
-    if not re.match(r"[\w+]+://", url):
-        raise ValueError("write a SQLAlchemy URL, such as postgresql://reader@host/erp")
-    if re.search(r"(?i)^[\w+]+://[^:/@]*:.*@|(password|passwd|pwd)(=|%3d)", url):
+    """Return `url` if SQLAlchemy can parse it and finds no password in it. Otherwise raise ValueError."""
+    if re.fullmatch(PLAIN_URL, url):
+        return url
+    import sqlalchemy  # It takes long to import, and every command loads the settings.
+
+    try:
+        parsed = sqlalchemy.make_url(url)
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        raise ValueError("write a SQLAlchemy URL without a password, such as postgresql://reader@host/erp") from None
+    # An option may be a password, or a whole connection string that holds one.
+    has_password_option = re.search(r"(?i)(password|passwd|pwd)[\s+]*=", unquote(unquote(url)))
+    if parsed.password is not None or has_password_option:
         raise ValueError("take the password out of it, and put it in the environment variable that password_env names")
     return url
 
@@ -205,6 +218,7 @@ class DatabaseSource(Strict):
     query: str = Field(pattern=r"\S")
     password_env: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
     cursor: str | None = None
+    time_zone: str | None = Field(default=None, pattern=r"^[A-Za-z][\w/+-]*$")
     schedule: Annotated[str, BeforeValidator(checked_cron)] = "0 5 * * *"
 
 

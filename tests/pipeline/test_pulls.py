@@ -1,8 +1,12 @@
 """Tests pulling invoices from a SQLite database. tests/runtime/test_cluster.py tests PostgreSQL as a source."""
 
+import sys
 from datetime import date
+from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
+import sqlalchemy
 from databases import SQLITE, Erp
 from ledgers import CIRCLE, ledger, trading
 
@@ -10,6 +14,7 @@ from cca_platform import CcaError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import DatabaseSource
 from cca_platform.intake import databases
+from cca_platform.intake.database_connections import new_engine
 from cca_platform.pipeline.load.pulls import pull
 from cca_platform.store.database import Store
 
@@ -93,7 +98,11 @@ def test_a_pull_is_refused_if_it_has_no_uids_or_would_replace_an_invoice_from_a_
         ('url = "mssql+pyodbc:///?odbc_connect=PWD%3Dhunter2"', "take the password out"),
         ('url = "postgresql://me@host/db"\npassword = "hunter2"', "password_env"),
         ('url = "postgresql://me@host/db"\npassword_env = "NOT_SET"', "NOT_SET is not set"),
-        ('url = "mysql+mysqldb://me@host/db"', "Install the extra `mysql`"),
+        ('url = "mysql+mysqldb://me@127.0.0.1/db"', "write mysql:// and install the extra `mysql`"),
+        ('url = "postgresql://reader@srv:hunter2@host/db"', "take the password out"),
+        ('url = "postgresql://me@host/db?pass%77ord=hunter2"', "take the password out"),
+        ('url = "mssql+pyodbc:///?odbc_connect=PWD+%3D+hunter2"', "take the password out"),
+        ('url = "postgresql://me:hunter2/db"', "without a password"),
         ('url = "nonsense://me@host/db"', "load plugin"),
     ],
 )
@@ -101,3 +110,39 @@ def test_a_mistake_in_a_source_is_named_without_its_password(home, lines, cause)
     message = home.settings(f'[sources.erp]\nquery = "SELECT 1"\n{lines}').cca(*PULL, code=1).err
     assert cause in message
     assert "hunter2" not in message
+
+
+@pytest.mark.parametrize("url", ["postgresql://reader@srv@host:5432/db?sslmode=require", "sqlite:///C:/a@b/erp.db"])
+def test_a_url_without_a_password_may_have_unusual_characters(url):
+    assert DatabaseSource(url=url, query="SELECT 1").url == url
+
+
+def test_a_mysql_url_takes_the_driver_that_the_extra_installs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "MySQLdb", None)
+    monkeypatch.setitem(sys.modules, "pymysql", SimpleNamespace(__name__="pymysql", paramstyle="format"))
+    assert new_engine(sqlalchemy.make_url("mysql://me@127.0.0.1/db")).driver == "pymysql"
+
+
+@pytest.mark.parametrize(
+    ("text", "places", "number"), [("$1,234.50", 2, "1234.5"), ("-1.234,50 €", 2, "-1234.5"), ("(￥1,234)", 0, "-1234")]
+)
+def test_postgresqls_money_is_read_in_any_locale(text, places, number):
+    assert databases.money_amount(text, places) == Decimal(number)
+
+
+def test_a_pull_without_a_cursor_notices_a_repeated_or_removed_line(home, tmp_path):
+    query = "SELECT debtor, creditor, 'F1' AS invoice_number, amount AS line_amount, issue_date, due_date FROM bills"
+    erp = Erp(home.settings(f'[sources.erp]\nurl = "sqlite:///erp.db"\nquery = "{query}"'), CIRCLE.head(1))
+    erp.run("UPDATE bills SET amount = 5")
+    erp.run("INSERT INTO bills SELECT uid, debtor, creditor, 7, issue_date, due_date, 1 FROM bills")
+    home.cca(*PULL)
+
+    def pulled_cents():
+        return home.cca(*PULL, "--dry-run", "--json").json["amount_cents"]
+
+    erp.run("UPDATE bills SET amount = 12 - amount")
+    assert pull(Store(Home(home.root)), "erp", tmp_path).file is None
+    erp.run("INSERT INTO bills SELECT * FROM bills WHERE amount = 7")
+    assert pulled_cents() == 1900
+    erp.run("DELETE FROM bills WHERE amount = 7")
+    assert pulled_cents() == 500

@@ -202,3 +202,29 @@ def test_a_postgresql_source_is_read_exactly_and_only_read_and_a_dropped_connect
     assert home.table("invoices")["amount_cents"][0] == 999_999_999_999_999
     assert home.table("batches")["data_rows"].to_list() == [invoices.height, 2]
     assert not [path for path in home.root.rglob("*") if path.is_file() and PASSWORD.encode() in path.read_bytes()]
+
+
+def test_a_postgresql_source_gives_the_same_days_and_amounts_on_every_connection(postgres, tmp_path, monkeypatch):
+    port = tomllib.loads(postgres("zones"))["cluster"]["port"]
+    query = (
+        "SELECT 'F1' AS invoice_number, 'Oak' AS debtor, 'Elm' AS creditor, 1234.5::money AS amount,"
+        " timestamptz '2025-01-14 23:30Z' AS issue_date, date '2025-02-14' AS due_date, date 'infinity' AS paid_date"
+    )
+    source = f'[sources.erp]\nurl = "postgresql://cca@127.0.0.1:{port}/zones"\nquery = "{query}"\n'
+    berlin = 'time_zone = "Europe/Berlin"'
+
+    def pull(home, connection_zone, setting="", code=0):
+        monkeypatch.setenv("PGTZ", connection_zone)
+        return home.settings(source + setting).cca("run", "--source", "erp", code=code)
+
+    def invoices(home):
+        return home.sql("SELECT uid, amount_cents, paid_date FROM invoices")
+
+    default, chosen = ScratchHome(tmp_path / "default"), ScratchHome(tmp_path / "chosen")
+    pull(default, "Asia/Tokyo")
+    assert "No new or changed row" in pull(default, "America/Lima").err
+    assert "would count twice" in pull(default, "UTC", berlin, code=1).err
+    assert invoices(default) == [("Elm|F1|2025-01-14", 123450, None)]
+    pull(chosen, "America/Lima", berlin)
+    assert "No new or changed row" in pull(chosen, "UTC").err
+    assert invoices(chosen) == [("Elm|F1|2025-01-15", 123450, None)]
