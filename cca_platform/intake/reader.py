@@ -254,7 +254,9 @@ def read_file(name: str, data: bytes, settings: Input, today: date, habits: Habi
     with naming(name):
         for member in members(data):
             if member.data is None:
-                found.passed_over.append(f"member {member.name}, which is no table")
+                found.passed_over.append(
+                    f"member {member.name}" + (f": {member.fault}" if member.fault else ", which is no table")
+                )
             elif form := document_format(member.data, member.name):
                 documents.add(member.name or name, member.data, form, member.fault)
             else:

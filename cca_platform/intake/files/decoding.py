@@ -1,6 +1,7 @@
-"""From bytes to text. A file does not name its Windows code page, so that is decided from the words it would spell.
+"""Decodes the bytes of a file as text.
 
-General detectors guess from letter frequencies, which a few firm names do not have, and never say "cannot tell".
+A file does not name its Windows code page, so the page is chosen by the words that it would spell. General detectors
+guess from letter frequencies, which a few names of firms do not have, and they never say "cannot tell".
 """
 
 import codecs
@@ -42,7 +43,10 @@ OTHER_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "cp852", "mac_ro
 
 @dataclass(frozen=True)
 class Decoded:
-    """`rivals` has, for each other code page that fits as well, the characters that it would read otherwise."""
+    """Holds a file's text and its encoding.
+
+    `rivals` has, for each other code page that fits as well, the characters that it would read differently.
+    """
 
     text: str
     encoding: str
@@ -50,6 +54,7 @@ class Decoded:
 
 
 def _spells_a_word(token: bytes, page: str) -> bool:
+    """Return whether `token`, read in the code page `page`, could be words of a language that uses that page."""
     try:
         words = re.split(PUNCTUATION, token.decode(page))
     except UnicodeDecodeError:
@@ -76,6 +81,7 @@ def _line_of(data: bytes, offset: int) -> int:
 
 
 def _code_page(data: bytes, first_fault: int) -> Decoded:
+    """Decode `data`, which stops being UTF-8 at the offset `first_fault`, in the code page that fits it best."""
     tokens = set(re.findall(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*", data))
     misfits = {page: sum(not _spells_a_word(token, page) for token in tokens) for page in ALPHABETS}
     high = bytes(set(b"".join(tokens)) - set(range(128)))
@@ -96,10 +102,12 @@ def _code_page(data: bytes, first_fault: int) -> Decoded:
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark shows, or that the zero bytes of UTF-16 show."""
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:400:2], data[1:400:2]
+    even = data[0:400:2]
+    odd = data[1:400:2]
     if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
@@ -108,7 +116,10 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, setting: str | None = None) -> Decoded:
-    """A byte-order mark or valid UTF-8 wins over the setting, which may have been meant for other files."""
+    """Return `data` as text. `setting` is the encoding that the user's settings give, if any.
+
+    A byte-order mark or valid UTF-8 wins over the setting, which may have been meant for other files.
+    """
     encoding = _marked_encoding(data)
     if encoding is None and b"\0" in data.rstrip(b"\0"):
         if not (setting or "").lower().startswith("utf"):
@@ -130,10 +141,14 @@ def decode(data: bytes, setting: str | None = None) -> Decoded:
 
 
 def split_lines(text: str) -> pl.Series:
+    """Return the lines of `text` as the series `raw`, whichever line ends it has."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if len(text) <= PIECE_CHARACTERS:
+        return pl.Series("raw", text.split("\n"), pl.String)
     # Polars splits many short texts in half the time of one long one.
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     while (end := text.find("\n", start + PIECE_CHARACTERS)) >= 0:
         pieces.append(text[start:end])
         start = end + 1

@@ -1,4 +1,7 @@
-"""Which files a folder or zip offers for loading. The formats need Polars, so they are imported only for those."""
+"""Decides which files of a folder or zip are worth loading.
+
+The formats need Polars, which is slow to import, so only the functions that use them import them.
+"""
 
 import logging
 import re
@@ -8,6 +11,7 @@ from pathlib import Path, PurePath
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.core.text import abridged
+from cca_platform.intake.files.journals import START_BYTES, why_journal_is_not_read
 
 log = logging.getLogger(__name__)
 # Romania's platform sends a signature with each invoice, and Italy's a receipt.
@@ -15,6 +19,7 @@ COMPANION = re.compile(r"(?i)(semnatura_.*|.*_(MT_\w{3}|metadato))\.xml")
 
 
 def is_hidden(path: PurePath) -> bool:
+    """Return whether a file is hidden, temporary or the companion of an e-invoice, and so is skipped in silence."""
     return any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts) or bool(COMPANION.fullmatch(path.name))
 
 
@@ -22,39 +27,76 @@ def _is_about_the_others(path: PurePath) -> bool:
     return bool(re.match(r"(?i)(readme|licen[cs]e)\b", path.name))
 
 
-def looks_like_a_table(path: PurePath) -> bool:
+@cache
+def _table_suffixes() -> set[str]:
     from cca_platform.intake.files.formats import FORMATS
 
-    suffixes = {".gz", ".zip"}.union(*(form.suffixes for form in FORMATS))
-    return path.suffix.lower() in suffixes and not _is_about_the_others(path)
+    return {".gz", ".zip"}.union(*(form.suffixes for form in FORMATS))
+
+
+def looks_like_a_table(path: PurePath) -> bool:
+    """Return whether a file's name is that of a table, or of a packed file that may hold tables."""
+    return path.suffix.lower() in _table_suffixes() and not _is_about_the_others(path)
 
 
 @cache
-def _document_suffixes() -> tuple[str, ...]:
+def _einvoice_suffixes() -> tuple[str, ...]:
     from cca_platform.intake.files.formats import DOCUMENT_FORMATS
 
     return tuple(suffix for form in DOCUMENT_FORMATS for suffix in form.suffixes)
 
 
 def looks_like_a_document(path: PurePath) -> bool:
-    return path.name.lower().endswith(_document_suffixes()) and not _is_about_the_others(path)
+    """Return whether a file's name is that of an e-invoice."""
+    return path.name.lower().endswith(_einvoice_suffixes()) and not _is_about_the_others(path)
+
+
+def _why_not_read(path: Path) -> str | None:
+    """Say why the file at `path` is not read, if it has a format that cca knows."""
+    try:
+        with path.open("rb") as file:
+            return why_journal_is_not_read(file.read(START_BYTES))
+    except OSError:
+        return None
+
+
+def _visible_files(folder: Path, home: Home) -> list[Path]:
+    has_the_home = home.root.is_relative_to(folder)
+    return [
+        path
+        for path in sorted(folder.rglob("*"), key=lambda path: path.parts)
+        if path.is_file()
+        and not is_hidden(PurePath(*path.parts[len(folder.parts) :]))
+        and not (has_the_home and path.is_relative_to(home.root))
+    ]
 
 
 def files_in(folder: Path, home: Home) -> tuple[list[Path], list[Path]]:
-    """Its tables and its documents, at any depth. A home inside it is left out."""
+    """Return the tables and the e-invoices in `folder`, at any depth, except those in the `home`.
+
+    Other files are skipped with a warning. Raises InputError if the folder has no table and no e-invoice.
+    """
     from cca_platform.intake.files.formats import LABELS
 
-    tables, documents, others = list[Path](), list[Path](), list[Path]()
-    has_the_home, depth = home.root.is_relative_to(folder), len(folder.parts)
-    for path in sorted(folder.rglob("*"), key=lambda path: path.parts):
-        if (
-            path.is_file()
-            and not is_hidden(PurePath(*path.parts[depth:]))
-            and not (has_the_home and path.is_relative_to(home.root))
-        ):
-            (documents if looks_like_a_document(path) else tables if looks_like_a_table(path) else others).append(path)
-    if others:
-        log.warning("%s: passed over %s", folder, abridged([path.name for path in others]))
-    if not tables and not documents:
+    tables = []
+    einvoices = []
+    unknown = []
+    journals: dict[str, list[str]] = {}  # the names of the files, by the reason why they are not read
+    for path in _visible_files(folder, home):
+        if looks_like_a_document(path):
+            einvoices.append(path)
+        elif looks_like_a_table(path):
+            tables.append(path)
+        elif reason := _why_not_read(path):
+            journals.setdefault(reason, []).append(path.name)
+        else:
+            unknown.append(path.name)
+    if unknown:
+        log.warning("%s: passed over %s", folder, abridged(unknown))
+    for reason, names in journals.items():
+        if not tables and not einvoices:
+            raise InputError(f"{folder}: {abridged(names)}: {reason}")
+        log.warning("%s: passed over %s: %s", folder, abridged(names), reason)
+    if not tables and not einvoices:
         raise InputError(f"{folder}: the folder holds no {LABELS} file, and no e-invoice")
-    return tables, documents
+    return tables, einvoices

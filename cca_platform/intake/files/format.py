@@ -1,4 +1,4 @@
-"""How an input format is declared."""
+"""Defines how an input format is declared, and what it is given to read."""
 
 import zipfile
 import zlib
@@ -18,35 +18,32 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
 
 @dataclass(frozen=True)
 class Source:
-    """One unpacked file, and the user's rules for it."""
+    """Holds one unpacked file, and the user's rules for reading it."""
 
     data: bytes
     rules: Rules
 
     @cached_property
     def decoded(self) -> Decoded:
+        """Return the file as text. Raises InputError if it is not text, or if its encoding cannot be told."""
         return decode(self.data, self.rules.encoding)
 
 
 @dataclass(frozen=True)
 class Format:
-    """A binary format is known by its `signature`, a test of the file's bytes. A text format is known by `opening`, a
-    pattern for the start of the decoded text. `suffixes` only say which files of a folder or zip are worth trying.
+    """Declares a format of tables. A binary format has a `signature`, and a text format has an `opening`."""
 
-    `name` is recorded with each batch, and `label` is what messages call it.
-    """
-
-    name: str
-    label: str
-    suffixes: tuple[str, ...]
+    name: str  # recorded with each batch
+    label: str  # what messages call the format
+    suffixes: tuple[str, ...]  # these only say which files of a folder or zip are worth trying
     read: Callable[[Source], Iterable[Grid]]
-    signature: Callable[[bytes], bool] | None = None
-    opening: str | None = None
+    signature: Callable[[bytes], bool] | None = None  # a test of the file's bytes
+    opening: str | None = None  # a pattern for the start of the decoded text
 
 
 @dataclass(frozen=True)
 class DocumentFormat:
-    """A format whose files hold a document or a few, and no table. One that cannot be read is given as its fault."""
+    """Declares a format of e-invoices. `read` returns each document in a file, or the reason why it is unreadable."""
 
     name: str
     suffixes: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""The input formats. Each module here declares one as `FORMAT`, and nothing else needs to know of it."""
+"""Finds the format of an input file. Each module here declares one as `FORMAT`, and needs no other registration."""
 
 import re
 from importlib import import_module
@@ -8,6 +8,7 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.text import BLANKS, one_of
 from cca_platform.intake.files.format import DocumentFormat, Format, Source
 from cca_platform.intake.files.formats import delimited
+from cca_platform.intake.files.journals import why_journal_is_not_read
 
 _DECLARED = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
 FORMATS = [form for form in _DECLARED if isinstance(form, Format)]
@@ -22,11 +23,15 @@ OTHER_FORMATS = {
 
 
 def binary_format(data: bytes) -> Format | None:
+    """Return the binary format of tables that `data` has, if any."""
     return next((form for form in FORMATS if form.signature and form.signature(data)), None)
 
 
 def document_format(data: bytes, name: str | None = None) -> DocumentFormat | None:
-    """By the content; or, for one of many files, by its `name`, so that a damaged document is still taken for one."""
+    """Return the e-invoice format that `data` has, if any.
+
+    For one of many files, the `name` is enough, so that a damaged e-invoice is still taken for one.
+    """
     for form in DOCUMENT_FORMATS:
         if (name and name.lower().endswith(form.suffixes)) or form.signature(data):
             return form
@@ -34,11 +39,14 @@ def document_format(data: bytes, name: str | None = None) -> DocumentFormat | No
 
 
 def format_of(source: Source) -> Format:
+    """Return the format of a file that holds tables. Raises InputError for a format that cca does not read."""
     if form := binary_format(source.data):
         return form
     for signature, what in OTHER_FORMATS.items():
         if re.match(signature, source.data[:1024]):
             raise InputError(f"it is {what}, not a table; export {LABELS}")
+    if reason := why_journal_is_not_read(source.data):
+        raise InputError(reason)
     start = source.decoded.text[:4096].lstrip(BLANKS)
     if not start and not source.decoded.text.strip(BLANKS):
         raise InputError("it is empty")

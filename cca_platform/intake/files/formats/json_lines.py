@@ -1,4 +1,4 @@
-"""JSON Lines: one object on each line."""
+"""Reads JSON Lines, which has one object on each line, as a grid."""
 
 import json
 from decimal import Decimal
@@ -14,7 +14,7 @@ from cca_platform.intake.files.grid import Grid, check_width, named_grid
 
 
 class _Number(str):
-    """A JSON number, kept as its digits."""
+    """Holds a JSON number as its digits, so that it never passes through a float."""
 
 
 def _number(digits: str) -> _Number:
@@ -29,7 +29,7 @@ def _cell(value: Any) -> str | None:
 
 
 def _read(source: Source) -> list[Grid]:
-    """The standard parser is used because it can keep numbers away from floats, and fails line by line."""
+    """Return the file's grid. The standard parser is used because it keeps numbers exact, and fails line by line."""
     if source.decoded.text.lstrip(BLANKS).startswith("["):
         raise InputError("it is a JSON array; save it as JSON Lines, with one object on each line")
     decoder = json.JSONDecoder(parse_float=_number, parse_int=_Number, parse_constant=lambda _: None)

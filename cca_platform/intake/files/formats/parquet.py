@@ -1,6 +1,6 @@
-"""Parquet, with each typed value written out as text.
+"""Reads Parquet as a grid, with each typed value written out as text.
 
-Arrow does that where Polars would panic: on infinite dates, 256-bit decimals and zones such as +05:30.
+Arrow converts the values on which Polars would panic: infinite dates, 256-bit decimals and zones such as +05:30.
 """
 
 import io
@@ -22,14 +22,19 @@ TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86
 
 
 def _days(column: Any) -> pl.Series:
-    """A time counts in its own zone. Databases write an infinite date as the largest number that fits."""
+    """Return dates or times as text, each time in its own zone.
+
+    Databases write an infinite date as the largest number that fits. That becomes "infinity".
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 
     if pa.types.is_date(column.type):
-        ticks, a_day = pl.Series(column.cast(pa.date32()).cast(pa.int32())).cast(pl.Int64), 1
+        ticks = pl.Series(column.cast(pa.date32()).cast(pa.int32())).cast(pl.Int64)
+        a_day = 1
     else:
-        ticks, a_day = pl.Series(column.cast(pa.int64())), TICKS_A_DAY[column.type.unit]
+        ticks = pl.Series(column.cast(pa.int64()))
+        a_day = TICKS_A_DAY[column.type.unit]
     is_finite = (ticks // a_day).is_between(FIRST_DAY, LAST_DAY) & ticks.is_between(-(2**63) + 2, 2**63 - 2)
     finite = pl.select(pl.when(is_finite).then(ticks)).to_series()
     if pa.types.is_timestamp(column.type) and column.type.tz:
@@ -49,7 +54,7 @@ def _floats(column: pl.Series) -> pl.Series:
 
 
 def _bytes(column: Any) -> pl.Series:
-    """Sixteen bytes in every row, unless they are all plain text, are UUIDs."""
+    """Return binary values as text if they all are text. Otherwise write 16 bytes as a UUID, and others in hex."""
     import pyarrow as pa
 
     values = column.to_pylist()
@@ -115,9 +120,7 @@ def _read(source: Source) -> list[Grid]:
         raise InputError(f"the Parquet file is truncated or damaged ({first_line(error)})") from None
     tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     are_numbers = [any(test(kind) for test in tests) for kind in table.schema.types]
-    numbers = pl.DataFrame(
-        [column.is_not_null() & is_number for column, is_number in zip(cells, are_numbers, strict=True)]
-    )
+    numbers = cells.select(pl.nth(position).is_not_null() & is_number for position, is_number in enumerate(are_numbers))
     return [named_grid(pl.DataFrame({"source_row": range(1, cells.height + 1)}), table.column_names, cells, numbers)]
 
 
