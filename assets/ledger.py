@@ -29,7 +29,7 @@ from cca_platform.assets.status_checks import (
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.terms import PULL_SUFFIX
-from cca_platform.core.text import money
+from cca_platform.core.text import checked_firm_name, money
 from cca_platform.dagster_internals import HIDDEN_TAG_PREFIX, add_run_tags
 from cca_platform.pipeline.checks import ChecksFailedError
 from cca_platform.pipeline.graph import LEDGER, NODES
@@ -58,6 +58,7 @@ class LedgerConfig(dg.Config):
     retract: list[int] = Field(default=[], description="Batches to take out of the ledger.")
     reread: list[int] = Field(default=[], description="Batches whose archived file is read again, in their place.")
     new_settings: bool = Field(default=False, description="Read those under today's [input], not their own.")
+    own_firm: str | None = Field(default=None, description="Your firm in those files, whatever cca.toml says.")
     from_inbox: bool = Field(default=False, description="Set by the inbox sensor: a refused file is moved aside.")
     give_up: str = Field(default="", description="Set by that sensor: why it refuses a file without another try.")
     synthetic: bool = Field(default=False, description="Set by `cca demo`, whose data never mixes with real data.")
@@ -104,6 +105,7 @@ def _prepare(store: Store, config: LedgerConfig, run_id: str) -> Load:
                 synthetic=config.synthetic,
                 reread=tuple(config.reread),
                 new_settings=config.new_settings,
+                own_firm=None if config.own_firm is None else checked_firm_name(config.own_firm),
             )
             return prepare_load(store, change, run_id)
 

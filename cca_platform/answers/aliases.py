@@ -14,13 +14,13 @@ from cca_platform.pipeline.load.prepare import prepare_load
 from cca_platform.store.database import Store
 
 
-def draft_aliases(home: Home, files: tuple[Path, ...]) -> list[dict[str, Any]]:
+def draft_aliases(home: Home, files: tuple[Path, ...], own_firm: str | None = None) -> list[dict[str, Any]]:
     """Suggest an alias for each firm name that looks like another spelling of some other name in the ledger.
 
     In each group of similar names, the one with the most invoices is taken as the firm's, and the rest as its aliases.
-    `files` are included as if they had been loaded too.
+    `files` are included as if they had been loaded too, with `own_firm` as their own firm if it is given.
     """
-    invoices = prepare_load(Store(home), LedgerChange(files), "dry run").tables["invoices"]
+    invoices = prepare_load(Store(home), LedgerChange(files, own_firm=own_firm), "dry run").tables["invoices"]
     parties = pl.concat([invoices["debtor"], invoices["creditor"]])
     counts = dict(parties.value_counts().rows())
     draft = []

@@ -1,6 +1,7 @@
 """Summarises files before they are loaded, for a dry run: totals, dates, firms, and counts by type and currency."""
 
 import json
+from collections import defaultdict
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,7 @@ from cca_platform.pipeline.load.prepare import Load
 
 Record = dict[str, Any]
 SHOWN_ROWS = 5
+BATCH_FIELDS = ("batch_id", "file_name", "member", "sheet", "data_rows", *ROW_COUNT_COLUMNS)
 CENTS = pl.col("amount_cents").cast(pl.Int128)
 
 
@@ -31,51 +33,63 @@ def rejection_totals(rejected: pl.DataFrame, home_currency: str) -> list[Record]
     return totals.sort("reason", "currency").to_dicts()
 
 
-def _totals(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> Record:
-    debtors = invoices["debtor"].unique()
-    creditors = invoices["creditor"].unique()
+def _by_batch(rows: pl.DataFrame) -> dict[int, list[Record]]:
+    """Return the `rows` of each batch as records without `batch_id`. Any other batch has none."""
+    records = defaultdict(list)
+    for record in rows.to_dicts():
+        records[record.pop("batch_id")].append(record)
+    return records
+
+
+def _figures_by_batch(invoices: pl.DataFrame, adjustments: pl.DataFrame) -> pl.DataFrame:
+    """Return the amounts, the range of dates and the lists of firms of each batch that has any."""
+    of_invoices = invoices.group_by("batch_id").agg(
+        pl.col("amount_cents").sum(),
+        pl.col("debtor", "creditor").unique(),
+        first_issue_date=pl.col("issue_date").min(),
+        last_issue_date=pl.col("issue_date").max(),
+    )
+    of_adjustments = adjustments.group_by("batch_id").agg(adjustment_cents=CENTS.sum())
+    return of_invoices.join(of_adjustments, on="batch_id", how="full", coalesce=True)
+
+
+def _totals(figures: list[Record]) -> Record:
+    """Return the totals of some batches, given their rows of `_figures_by_batch`."""
+    debtors = {firm for batch in figures for firm in batch["debtor"] or ()}
+    creditors = {firm for batch in figures for firm in batch["creditor"] or ()}
     return {
-        "amount_cents": int(invoices["amount_cents"].sum()),
-        "adjustment_cents": adjustments.select(CENTS.sum()).item(),
-        "first_issue_date": invoices["issue_date"].min(),
-        "last_issue_date": invoices["issue_date"].max(),
-        "firms": pl.concat([debtors, creditors]).n_unique(),
+        "amount_cents": sum(batch["amount_cents"] or 0 for batch in figures),
+        "adjustment_cents": sum(batch["adjustment_cents"] or 0 for batch in figures),
+        "first_issue_date": min(filter(None, (batch["first_issue_date"] for batch in figures)), default=None),
+        "last_issue_date": max(filter(None, (batch["last_issue_date"] for batch in figures)), default=None),
+        "firms": len(debtors | creditors),
         "debtors": len(debtors),
         "creditors": len(creditors),
     }
 
 
-def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> list[Record]:
-    """Count a file's documents for each value of `by`, with how many became invoices and what those are worth.
+def _counts(rows: pl.DataFrame, invoices: pl.DataFrame, by: pl.Expr) -> dict[int, list[Record]]:
+    """Count each batch's documents for each value of `by`, with how many became invoices and what those are worth.
 
     A document is an invoice, credit note or payment. Its further lines, and rows of totals or notes, are not counted.
     """
+    keys = ["batch_id", by.meta.output_name()]
     is_layout = pl.col("reason").is_in(["totals_row", "note_row"]).fill_null(False)
-    documents = rows.filter(pl.col("part_of").is_null(), ~is_layout).group_by(by).len("documents")
+    documents = rows.lazy().filter(pl.col("part_of").is_null(), ~is_layout).group_by("batch_id", by).len("documents")
     kept = (
-        invoices.rename({"original_currency": "currency"})
-        .group_by(by)
+        invoices.lazy()
+        .rename({"original_currency": "currency"})
+        .group_by("batch_id", by)
         .agg(pl.len().alias("invoices"), pl.col("amount_cents").sum())
     )
-    name = documents.columns[0]
-    counted = documents.join(kept, on=name, how="left", nulls_equal=True).fill_null(0)
-    return counted.sort("documents", name, descending=[True, False]).to_dicts()
+    counted = documents.join(kept, on=keys, how="left", nulls_equal=True).fill_null(0)
+    return _by_batch(counted.sort("documents", keys[1], descending=[True, False]).collect())
 
 
-def _batch_preview(batch: Record, load: Load, home_currency: str) -> Record:
-    own = pl.col("batch_id") == batch["batch_id"]
-    rows, invoices, adjustments = (load.tables[name].filter(own) for name in ("source_rows", "invoices", "adjustments"))
-    reading = json.loads(batch["reading"])
+def _first_invoices(invoices: pl.DataFrame) -> dict[int, list[Record]]:
+    last_shown = pl.col("source_row").bottom_k(SHOWN_ROWS).max().over("batch_id")
     shown = ("source_row", "uid", "debtor", "creditor", "amount_cents", "issue_date", "due_date", "paid_date")
-    return {
-        **{name: batch[name] for name in ("batch_id", "file_name", "member", "sheet", "data_rows", *ROW_COUNT_COLUMNS)},
-        **_totals(invoices, adjustments),
-        "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in reading.pop("types")],
-        "by_status": _counts(rows, invoices, pl.col("status")),
-        "by_currency": _counts(rows, invoices, _currency(home_currency)),
-        "first_invoices": invoices.bottom_k(SHOWN_ROWS, by="source_row").sort("source_row").select(shown).to_dicts(),
-        "reading": reading,
-    }
+    return _by_batch(invoices.select("batch_id", *shown).filter(pl.col("source_row") <= last_shown).sort("source_row"))
 
 
 def preview(load: Load) -> Record:
@@ -88,12 +102,30 @@ def preview(load: Load) -> Record:
     batches, invoices, adjustments, rejected = (
         load.tables[name].filter(new) for name in ("batches", "invoices", "adjustments", "rejected_rows")
     )
+    figures = _by_batch(_figures_by_batch(invoices, adjustments))
+    by_status = _counts(load.tables["source_rows"], invoices, pl.col("status"))
+    by_currency = _counts(load.tables["source_rows"], invoices, _currency(home_currency))
+    first_invoices = _first_invoices(invoices)
+
+    def batch_preview(batch: Record) -> Record:
+        number = batch["batch_id"]
+        reading = json.loads(batch["reading"])
+        return {
+            **{name: batch[name] for name in BATCH_FIELDS},
+            **_totals(figures[number]),
+            "by_type": [dict(zip(("type", "read_as", "documents"), row, strict=True)) for row in reading.pop("types")],
+            "by_status": by_status[number],
+            "by_currency": by_currency[number],
+            "first_invoices": first_invoices[number],
+            "reading": reading,
+        }
+
     firms = pl.concat([load.tables["invoices"][name].unique() for name in ("debtor", "creditor")])
     return {
         "currency": home_currency,
         **{name: int(batches[name].sum()) for name in ("data_rows", *ROW_COUNT_COLUMNS)},
-        **_totals(invoices, adjustments),
-        "batches": [_batch_preview(batch, load, home_currency) for batch in batches.to_dicts()],
+        **_totals([row for rows in figures.values() for row in rows]),
+        "batches": [batch_preview(batch) for batch in batches.to_dicts()],
         "set_aside": rejection_totals(rejected, home_currency),
         "look_alikes": look_alikes(firms),
     }

@@ -19,18 +19,19 @@ from cca_platform.pipeline.load.archive import (
     describe_difference,
     loaded_files,
     read_archived,
+    stacked,
+    with_stored_rows,
 )
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store
 
 
-def _reread_rows(store: Store, file: LoadedFile, results: list[AuditResult]) -> pl.DataFrame:
+def _reread_rows(store: Store, file: LoadedFile, stored: pl.DataFrame, results: list[AuditResult]) -> pl.DataFrame:
     """Read an archived file again, and return the rows that the table `source_rows` should have for it.
 
     The stored rows are returned instead if the file cannot be read, or if an earlier version of the reader loaded it
     and the current one reads it differently. The reason is then appended to `results`.
     """
-    stored = file.stored_rows(store)
     number = file.first["batch_id"]
     try:
         rows = file.source_rows(file.read(store.home))
@@ -106,7 +107,8 @@ def check_ledger(store: Store, plan: Plan) -> Iterator[AuditResult]:
     with store.read() as session:
         batches = session.table("batches").sort("batch_id")
     results: list[AuditResult] = []
-    rows = pl.concat(_reread_rows(store, file, results) for file in loaded_files(batches.to_dicts()))
+    files = with_stored_rows(store, loaded_files(batches.to_dicts()))
+    rows = stacked([_reread_rows(store, file, stored, results) for file, stored in files])
     rates = _archived_rates(store, plan, results)
     yield from results
     expected = {"source_rows": rows}

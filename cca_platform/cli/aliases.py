@@ -13,10 +13,12 @@ from cca_platform.store.database import Store
 def aliases(arguments: Namespace, home: Home) -> int:
     from cca_platform.answers.aliases import draft_aliases, write_aliases
 
+    if arguments.own_firm and not arguments.files:
+        arguments.usage_error("--own-firm needs a FILE")
     if arguments.to and arguments.to.exists():
         raise InputError(f"{arguments.to} exists; a draft never replaces a file")
     with files_to_load(arguments.files, Store(home)) as files:
-        draft = draft_aliases(home, files)
+        draft = draft_aliases(home, files, arguments.own_firm)
     if arguments.to:
         write_aliases(draft, home, arguments.to)
     if arguments.json:

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from cca_platform.core.errors import InputError
 from cca_platform.core.terms import HORIZONS, MONTH_PATTERN, RANK_ORDERS, USUAL_TERMS
+from cca_platform.core.text import checked_firm_name
 from cca_platform.core.version import __version__
 
 DESCRIPTION = (
@@ -69,6 +71,28 @@ def _fraction(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a fraction such as 0.08 or 8%") from None
 
 
+def _firm(text: str) -> str:
+    try:
+        return checked_firm_name(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _add_own_firm_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--own-firm",
+        type=_firm,
+        metavar="NAME",
+        help="your firm, for files that name only the other firm; overrides own_firm in cca.toml for these files",
+    )
+
+
+def _add_verbose_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="list every file; with --dry-run, also show how each one is read"
+    )
+
+
 def _add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -95,7 +119,9 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="also load invoices from the database that [sources.NAME] in cca.toml describes; may be repeated",
     )
+    _add_own_firm_flag(parser)
     add("--dry-run", action="store_true", help="show how the files would be read, and change nothing")
+    _add_verbose_flag(parser)
     add("--json", action="store_true", help="with --dry-run, print the result as JSON")
     add(
         "--amend",
@@ -273,6 +299,7 @@ def _aliases_arguments(parser: argparse.ArgumentParser) -> None:
     _add_json_flag(parser)
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="FILE", help="also look at the firms in this file, without loading it")
+    _add_own_firm_flag(parser)
     add(
         "--to",
         type=Path,
@@ -299,7 +326,9 @@ def _reread_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="use the current [input] settings of cca.toml, not those with which the batch was loaded; needs a BATCH",
     )
+    _add_own_firm_flag(parser)
     add("--dry-run", action="store_true", help="show how the files would be read, and change nothing")
+    _add_verbose_flag(parser)
 
 
 @dataclass(frozen=True)

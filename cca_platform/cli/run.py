@@ -22,17 +22,23 @@ log = logging.getLogger(__name__)
 
 
 def update_and_summarise(
-    home: Home, command: str, change: LedgerChange, rebuild: bool = False, decisions: bool = False
+    home: Home,
+    command: str,
+    change: LedgerChange,
+    rebuild: bool = False,
+    decisions: bool = False,
+    verbose: bool = False,
 ) -> int:
     """Apply a change to the ledger, compute every result that is out of date, and print a summary.
 
     `rebuild` also recomputes what is up to date. `decisions` also runs and prints the back-test of supplier choices.
+    `verbose` lists every loaded file, however many there are.
     """
     refresh = Refresh(home, command)
     if not refresh.run(change, rebuild, [DECISIONS] if decisions else []):
         print("Everything is up to date.\n")
     with refresh.store.read() as session:
-        print_summary(session, home, refresh.started)
+        print_summary(session, home, refresh.started, verbose)
         if decisions:
             from cca_platform.cli.decision_test import print_decision_test
 
@@ -58,6 +64,10 @@ def _pulled_files(store: Store, sources: list[str]) -> Iterator[tuple[Path, ...]
 def run(arguments: Namespace, home: Home) -> int:
     if not (arguments.files or arguments.source) and (arguments.dry_run or arguments.amend):
         arguments.usage_error("--dry-run and --amend need a FILE")
+    if arguments.own_firm and arguments.source:
+        arguments.usage_error("--own-firm is for files; later pulls of a --source need own_firm in cca.toml")
+    if arguments.own_firm and not arguments.files:
+        arguments.usage_error("--own-firm needs a FILE; `cca reread BATCH --own-firm NAME` changes a loaded one")
     if arguments.json and not arguments.dry_run:
         arguments.usage_error("--json needs --dry-run; `cca status --json` describes a home")
     store = Store(home)
@@ -65,13 +75,13 @@ def run(arguments: Namespace, home: Home) -> int:
         files_to_load(arguments.files, store, arguments.amend) as files,
         _pulled_files(store, arguments.source) as pulls,
     ):
-        change = LedgerChange(files + pulls, arguments.amend)
+        change = LedgerChange(files + pulls, arguments.amend, own_firm=arguments.own_firm)
         if arguments.dry_run:
             from cca_platform.cli.dry_run import print_dry_run
 
-            print_dry_run(home, change, arguments.json)
+            print_dry_run(home, change, arguments.json, arguments.verbose)
             return FINE
-        update_and_summarise(home, "run", change, arguments.rebuild, arguments.decisions)
+        update_and_summarise(home, "run", change, arguments.rebuild, arguments.decisions, arguments.verbose)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
 
 
@@ -82,17 +92,19 @@ def reread(arguments: Namespace, home: Home) -> int:
 
     if arguments.new_settings and not arguments.batches:
         arguments.usage_error("--new-settings needs a BATCH, because today's settings may be meant for other files")
+    if arguments.own_firm and not arguments.batches:
+        arguments.usage_error("--own-firm needs a BATCH")
     store = Store(home)
     with store.read() as session:
         batches = session.records("FROM batches")
     numbers = tuple(arguments.batches or read_differently(store, batches))
-    change = LedgerChange(reread=numbers, new_settings=arguments.new_settings)
+    change = LedgerChange(reread=numbers, new_settings=arguments.new_settings, own_firm=arguments.own_firm)
     if not numbers:
         print("This version of cca reads every batch as it was read before, so there is nothing to reread.")
     elif arguments.dry_run:
-        print_dry_run(home, change, as_json=False)
+        print_dry_run(home, change, as_json=False, verbose=arguments.verbose)
     else:
-        update_and_summarise(home, "reread", change)
+        update_and_summarise(home, "reread", change, verbose=arguments.verbose)
     return FINE
 
 

@@ -109,13 +109,13 @@ def _print_drift_and_warnings(session: Session, home: Home, plan: Plan) -> None:
         print("", *filter(None, lines), sep="\n")
 
 
-def print_summary(session: Session, home: Home, since: datetime) -> None:
+def print_summary(session: Session, home: Home, since: datetime, verbose: bool = False) -> None:
     """Print what changed in the run that started at `since`, and then the main results for the whole ledger."""
     plan = read_plan(session)
     currency = plan.revision.method.currency
     if plan.synthetic:
         print(SYNTHETIC_LABEL + "\n")
-    print_load_summary(session, since, currency)
+    print_load_summary(session, since, currency, verbose)
     _print_restatements(session, since)
     if plan.is_empty:
         print("The ledger has no invoice through as_of, the last observed day, so there is nothing to clear.")

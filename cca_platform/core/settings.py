@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import date
 from fnmatch import fnmatchcase
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
@@ -159,6 +160,25 @@ class Input(Rules):
                 given = rules.model_dump(exclude_unset=True)
                 merged |= given | {"columns": merged["columns"] | given.get("columns", {})}
         return Rules.model_validate(merged)
+
+    def rules_for_table(self, file_name: str, member: str | None, sheet: str | None) -> Rules:
+        """Return the reading rules for a file, or for a `member` of a zip, or for a `sheet` of either."""
+        names = [file_name, PurePosixPath(member or file_name).name]
+        names += [re.sub(r"(?i)\.gz$", "", name) for name in names]
+        paths = ["/".join(filter(None, (file_name, member, last))) for last in (None, sheet)]
+        return self.rules_for(*names, sheet, *paths)
+
+    def with_own_firm(self, name: str | None) -> "Input":
+        """Return the input settings with `name` as the own firm of every file, whatever a pattern says.
+
+        If `name` is None, they are returned unchanged.
+        """
+        if name is None:
+            return self
+        written = self.model_dump(exclude_unset=True)
+        for rules in written.get("files", {}).values():
+            rules.pop("own_firm", None)
+        return Input.model_validate(written | {"own_firm": name})
 
     def with_rules(self, pattern: str, given: Mapping[str, object]) -> "Input":
         """Return a copy of the input settings, with the rules in `given` set for the files that match `pattern`.

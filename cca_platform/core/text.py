@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from cca_platform.core.errors import InputError
+
 # Control characters move the cursor or start escape sequences; the rest reorder or break the line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+=]?[\d,.]*%?( to [\d,.-]+| \([\d,. to-]+\))?")
@@ -23,6 +25,14 @@ def clean_name(name: str) -> str:
     This applies Unicode NFC, turns non-breaking spaces into ordinary ones, and strips blanks from both ends.
     """
     return unicodedata.normalize("NFC", name).replace("\u00a0", " ").replace("\u202f", " ").strip(BLANKS)
+
+
+def checked_firm_name(text: str) -> str:
+    """Return a firm's name that the user typed, normalised. Raises InputError if it is blank or not printable."""
+    name = clean_name(text)
+    if not name.strip() or _UNPRINTABLE.search(name):
+        raise InputError(f"{text!r} is not the name of a firm")
+    return name
 
 
 def printable(value: object) -> str:

@@ -2,7 +2,6 @@
 
 import glob
 import math
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -129,10 +128,7 @@ class _Unpacked:
     _grids: dict[str, tuple[Source, Format, list[Grid]]] = field(default_factory=dict)
 
     def rules(self, settings: Input, sheet: str | None = None) -> Rules:
-        names = [self.file_name, PurePosixPath(self.member or self.file_name).name]
-        names += [re.sub(r"(?i)\.gz$", "", each) for each in names]
-        paths = ["/".join(filter(None, (self.file_name, self.member, last))) for last in (None, sheet)]
-        return settings.rules_for(*names, sheet, *paths)
+        return settings.rules_for_table(self.file_name, self.member, sheet)
 
     def _open(self, rules: Rules) -> tuple[Source, Format, list[Grid]]:
         """Of the rules, only these decide how a file is split into cells."""

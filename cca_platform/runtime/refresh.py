@@ -14,7 +14,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import abridged
 from cca_platform.pipeline.checkpoints import invoices_to_clear
-from cca_platform.pipeline.load.changes import LedgerChange, not_yet_loaded, pending_changes
+from cca_platform.pipeline.load.changes import LedgerChange, loaded_with_another_firm, not_yet_loaded, pending_changes
 from cca_platform.pipeline.plan import Plan, plan_of, read_plan
 from cca_platform.runtime.progress import Progress
 from cca_platform.runtime.worker_pool import WorkerPool
@@ -73,14 +73,16 @@ class Refresh:
         batches = []
         if self.store.exists():
             with self.store.read() as session:
-                batches = session.records("SELECT batch_id, rereads, sha256, amends, retracted_at FROM batches")
+                batches = session.records("SELECT * EXCLUDE (reading) FROM batches")
                 plan = read_plan(session) if batches else None
         if batches:
-            is_new = not_yet_loaded(batches, list(map(sha256_of, change.files)), change.amend)
+            digests = list(map(sha256_of, change.files))
+            is_new = not_yet_loaded(batches, digests, change.amend)
             if known := [path.name for path, new in zip(change.files, is_new, strict=True) if not new]:
                 log.info("Already loaded: %s. `cca reread BATCH` reads a file again.", abridged(known))
             # If any file is new, the whole list is kept, because which amendments to skip depends on their order.
-            change = change if any(is_new) else replace(change, files=())
+            if not any(is_new) and not loaded_with_another_firm(batches, digests, change.own_firm):
+                change = replace(change, files=())
         if plan is None and not change.files:
             raise NoLedgerError(self.home.root)
         is_asked = change.files or change.retract or change.reread

@@ -26,7 +26,7 @@ REVISION_FIELDS = (
 FIELDS = {"batch": BATCH_FIELDS, "retraction": ("batch_id", "retracted_at"), "revision": REVISION_FIELDS}
 # Later releases added these columns. They are NULL in older rows, and enter a digest only where they have a value.
 LATER_FIELDS = {
-    "batch": ("reader_version", "rereads"),
+    "batch": ("reader_version", "rereads", "own_firm"),
     "revision": ("covered_from", "ledger_version", "rates_sha256", "post_dated_from"),
 }
 SCORE_FIELDS = (

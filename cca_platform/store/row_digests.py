@@ -7,7 +7,9 @@ into the hash chain in `publications`, so the way in which they are computed mus
 import hashlib
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import accumulate
 
+import numpy as np
 import polars as pl
 
 from cca_platform.store.publications import Entry, publish
@@ -16,46 +18,77 @@ from cca_platform.store.tables import TABLES
 
 SUPERSEDED_TABLES = ("superseded_invoices", "superseded_scores", "superseded_evaluations")
 CHUNK_ROWS = 50_000
+FEW_ROWS = 1000
 
 
-def _bytes_of(column: pl.Series) -> Iterator[bytes]:
-    """Yield the bytes that represent a column in a digest: its name, which values are NULL, and the other values."""
-    yield column.name.encode() + column.is_null().to_numpy().tobytes()
+def _joined(texts: pl.Series) -> Iterator[bytes]:
+    """Yield `texts`, joined, in pieces. For a few values, a call to Polars would cost more than the joining."""
+    if len(texts) <= FEW_ROWS:
+        yield "".join(texts.to_list()).encode()
+        return
+    for start in range(0, len(texts), CHUNK_ROWS):
+        yield texts.slice(start, CHUNK_ROWS).str.join("").cast(pl.Binary).item()
+
+
+def _bytes_of(column: pl.Series, bounds: list[int]) -> Iterator[tuple[int, bytes]]:
+    """Yield the bytes that represent a column in the digest of each group of rows, each with the group's number.
+
+    Those are the column's name, which values are NULL, and the other values. Group n has the rows from `bounds[n]` up
+    to `bounds[n + 1]`. A group in which the column is all NULL gets no bytes.
+    """
+    is_null = column.is_null().to_numpy()
     values = column.drop_nulls()
+    value_bounds = np.concatenate([[0], np.cumsum(~is_null)])[bounds]
+    groups = np.flatnonzero(np.diff(value_bounds)).tolist()
+
+    def in_groups(array: np.ndarray, limits: list[int] | np.ndarray) -> Iterator[tuple[int, bytes]]:
+        return ((group, array[limits[group] : limits[group + 1]].tobytes()) for group in groups)
+
+    yield from ((group, column.name.encode() + flags) for group, flags in in_groups(is_null, bounds))
     if values.dtype == pl.List:
-        yield values.list.len().to_numpy().astype("<i8").tobytes()
+        yield from in_groups(values.list.len().to_numpy().astype("<i8"), value_bounds)
+        filled_lengths = values.list.drop_nulls().list.len().to_numpy().astype("<i8")
+        value_bounds = np.concatenate([[0], np.cumsum(filled_lengths)])[value_bounds]
         values = values.filter(values.list.len() > 0).explode().drop_nulls()
     if values.dtype.is_decimal():
         values = values.cast(pl.String)
     if values.dtype == pl.String:
-        yield values.str.len_bytes().to_numpy().astype("<i8").tobytes()
-        for start in range(0, len(values), CHUNK_ROWS):
-            yield values.slice(start, CHUNK_ROWS).str.join("").cast(pl.Binary).item()
+        yield from in_groups(values.str.len_bytes().to_numpy().astype("<i8"), value_bounds)
+        for group in groups:
+            start, end = value_bounds[group : group + 2].tolist()
+            yield from ((group, piece) for piece in _joined(values.slice(start, end - start)))
     else:
-        yield values.to_physical().to_numpy().astype("<f8" if values.dtype.is_float() else "<i8").tobytes()
+        numbers = values.to_physical().to_numpy().astype("<f8" if values.dtype.is_float() else "<i8")
+        yield from in_groups(numbers, value_bounds)
 
 
-def rows_digest(table: str, rows: pl.DataFrame) -> str:
-    """Return the SHA-256 of some `rows` of `table`, whatever their order, or "" if there are no rows.
+def _group_digests(table: str, rows: pl.DataFrame, sizes: list[int]) -> list[str]:
+    """Return the SHA-256 of each group of `rows`, where groups of these `sizes` follow each other in order of key.
 
-    A column that is all NULL is left out, so that adding a column changes no earlier digest.
+    A column that is all NULL in a group is left out, so that adding a column changes no earlier digest.
     """
-    if rows.is_empty():
-        return ""
     order = rows.select(pl.arg_sort_by(TABLES[table].key)).to_series()
-    digest = hashlib.sha256()
+    bounds = [0, *accumulate(sizes)]
+    digests = [hashlib.sha256() for _ in sizes]
     # Columns are sorted one at a time, because a sorted copy of a whole file's rows would take much memory.
     for name in sorted(rows.columns):
         if rows[name].count():
-            for piece in _bytes_of(rows[name].gather(order)):
-                digest.update(piece)
-    return digest.hexdigest()
+            for group, piece in _bytes_of(rows[name].gather(order), bounds):
+                digests[group].update(piece)
+    return [digest.hexdigest() for digest in digests]
+
+
+def rows_digest(table: str, rows: pl.DataFrame) -> str:
+    """Return the SHA-256 of some `rows` of `table`, whatever their order, or "" if there are no rows."""
+    return "" if rows.is_empty() else _group_digests(table, rows, [rows.height])[0]
 
 
 def source_row_entries(source_rows: pl.DataFrame) -> Iterator[Entry]:
     """Yield an entry to publish for each batch (loaded file or sheet) in `source_rows`, with its rows' digest."""
-    for batch in source_rows["batch_id"].unique(maintain_order=True):
-        yield Entry("rows", str(batch), rows_digest("source_rows", source_rows.filter(batch_id=batch)))
+    sizes = source_rows.group_by("batch_id").len().sort("batch_id")
+    digests = _group_digests("source_rows", source_rows, sizes["len"].to_list())
+    for batch, digest in zip(sizes["batch_id"], digests, strict=True):
+        yield Entry("rows", str(batch), digest)
 
 
 def models_subject(horizon: str, origin: object) -> str:

@@ -100,11 +100,15 @@ class TableSchema:
         if not frame.width:
             return pl.DataFrame(schema=schema)
 
+        given = frame.schema
+        if list(given.items()) == list(schema.items()):
+            return frame
+
         def can_widen(name: str) -> bool:
-            actual = frame.schema[name]
+            actual = given[name]
             return actual in (pl.Null, pl.List(pl.Null)) or (actual.is_integer() and schema[name].is_numeric())
 
-        known = [name for name in schema if name in frame.columns]
+        known = [name for name in schema if name in given]
         widened = frame.cast({name: schema[name] for name in known if can_widen(name)})
         return widened.select(*known, pl.exclude(known))
 

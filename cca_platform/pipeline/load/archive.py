@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -23,6 +23,8 @@ from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
 Batch = dict[str, Any]  # a row of the table `batches`: one loaded file, or one sheet or other table of it
+ROWS_IN_A_QUERY = 100_000
+SMALL_BATCH_ROWS = 2000
 
 
 class ArchiveError(InputError):
@@ -110,17 +112,60 @@ class LoadedFile:
         """
         numbers = {(batch["member"], batch["sheet"]): batch["batch_id"] for batch in self.batches}
         frames = [
-            TABLES["source_rows"].conform(table.rows.with_columns(batch_id=numbers.get(table.key, 0)))
+            as_source_rows(table.rows, numbers.get(table.key, 0))
             for table in reading.tables
             if table.key in numbers or table.key not in self.retracted_tables
         ]
-        return pl.concat([pl.DataFrame(schema=TABLES["source_rows"].schema), *frames])
+        return stacked(frames)
 
-    def stored_rows(self, store: Store) -> pl.DataFrame:
-        """Return the rows of the table `source_rows` that were stored when the file was loaded, in order."""
+
+def as_source_rows(rows: pl.DataFrame, batch_id: int) -> pl.DataFrame:
+    """Return the `rows` that the reader gave for one table as rows of the table `source_rows`."""
+    numbers = pl.Series("batch_id", [batch_id], pl.Int64).new_from_index(0, rows.height)
+    return TABLES["source_rows"].conform(numbers.to_frame().hstack(rows))
+
+
+def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Return the source rows of several batches as one frame.
+
+    Many small frames are copied into one piece of memory, because each piece would slow down every later step.
+    """
+    if not frames:
+        return pl.DataFrame(schema=TABLES["source_rows"].schema)
+    are_small = sum(frame.height for frame in frames) < SMALL_BATCH_ROWS * len(frames)
+    return pl.concat(frames, rechunk=are_small and len(frames) > 1)
+
+
+def _in_groups(files: Iterable[LoadedFile]) -> Iterator[list[LoadedFile]]:
+    """Yield the files in groups that have at most `ROWS_IN_A_QUERY` rows, or else only one file."""
+    group: list[LoadedFile] = []
+    rows = 0
+    for file in files:
+        own_rows = sum(batch["data_rows"] for batch in file.batches)
+        if group and rows + own_rows > ROWS_IN_A_QUERY:
+            yield group
+            group = []
+            rows = 0
+        group.append(file)
+        rows += own_rows
+    if group:
+        yield group
+
+
+def with_stored_rows(store: Store, files: Iterable[LoadedFile]) -> Iterator[tuple[LoadedFile, pl.DataFrame]]:
+    """Yield each file with the rows of `source_rows` that were stored when it was loaded, in order.
+
+    Small files share a query, because opening the store takes longer than reading one of them.
+    """
+    for group in _in_groups(files):
+        numbers = [batch["batch_id"] for file in group for batch in file.batches]
         with store.read() as session:
-            rows = session.table("source_rows", batch_id=[batch["batch_id"] for batch in self.batches])
-        return rows.sort("batch_id", "source_row")
+            rows = session.table("source_rows", batch_id=numbers).sort("batch_id", "source_row")
+        batch_ids = rows["batch_id"].to_numpy()
+        for file in group:
+            # The batches of one file have consecutive numbers.
+            start, end = batch_ids.searchsorted([file.first["batch_id"], file.batches[-1]["batch_id"] + 1]).tolist()
+            yield file, rows.slice(start, end - start)
 
 
 def loaded_files(batches: Iterable[Batch]) -> list[LoadedFile]:
@@ -149,6 +194,8 @@ def describe_difference(stored: pl.DataFrame, reread: pl.DataFrame) -> str | Non
 
     The wording of the messages in the column `detail` is ignored.
     """
+    if stored.equals(reread):
+        return None
     place = ["batch_id", "source_row"]
     names = [name for name in stored.columns if name != "detail"]
     changed = pl.concat(
@@ -161,16 +208,16 @@ def describe_difference(stored: pl.DataFrame, reread: pl.DataFrame) -> str | Non
     return f"{counted(changed.height, 'row')} would be read differently, from row {first_row} on"
 
 
-def _difference_if_reread(store: Store, file: LoadedFile, habits: Habits) -> str | None:
+def _difference_if_reread(home: Home, file: LoadedFile, stored: pl.DataFrame, habits: Habits) -> str | None:
     """Describe how this release would read the active batches of `file` differently, or return None."""
     retracted = ~pl.col("batch_id").is_in([0, *(batch["batch_id"] for batch in file.active_batches)])
     try:
-        rows = file.source_rows(file.read(store.home, habits=habits))
+        rows = file.source_rows(file.read(home, habits=habits))
     except ArchiveError:
         raise
     except InputError as error:
         return f"it would be refused ({error.lines()[0]})"
-    return describe_difference(file.stored_rows(store).remove(retracted), rows.remove(retracted))
+    return describe_difference(stored.remove(retracted), rows.remove(retracted))
 
 
 def read_differently(store: Store, batches: Sequence[Batch]) -> dict[int, str]:
@@ -185,20 +232,22 @@ def read_differently(store: Store, batches: Sequence[Batch]) -> dict[int, str]:
         cached = json.loads(cache_file.read_text())
     size_before = len(cached)
     habits = habits_of(batch for batch in batches if batch["reader_version"] == READER_VERSION)
-    differences = {}
-    for file in loaded_files(batches):
-        if not (file.active_batches and file.is_of_an_earlier_reader):
-            continue
-        number = file.active_batches[0]["batch_id"]
+
+    def cache_key(file: LoadedFile) -> str:
         columns = [(batch["batch_id"], habits.get(header_of(batch))) for batch in file.active_batches]
-        key = f"{file.first['sha256']} {columns} {file.first['loaded_at']}"
-        if key not in cached:
-            try:
-                cached[key] = _difference_if_reread(store, file, habits)
-            except ArchiveError as error:
-                differences[number] = f"it cannot be read again, because {error}"
-        if cached.get(key):
-            differences[number] = cached[key]
+        return f"{file.first['sha256']} {columns} {file.first['loaded_at']}"
+
+    files = [file for file in loaded_files(batches) if file.active_batches and file.is_of_an_earlier_reader]
+    unreadable = {}
+    for file, stored in with_stored_rows(store, [file for file in files if cache_key(file) not in cached]):
+        try:
+            cached[cache_key(file)] = _difference_if_reread(store.home, file, stored, habits)
+        except ArchiveError as error:
+            unreadable[cache_key(file)] = f"it cannot be read again, because {error}"
+    differences = {}
+    for file in files:
+        if difference := cached.get(cache_key(file)) or unreadable.get(cache_key(file)):
+            differences[file.active_batches[0]["batch_id"]] = difference
     if len(cached) > size_before:
         with suppress(OSError), replacing(cache_file) as scratch:
             scratch.write_text(json.dumps(cached))

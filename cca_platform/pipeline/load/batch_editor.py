@@ -6,9 +6,14 @@ A batch is one loaded file, or one sheet or other table of it. It is active unti
 import hashlib
 import json
 import logging
+import shlex
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import compress
+from typing import NamedTuple
 
 import polars as pl
 
@@ -20,23 +25,34 @@ from cca_platform.core.text import abridged
 from cca_platform.intake.columns.previous_mappings import habits_of
 from cca_platform.intake.files.grid import check_size
 from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
-from cca_platform.pipeline.load.archive import Batch, describe_difference, loaded_files
-from cca_platform.pipeline.load.changes import LedgerChange, not_yet_loaded
+from cca_platform.pipeline.load.archive import (
+    Batch,
+    LoadedFile,
+    as_source_rows,
+    describe_difference,
+    loaded_files,
+    with_stored_rows,
+)
+from cca_platform.pipeline.load.changes import LedgerChange, loaded_with_another_firm, not_yet_loaded, recorded_rules
 from cca_platform.pipeline.stamp import Stamp
 from cca_platform.store.database import Store
 from cca_platform.store.publications import Entry, record_digest
-from cca_platform.store.tables import TABLES
 
 log = logging.getLogger(__name__)
 
 
-def _new_files(batches: list[Batch], change: LedgerChange) -> Iterator[tuple[str, str, bytes]]:
-    """Yield the name, SHA-256 and content of each file in `change` that is not loaded yet.
+class _GivenFile(NamedTuple):
+    name: str
+    sha256: str
+    data: bytes
 
-    Each file is read from disk once, so the content always matches the digest even if the file changes.
+
+def _given_files(batches: list[Batch], change: LedgerChange) -> Iterator[_GivenFile]:
+    """Read the files of `change` from disk, once, so that the content matches the digest even if a file changes.
+
+    To save memory, a file that is in the ledger comes without its content, unless the change amends.
     """
-    digests = []
-    contents = {}
+    loaded = {batch["sha256"] for batch in batches if batch["retracted_at"] is None}
     for path in change.files:
         try:
             with naming(path.name):
@@ -46,12 +62,42 @@ def _new_files(batches: list[Batch], change: LedgerChange) -> Iterator[tuple[str
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         sha256 = hashlib.sha256(data).hexdigest()
-        digests.append(sha256)
-        if change.amend or any(not_yet_loaded(batches, [sha256], amend=False)):
-            contents[sha256] = data
-    for path, sha256, is_new in zip(change.files, digests, not_yet_loaded(batches, digests, change.amend), strict=True):
-        if is_new:
-            yield path.name.encode(errors="replace").decode(), sha256, contents[sha256]
+        is_needed = change.amend or sha256 not in loaded
+        yield _GivenFile(path.name.encode(errors="replace").decode(), sha256, data if is_needed else b"")
+
+
+def _other_firm_errors(store: Store, batches: list[Batch], digests: list[str], own_firm: str) -> Iterator[InputError]:
+    """Yield an error for each of the files with these `digests` that is loaded, and that `own_firm` would change."""
+    numbers = loaded_with_another_firm(batches, digests, own_firm)
+    files = [file for file in loaded_files(batches) if any(batch["batch_id"] in numbers for batch in file.batches)]
+    for file in files:
+        batch = next(batch for batch in file.batches if batch["batch_id"] in numbers)
+        settings = Input.model_validate_json(batch["input_settings"])
+        # Both readings are new, so that the changes of a later reader are not blamed on the firm.
+        with suppress(InputError):
+            before = file.source_rows(file.read(store.home, settings))
+            after = file.source_rows(file.read(store.home, settings.with_own_firm(own_firm)))
+            if not describe_difference(before, after):
+                continue
+        earlier_firm = recorded_rules(batch).own_firm
+        yield InputError(
+            f"{batch['file_name']}: it is already loaded as batch {batch['batch_id']}, with"
+            f" {f'the own firm {earlier_firm!r}' if earlier_firm else 'no own firm'}. To read it with {own_firm!r}"
+            f" instead, run `cca reread {batch['batch_id']} --own-firm {shlex.quote(own_firm)}`"
+        )
+
+
+def _warn_if_firm_is_kept(file: LoadedFile, change: LedgerChange, settings: Input) -> None:
+    """Warn if the new `settings` name an own firm for `file`, and the firm that `--own-firm` gave it overrides that."""
+    batch = file.first
+    in_settings = settings.rules_for_table(batch["file_name"], batch["member"], batch["sheet"]).own_firm
+    if batch["own_firm"] and not change.own_firm and in_settings not in (None, batch["own_firm"]):
+        message = "%s keeps the own firm %r that --own-firm gave it. `cca reread %s --own-firm NAME` changes that."
+        log.warning(message, batch["file_name"], batch["own_firm"], batch["batch_id"])
+
+
+def _listed(batches: list[Batch]) -> str:
+    return abridged([f"batch {batch['batch_id']} ({source_name(batch)})" for batch in batches])
 
 
 @dataclass
@@ -73,46 +119,65 @@ class BatchEditor:
                 self._mark_retracted(batch)
                 self.descriptions.append(f"retracted batch {batch['batch_id']} ({batch['file_name']})")
 
-    def reread(self, store: Store, numbers: Sequence[int], new_settings: Input | None) -> None:
-        """Read the archived files of the batches `numbers` again, and replace their batches if the rows differ.
+    def reread(self, store: Store, change: LedgerChange, current_settings: Input) -> None:
+        """Read the archived files of the batches `change.reread` again, and replace their batches if the rows differ.
 
-        The old batches are retracted, and the new ones keep their position in the order of loading. Without
-        `new_settings`, each file is read with the settings that it was loaded with.
+        The old batches are retracted, and the new ones keep their position in the order of loading. A file keeps its
+        settings unless the change asks for new ones. Even then, it keeps a firm that `--own-firm` gave it.
         """
-        for number in numbers:
+        if not change.reread:
+            return
+        for number in change.reread:
             if self._find(number)["retracted_at"]:
                 raise InputError(f"batch {number} is retracted, or has been read again; `cca status` lists the others")
+        numbers = set(change.reread)
         files = [
             file
             for file in loaded_files(self.batches)
             if any(batch["batch_id"] in numbers for batch in file.active_batches)
         ]
-        other_batches = [batch for batch in self.batches if not any(batch in file.active_batches for file in files)]
-        habits = habits_of(other_batches)
-        for file in files:
+        replaced = {batch["batch_id"] for file in files for batch in file.active_batches}
+        habits = habits_of(batch for batch in self.batches if batch["batch_id"] not in replaced)
+        unchanged = []
+        for file, stored in with_stored_rows(store, files):
             old_numbers = [batch["batch_id"] for batch in file.active_batches]
-            settings = new_settings or Input.model_validate_json(file.first["input_settings"])
+            settings = Input.model_validate_json(file.first["input_settings"])
+            own_firm = change.own_firm or file.first["own_firm"]
+            if change.new_settings:
+                settings = current_settings
+                _warn_if_firm_is_kept(file, change, settings)
+            settings = settings.with_own_firm(own_firm)
             reading = file.read(store.home, settings, self.today, habits)
-            if not describe_difference(file.stored_rows(store), file.source_rows(reading)):
-                log.info("%s reads as before, and stays as it is.", file.first["file_name"])
+            if not describe_difference(stored, file.source_rows(reading)):
+                unchanged.append(file.first["file_name"])
                 continue
             reading.tables = [table for table in reading.tables if table.key not in file.retracted_tables]
-            file_fields = file.first | {"rereads": file.first["rereads"] or file.first["batch_id"]}
+            original = file.first["rereads"] or file.first["batch_id"]
             for batch in file.active_batches:
                 self._mark_retracted(batch)
-            new_names = self._add_batches(file_fields, reading, settings)
-            self.descriptions.append(f"read batch {abridged(old_numbers)} again as {abridged(new_names)}")
+            added = self._add_batches(file.first | {"rereads": original, "own_firm": own_firm}, reading, settings)
+            self.descriptions.append(f"read batch {abridged(old_numbers)} again as {_listed(added)}")
+        if len(unchanged) == 1:
+            log.info("%s reads as before, and stays as it is.", unchanged[0])
+        elif unchanged:
+            log.info("%s read as before, and stay as they are.", abridged(unchanged))
 
-    def add_files(self, change: LedgerChange, settings: Input) -> list[InputError]:
+    def add_files(self, store: Store, change: LedgerChange, settings: Input) -> list[InputError]:
         """Read the files of `change` that are not loaded yet, and add a batch for each table in them.
 
-        Return an error for each file that cannot be parsed, so that the user learns of all of them at once.
+        Return an error for each file that cannot be loaded, so that the user learns of all of them at once.
         """
-        names = []
-        errors = []
-        for name, sha256, data in _new_files(self.batches, change):
+        if not change.files:
+            return []
+        files = list(_given_files(self.batches, change))
+        digests = [file.sha256 for file in files]
+        errors = list(_other_firm_errors(store, self.batches, digests, change.own_firm)) if change.own_firm else []
+        settings = settings.with_own_firm(change.own_firm)
+        habits = dict(habits_of(self.batches))
+        all_added = []
+        for name, sha256, data in compress(files, not_yet_loaded(self.batches, digests, change.amend)):
             try:
-                reading = read_file(name, data, settings, self.today, habits_of(self.batches))
+                reading = read_file(name, data, settings, self.today, habits)
             except InputError as error:
                 errors.append(error)
                 continue
@@ -126,25 +191,28 @@ class BatchEditor:
                 "rereads": None,
                 "amends": change.amend or name.endswith(PULL_SUFFIX),
                 "synthetic": change.synthetic,
+                "own_firm": change.own_firm,
             }
-            names += self._add_batches(file_fields, reading, settings)
+            added = self._add_batches(file_fields, reading, settings)
+            habits |= habits_of(added)
+            all_added += added
             self.files_to_archive[file_fields["archived_as"]] = data
-        if names:
-            self.descriptions.append(f"{'amended by' if change.amend else 'loaded'} {abridged(names)}")
+        if all_added:
+            self.descriptions.append(f"{'amended by' if change.amend else 'loaded'} {_listed(all_added)}")
         return errors
 
     def _find(self, number: int) -> Batch:
-        for batch in self.batches:
-            if batch["batch_id"] == number:
-                return batch
-        raise InputError(f"there is no batch {number}; `cca status` lists them")
+        place = bisect_left(self.batches, number, key=lambda batch: batch["batch_id"])
+        if place == len(self.batches) or self.batches[place]["batch_id"] != number:
+            raise InputError(f"there is no batch {number}; `cca status` lists them")
+        return self.batches[place]
 
     def _mark_retracted(self, batch: Batch) -> None:
         batch["retracted_at"] = self.stamp.at
         self.entries_to_publish.append(Entry("retraction", str(batch["batch_id"]), record_digest("retraction", batch)))
 
-    def _add_batches(self, file_fields: Batch, reading: FileReading, settings: Input) -> list[str]:
-        """Add a batch for each table that was read from a file, and return the batches' names for messages.
+    def _add_batches(self, file_fields: Batch, reading: FileReading, settings: Input) -> list[Batch]:
+        """Add a batch for each table that was read from a file, and return those batches.
 
         `file_fields` has the values that all batches of the file share, such as its name and SHA-256.
         """
@@ -156,12 +224,13 @@ class BatchEditor:
         for note in reading.passed_over:
             log.warning("%s: passed over %s", file_name, note)
         skipped = {"passed over": reading.passed_over} if reading.passed_over else {}
-        names = []
+        settings_json = settings.model_dump_json(exclude_unset=True)
+        added = []
         for table in reading.tables:
             number = len(self.batches) + 1
             batch = file_fields | {
                 "batch_id": number,
-                "input_settings": settings.model_dump_json(exclude_unset=True),
+                "input_settings": settings_json,
                 "member": table.member,
                 "sheet": table.sheet,
                 "reading": json.dumps(table.how | skipped),
@@ -173,7 +242,7 @@ class BatchEditor:
                 "reader_version": READER_VERSION,
             }
             self.batches.append(batch)
-            self.new_rows.append(TABLES["source_rows"].conform(table.rows.with_columns(batch_id=number)))
+            self.new_rows.append(as_source_rows(table.rows, number))
             self.entries_to_publish.append(Entry("batch", str(number), record_digest("batch", batch)))
-            names.append(f"batch {number} ({source_name(batch)})")
-        return names
+            added.append(batch)
+        return added

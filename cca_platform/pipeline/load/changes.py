@@ -14,7 +14,7 @@ from typing import Any
 from cca_platform.core.errors import InputError
 from cca_platform.core.files import sha256_of
 from cca_platform.core.home import Home
-from cca_platform.core.settings import Method, load_settings
+from cca_platform.core.settings import Input, Method, Rules, load_settings
 from cca_platform.core.span import covered_span
 from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.plan import Plan
@@ -31,6 +31,7 @@ class LedgerChange:
     synthetic: bool = False  # whether the files are the demo's made-up data
     reread: tuple[int, ...] = ()  # the numbers of the batches to read again from their archived files
     new_settings: bool = False  # whether to read those with the current `[input]` settings, and not their own
+    own_firm: str | None = None  # the own firm of the files to load or reread, whatever the settings say
 
 
 def current_aliases(home: Home) -> dict[str, str]:
@@ -60,11 +61,33 @@ def not_yet_loaded(batches: Sequence[Mapping[str, Any]], digests: Sequence[str],
     in_order = sorted(batches, key=lambda batch: (batch["rereads"] or batch["batch_id"], batch["batch_id"]))
     active = [batch for batch in in_order if batch["retracted_at"] is None and (batch["amends"] or not amend)]
     loaded = [sha256 for sha256, _ in groupby(batch["sha256"] for batch in active)]
+    first_places = {sha256: place for place, sha256 in reversed(list(enumerate(digests)))}
     if not amend:
-        return [sha256 not in loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
-    overlaps = [size for size in range(1, len(digests) + 1) if loaded[-size:] == list(digests[:size])]
-    already_loaded = max(overlaps, default=0)
-    return [place >= already_loaded and sha256 not in digests[:place] for place, sha256 in enumerate(digests)]
+        known = set(loaded)
+        return [sha256 not in known and first_places[sha256] == place for place, sha256 in enumerate(digests)]
+    sizes = (len(loaded) - start for start, sha256 in enumerate(loaded) if first_places.get(sha256) == 0)
+    already_loaded = next((size for size in sizes if loaded[-size:] == list(digests[:size])), 0)
+    return [place >= already_loaded and first_places[sha256] == place for place, sha256 in enumerate(digests)]
+
+
+def loaded_with_another_firm(
+    batches: Sequence[Mapping[str, Any]], digests: Sequence[str], own_firm: str | None
+) -> set[int]:
+    """Return the numbers of the active batches of these files that were not read with `own_firm` as the own firm."""
+    if own_firm is None:
+        return set()
+    given = set(digests)
+    return {
+        batch["batch_id"]
+        for batch in batches
+        if batch["sha256"] in given and not batch["retracted_at"] and recorded_rules(batch).own_firm != own_firm
+    }
+
+
+def recorded_rules(batch: Mapping[str, Any]) -> Rules:
+    """Return the rules with which a batch was read."""
+    settings = Input.model_validate_json(batch["input_settings"])
+    return settings.rules_for_table(batch["file_name"], batch["member"], batch["sheet"])
 
 
 def setting_changes(previous: Revision | None, method: Method, aliases: dict[str, str], rates: str | None) -> list[str]:

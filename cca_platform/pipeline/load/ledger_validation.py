@@ -1,7 +1,8 @@
 """Finds reasons to refuse a new file that appear only when it is combined with the rest of the ledger."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
@@ -9,36 +10,57 @@ from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
-from cca_platform.core.text import toml_value
+from cca_platform.core.text import abridged, toml_value
 from cca_platform.intake.lexicon.words import CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.intake.reader import pattern_for
 from cca_platform.intake.values.identifiers import clashing_identifiers
 from cca_platform.ledger.build import Ledger
-from cca_platform.pipeline.load.archive import Batch, loaded_files
+from cca_platform.pipeline.load.archive import Batch
+from cca_platform.pipeline.load.empty_files import EmptyFile
 from cca_platform.pipeline.load.pulls import last_pull, pull_metadata
 from cca_platform.store.database import Store
 
 
-def missing_rate_errors(new: list[Batch], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
-    """Yield an error for each new file that has no usable row, and has rows that lack an exchange rate.
+def _rows_by_currency(files: Sequence[EmptyFile]) -> Counter[str]:
+    """Count the rows that lack an exchange rate. A sign that several currencies share counts for the commonest."""
+    counts = Counter[str]()
+    for group in (group for file in files for group in file.set_aside):
+        if group.reason == "other_currency" and group.currency:
+            counts[SHARED_SIGNS.get(group.currency, [group.currency])[0]] += group.rows
+    return counts
 
-    Otherwise such a file would appear to have loaded. `new` are the batches being loaded, and `currency` is the home's.
+
+def _offer_of_another_currency(files: Sequence[EmptyFile], currency: str) -> list[str]:
+    """Return the lines that offer to keep the home in the currency that most rows of the `files` have."""
+    counts = _rows_by_currency(files)
+    codes = sorted(counts.keys() & CURRENCY_CODES, key=lambda code: (-counts[code], code))
+    if not codes:
+        return []
+    main = codes[0]
+    offer = f"Or keep this home in that currency, not {currency}, with this line at the top of cca.toml:"
+    if others := sorted(counts.keys() - {main}):
+        offer = (
+            f"Or keep this home in {main}, the currency of {counts[main]:,} of these {counts.total():,} rows. The rows"
+            f" in {abridged(others)} then still need rates. For that, put this line at the top of cca.toml:"
+        )
+    return [offer, "", f'currency = "{main}"']
+
+
+def missing_rate_errors(empty: list[EmptyFile], ledger: Ledger, currency: str, home: Home) -> Iterator[InputError]:
+    """Yield an error for each of the new, `empty` files that has rows without an exchange rate.
+
+    Otherwise such a file would appear to have loaded. If the ledger has no invoices, the last error also offers one
+    currency for the home in place of `currency`, the present one.
     """
-    for file in loaded_files(new):
-        own = pl.col("batch_id").is_in([batch["batch_id"] for batch in file.batches])
-        foreign = ledger.rejected.filter(own, reason="other_currency")
-        usable = pl.sum_horizontal("invoices", "adjustments", "duplicates", "withdrawn")
-        usable_rows = ledger.counts.filter(own).select(usable.sum()).item()
-        if usable_rows or foreign.is_empty():
-            continue
+    files = [file for file in empty if "other_currency" in file.reasons]
+    for file in files:
+        first = next(group for group in file.set_aside if group.reason == "other_currency")
         lines = [
-            f"{file.first['file_name']}: none of its amounts can be converted. In row {foreign['source_row'][0]}"
-            f" {foreign['detail'][0]}. Put the rates in {home.rates_file}, laid out as the ECB's eurofxref-hist.csv."
+            f"{file.file.first['file_name']}: none of its amounts can be converted. In row {first.first_row}"
+            f" {first.first_detail}. Put the rates in {home.rates_file}, laid out as the ECB's eurofxref-hist.csv."
         ]
-        codes = [SHARED_SIGNS.get(code, [code])[0] for code in foreign["currency"].unique().drop_nulls()]
-        if len(codes) == 1 and codes[0] in CURRENCY_CODES and ledger.invoices.is_empty():
-            lines += [f"Or keep this home in that currency, not {currency}, with this line at the top of cca.toml:"]
-            lines += ["", f'currency = "{codes[0]}"']
+        if file is files[-1] and ledger.invoices.is_empty():
+            lines += _offer_of_another_currency(files, currency)
         yield RefusalError(*lines)
 
 

@@ -20,7 +20,7 @@ from cca_platform.ledger.batches import PLACE
 from cca_platform.ledger.build import build_ledger
 from cca_platform.ledger.digests import day_digests
 from cca_platform.pipeline.graph import LEDGER, NODES
-from cca_platform.pipeline.load.archive import current_rates
+from cca_platform.pipeline.load.archive import current_rates, stacked
 from cca_platform.pipeline.load.batch_editor import BatchEditor
 from cca_platform.pipeline.load.changes import (
     LedgerChange,
@@ -30,6 +30,7 @@ from cca_platform.pipeline.load.changes import (
     span_changes,
 )
 from cca_platform.pipeline.load.datev_validation import datev_errors
+from cca_platform.pipeline.load.empty_files import empty_file_errors, empty_files
 from cca_platform.pipeline.load.ledger_validation import (
     identifier_clash_errors,
     missing_rate_errors,
@@ -165,8 +166,8 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
 
     editor = BatchEditor(stored_batches.to_dicts(), stamp)
     editor.retract(change.retract)
-    editor.reread(store, change.reread, settings.input if change.new_settings else None)
-    errors = editor.add_files(change, settings.input)
+    editor.reread(store, change, settings.input)
+    errors = editor.add_files(store, change, settings.input)
     if not editor.batches:
         raise together(errors, "files") if errors else NoLedgerError(store.home.root)
     if rates and (previous is None or previous.rates_sha256 != rates_sha256):
@@ -177,19 +178,27 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
         other_changes = span_changes(plan)
 
     batches = pl.DataFrame(editor.batches, schema=TABLES["batches"].schema).drop(ROW_COUNT_COLUMNS)
-    new_rows = pl.concat([_empty("source_rows"), *editor.new_rows])
+    new_rows = stacked(editor.new_rows)
     rows = _all_rows(rows, new_rows)
     ledger = build_ledger(rows, batches, aliases, settings.method, rates.table if rates else None, editor.today)
 
+    batches = batches.join(ledger.counts, on="batch_id", maintain_order="left")
+    counted_batches = batches[stored_batches.height :].to_dicts()
+    empty = empty_files(counted_batches, ledger.rejected)
+    # A file that could not be read may yet bring rows, once the user has mended it.
+    others_bring_rows = bool(errors) or sum(len(each.file.batches) for each in empty) < len(counted_batches)
     old_batches = editor.batches[: stored_batches.height]
     new_batches = editor.batches[stored_batches.height :]
     active_numbers = batches.filter(pl.col("retracted_at").is_null())["batch_id"]
     active_rows = rows.filter(pl.col("batch_id").is_in(active_numbers.implode()))
-    errors += missing_rate_errors(new_batches, ledger, settings.currency, store.home)
     errors += identifier_clash_errors(new_batches, ledger.parties, aliases)
     errors += unsafe_pull_errors(store, old_batches, new_batches, editor.files_to_archive, active_rows)
     errors += datev_errors(store, old_batches, new_batches, active_rows, new_rows, aliases)
     del active_rows
+    errors += empty_file_errors(
+        empty, old_batches, new_rows, editor.files_to_archive, settings.currency, others_bring_rows
+    )
+    errors += missing_rate_errors(empty, ledger, settings.currency, store.home)
     if errors:
         raise together(errors, "files")
 
@@ -197,7 +206,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
         "invoices": ledger.invoices,
         "adjustments": ledger.adjustments,
         "rejected_rows": _with_raw_text(store, ledger.rejected, new_rows),
-        "batches": batches.join(ledger.counts, on="batch_id", maintain_order="left"),
+        "batches": batches,
         "source_rows": new_rows,
     }
     digests = day_digests(ledger.invoices, ledger.adjustments)

@@ -107,6 +107,7 @@ BATCHES = table(
         "The number of rows that are credit notes or payments in `adjustments`, or reversals of them. One that is"
         " wholly taken back is counted under `withdrawn`, and a row that is also an invoice only under `invoices`.",
     ),
+    Column("own_firm", TEXT, "The firm that `--own-firm` named for this batch, if any.", nullable=True),
 )
 
 SOURCE_ROWS = table(

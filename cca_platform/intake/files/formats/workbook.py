@@ -53,7 +53,7 @@ def _repaired(data: bytes) -> tuple[bytes, WorkbookFacts]:
         written = io.BytesIO()
         with zipfile.ZipFile(written, "w") as copy:
             for name in dict.fromkeys(names):
-                copy.writestr(name, facts.repaired_parts.pop(name, None) or archive.read(name))
+                copy.writestr(name, facts.repaired_parts.pop(name, b"") or archive.read(name))
         return written.getvalue(), facts
 
 
