@@ -39,7 +39,7 @@ test-cluster: $(READY) .venv-cluster/.ready
 	.venv-cluster/bin/pytest -m cluster
 
 record-versions: $(READY)
-	$(BIN)/pytest tests/versions --record-versions
+	$(BIN)/pytest tests/versions tests/intake/test_samples.py --record-versions
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -11,8 +11,9 @@ import polars as pl
 
 from cca_platform.core.terms import REVERSAL
 from cca_platform.intake.files.grid import quoted
-from cca_platform.ledger.adjustments import MAX_DAYS_OFF, link
+from cca_platform.ledger.adjustments import link
 from cca_platform.ledger.duplicates import ENDING, STANDS, with_endings
+from cca_platform.ledger.matching import MAX_DAYS_OFF
 
 # A correction may name another buyer than its invoice did. After this many days, the number has more likely come round.
 MAX_DAYS_TO_CHANGE_BUYER = 180
