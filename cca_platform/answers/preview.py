@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from cca_platform.core.terms import ROW_COUNT_COLUMNS
-from cca_platform.intake.lexicon.words import spellings_of
+from cca_platform.intake.lexicon.currencies import spellings_of
 from cca_platform.ledger.look_alikes import look_alikes
 from cca_platform.pipeline.load.prepare import Load
 

@@ -78,6 +78,7 @@ class Columns(Strict):
 
     uid: Header = None
     invoice_number: Header = None
+    series: Header = None
     document: Header = None
     debtor: Header = None
     creditor: Header = None
@@ -99,6 +100,7 @@ class Columns(Strict):
     due_date: Header = None
     paid_date: Header = None
     status: Header = None
+    second_status: Header = None
     type: Header = None
     applies_to: Header = None
     currency: Header = None
@@ -115,9 +117,13 @@ def _checked_encoding(name: str) -> str:
     return name
 
 
+AdjustmentSign = Literal["as-invoices", "opposite", "either"]
+
+
 class Rules(Strict):
     """Holds the settings for reading an input file, where its content leaves doubt, such as the date order."""
 
+    profile: str | None = None
     columns: Columns = Columns()
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
     date_system: Literal[1900, 1904] | None = None
@@ -139,6 +145,11 @@ class Rules(Strict):
     invoice_statuses: list[str] = []
     invoice_sign: Literal["positive", "negative"] | None = None
     negative_credit_notes: Literal["credit", "reversal"] | None = None
+    credit_note_sign: AdjustmentSign | None = None
+    payment_sign: AdjustmentSign | None = None
+    payment_link: Literal["invoice_number", "reference"] | None = None
+    percentages: Literal["percent", "fractions"] | None = None
+    minor_units: bool | None = None
     round_amounts: bool = False
     unreadable_share: float = Field(default=0.05, ge=0, le=1)
 

@@ -9,7 +9,7 @@ from cca_platform.intake.files.formats.delimited import read_grid
 from cca_platform.intake.lexicon.words import NOTHING
 from cca_platform.intake.suggestions import SettingNeededError
 from cca_platform.intake.values.amounts import parse_amounts
-from cca_platform.intake.values.dates import parse_dates
+from cca_platform.intake.values.dates import DateColumn, parse_dates
 
 BASE, PLACES = "EUR", 9
 NO_RATES = pl.DataFrame(schema={"currency": pl.String, "rate_date": pl.Date, "units": pl.Int64})
@@ -28,7 +28,7 @@ def read_rates(data: bytes) -> pl.DataFrame:
         raise InputError(f"line {grid.rows['source_row'][first]}: {LAYOUT}")
     rows, cells = grid.rows[first + 1 :], grid.cells[first + 1 :]
     try:
-        days, _ = parse_dates({"Date": cells.to_series()}, rows["source_row"], Rules(), 1900)["Date"]
+        days = parse_dates([DateColumn("Date", cells.to_series(), rows["source_row"])])[0].dates
     except SettingNeededError as error:
         raise InputError(f"{error}. Write its dates as 2025-01-31") from None
     is_shifted = cells.select(pl.any_horizontal(False, pl.exclude(cells.columns[0], *labels).is_not_null())).to_series()
@@ -44,7 +44,7 @@ def read_rates(data: bytes) -> pl.DataFrame:
     long = long.unpivot(index=["source_row", "rate_date"], variable_name="currency", value_name="text")
     long = long.filter(~pl.col("text").str.contains(NOTHING)).with_columns(is_number=False)
     mark = "," if long["text"].str.contains(",").any() and not long["text"].str.contains(r"\.[0-9]*$").any() else "."
-    long = long.with_columns(units=parse_amounts(long, "", PLACES, mark, rounds=True)[0]["value"])
+    long = long.with_columns(units=parse_amounts(long, "", PLACES, mark, rounds=True).rows["value"])
     if (bad := long.filter(pl.col("units").fill_null(0) <= 0)).height:
         raise InputError(f"line {bad['source_row'][0]}: {bad['text'][0][:40]!r} is no rate for {bad['currency'][0]}")
     if long.filter(pl.col("units") != 10**PLACES, currency=BASE).height:

@@ -17,6 +17,7 @@ SOURCE_ROW_SCHEMA: Mapping[str, type[pl.DataType]] = {
     "debtor_name": pl.String,
     "creditor_name": pl.String,
     "amount_cents": pl.Int64,
+    "extra_mills": pl.Int64,
     "currency": pl.String,
     "local_cents": pl.Int64,
     "local_currency": pl.String,
@@ -70,7 +71,8 @@ class Explanation:
     profile: str | None = None  # the known export whose rules were used
     conventions: Mapping[str, object] = field(default_factory=dict)  # such as the encoding and the decimal mark
     types: tuple[TypeCount, ...] = ()
-    notes: tuple[str, ...] = ()  # what was inferred, and what the user should check
+    notes: tuple[str, ...] = ()  # what was inferred
+    warnings: tuple[str, ...] = ()  # where the reading differs from what the file says of itself, or may be wrong
 
     def as_record(self) -> dict[str, object]:
         """Return the explanation in the layout of the column `batches.reading`."""
@@ -82,6 +84,7 @@ class Explanation:
             **({"names": dict(self.names)} if self.names else {}),
             "types": [list(count) for count in self.types],
             "notes": list(self.notes),
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
         }
 
 

@@ -1,21 +1,25 @@
-"""Refusals that lead somewhere: the settings that a file needs, tried before they are offered."""
+"""Turns a question about a file into a refusal that offers settings, after trying that the file loads with them."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input
 from cca_platform.core.text import toml_value
 
+# Settings that belong together, by name. The name of a column's setting has the form `columns.FIELD`.
 Choice = Mapping[str, object]
-MAX_SETTINGS = 60
 SHOWN_CHOICES = 4
+# How often one table may be read again to try settings. Most trials end early, at the table's next question.
+MAX_TRIALS = 16
 
 
 class SettingNeededError(InputError):
-    """The file cannot say how it is to be read. `choices` are the settings that would, the likeliest first.
+    """Says that a file leaves in doubt how it is to be read. `choices` would decide that, the likeliest first.
 
-    The reader sets `sheet` where only that sheet of a workbook needs them.
+    The reader sets `sheet` if only that sheet of a workbook needs them.
     """
 
     def __init__(self, cause: str, *choices: Choice) -> None:
@@ -25,14 +29,30 @@ class SettingNeededError(InputError):
 
 
 def either(setting: str, *values: object) -> list[Choice]:
+    """Return a choice for each of these values of one setting."""
     return [{setting: value} for value in values]
 
 
 @dataclass(frozen=True)
 class _Answer:
-    pattern: str
+    pattern: str  # under [input.files]
     question: SettingNeededError
     choice: Choice
+
+
+class _Trial(NamedTuple):
+    answer: _Answer
+    settings: Input
+    error: InputError | None  # None if the file loads
+
+    @property
+    def next_question(self) -> SettingNeededError | None:
+        """Return the error if it is a new question that has choices."""
+        error = self.error
+        if not isinstance(error, SettingNeededError) or not error.choices:
+            return None
+        is_the_same = self.answer.choice in error.choices and error.sheet == self.answer.question.sheet
+        return None if is_the_same else error
 
 
 def _assignments(choice: Choice) -> list[str]:
@@ -40,6 +60,7 @@ def _assignments(choice: Choice) -> list[str]:
 
 
 def _toml(answers: list[_Answer], known: Collection[str]) -> Iterator[str]:
+    """Yield the lines for cca.toml. `known` are the patterns for which it already has a table."""
     for pattern in dict.fromkeys(answer.pattern for answer in answers):
         table = f"[input.files.{toml_value(pattern)}]"
         yield ""
@@ -56,6 +77,15 @@ def _toml(answers: list[_Answer], known: Collection[str]) -> Iterator[str]:
             yield from (f"# or: {' and '.join(_assignments(choice))}" for choice in others[: SHOWN_CHOICES - 1])
 
 
+def _try(answer: _Answer, settings: Input, read: Callable[[Input], object]) -> _Trial:
+    with_answer = settings.with_rules(answer.pattern, answer.choice)
+    try:
+        read(with_answer)
+    except InputError as error:
+        return _Trial(answer, with_answer, error)
+    return _Trial(answer, with_answer, None)
+
+
 def refusal(
     place: str,
     first: SettingNeededError,
@@ -63,44 +93,34 @@ def refusal(
     read: Callable[[Input], object],
     pattern_for: Callable[[str | None], str],
 ) -> RefusalError:
-    """Answer each question with its likeliest choice that gets further, until `read` succeeds or cannot."""
+    """Return the refusal for the file at `place`, whose reading under `settings` has raised the question `first`.
 
-    def outcome(trial: Input) -> InputError | None:
-        try:
-            read(trial)
-        except InputError as error:
-            return error
-        return None
-
-    def is_open(error: InputError | None) -> bool:
-        return isinstance(error, SettingNeededError) and bool(error.choices)
-
-    answers: list[_Answer] = []
-    trial, error = settings, first if first.choices else None
-    left: InputError | None = first
-    while error and len(answers) < MAX_SETTINGS:
-        pattern, tried = pattern_for(error.sheet), []
-        for choice in error.choices[:SHOWN_CHOICES]:
-            tried.append((choice, following := outcome(trial.with_rules(pattern, choice))))
-            if following is None or (is_open(following) and str(following) != str(error)):
-                break
-        else:
-            answers.append(_Answer(pattern, error, tried[0][0]))
-            left = tried[0][1]
-            break
-        answers.append(_Answer(pattern, error, choice))
-        trial, left = trial.with_rules(pattern, choice), following
-        error = following if isinstance(following, SettingNeededError) else None
-    if not answers:
+    Each question is answered with its likeliest choice that gets further, until `read` succeeds or no choice helps.
+    `pattern_for` gives the pattern under [input.files] for a sheet, or for the whole file.
+    """
+    if not first.choices:
         return RefusalError(f"{place}: {first}")
+    kept: list[_Trial] = []
+    trial_counts = Counter[str]()
+    question: SettingNeededError | None = first
+    while question and (trials_left := MAX_TRIALS - trial_counts[pattern := pattern_for(question.sheet)]):
+        trials = []
+        for choice in question.choices[: min(SHOWN_CHOICES, trials_left)]:
+            trials.append(_try(_Answer(pattern, question, choice), kept[-1].settings if kept else settings, read))
+            if trials[-1].error is None or trials[-1].next_question:
+                break
+        trial_counts[pattern] += len(trials)
+        gets_further = trials[-1].error is None or trials[-1].next_question
+        kept.append(trials[-1] if gets_further else trials[0])
+        question = kept[-1].next_question
     advice = "It loads with these lines at the end of cca.toml. They are guesses, so check each:"
-    if left:
-        advice = f"These lines at the end of cca.toml settle that, but then: {left}"
-    return RefusalError(f"{place}: {first}.", advice, *_toml(answers, settings.files))
+    if kept[-1].error:
+        advice = f"These lines at the end of cca.toml settle that, but then: {kept[-1].error}"
+    return RefusalError(f"{place}: {first}.", advice, *_toml([trial.answer for trial in kept], settings.files))
 
 
 def together(errors: list[InputError], what: str) -> InputError:
-    """One refusal that names every file or member at fault."""
+    """Return one refusal that names every file or member at fault. `what` is their plural noun."""
     if len(errors) == 1:
         return errors[0]
     return RefusalError(

@@ -3,7 +3,7 @@
 import polars as pl
 
 from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, quoted
-from cca_platform.intake.lexicon.words import spellings_of
+from cca_platform.intake.lexicon.currencies import spellings_of
 from cca_platform.intake.rates_file import NO_RATES
 
 # No rate is published on weekends and holidays. The longest such gap, at Easter, is four days.
@@ -31,9 +31,10 @@ def _at_the_rate(rows: pl.DataFrame, rates: pl.DataFrame, home: str) -> pl.DataF
     )
     last, issue = pl.lit(rates["rate_date"].max(), pl.Date), pl.col("issue_date")
     is_known = (issue <= last) | ((issue.dt.weekday() > 5) & ((issue - last).dt.total_days() <= issue.dt.weekday() - 5))
+    mills = 10 * pl.col("amount_cents").abs() + pl.col("extra_mills").fill_null(0)
     return rows.select(
         "index",
-        home_cents=pl.when(is_known).then(scaled(pl.col("amount_cents"), pl.col("home_units"), pl.col("units"))),
+        home_cents=pl.when(is_known).then(scaled(mills, pl.col("home_units"), 10 * pl.col("units").cast(pl.Int128))),
         rate=pl.col("units") / pl.col("home_units"),
         rate_date="rate_date",
     )
@@ -64,7 +65,9 @@ def with_home_amounts(rows: pl.DataFrame, rates: pl.DataFrame | None, home: str)
     ).with_row_index("index")
     waiting = rows.filter(pl.col("home_cents").is_null(), pl.col("reason").is_null())
     converted = _at_the_rate(
-        waiting.select("index", "currency", "issue_date", "amount_cents"), NO_RATES if rates is None else rates, home
+        waiting.select("index", "currency", "issue_date", "amount_cents", "extra_mills"),
+        NO_RATES if rates is None else rates,
+        home,
     )
     return rows.update(converted.drop_nulls("home_cents"), on="index").drop("index")
 

@@ -55,8 +55,8 @@ def open_amounts(ledger):
 
 def notes(*bookings):
     [table] = read_file("EXTF.csv", datev(*bookings), Settings.model_validate(tomllib.loads(OWN)).input, TODAY).tables
-    assert table.how["profile"] == "DATEV"
-    return table.how["notes"]
+    assert table.explanation.profile == "DATEV"
+    return list(table.explanation.notes)
 
 
 def test_the_sample_leaves_open_what_its_books_do():

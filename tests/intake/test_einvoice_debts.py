@@ -73,7 +73,7 @@ def test_a_payment_of_just_the_split_vat_is_no_instalment():
 
 
 def test_a_total_that_differs_from_the_vat_summary_is_named_with_both_figures():
-    assert "its total is 150, and its VAT summary adds up to 122" in reading(italian("150", None)).how["notes"][-1]
+    assert "its total is 150, and its VAT summary adds up to 122" in reading(italian("150", None)).explanation.notes[-1]
 
 
 def italian_ubl(payable, category="S", withheld=None, prepaid=None):
@@ -118,7 +118,7 @@ def test_a_negative_credit_note_takes_a_credit_back_and_is_named(write):
     ledger = read(write(BILL), write(NEGATIVE_CREDIT), write(CREDIT))
     assert (lowered(ledger), ledger.rejected.height) == ([], 0)
     assert read(write(BILL), write(NEGATIVE_CREDIT)).rejected["reason"].to_list() == ["reversal"]
-    assert "negative_credit_notes" in reading(write(NEGATIVE_CREDIT)).how["notes"][0]
+    assert "negative_credit_notes" in reading(write(NEGATIVE_CREDIT)).explanation.notes[0]
 
 
 def test_a_negative_credit_note_is_a_credit_in_fatturapa_or_by_the_setting():

@@ -29,7 +29,7 @@ SYNTAXES = pytest.mark.parametrize("write", [ubl, cii, fatturapa])
 
 
 def notes(content, **rules):
-    return " ".join(read_file("a.xml", content, Input(**rules), date(2026, 1, 1)).tables[0].how["notes"])
+    return " ".join(read_file("a.xml", content, Input(**rules), date(2026, 1, 1)).tables[0].explanation.notes)
 
 
 @pytest.mark.parametrize("form", FORMS)

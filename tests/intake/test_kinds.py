@@ -202,9 +202,10 @@ def test_one_payment_for_two_invoices_and_a_refund():
         "S,C,Invoice,F2,2025-01-16,2025-03-14,50,",
         *(f"S,C,Payment,P1,2025-01-20,,{rest}" for rest in ("9,F1", "5,F2")),
     ]
-    ledger = read(INVOICE + "\n".join([*rows, "S,C,Payment,P2,2025-01-25,,-5,F2"]))
-    assert lowered(ledger) == [("F1", "2025-01-20", 9), ("F2", "2025-01-20", 5)]
-    assert reasons(ledger) == [(6, "payment")]
+    assert lowered(read(INVOICE + "\n".join(rows))) == [("F1", "2025-01-20", 9), ("F2", "2025-01-20", 5)]
+    with_refund = INVOICE + "\n".join([*rows, "S,C,Payment,P2,2025-01-25,,-5,F2"])
+    assert lowered(read_as_told(with_refund, "payments have both signs")) == [("F1", "2025-01-20", 9)]
+    assert len(lowered(read(with_refund, settings='[input]\npayment_sign = "either"'))) == 3
 
 
 def test_an_amendment_cancels_a_credit_note():

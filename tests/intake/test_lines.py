@@ -31,7 +31,7 @@ DECIDED = {
     ),
     "empty cells continue": (lines("Total,Label", f"{ONE},100,a", ",,,,,,b", f"{TWO},10,a", ",,,,,,b"), 100, 10),
     "with amounts": (lines("Text,Amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,4", ",,,,,b,6"), 100, 10),
-    "and a bare total": (lines("Text,Amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,10", ",,,,,in all,110"), 100, 10),
+    "and a bare total": (lines("Item,Amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,10", ",,,,,in all,110"), 100, 10),
     "only the number repeats": (lines("Text,Amount", f"{ONE},a,30", ",,1,,,b,70", f"{TWO},a,10"), 100, 10),
     "subtotals without a name": (lines("Text,Amount", f"{ONE},a,100", ",,,,,,100", f"{TWO},a,10", ",,,,,,10"), 100, 10),
     "quantity x price + tax": (
@@ -54,7 +54,7 @@ DECIDED = {
     "several taxes": (lines("Taxable value,CGST,SGST,VAT 7%", f"{ONE},80,9,9,2", f"{TWO},10,0,0,0"), 100, 10),
     "the total beside its net": (lines("Valoare,TVA,Total", f"{ONE},84,16,100", f"{TWO},9,1,10"), 100, 10),
     "fractions": (lines("Qty,Price,Discount rate,Tax rate", f"{ONE},1,100,0.2,0.25", f"{TWO},1,10,,"), 100, 10),
-    "an exact copy": (lines("Item,Amount", f"{ONE},a,100", f"{ONE},a,100", f"{TWO},a,10"), 100, 10),
+    "an exact copy": (lines("Description,Amount", f"{ONE},a,100", f"{ONE},a,100", f"{TWO},a,10"), 100, 10),
     "a cancelled line": (
         lines("Item,Amount,Status", f"{ONE},a,100,open", f"{ONE},b,70,void", f"{TWO},a,10,open"), 100, 10
     ),
@@ -119,7 +119,11 @@ def test_a_repeated_total_is_found_where_only_some_have_a_number():
 
 
 def test_one_number_in_two_series():
-    assert amounts(read(lines("Series,Item,Amount", f"{ONE},A,x,5", f"{ONE},B,y,7"))) == {"A 1": 5, "B 1": 7}
+    ledger = read(lines("Series,Item,Amount", f"{ONE},A,x,5", f"{ONE},B,y,7"))
+    assert ledger.invoices.select("uid", "amount_cents").rows() == [
+        ("S|A 1|2025-01-15", 500),
+        ("S|B 1|2025-01-15", 700),
+    ]
 
 
 def test_a_job_under_a_customer_and_a_page_break_are_no_parties():

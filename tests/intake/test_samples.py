@@ -31,7 +31,7 @@ def result_of(sample):
         table = read_sample(sample)
     except CcaError as refusal:
         return f"Refused: {refusal}\n"
-    how = table.how
+    how = table.explanation.as_record()
     lines = [
         f"profile: {how.get('profile')}",
         *(f"{field} <- {label}" for field, label in sorted(how["columns"].items())),

@@ -1,134 +1,189 @@
-"""An unused column whose values look like currencies, types or statuses is used, or stops the load."""
+"""Finds currencies, statuses and types in columns whose header does not say that it holds them.
+
+Such a column is used if all its values fit. If only some do, or if it contradicts a column that is already used, the
+user is asked. So a cancelled invoice or a credit note is never loaded as a debt for lack of a known header.
+"""
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 
-from cca_platform.intake.columns.table import Table
-from cca_platform.intake.lexicon import kinds
-from cca_platform.intake.lexicon.headers import meaning
-from cca_platform.intake.lexicon.words import CURRENCY_CODES, NOTHING, SHARED_SIGNS, plain
+from cca_platform.intake.columns.column_map import Chosen
+from cca_platform.intake.columns.table import Column, InputTable, no_column
+from cca_platform.intake.lexicon import hints, kinds, statuses
+from cca_platform.intake.lexicon.currencies import CODES_THAT_ARE_WORDS, CURRENCY_CODES, SHARED_SIGNS
+from cca_platform.intake.lexicon.fields import Field
+from cca_platform.intake.lexicon.words import NO, NOTHING, YES, plain
 from cca_platform.intake.suggestions import SettingNeededError
-from cca_platform.intake.values.amounts import currency_codes
-from cca_platform.intake.values.dates import likely_dates
+from cca_platform.intake.values.amounts import currency_code
+from cca_platform.intake.values.date_forms import is_a_date
+from cca_platform.intake.values.text import distinct, only_where, rows_where, translated
 
+# A column with more distinct values than this holds free text or identifiers.
 MAX_DISTINCT = 60
-# Codes that are also units or words, and so prove nothing alone.
-DOUBTFUL_CODES = {"ALL", "KGS", "TOP", "CUP", "PEN", "TRY", "MAD", "BOB", "GEL", "MOP", "SOS", "HUF", "KR"}
-OF_SOMETHING_ELSE = r"\b(pay\w*|order|deliver\w*|ship\w*|source|origin|ref\w*|against|related|bank|zahl\w*|pag\w*)\b"
-YES, NO = (
-    r"(?i)^(1|x|y|yes|true|ja|j|si|sí|sì|da|oui|wahr|vrai|vero)$",
-    r"(?i)^(0|n|no|false|nein|nu|non|falsch|faux|falso)$",
-)
-CANCELLED_ON = rf"(date )?({kinds.CANCELLED}|cancell?ation)( (date|on|at|am|le|il))?|stornodatum"
-DOCSTATUS = {"0": "Draft", "1": "Submitted", "2": "Cancelled"}
+CANCELLED_ON = rf"(date )?({statuses.CANCELLED}|cancell?ation)( (date|on|at|am|le|il))?|stornodatum"
+SHORT_PHRASE = r"^[\p{L} ]{4,25}$"
+# The codes that prove a column of numbers or of two letters to hold currencies or types.
+TELLING_CURRENCY_NUMBERS = {"978", "840", "826"}
+TELLING_TYPE_CODES = {"380", "381", "KR", "KG", "KZ", "RV", "DR", "DG", "DZ", "TD01", "TD04"}
+# A column with one of these usual meanings may turn out to hold any of the three.
+OPEN_MEANINGS = (None, Field.STATUS, Field.PAYMENT_STATUS, Field.TYPE, Field.CURRENCY, Field.CREDIT_NOTE_NUMBER)
+# One with these may hold types, as when each description is only "Invoice" or "Payment".
+FREE_TEXT = (Field.DESCRIPTION, Field.BOOKING_TEXT, Field.ITEM, Field.PLAIN_NUMBER, Field.REFERENCE, Field.FIRM_NAME)
 
 
-def _as_words(table: Table, position: int) -> pl.Series:
-    """A flag such as `Is cancelled`, a date of cancelling or ERPNext's `docstatus`, as the words that it means."""
-    cells, label = table.cells(position), re.sub(r"^is | (flag|indicator|ind)$", "", plain(table.name(position)))
-    if label.replace(" ", "") in ("docstatus", "documentstatus"):
-        return cells.replace(DOCSTATUS)
-    if re.fullmatch(CANCELLED_ON, label) and likely_dates(cells).count():
-        return pl.select(
-            pl.when(likely_dates(cells).is_not_null()).then(pl.lit("Cancelled")).alias(cells.name)
-        ).to_series()
+def with_flags_spelled_out(column: Column) -> Column:
+    """Replace a flag such as `Is cancelled`, or a date of cancelling, by the word that it means."""
+    label = re.sub(r"^is | (flag|indicator|ind)$", "", plain(column.name))
+    if re.fullmatch(CANCELLED_ON, label) and any(map(is_a_date, column.sample)):
+        return replace(column, cells=translated(column.cells, lambda value: "Cancelled" if is_a_date(value) else None))
     label = label.removesuffix(" debit note").removesuffix(" credit note")  # "Is Return (Debit Note)"
-    is_a_mark = kinds.is_cancelled(label) or (len(label) > 4 and kinds.kind_of(label).name == kinds.CREDIT_NOTE)
-    if is_a_mark and (cells.str.contains(YES) | cells.str.contains(NO)).all():
-        return pl.select(pl.when(cells.str.contains(YES)).then(pl.lit(label)).alias(cells.name)).to_series()
-    return cells
+    is_a_flag = statuses.is_cancelled(label) or (len(label) > 4 and kinds.kind_of(label).name == kinds.CREDIT_NOTE)
+    if is_a_flag and all(re.match(YES, value) or re.match(NO, value) for value in distinct(column.cells)):
+        return replace(column, cells=translated(column.cells, lambda value: label if re.match(YES, value) else None))
+    return column
 
 
-def _where(cells: pl.Series, test: Callable[[str], bool]) -> pl.Series:
-    return cells.is_in([value for value in cells.unique().drop_nulls() if test(value)]).fill_null(False)
+@dataclass(frozen=True)
+class _Suspect:
+    """Holds a column that is not used yet, with its values in the rows of documents."""
+
+    table: InputTable
+    column: Column
+    is_document: pl.Series
+
+    @cached_property
+    def cells(self) -> pl.Series:
+        return only_where(self.column.cells, self.is_document)
+
+    @cached_property
+    def values(self) -> list[str]:
+        """Return its distinct values, or none if there are too many."""
+        if len(set(self.column.sample)) > MAX_DISTINCT or self.cells.n_unique() > 10 * MAX_DISTINCT:
+            return []
+        return [value for value in distinct(self.cells) if not re.match(NOTHING, value)]
+
+    def says(self, hint: str) -> bool:
+        return bool(re.search(hint, plain(self.column.name)))
+
+    def rows_with(self, values: Sequence[str]) -> pl.Series:
+        return rows_where(self.cells, set(values).__contains__)
+
+    def share_of(self, values: Sequence[str]) -> float:
+        """Return the share of its rows with a value that have one of these `values`."""
+        return int(self.rows_with(values).sum()) / int(self.rows_with(self.values).sum()) if values else 0
+
+    def question(self, field: Field, used: Column | None, rows: pl.Series, what: str) -> SettingNeededError:
+        """Return the error that asks whether the column holds `field`, in place of any `used` one."""
+        ignore = self.table.choice(field, used) if used else no_column(field)
+        use = self.table.choice(field, self.column)
+        example = self.table.example(self.column, rows)
+        cause = f"column {self.column.name!r} is not used, but looks like {what}: {example}"
+        return SettingNeededError(cause, *((ignore, use) if self.says(hints.OF_SOMETHING_ELSE) else (use, ignore)))
 
 
-def _adopt(table: Table, field: str, position: int) -> None:
-    table.positions[field] = position
-    table.notes.append(f"{table.name(position)!r} is read as the {field.replace('_', ' ')}, by its values")
-
-
-def _stop(table: Table, field: str, position: int, rows: pl.Series, what: str) -> SettingNeededError:
-    ignore = table.choice(field, table.positions[field]) if table.has(field) else {f"columns.{field}": ""}
-    cause = f"column {table.name(position)!r} is not used, but looks like {what}: {table.example(rows, position)}"
-    use = table.choice(field, position)
-    return SettingNeededError(cause, *((ignore, use) if _is_of_something_else(table, position) else (use, ignore)))
-
-
-def _is_of_something_else(table: Table, position: int) -> bool:
-    return bool(re.search(OF_SOMETHING_ELSE, plain(table.name(position))))
-
-
-def _currencies(table: Table, position: int, cells: pl.Series) -> None:
-    codes = currency_codes(cells)
-    known = _where(codes, lambda code: code in CURRENCY_CODES or code in SHARED_SIGNS)
-    if cells.str.contains("^[0-9]").any() and (
-        known.sum() < cells.count() or meaning(table.name(position)) or not cells.is_in(["978", "840", "826"]).any()
-    ):
-        return
-    if known.sum() <= cells.count() / 2 or set(codes.filter(known)) <= DOUBTFUL_CODES:
-        return
-    if not table.has("currency"):
-        if _is_of_something_else(table, position) or cells.str.contains("[0-9]").any():
-            raise _stop(table, "currency", position, known, "currencies")
-        _adopt(table, "currency", position)
-        return
-    ours = currency_codes(table.text("currency"))
-    differs = known & codes.ne_missing(ours)
+def _holds_currencies(suspect: _Suspect, used: Sequence[Column]) -> bool:
+    codes = {value: currency_code(value) for value in suspect.values}
+    known = [value for value, code in codes.items() if code in CURRENCY_CODES or code in SHARED_SIGNS]
+    has_numbers = any(value[0].isdigit() for value in suspect.values)
+    if has_numbers and (len(known) < len(codes) or not TELLING_CURRENCY_NUMBERS & set(known)):
+        return False
+    are_words = all(codes[value] in CODES_THAT_ARE_WORDS for value in known)
+    if suspect.share_of(known) <= 0.5 or (are_words and (suspect.says(hints.BOOKKEEPING_CATEGORY) or used)):
+        return False
+    if not used:
+        if are_words or has_numbers or suspect.says(hints.OF_SOMETHING_ELSE):
+            raise suspect.question(Field.CURRENCY, None, suspect.rows_with(known), "currencies")
+        return True
+    ours = translated(used[0].cells, currency_code)
+    differs = suspect.rows_with(known) & translated(suspect.cells, currency_code).ne_missing(ours)
     # One currency throughout, beside a column that names several, is that of the firm's own books.
-    if differs.any() and not codes.filter(known).n_unique() == 1 < ours.drop_nulls().n_unique():
-        raise _stop(table, "currency", position, differs, "other currencies")
+    if differs.any() and not len({codes[value] for value in known}) == 1 < len(distinct(ours)):
+        raise suspect.question(Field.CURRENCY, used[0], differs, "other currencies")
+    return False
 
 
-def _statuses(table: Table, position: int, cells: pl.Series) -> None:
-    cancelled = _where(cells, lambda text: kinds.is_cancelled(text) and len(text.split()) <= 2)
-    says_so = re.search(r"stat|estado|stare|etat", plain(table.name(position)))
-    if not cancelled.any() or not (
-        says_so or cells.n_unique() <= 8 or _where(cells, kinds.is_a_status).sum() > cells.count() / 2
-    ):
-        return
-    missed = cancelled & ~_where(table.text("status"), kinds.is_cancelled)
-    if missed.any() and (table.has("status") or _is_of_something_else(table, position)):
-        raise _stop(table, "status", position, missed, "statuses")
-    if not table.has("status"):
-        _adopt(table, "status", position)
+def _cancelling_values(suspect: _Suspect) -> list[str]:
+    """Return the column's values that would cancel a document. Among free text, they must say nothing else."""
+    values = suspect.values
+    if not values and suspect.cells.count():
+        values = distinct(suspect.cells.filter(suspect.cells.str.contains(SHORT_PHRASE)))
+    is_about_status = suspect.says(hints.STATUS)
+    return [
+        value for value in values if statuses.is_cancelled(value) and (is_about_status or statuses.is_a_status(value))
+    ]
 
 
-def _types(table: Table, position: int, cells: pl.Series) -> None:
-    def is_no_invoice(text: str) -> bool:
-        return kinds.kind_of(text).name != kinds.INVOICE
-
-    known = _where(cells, kinds.is_a_type)
-    others, invoices = known & _where(cells, is_no_invoice), known & ~_where(cells, is_no_invoice)
-    credit = known & _where(cells, lambda text: len(text) > 2 and kinds.kind_of(text).name == kinds.CREDIT_NOTE)
-    is_coded = not cells.filter(known).str.contains(r"\p{L}{3}").any()
-    if is_coded:
-        looks_so = (known.sum() > 0.8 * cells.count()) and cells.is_in(["380", "381", "KR", "RV", "DR", "TD01"]).any()
-    else:
-        looks_so = known.sum() > cells.count() / 2 and (invoices.any() or credit.any())
-    if not looks_so or not (others.any() or invoices.sum() < cells.count()):
-        return
-    missed = (others if table.has("type") else ~invoices) & cells.is_not_null()
-    missed &= ~_where(table.text("type"), is_no_invoice)
-    if missed.any() and (table.has("type") or _is_of_something_else(table, position)):
-        raise _stop(table, "type", position, missed, "document types")
-    if not table.has("type"):
-        _adopt(table, "type", position)
+def _holds_statuses(suspect: _Suspect, used: Sequence[Column]) -> bool:
+    cancelling = _cancelling_values(suspect)
+    missed = suspect.rows_with(cancelling)
+    for column in used:
+        missed &= ~rows_where(column.cells, statuses.is_cancelled)
+    if not missed.any():
+        return False
+    are_all_statuses = bool(suspect.values) and all(map(statuses.is_a_status, suspect.values))
+    is_sure = suspect.says(hints.STATUS) or (are_all_statuses and not used)
+    if is_sure and not suspect.says(hints.OF_SOMETHING_ELSE):
+        return True
+    raise suspect.question(Field.SECOND_STATUS if used else Field.STATUS, None, missed, "statuses")
 
 
-def use_or_stop(table: Table, documents: pl.Series) -> None:
-    """`documents` marks the rows that are no totals or notes. A field that the settings name is not looked for."""
-    for position in sorted({*table.unused(), *filter(None, [table.positions.get("status")])}):
-        spelled = _as_words(table, position)
-        if spelled.drop_nulls().head(1000).n_unique() > MAX_DISTINCT:
+def _holds_types(suspect: _Suspect, used: Sequence[Column]) -> bool:
+    known = {value: kinds.kind_of(value).name for value in suspect.values if kinds.is_a_type(value)}
+    if not known or suspect.says(hints.BOOKKEEPING_CATEGORY):
+        return False
+    spelled_out = [value for value in known if re.search(r"[^\W\d]{3}", value)]
+    telling = [
+        value
+        for value in spelled_out
+        if plain(value) not in kinds.SIDES_OF_TRADE
+        and (known[value] in (kinds.INVOICE, kinds.CREDIT_NOTE) or re.fullmatch(hints.PLAIN_NON_INVOICE, plain(value)))
+    ]
+    share = suspect.share_of(list(known))
+    if not (telling and share > 0.5 if spelled_out else TELLING_TYPE_CODES & known.keys() and share > 0.8):
+        return False
+    is_free_text = suspect.column.usual_field in FREE_TEXT
+    doubtful = [value for value in suspect.values if known.get(value) != kinds.INVOICE]
+    missed = suspect.rows_with([value for value in doubtful if value in known or not (used or is_free_text)])
+    for column in used:
+        missed &= ~rows_where(column.cells, lambda value: kinds.kind_of(value).name != kinds.INVOICE)
+    if not missed.any():
+        return False
+    found = set(known.values())
+    is_sure = share == 1 and (kinds.INVOICE in found or (kinds.CREDIT_NOTE in found and not is_free_text))
+    if is_sure and not used and not suspect.says(hints.OF_SOMETHING_ELSE):
+        return True
+    raise suspect.question(Field.TYPE, next(iter(used), None), missed, "document types")
+
+
+def infer_from_values(
+    table: InputTable, fields: Chosen, unused: Sequence[Column], ignores_currencies: bool
+) -> tuple[Chosen, list[str]]:
+    """Return `fields` with the `unused` columns that hold currencies, statuses or types, and a note for each.
+
+    A field that the settings name is not looked for.
+    """
+    tests = {Field.CURRENCY: _holds_currencies, Field.STATUS: _holds_statuses, Field.TYPE: _holds_types}
+    wanted = [
+        field for field in tests if not table.is_set(field) and not (field == Field.CURRENCY and ignores_currencies)
+    ]
+    if table.is_set(Field.SECOND_STATUS) and Field.STATUS in wanted:
+        wanted.remove(Field.STATUS)
+    is_document = fields[Field.ISSUE_DATE][0].is_date & table.is_well_shaped
+    found = dict(fields)
+    notes = []
+    for column in sorted(unused, key=lambda column: column.name):
+        possible = [field for field in wanted if column.usual_field in OPEN_MEANINGS or field == Field.TYPE]
+        if not possible or column.usual_field not in (*OPEN_MEANINGS, *FREE_TEXT):
             continue
-        table.grid = replace(table.grid, cells=table.grid.cells.with_columns(spelled))
-        cells = pl.select(pl.when(documents & ~spelled.str.contains(NOTHING)).then(spelled)).to_series()
-        if cells.n_unique() > 10 * MAX_DISTINCT:
-            continue
-        for field, look in (("currency", _currencies), ("status", _statuses), ("type", _types)):
-            if not table.is_set(field) and position in table.unused() and cells.count():
-                look(table, position, cells)
+        suspect = _Suspect(table, with_flags_spelled_out(column), is_document)
+        for field in possible:
+            used = [each for each in found.get(field, ()) if each.has_values]
+            if tests[field](suspect, used):
+                found[field] = (*used, suspect.column)
+                notes.append(f"{column.name!r} is read as the {field}, by its values")
+                break
+    return found, notes

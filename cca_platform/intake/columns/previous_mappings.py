@@ -1,49 +1,69 @@
-"""A file with the header of an earlier batch names its firms and invoices by the same columns.
+"""Has a file take its firms and invoice numbers from the same columns as an earlier batch with the same header.
 
-Otherwise one firm could be a name in March and a number in April, and a re-sent invoice could get a second uid.
+An earlier release, or other settings, may have chosen other columns than cca would today. Without this, one firm could
+be a name in March and a number in April, and an invoice that is sent again could get a second uid.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from copy import copy
 from typing import Any
 
-from cca_platform.intake.columns.fields import take_columns
-from cca_platform.intake.columns.header import PARTIES
-from cca_platform.intake.columns.table import Table
+from cca_platform.intake.columns.column_map import Chosen
+from cca_platform.intake.columns.number_columns import choose_numbers
+from cca_platform.intake.columns.party_columns import choose_parties, flag_columns
+from cca_platform.intake.columns.table import InputTable, no_column
+from cca_platform.intake.columns.table_kind import kind_of_table
+from cca_platform.intake.lexicon.fields import ALTERNATIVES, PARTIES, Field
 from cca_platform.intake.suggestions import Choice, SettingNeededError
 
-Habits = Mapping[frozenset[str], Mapping[str, str]]
+# For each header, as the set of its labels, the label of the column that each field was read from.
+PreviousMappings = Mapping[frozenset[str], Mapping[str, str]]
+# Beside a field's usual alternatives, an earlier release could infer its column among those with these meanings.
+ALSO_INFERRED = {Field.INVOICE_NUMBER: (Field.DOCUMENT, Field.REFERENCE), **dict.fromkeys(PARTIES, (Field.TAX_ID,))}
 
 
 def header_of(batch: Mapping[str, Any]) -> frozenset[str]:
-    how = json.loads(batch["reading"])
-    return frozenset([*how["columns"].values(), *how["other columns"]])
+    """Return the labels of the header of a row of the table `batches`."""
+    reading = json.loads(batch["reading"])
+    return frozenset([*reading["columns"].values(), *reading["other columns"]])
 
 
-def habits_of(batches: Iterable[Mapping[str, Any]]) -> Habits:
-    """For each header, the columns that its latest standing batch was read by."""
-    standing = [batch for batch in batches if batch["retracted_at"] is None]
-    return {header_of(batch): json.loads(batch["reading"])["columns"] for batch in standing}
+def previous_mappings(batches: Iterable[Mapping[str, Any]]) -> PreviousMappings:
+    """Return, for each header, the columns that its latest active batch was read by."""
+    active = [batch for batch in batches if batch["retracted_at"] is None]
+    return {header_of(batch): json.loads(batch["reading"])["columns"] for batch in active}
 
 
-def carried_over(table: Table, kind: str | None, habits: Habits) -> Choice:
-    """The settings that keep an earlier choice which this table alone would not make."""
-    before = habits.get(frozenset(filter(None, table.header.labels)))
-    if before is None or kind:
-        return {}
-    trial = copy(table)
-    trial.positions, trial.notes = {}, []
+def _chosen_today(table: InputTable) -> Chosen:
+    """Return the columns that the table alone would give. A field about which cca would ask is left out."""
+    fields: Chosen = {}
     with suppress(SettingNeededError):
-        take_columns(trial, kind)
-    carried: dict[str, object] = {}
-    for field in (*PARTIES, "invoice_number"):
-        now, then = trial.label(field) if trial.has(field) else None, before.get(field)
-        if now == then or table.is_set(field):
+        fields = choose_parties(table).fields
+    with suppress(SettingNeededError):
+        fields = {**fields, **choose_numbers(table, kind=None)}
+    return fields
+
+
+def settings_to_keep(table: InputTable, previous: PreviousMappings, other_sheets: Sequence[str]) -> Choice:
+    """Return the settings that keep an earlier choice of columns which this table alone would not make."""
+    before = previous.get(frozenset(filter(None, table.header.labels)))
+    if before is None:
+        return {}
+    today = _chosen_today(table)
+    kept: dict[str, object] = {}
+    holds_invoices = kind_of_table(table, other_sheets).kind is None
+    for field in (*PARTIES, Field.INVOICE_NUMBER) if holds_invoices else PARTIES:
+        labels = [column.name for column in today.get(field, ())]
+        earlier = before.get(field)
+        is_settled = getattr(table.rules.columns, field) is not None or table.named.get(field) == ""
+        is_unchanged = labels[:1] == [earlier] and (len(labels) == 1 or f"{field} 2" in before)
+        if is_settled or is_unchanged:
             continue
-        if then in [table.name(position) for position in table.offered(field)]:
-            carried[f"columns.{field}"] = then
-        elif field == "invoice_number" and then is None:
-            carried |= {"columns.invoice_number": "", "columns.document": now}
-    return carried
+        possible = table.find_usual(*ALTERNATIVES[field], *ALSO_INFERRED[field])
+        fitting = [column.name for column in possible if column not in flag_columns(table)]
+        if earlier in (*fitting, *labels):
+            kept[f"columns.{field}"] = earlier
+        elif field == Field.INVOICE_NUMBER and earlier is None and labels:
+            kept |= {**no_column(field), "columns.document": labels[0]}
+    return kept

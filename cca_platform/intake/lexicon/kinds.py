@@ -1,16 +1,18 @@
-"""What the words and codes of a type or a status mean."""
+"""Lists the words and codes for types of document, and looks up which kind of document each one means."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
-from cca_platform.intake.lexicon.words import FILLERS, plain, words
+from cca_platform.intake.lexicon.statuses import CANCELLED
+from cca_platform.intake.lexicon.words import FILLERS, MONTHS, plain, words
 
 INVOICE, CREDIT_NOTE, PAYMENT, OTHER, UNKNOWN = "invoice", "credit_note", "payment", "other", "unknown"
 PAYABLES, RECEIVABLES = "payables", "receivables"
 
 
 class Kind(NamedTuple):
-    """`direction` is given where the type says whose debt it is."""
+    """Names a kind of document. `direction` is given if the type also says whether it is a payable or a receivable."""
 
     name: str
     direction: str | None = None
@@ -42,6 +44,8 @@ CODES = (
     | _codes(OTHER, "ab sa ka da we wa po so je entry inreceipt outreceipt")
 )
 INVOICE_WORDS = r"invoices?|bills?|factur(a|as|e|es|i)|\w*rechnung(en)?|fattur[ae]"
+# In a column of types these mean invoices. Elsewhere they are more likely the names of accounts.
+SIDES_OF_TRADE = ("sales", "sale", "purchase", "purchases")
 # Words that leave an invoice an invoice. With any other, such as "write-off", the type is not known.
 QUALIFIERS = set(
     words(
@@ -50,33 +54,22 @@ QUALIFIERS = set(
         "advance, down, payment, prepayment, deposit, self, billed, billing, electronic, e, ap, ar, a, p, r, in, out,"
         "payable, receivable, incoming, outgoing,"
         " intercompany, simplified, po, non, venta, ventas, compra, compras, proveedor, cliente,"
+        "electronica, electronique, exenta,"
         "ordinaria, simplificada, completa, recibida, emitida, recibidas, emitidas, anticipo, fiscala, avans, furnizor,"
         "vanzare, achizitie, intrare, iesire, fournisseur, fournisseurs, vente, achat, acompte, solde, vendita,"
         "acquisto, fornitore, acconto, differita, immediata, accompagnatoria, elettronica, semplificata, attiva,"
         "passiva"
     )
 )
-CANCELLED = (
-    r"\b(cancell?ed|cancel|void(ed)?|draft|deleted|reversed|(anulad|cancelad)[oa]s?|borrador|anulat[ae]?|ciorna|schita"
-    r"|stornat[aeo]?|storno|storniert|entwurf|annulliert|ungultig|geloscht|abgebrochen|annulee?s?|brouillon"
-    r"|annullat[aeio]|cancellat[aeio]|bozza|drafts|rejected|rechazad[oa]s?|respins[ae]?|abgelehnt|(rejet|refus)ee?s?"
-    r"|(rifiutat|scartat)[aeio])\b"
-)
-# "Not cancelled", "cancellation requested" and "payment cancelled" leave the invoice standing.
-STILL_STANDING = r"\b(not?|non|nicht|nu|part\w*|teil\w*|request\w*|pending|payment|pago|zahlung|paiement|pagamento)\b"
-USUAL_STATUSES = (
-    r"open|posted|paid|unpaid|overdue|sent|approved|authori[sz]ed|submitted|active|closed|issued|booked|pending|valid"
-    r"|accepted|confirmed|ok|due|final|settled|awaiting \w+|(not|partially|partly) paid|offen|gebucht|bezahlt|aktiv"
-    r"|(pagad|emitid|contabilizad|cobrad|abiert|publicad)[oa]|pendiente|vigente|(ne)?(platit|achitat)a?|emisa?|deschisa?"
-    r"|(paye|valide|comptabilise|impaye)e?|ouverte?|emise|(pagat|apert|emess|registrat|confermat)[oa]"
-)
-# In order: the first that is found decides.
+# The first pattern that is found in a type decides its kind.
 PATTERNS = {
     OTHER: rf"pro ?forma|^credit card|(sales|goods|item|purchase) receipt|receipt note|template|{CANCELLED}(?<!storno)",
     CREDIT_NOTE: (
         r"credit ?(note|memo|invoice)|not[ae]s? (de |di )?(credit|accredito)|factura de credit|^credits$"
         r"|(vendor|supplier|customer|bill|purchase|sales) ?credit|credit adjustment|^((sales|purchase) )?returns?$"
         r"|^(factura )?abonos?$|de abono|rectificativa|storn|gutschrift|rechnungskorrektur|\bavoirs?\b|refund|reversal"
+        # A sheet of credit notes looks just like one of invoices, so this word is listed in more languages.
+        r"|dobropis|\bkorekt[ay]\b|koryguj|[ck]redit ?(not[ae]|fa[ck]tu)|hyvityslask|jovairas|\biade"
     ),
     PAYMENT: (
         r"\b((over|pre)?payments?|pmt|receipts?|che(ck|que)s?|remittance|pagos?|cobros?|plata|plati|incasar[ei]|chitanta"
@@ -100,14 +93,24 @@ DIRECTIONS = {
 }
 
 
+# The words that a sheet's or a file's name may have without saying anything about its kind of document.
+NEUTRAL_IN_A_NAME = (
+    r"\b(q?\d+|list|report|details?|export|all|open|register|received|made|issued|and|csv|xlsx?|ods|gz)\b"
+)
+NUMBERED_SHEET = r"(sheet|tabelle|hoja|feuil|foglio|foaie|list|blad|ark|arkusz|taul|planilha|page|data|table|part)\d*"
+INVOICES_IN_OTHER_LANGUAGES = r"\w*(faktur|factur|factuur|fatura|lasku|szaml)\w*"
+
+
 def _is_an_invoice(bare: str) -> bool:
     own = [word for word in bare.split() if word not in FILLERS]
     others = [word for word in own if not re.fullmatch(INVOICE_WORDS, word)]
-    is_named = len(others) < len(own) or bare in ("sales", "sale", "purchase", "purchases")
+    is_named = len(others) < len(own) or bare in SIDES_OF_TRADE
     return is_named and set(others) <= QUALIFIERS and own[-1] != "payment" and own[0] != "payment"
 
 
+@lru_cache(maxsize=4096)
 def kind_of(text: str) -> Kind:
+    """Return the kind of document that a cell in a column of types means."""
     bare = plain(text)
     if known := CODES.get(bare.replace(" ", "")) or UNCL.get(bare.partition(" ")[0]):
         return known
@@ -118,48 +121,57 @@ def kind_of(text: str) -> Kind:
     return Kind(name or (OTHER if re.search(NO_DEBT, bare) else UNKNOWN), direction)
 
 
-def kind_in_name(name: str) -> str | None:
-    """What a sheet or a file holds, if its name says that and little else, such as `Credit notes 2025`."""
-    bare = re.sub(
-        r"\b(q?\d+|list|report|details?|export|all|open|register|received|made|issued|and|csv|xlsx?|ods|gz)\b",
-        " ",
-        plain(name),
-    )
-    own = [
+def _telling_words(name: str) -> list[str]:
+    """Return the words of a name that could say which kind of document it is about."""
+    return [
         word
-        for word in bare.split()
-        if word not in FILLERS and not any(re.search(p, word) for p in DIRECTIONS.values())
+        for word in re.sub(NEUTRAL_IN_A_NAME, " ", plain(name)).split()
+        if word not in FILLERS and not any(re.search(pattern, word) for pattern in DIRECTIONS.values())
     ]
+
+
+def kind_in_name(name: str) -> str | None:
+    """Return the kind of document, other than invoices, that a name such as `Credit notes 2025` stands for.
+
+    The name may be that of a sheet or a file, a title or a heading. One that says much else gives None.
+    """
+    own = _telling_words(name)
     rest = " ".join(own)
-    is_whole = len(own) == 1 or re.fullmatch(
+    says_nothing_else = len(own) == 1 or re.fullmatch(
         r"credit (notes?|memos?)|not[ae]s? credit[oe]?|facturas rectificativas", rest
     )
-    kind = (
-        kind_of(rest).name
-        if is_whole and len(rest) > 4 and not re.match("journal|statement|expense|transfer", rest)
-        else None
-    )
+    if not says_nothing_else or len(rest) <= 4 or re.match("journal|statement|expense|transfer", rest):
+        return None
+    kind = kind_of(rest).name
     return kind if kind in (CREDIT_NOTE, PAYMENT, OTHER) else None
 
 
-def is_cancelled(status: str) -> bool:
-    return bool(re.search(CANCELLED, plain(status))) and not re.search(STILL_STANDING, plain(status))
+def names_invoices(name: str) -> bool:
+    """Return whether a sheet's name has a word for invoices."""
+    return bool(re.search(rf"\b({INVOICE_WORDS}|{INVOICES_IN_OTHER_LANGUAGES})\b", plain(name)))
+
+
+def is_a_neutral_name(name: str) -> bool:
+    """Return whether a sheet's name is only a number, a period or a side of the books, such as `March` or `Sales`."""
+    return all(word in MONTHS or re.fullmatch(NUMBERED_SHEET, word) for word in _telling_words(name))
 
 
 def kind_in_status(status: str) -> str | None:
-    """Some systems have a status such as `Return` or `Quotation`. `Credit note issued` is said of an invoice."""
+    """Return the kind of document that a status such as `Return` or `Quotation` stands for, if any.
+
+    `Credit note issued` gives None, because it is said of an invoice.
+    """
     bare = plain(status)
     if re.fullmatch(r"credit (note|memo)|return|gutschrift|avoir|abono|nota (de|di) credito?", bare):
         return CREDIT_NOTE
     return OTHER if re.fullmatch(r"((purchase|sales) )?order|(rfq|quotation)( sent)?|quote|pro ?forma", bare) else None
 
 
-def is_a_status(text: str) -> bool:
-    return bool(re.fullmatch(f"{USUAL_STATUSES}|{CANCELLED}", plain(text)))
-
-
 def is_a_type(text: str) -> bool:
-    """Stricter than `kind_of`, for a column whose header says nothing: `Payment for March` is a description."""
+    """Return whether the text is a type of document and nothing else.
+
+    This is stricter than `kind_of`, for a column whose header says nothing. `Payment for March` is a description.
+    """
     bare = plain(text)
     if bare in UNCL or bare.replace(" ", "") in CODES:
         return len(bare) > 1

@@ -1,93 +1,146 @@
-"""Each row's currency, from wherever the file says it, and its amount in the currency of the firm's own books."""
+"""Reads each row's currency, from wherever the file says it, and its amount in the currency of the firm's books."""
 
 import re
 
 import polars as pl
 
-from cca_platform.intake.columns.table import Table
-from cca_platform.intake.lexicon.words import CURRENCY_NUMBERS, SHARED_SIGNS
-from cca_platform.intake.rows.figures import BASES
+from cca_platform.core.text import abridged
+from cca_platform.intake.columns.table import InputTable, no_column
+from cca_platform.intake.lexicon.currencies import (
+    CURRENCY_IN_NAME,
+    CURRENCY_IN_TITLE,
+    SHARED_SIGNS,
+    WITH_THREE_DECIMALS,
+    WITHOUT_DECIMALS,
+)
+from cca_platform.intake.lexicon.fields import Field
+from cca_platform.intake.rows.amounts import rounded
+from cca_platform.intake.rows.cells import Cells, Step
 from cca_platform.intake.suggestions import SettingNeededError
-from cca_platform.intake.values.amounts import currency_code, currency_codes
+from cca_platform.intake.values.amounts import currency_code
+from cca_platform.intake.values.text import constant, distinct, first_filled, translated
 
-# Only the common codes, since a title may hold ALL or TOP.
-CODE = "|".join(CURRENCY_NUMBERS.values())
-IN_A_NAME = rf"(?<![A-Za-z])({CODE})(?![A-Za-z])"
-IN_A_TITLE = rf"(?:^|\b(?i:in|en|currency|währung|moneda|valuta|devise):? +|\()({CODE}|€|£)(?:\)|\W*$)"
+AMOUNT = pl.col("amount_cents")
+CURRENCY = pl.col("currency")
 
 
-def _of_the_table(table: Table, names: list[str]) -> str | None:
-    """From a title such as `All amounts in GBP`, or else the name of the sheet or the file."""
-    for pattern, texts in ((IN_A_TITLE, table.titles), *((IN_A_NAME, [name]) for name in names)):
+def _of_the_table(table: InputTable) -> str | None:
+    """Return the currency in a title such as `All amounts in GBP`, or else in the name of the sheet or the file."""
+    for pattern, texts in ((CURRENCY_IN_TITLE, table.titles), *((CURRENCY_IN_NAME, [name]) for name in table.names)):
         if len(codes := {code for text in texts for code in re.findall(pattern, text)}) == 1:
             return str(codes.pop())
     return None
 
 
-def _hinted(table: Table, position: int, names: list[str], headings: pl.Series) -> pl.Series:
-    """For a table without a column of currencies: by the cell's format, the heading above it, or the table's name."""
+def _in_heading(heading: str) -> str | None:
+    named = re.search(CURRENCY_IN_TITLE, heading)
+    return named[1] if named else None
+
+
+def _hinted(cells: Cells) -> pl.Series:
+    """Return the currency that the cell's format, the heading above it or the table's name gives."""
+    table = cells.table
     formats = table.grid.currencies
-    hints = pl.select(
-        pl.coalesce(
-            pl.lit(None, pl.String) if formats is None else formats.to_series(position),
-            headings.str.extract(IN_A_TITLE),
-            pl.lit(_of_the_table(table, names), pl.String),
-        )
-    ).to_series()
-    if hints.count():
-        table.notes.append('currencies are taken from formats, headings or names; columns.currency = "" ignores those')
-    return currency_codes(hints)
+    hints = [
+        table.nulls if formats is None else formats.to_series(cells.columns[cells.columns.base].position),
+        translated(cells.roles.heading, _in_heading),
+        constant(_of_the_table(table), table.height),
+    ]
+    return translated(first_filled(hints), currency_code)
 
 
-def _named(table: Table, rows: pl.DataFrame, names: list[str], headings: pl.Series) -> pl.DataFrame:
-    position = table.positions[next(filter(table.has, BASES))]
-    stated, sign = currency_codes(table.text("currency")), pl.col("sign")
-    labelled = pl.select(currency_code(pl.lit(table.currency_in_label(position), pl.String))).item()
-    others = (
-        rows["amount_cents"].is_not_null() & (stated != labelled) if labelled and labelled not in SHARED_SIGNS else None
-    )
-    if others is not None and others.any() and not table.is_set("currency"):
-        column = table.positions["currency"]
-        example = table.example(others, column)
-        cause = f"the header {table.name(position)!r} names a currency, but {table.name(column)!r} has {example}"
-        raise SettingNeededError(cause, {"columns.currency": ""}, table.choice("currency", column))
-    has_no_word = not (labelled or table.has("currency") or table.is_set("currency") or table.has("local_amount"))
-    hinted = _hinted(table, position, names, headings) if has_no_word else pl.lit(None, pl.String)
-    clash = (sign != pl.lit(stated)) & ~sign.is_in(list(SHARED_SIGNS))
-    return rows.with_columns(
-        currency=pl.coalesce(stated, sign, pl.lit(labelled, pl.String), hinted),
-        amount_fault=pl.coalesce(
-            "amount_fault", pl.when(clash).then(pl.lit("the amount and the currency column disagree"))
-        ),
-    ).drop("sign")
+def _refuse_contradicted_header(cells: Cells, stated: pl.Series, has_amount: pl.Series) -> None:
+    amount = cells.columns[cells.columns.base]
+    if not amount.currency or amount.currency in SHARED_SIGNS or cells.table.is_set(Field.CURRENCY):
+        return
+    if (differs := (has_amount & (stated != amount.currency)).fill_null(False)).any():
+        column = cells.columns[Field.CURRENCY]
+        example = cells.table.example(column, differs)
+        cause = f"the header {amount.name!r} names a currency, but {column.name!r} has {example}"
+        raise SettingNeededError(cause, no_column(Field.CURRENCY), cells.table.choice(Field.CURRENCY, column))
 
 
-def _with_local(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    """A row without a currency has only its local amount. Rows where the two agree name the local currency."""
-    amount, local = pl.col("amount_cents"), pl.col("local_cents")
-    labelled = table.has("local_amount") and table.currency_in_label(table.positions["local_amount"])
-    agreeing = rows.filter(amount.abs() == local.abs(), amount != 0)["currency"].drop_nulls().unique()
+def _with_local_amounts(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
+    """Keep the local amount only where the row is in another currency. A row without a currency has only that amount.
+
+    If nothing names the local currency, it is that of the rows in which the two amounts agree.
+    """
+    local = pl.col("local_cents")
+    column = cells.columns.get(Field.LOCAL_AMOUNT)
+    agreeing = distinct(rows.filter(AMOUNT.abs() == local.abs(), AMOUNT != 0)["currency"])
     named = pl.coalesce(
-        currency_codes(table.text("local_currency")),
-        currency_code(pl.lit(labelled or None, pl.String)),
-        pl.lit(agreeing[0] if len(agreeing) == 1 else None, pl.String),
+        translated(cells.text(Field.LOCAL_CURRENCY), currency_code),
+        pl.lit((column and column.currency) or (agreeing[0] if len(agreeing) == 1 else None), pl.String),
     )
-    only_local = local.is_not_null() & (pl.col("currency").is_null() | amount.is_null())
+    is_only_local = local.is_not_null() & (CURRENCY.is_null() | AMOUNT.is_null())
     # Ledgers often sign only the local amount, by the side of the booking.
-    signed = pl.when(amount < 0).then(-local.abs()).otherwise(local.abs())
-    is_foreign = ~only_local & (local != 0) & pl.col("currency").ne_missing(named)
+    signed = pl.when(AMOUNT < 0).then(-local.abs()).otherwise(local.abs())
+    is_foreign = ~is_only_local & (local != 0) & CURRENCY.ne_missing(named)
     return rows.with_columns(
-        amount_cents=pl.when(only_local)
-        .then(pl.when(amount.is_null()).then(local).otherwise(signed))
-        .otherwise(amount),
-        currency=pl.when(only_local | pl.col("currency").is_null()).then(named).otherwise("currency"),
+        amount_cents=pl.when(is_only_local & AMOUNT.is_null())
+        .then(local)
+        .when(is_only_local)
+        .then(signed)
+        .otherwise(AMOUNT),
+        extra_mills=pl.when(~is_only_local).then("extra_mills"),
+        currency=pl.when(is_only_local | CURRENCY.is_null()).then(named).otherwise(CURRENCY),
         local_cents=pl.when(is_foreign).then(signed),
         local_currency=pl.when(is_foreign).then(named),
     )
 
 
-def with_currencies(table: Table, figures: pl.DataFrame, names: list[str], headings: pl.Series) -> pl.DataFrame:
-    rows = _named(table, figures, names, headings)
-    if table.has("local_amount") or table.has("local_currency"):
-        return _with_local(table, rows)
-    return rows.with_columns(local_currency=pl.lit(None, pl.String))
+def _from_minor_units(rows: pl.DataFrame) -> pl.DataFrame:
+    """Convert amounts that count each currency's smallest unit, such as the yen or the fils, to hundredths."""
+    has_mills = CURRENCY.is_in(WITH_THREE_DECIMALS)
+    cents = pl.when(CURRENCY.is_in(WITHOUT_DECIMALS)).then(AMOUNT * 100).when(has_mills).then(rounded(AMOUNT, 10))
+    extra = AMOUNT.abs() - 10 * rounded(AMOUNT.abs(), 10)
+    return rows.with_columns(
+        amount_cents=cents.otherwise(AMOUNT), extra_mills=pl.when(has_mills & (extra != 0)).then(extra)
+    )
+
+
+def _minor_unit_warnings(cells: Cells, currencies: pl.Series) -> tuple[str, ...]:
+    unusual = sorted(set(distinct(currencies)) & {*WITHOUT_DECIMALS, *WITH_THREE_DECIMALS})
+    if not unusual or cells.rules.minor_units is not None:
+        return ()
+    return (
+        f"{cells.columns.label(Field.AMOUNT_CENTS)!r} is read as hundredths in {abridged(unusual)} too. If it counts"
+        " each currency's smallest unit, set minor_units = true; if not, set it to false",
+    )
+
+
+def read_currencies(cells: Cells, amounts: Step) -> Step:
+    """Return `currency` and `local_currency`, and those values of `amounts` that depend on them."""
+    table = cells.table
+    columns = cells.columns
+    base = columns[columns.base]
+    stated = translated(cells.text(Field.CURRENCY), currency_code)
+    written = amounts["written_currency"]
+    _refuse_contradicted_header(cells, stated, amounts["amount_cents"].is_not_null())
+    notes = []
+    is_said = (
+        base.currency or Field.CURRENCY in columns or table.is_set(Field.CURRENCY) or Field.LOCAL_AMOUNT in columns
+    )
+    hinted = table.nulls if is_said or columns.is_in_local_currency else _hinted(cells)
+    if hinted.count():
+        notes.append('currencies are taken from formats, headings or names; columns.currency = "" ignores those')
+    if columns.is_in_local_currency and Field.LOCAL_CURRENCY not in columns and not base.currency:
+        notes.append(f"{base.name!r} is taken to be in the home's currency")
+    rows = pl.DataFrame(
+        {
+            **{name: amounts[name] for name in ("amount_cents", "extra_mills", "local_cents", "amount_fault")},
+            "currency": first_filled([stated, written, constant(base.currency, table.height), hinted]),
+            "local_currency": table.nulls,
+        }
+    )
+    if stated.count() and written.count():
+        disagree = (written != stated) & ~written.is_in(list(SHARED_SIGNS))
+        fault = pl.when(disagree).then(pl.lit("the amount and the currency column disagree"))
+        rows = rows.with_columns(pl.col("amount_fault").fill_null(fault))
+    warnings: tuple[str, ...] = ()
+    if columns.base == Field.AMOUNT_CENTS:
+        warnings = _minor_unit_warnings(cells, rows["currency"])
+        rows = _from_minor_units(rows) if cells.rules.minor_units else rows
+    if Field.LOCAL_AMOUNT in columns or Field.LOCAL_CURRENCY in columns:
+        rows = _with_local_amounts(cells, rows)
+    return Step(rows.to_dict(), tuple(notes), warnings)

@@ -1,218 +1,238 @@
-"""Who owes whom in each row: from two columns, or from one, the headings above it and the user's own firm."""
+"""Decides who owes whom in each row: from two named firms, or from one and the user's own firm."""
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
 from cca_platform.core.text import clean_name
-from cca_platform.intake.columns import guesses
-from cca_platform.intake.columns.header import PARTIES
-from cca_platform.intake.columns.table import Table
-from cca_platform.intake.lexicon.headers import ID_LEVELS, meaning
-from cca_platform.intake.lexicon.kinds import INVOICE, PAYABLES, RECEIVABLES, kind_in_name
-from cca_platform.intake.rows.currencies import IN_A_TITLE
-from cca_platform.intake.rows.layout import Layout
+from cca_platform.intake.columns import offers
+from cca_platform.intake.columns.party_columns import BOTH
+from cca_platform.intake.columns.table import no_column
+from cca_platform.intake.lexicon.fields import ALTERNATIVES, Field
+from cca_platform.intake.lexicon.kinds import DIRECTIONS, INVOICE, PAYABLES, RECEIVABLES
+from cca_platform.intake.lexicon.words import plain
+from cca_platform.intake.rows.cells import Cells, Step
+from cca_platform.intake.rows.firms import Firms, read_firms
+from cca_platform.intake.rows.kinds import is_a_bill
 from cca_platform.intake.suggestions import Choice, SettingNeededError, either
-from cca_platform.intake.values.dates import likely_dates
-from cca_platform.intake.values.identifiers import clashing_identifiers, parse_identifiers
+from cca_platform.intake.values.identifiers import clashing_identifiers
+from cca_platform.intake.values.text import constant, distinct, first_filled, rows_where
 
-NO_FIRM = r"(?i)^(current|older|overdue|not specified|q[1-4]\b.*|\p{L}+ [12]\d{3}|[12]\d{3}(-\d\d)?)$|past due|\bdays\b"
-PLACEHOLDER = "YOUR FIRM"
-BOTH = ("debtor", "creditor")
-
-
-def names_column(table: Table, field: str) -> int | None:
-    """The column of names beside a column of identifiers."""
-    levels = table.candidates.get(field, {})
-    if not any(table.positions.get(field) in levels.get(level, ()) for level in range(ID_LEVELS)):
-        return None
-    named = [place for level, places in levels.items() if ID_LEVELS <= level < 5 for place in places]
-    return next((place for place in named if table.cells(place).count()), None)
+OWN_FIRM_TO_FILL_IN = "YOUR FIRM"
+DIRECTION_OF_PARTY = {Field.CREDITOR: PAYABLES, Field.DEBTOR: RECEIVABLES}
 
 
-class Parties:
-    """`rows` has each row's `kind`, the `direction` that its type gives, and `is_document`."""
+@dataclass(frozen=True)
+class _Parties:
+    """Holds what is known when the parties are decided. `rows` has each row's type, kind and issue date."""
 
-    def __init__(self, table: Table, rows: pl.DataFrame, layout: Layout) -> None:
-        self.table, self.rows, self.rules = table, rows, table.rules
-        self.is_invoice = rows["is_document"] & rows["issue_date"].is_not_null() & (rows["kind"] == INVOICE)
-        self.faults: list[pl.Series] = []
-        self.names: dict[str, pl.Series] = {}
-        self.has_spare_headings = False
-        self.found = {field: self._identified(field) for field in PARTIES if table.has(field)}
-        # A customer's jobs stand under it. One heading over all the others, or a period, names no firm.
-        outer = layout.outer_heading.drop_nulls()
-        is_a_firm = outer.n_unique() > 1 and not outer.str.contains(NO_FIRM).any()
-        self._use_headings(layout.outer_heading if is_a_firm else layout.heading)
+    cells: Cells
+    firms: Firms
+    rows: pl.DataFrame
 
-    def _parsed(self, column: pl.DataFrame, label: str) -> pl.DataFrame:
-        """Firms repeat, so their distinct names mostly prove that there is nothing to change."""
-        from_sheet, distinct = self.table.grid.sheet is not None, column["text"].unique()
-        tried = parse_identifiers(distinct.to_frame().with_columns(is_number=True), label, from_sheet)
-        if tried["value"].equals(distinct) and not tried["fault"].count():
-            return column.select(value="text", fault=pl.lit(None, pl.String))
-        return parse_identifiers(column, label, from_sheet)
+    @cached_property
+    def is_dated(self) -> pl.Series:
+        return self.cells.is_document & self.rows["issue_date"].is_not_null()
 
-    def _identified(self, field: str) -> pl.Series:
-        """A row without an identifier takes that of its name elsewhere in the file, or else the name."""
-        table = self.table
-        parsed = self._parsed(table.column(table.positions[field]), table.label(field))
-        self.faults.append(parsed["fault"])
-        if (position := names_column(table, field)) is None:
-            return parsed["value"]
-        pairs = pl.DataFrame({"id": parsed["value"], "name": self._parsed(table.column(position), "")["value"]})
-        self.names[field] = pairs["name"]
-        # "0", "Not registered" and the account for one-time suppliers each stand for many firms.
-        firms = pl.col("name").drop_nulls().str.to_lowercase().str.slice(0, 3).n_unique().over("id")
-        is_shared = (firms > 2) | ((firms > 1) & pl.col("id").str.contains(r"^(\D*|0+|9+)$"))
-        pairs = pairs.with_columns(pl.when(~is_shared).then("id"))
-        table.how.setdefault("names", {})[field] = table.name(position)
-        table.notes.append(f"firms are known by {table.label(field)!r}, not by {table.name(position)!r}")
-        elsewhere = pl.when(pl.col("name").is_not_null() & (pl.col("id").drop_nulls().n_unique() == 1)).then(
-            pl.col("id").max()
-        )
-        return pairs.select(pl.coalesce("id", elsewhere.over("name"), "name")).to_series()
+    @cached_property
+    def is_invoice(self) -> pl.Series:
+        return self.is_dated & (self.rows["read_as"] == INVOICE)
 
-    def _use_headings(self, headings: pl.Series) -> None:
-        field: str | None = self.rules.headings
-        if not headings.count():
-            if field in self.found:
-                self.found[field] = self.found[field].forward_fill()
-            return
-        # A heading such as "Supplier: Elm Freight" says which party it is.
-        prefixes = {prefix: meaning(prefix) for prefix in headings.str.extract(r"^([^:]{3,30}):").drop_nulls().unique()}
-        roles = {prefix: found[0] for prefix, found in prefixes.items() if found and found[0] in PARTIES}
-        if roles:
-            headings = headings.str.replace(r"^[^:]{3,30}:\s*", "")
-        are_firms = not (headings.str.contains(NO_FIRM).any() or likely_dates(headings).count() > headings.count() / 2)
-        are_firms &= not any(
-            kind_in_name(text) or re.search(IN_A_TITLE, text) for text in headings.drop_nulls().unique()
-        )
-        blank = [name for name, values in self.found.items() if not values.filter(self.rows["is_document"]).count()]
-        if field is None and are_firms:
-            field = next(iter([*roles.values(), *blank]), None if self.found else "partner")
-        self.has_spare_headings = field is None and are_firms
-        if field and (field not in self.found or field in blank or self.rules.headings):
-            column = self.table.grid.rows.select("source_row", text=headings, is_number=False)
-            values = self._parsed(column, "the heading")["value"]
-            self.found[field] = self.found[field].fill_null(values) if field in self.found else values
-            self.table.notes.append(f"the {field} of each row is the heading above it")
+    @property
+    def own_firm(self) -> str | None:
+        return self.cells.rules.own_firm and clean_name(self.cells.rules.own_firm)
 
-    def _own_firms(self) -> list[Choice]:
-        """Perhaps the one value of a column such as `Company`."""
-        companies = [self.table.cells(place).drop_nulls().unique() for place in self.table.offered("company")]
-        return either("own_firm", next((values[0] for values in companies if len(values) == 1), PLACEHOLDER))
+    @property
+    def absent(self) -> list[Field]:
+        return [party for party in BOTH if party not in self.firms.ids]
 
-    def _refuse_missing(self) -> None:
-        table = self.table
-        if "partner" in self.found and not self.rules.own_firm:
-            cause = f"it names only one party, in {table.label('partner')!r}, so it needs your own firm's name"
-            raise SettingNeededError(cause, *self._own_firms())
-        absent = [field for field in BOTH if field not in self.found]
-        if "partner" in self.found or not absent or (len(absent) == 1 and self.rules.own_firm):
-            return
-        unnamed = [place for place in guesses.firm_columns(table) if meaning(table.name(place)) is None]
-        if len(absent) == 2:
-            field = "partner" if self.rules.own_firm or len(unnamed) == 1 else "debtor"
-            offers = guesses.choices(table, field, unnamed or guesses.firm_columns(table))
-            raise guesses.missing(table, "debtor" if table.header.has_labels else field, offers)
-        [field] = absent
-        several = [place for place in table.offered("company") if table.cells(place).drop_nulls().n_unique() > 1]
-        columns, own = guesses.choices(table, field, [*several, *unnamed]), self._own_firms()
-        headings = either("headings", field) if self.has_spare_headings else []
-        is_a_register = not several and not any(table.is_set(name) for name in BOTH)
-        raise guesses.missing(table, field, [*own, *headings, *columns] if is_a_register else [*columns, *own])
 
-    def _refuse_staff_column(self) -> None:
-        """In a register of one firm, a column such as Buyer or Vendedor may name its staff."""
-        table, own = self.table, self.rules.own_firm
-        labels = tuple(map(table.label, BOTH))
-        if not own or not all(map(table.has, BOTH)) or any(map(table.is_set, BOTH)) or labels == BOTH:
-            return
-        places = [place for field in BOTH for place in table.offered(field)]
-        if not any((table.cells(place) == clean_name(own)).any() for place in places):
-            fewer, more = sorted(BOTH, key=lambda field: self.found[field].n_unique())
-            raise SettingNeededError(
-                f"own_firm is {own!r}, but it is in neither {labels[0]!r} nor {labels[1]!r}; one may name no firm",
-                {f"columns.{fewer}": ""},
-                {f"columns.{more}": ""},
-                table.choice(fewer, table.positions[fewer]),
-            )
+def _own_firm_choices(cells: Cells) -> list[Choice]:
+    """Offer the one value of a column such as `Company` as the own firm, or else a name to fill in."""
+    companies = [distinct(column.cells) for column in cells.table.find(Field.COMPANY)]
+    return either("own_firm", next((names[0] for names in companies if len(names) == 1), OWN_FIRM_TO_FILL_IN))
 
-    def _refuse_several_companies(self) -> None:
-        table, absent = self.table, [field for field in BOTH if field not in self.found]
-        if len(absent) != 1 or table.is_set(absent[0]) or not self.rules.own_firm:
-            return
-        for position in table.offered("company"):
-            companies = table.cells(position).filter(self.is_invoice).drop_nulls()
-            if companies.n_unique() > 1 and (companies == clean_name(self.rules.own_firm)).any():
-                cause = f"{table.name(position)!r} names other firms beside own_firm"
-                raise SettingNeededError(cause, table.choice(absent[0], position), {f"columns.{absent[0]}": ""})
 
-    def _refuse_split_firms(self, rows: pl.DataFrame) -> None:
-        table = self.table
-        if self.names and (cause := clashing_identifiers(rows)):
-            chosen = {field: table.positions[field] for field in self.names}
-            by_names = {field: names_column(table, field) for field in chosen}
-            offers = (
-                {
-                    k: v
-                    for field, place in own.items()
-                    if place is not None
-                    for k, v in table.choice(field, place).items()
-                }
-                for own in (by_names, chosen)
-            )
-            raise SettingNeededError(cause, *offers)
+def _no_party_error(known: _Parties) -> SettingNeededError:
+    """Return the error for a table that names no firm at all, with each plausible column under its likely party."""
+    table = known.cells.table
+    columns = offers.firm_columns(table)
+    may_have_both = len(columns) > 1 and not known.own_firm and not offers.has_known_headers(table)
+    unhinted = Field.DEBTOR if may_have_both else Field.PARTNER
+    parties = [offers.hinted_party(column) or unhinted for column in columns]
+    choices = [table.choice(party, column) for party, column in zip(parties, columns, strict=True)]
+    return offers.missing(table, next(iter(parties), Field.PARTNER), choices)
 
-    def _directions(self) -> pl.Series:
-        """For a register whose one party may be a supplier or a customer."""
-        typed, setting = self.rows["direction"], self.rules.direction
-        of_invoices = typed.filter(self.is_invoice)
-        if setting and self.rows["type"].filter(self.is_invoice).str.contains("(?i)^bills?$").fill_null(False).all():
-            return typed.clear(len(typed)).fill_null(setting)  # a bill is a sale in some countries
-        if of_invoices.has_nulls() and not setting:
-            likely = RECEIVABLES if (of_invoices == PAYABLES).any() else PAYABLES
-            cause = "it does not say whether your firm owes these invoices or is owed them"
-            raise SettingNeededError(cause, *either("direction", likely, ({PAYABLES, RECEIVABLES} - {likely}).pop()))
-        known = typed.zip_with(~self.is_invoice, typed.fill_null(setting) if setting else typed)
-        frame = pl.DataFrame({"partner": self.found["partner"], "known": known, "is_invoice": self.is_invoice})
-        # A payment or a credit note follows its partner's invoices.
-        like_invoices = pl.col("known").filter("is_invoice").drop_nulls().first()
-        found = frame.select(
-            pl.coalesce("known", like_invoices.over("partner"), pl.lit(setting, pl.String), like_invoices)
-        )
-        if found.to_series().filter(self.rows["is_document"] & self.rows["issue_date"].is_not_null()).has_nulls():
-            cause = "it does not say whether these rows concern your suppliers or your customers"
-            raise SettingNeededError(cause, *either("direction", PAYABLES, RECEIVABLES))
-        return found.to_series()
 
-    def read(self) -> pl.DataFrame:
-        """`debtor` and `creditor` with any names, `party_fault`, and `direction` where one is the user's own firm."""
-        if self.is_invoice.any():
-            self._refuse_missing()
-        self._refuse_staff_column()
-        self._refuse_several_companies()
-        own = pl.lit(self.rules.own_firm and clean_name(self.rules.own_firm), pl.String)
-        direction: pl.Expr = pl.lit(None, pl.String)
-        if len(self.found) == 1:
-            [(field, other)] = self.found.items()
-            direction = pl.lit(
-                self._directions() if field == "partner" else PAYABLES if field == "creditor" else RECEIVABLES
-            )
-            if self.rows["direction"].filter(self.is_invoice).drop_nulls().n_unique() == 2:
-                direction = pl.coalesce(self.rows["direction"], direction)
-            owes = direction == PAYABLES
-            parties = [pl.when(owes).then(own).otherwise(other), pl.when(owes).then(other).otherwise(own)]
-            name = pl.lit(self.names.get(field), pl.String)
-            names: list[pl.Expr] = [pl.when(~owes).then(name), pl.when(owes).then(name)]
-            if self.rules.own_firm:
-                self.table.how["own firm"] = self.rules.own_firm
-        else:
-            parties = [pl.lit(self.found.get(field), pl.String) for field in BOTH]
-            names = [pl.lit(self.names.get(field), pl.String) for field in BOTH]
-        fault = pl.coalesce(*self.faults, pl.lit(None, pl.String))
-        rows = self.rows.with_columns(debtor=parties[0], creditor=parties[1], direction=direction, party_fault=fault)
-        rows = rows.with_columns(debtor_name=names[0], creditor_name=names[1])
-        self._refuse_split_firms(rows)
-        return rows
+def _refuse_missing_party(known: _Parties) -> None:
+    cells = known.cells
+    table = cells.table
+    if not known.firms.ids:
+        raise _no_party_error(known)
+    if not known.absent or known.own_firm:
+        return
+    if Field.PARTNER in known.firms.ids:
+        where = f"in {cells.columns.label(Field.PARTNER)!r}" if Field.PARTNER in cells.columns else "in its headings"
+        cause = f"it names only one party, {where}, so it needs your own firm's name, from --own-firm or own_firm"
+        raise SettingNeededError(cause, *_own_firm_choices(cells))
+    [party] = known.absent
+    companies = [column for column in table.find(Field.COMPANY) if len(distinct(column.cells)) > 1]
+    possible = [column for column in offers.firm_columns(table) if offers.hinted_party(column) in (None, party)]
+    if offers.has_known_headers(table):
+        possible = [column for column in possible if offers.hinted_party(column)]
+    columns = offers.choices(table, party, [*companies, *possible])
+    headings = either("headings", party.value) if known.firms.has_unused_headings else []
+    own = _own_firm_choices(cells)
+    if columns and not table.is_set(party):
+        raise offers.missing(table, party, [*columns, *own, *headings])
+    cause = f"it has no {party} column, so it needs your own firm's name, from --own-firm or own_firm"
+    raise SettingNeededError(cause, *own, *headings)
+
+
+def _refuse_staff_column(known: _Parties) -> None:
+    """Ask if the own firm is in neither party's column. In its register, `Buyer` or `Vendedor` may name its staff."""
+    table = known.cells.table
+    columns = known.cells.columns
+    if not known.own_firm or not all(party in columns for party in BOTH) or any(map(table.is_set, BOTH)):
+        return
+    labels = tuple(map(columns.label, BOTH))
+    candidates = table.find(*ALTERNATIVES[Field.DEBTOR], *ALTERNATIVES[Field.CREDITOR])
+    if labels == BOTH or any((column.cells == known.own_firm).any() for column in candidates):
+        return
+    fewer, more = sorted(BOTH, key=lambda party: known.firms.ids[party].drop_nulls().n_unique())
+    raise SettingNeededError(
+        f"own_firm is {known.own_firm!r}, but it is in neither {labels[0]!r} nor {labels[1]!r}; one may name no firm",
+        no_column(fewer),
+        no_column(more),
+        table.choice(fewer, columns[fewer]),
+    )
+
+
+def _refuse_several_companies(known: _Parties) -> None:
+    """Ask if a column such as `Company` shows that the register is not only the own firm's."""
+    table = known.cells.table
+    if len(known.absent) != 1 or table.is_set(known.absent[0]) or not known.own_firm:
+        return
+    for column in table.find(Field.COMPANY):
+        companies = distinct(column.cells.filter(known.is_invoice))
+        if len(companies) > 1 and known.own_firm in companies:
+            cause = f"{column.name!r} names other firms beside own_firm"
+            raise SettingNeededError(cause, table.choice(known.absent[0], column), no_column(known.absent[0]))
+
+
+def _refuse_split_firms(cells: Cells, values: dict[str, pl.Series]) -> None:
+    """Ask if the ids of customers and of suppliers would split one firm in two, or join two firms."""
+    names = {party: name for party, name in cells.columns.firm_names.items() if not cells.table.is_set(party)}
+    has_both_sides = len(cells.columns.all(*BOTH)) > 1 or len(distinct(values["direction"])) > 1
+    if names and has_both_sides and (cause := clashing_identifiers(pl.DataFrame(values))):
+        by_name: dict[str, object] = {}
+        by_id: dict[str, object] = {}
+        for party, name in names.items():
+            by_name |= cells.table.choice(party, name)
+            by_id |= cells.table.choice(party, cells.columns[party])
+        raise SettingNeededError(cause, by_name, by_id)
+
+
+def _refuse_bills_as_sales(known: _Parties) -> None:
+    """Ask if `direction` says that the own firm is owed, but every invoice is a `Bill`."""
+    rules = known.cells.rules
+    types = known.rows["type"].filter(known.is_invoice)
+    bills = [text for text in distinct(types) if is_a_bill(text) and plain(text) not in map(plain, rules.invoice_types)]
+    if rules.direction == RECEIVABLES and bills and rows_where(types, is_a_bill).all():
+        cause = f'direction is "receivables", but a {bills[0]!r} is usually owed by your firm. Is it a sale here?'
+        raise SettingNeededError(cause, {"invoice_types": [*rules.invoice_types, *bills]}, {"direction": PAYABLES})
+
+
+def _look_like_sales(known: _Parties) -> bool:
+    """Guess the side to offer first: by the table's names, or else by whether all invoices are numbered alike.
+
+    A firm numbers its own sales in one way, while each of its suppliers has a way of its own.
+    """
+    table = known.cells.table
+    numbers = known.rows["invoice_number"].filter(known.is_invoice).drop_nulls()
+    for text in (*table.names, *table.titles, *numbers.head(1)):
+        sides = [side for side, pattern in DIRECTIONS.items() if re.search(pattern, plain(text))]
+        if len(sides) == 1:
+            return sides == [RECEIVABLES]
+    has_several_partners = len(distinct(known.firms.ids[Field.PARTNER])) > 2
+    return has_several_partners and numbers.str.replace_all("[0-9]+", "0").n_unique() == 1
+
+
+def _partner_directions(known: _Parties) -> pl.Series:
+    """Return each row's side, for a register whose one party may be a supplier or a customer."""
+    setting = known.cells.rules.direction
+    typed = known.rows["direction"]
+    _refuse_bills_as_sales(known)
+    of_invoices = typed.filter(known.is_invoice)
+    if of_invoices.has_nulls() and not setting:
+        are_sales = (of_invoices == PAYABLES).any() or _look_like_sales(known)
+        likely = (RECEIVABLES, PAYABLES) if are_sales else (PAYABLES, RECEIVABLES)
+        cause = "it does not say whether your firm owes these invoices or is owed them"
+        raise SettingNeededError(cause, *either("direction", *likely))
+    by_setting = constant(setting, len(typed))
+    if not of_invoices.count():
+        directions = first_filled([typed, by_setting])
+    else:
+        # A payment or a credit note is on the side of its partner's invoices, if those are all on one side.
+        rows = pl.DataFrame({"partner": known.firms.ids[Field.PARTNER], "typed": typed, "is_invoice": known.is_invoice})
+        sides = pl.col("typed").fill_null(pl.lit(setting, pl.String)).filter("is_invoice")
+        only_side = pl.when(sides.n_unique() == 1).then(sides.first())
+        of_partner = pl.when(~pl.col("is_invoice")).then(only_side.over("partner"))
+        directions = rows.select(pl.coalesce("typed", of_partner, by_setting, only_side)).to_series()
+    adjusts = known.is_dated & known.rows["read_as"].is_in(["credit_note", "payment"])
+    if directions.has_nulls() and directions.filter(adjusts).has_nulls():
+        cause = "it does not say whether these rows concern your suppliers or your customers"
+        raise SettingNeededError(cause, *either("direction", PAYABLES, RECEIVABLES))
+    return directions
+
+
+def _directions(known: _Parties, party: Field) -> pl.Series:
+    """Return for each row whether it is among the own firm's payables or receivables."""
+    if party == Field.PARTNER:
+        return _partner_directions(known)
+    table = known.cells.table
+    has_both_sides = len(distinct(known.rows["direction"].filter(known.is_invoice))) == 2
+    if has_both_sides and party in known.cells.columns and not table.is_set(party):
+        column = known.cells.columns[party]
+        cause = f"{column.name!r} names only one party, but the types are those of both payables and receivables"
+        as_partner = {**table.choice(Field.PARTNER, column), **no_column(party)}
+        raise SettingNeededError(cause, as_partner, table.choice(party, column))
+    return constant(DIRECTION_OF_PARTY[party], table.height)
+
+
+def _with_own_firm(known: _Parties) -> dict[str, pl.Series]:
+    [(party, other)] = known.firms.ids.items()
+    nulls = known.cells.table.nulls
+    direction = _directions(known, party)
+    own = constant(known.own_firm, len(other))
+    name = known.firms.names.get(party, nulls)
+    owes = direction.eq_missing(PAYABLES)
+    return {
+        "debtor": own.zip_with(owes, other),
+        "creditor": other.zip_with(owes, own),
+        "debtor_name": nulls.zip_with(owes, name),
+        "creditor_name": name.zip_with(owes, nulls),
+        "direction": direction,
+    }
+
+
+def read_parties(cells: Cells, rows: pl.DataFrame) -> Step:
+    """Return `debtor` and `creditor` with any names, `party_fault`, and `direction` where one is the own firm."""
+    firms = read_firms(cells)
+    known = _Parties(cells, firms, rows)
+    if known.is_invoice.any() or not (cells.columns.table_kind or known.is_dated.any()):
+        _refuse_missing_party(known)
+    _refuse_staff_column(known)
+    _refuse_several_companies(known)
+    nulls = cells.table.nulls
+    is_a_register = len(firms.ids) == 1
+    if is_a_register:
+        values = _with_own_firm(known)
+    else:
+        values = {party.value: firms.ids.get(party, nulls) for party in BOTH}
+        values |= {f"{party}_name": firms.names.get(party, nulls) for party in BOTH} | {"direction": nulls}
+    _refuse_split_firms(cells, values)
+    own_firm = {"own firm": cells.rules.own_firm} if is_a_register and cells.rules.own_firm else {}
+    return Step(values | {"party_fault": firms.faults}, firms.notes, conventions=own_firm)

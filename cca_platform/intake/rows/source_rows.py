@@ -1,238 +1,192 @@
-"""From a table's cells to typed source rows: invoices, adjustments, their lines, and rows set aside with a reason."""
+"""Runs the row stage: from a table and its column map to source rows. `read_rows` lists the steps in their order."""
 
+from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
-from cca_platform.core.terms import ADJUSTMENT_KINDS
-from cca_platform.intake.columns import guesses
-from cca_platform.intake.columns.amount_columns import take_amounts
-from cca_platform.intake.columns.fields import own_date, take_columns
-from cca_platform.intake.columns.infer_from_values import use_or_stop
-from cca_platform.intake.columns.table import Table
+from cca_platform.intake.columns.column_map import ColumnMap
+from cca_platform.intake.columns.party_columns import BOTH
+from cca_platform.intake.columns.table import InputTable, no_column
 from cca_platform.intake.files.grid import quoted
-from cca_platform.intake.lexicon.kinds import CREDIT_NOTE, INVOICE, OTHER, PAYMENT, UNKNOWN
-from cca_platform.intake.rows import documents
-from cca_platform.intake.rows.currencies import with_currencies
-from cca_platform.intake.rows.figures import BASES, Figures
-from cca_platform.intake.rows.layout import OF_THE_DOCUMENT, ROLES, Layout
-from cca_platform.intake.rows.lines import Lines
-from cca_platform.intake.rows.parties import Parties
-from cca_platform.intake.suggestions import either
-from cca_platform.intake.values.dates import NO_DATE, parse_dates
-from cca_platform.intake.values.identifiers import parse_identifiers
-
-IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
-DATES = ("issue_date", "due_date", "paid_date")
-VALUES = (*IDENTIFIERS, "amount_cents", *DATES, "status", "currency")
-OF_DOCUMENTS = (
-    "part_of",
-    "line_cents",
-    "part",
-    "local_cents",
-    "local_currency",
-    "debtor_name",
-    "creditor_name",
-    "paid_cents",
+from cca_platform.intake.lexicon.fields import PARTIES, Field
+from cca_platform.intake.lexicon.kinds import INVOICE
+from cca_platform.intake.rows.amounts import read_amounts
+from cca_platform.intake.rows.cells import Cells, Step
+from cca_platform.intake.rows.currencies import read_currencies
+from cca_platform.intake.rows.dates import (
+    USUAL_TERMS_DAYS,
+    fill_due_dates,
+    read_dates,
+    read_paid_amounts,
+    settle_paid_dates,
 )
-AMOUNT, KIND = pl.col("amount_cents"), pl.col("kind")
+from cca_platform.intake.rows.kinds import is_an_error_value, read_kinds
+from cca_platform.intake.rows.lines import merge_lines
+from cca_platform.intake.rows.numbers import read_numbers, read_references
+from cca_platform.intake.rows.parties import read_parties
+from cca_platform.intake.rows.roles import Role, find_roles, settle_roles
+from cca_platform.intake.rows.self_checks import check_prices, check_totals
+from cca_platform.intake.rows.signs import find_reversals, make_invoices_positive
+from cca_platform.intake.schema import Explanation, SourceRows, TypeCount
+from cca_platform.intake.suggestions import Choice
+from cca_platform.intake.unreadable import SHOWN_EXAMPLES, UnreadableRows
+from cca_platform.intake.values.text import constant, first_filled, only_where, rows_where, translated
+from cca_platform.intake.verdicts import with_verdicts
+
+SHOWN_TYPES = 30
 
 
-def _numbers(table: Table) -> dict[str, pl.Series | pl.Expr]:
-    """A ruined invoice number matters only where there is no uid."""
-    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys(
-        ("uid", "invoice_number", "number_fault"), pl.lit(None, pl.String)
-    )
-    for field in filter(table.has, ("invoice_number", "uid")):
-        parsed = parse_identifiers(
-            table.column(table.positions[field]), table.label(field), table.grid.sheet is not None
-        )
-        found |= {field: parsed["value"], "number_fault": parsed["fault"]}
-    return found
+class TableRows(NamedTuple):
+    """Holds the result of the row stage."""
+
+    source: SourceRows
+    unreadable: UnreadableRows
 
 
-def _with_series(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    """A series counts only where two invoices would be one without it."""
-    if not table.offered("series"):
-        return rows
-    series, number = pl.col("series"), pl.col("invoice_number")
-    clashes = series.n_unique().over("creditor", "invoice_number", "issue_date") > 1
-    rows = rows.with_columns(series=table.cells(table.offered("series")[0]))
-    return rows.with_columns(
-        invoice_number=pl.when(clashes & series.is_not_null()).then(series + " " + number).otherwise(number)
-    )
+def _frame(steps: list[Step]) -> pl.DataFrame:
+    """Return the values of all steps as one frame. A later step's value replaces an earlier one's."""
+    return pl.DataFrame({name: values for step in steps for name, values in step.values.items()})
 
 
-def _dates(table: Table, usable: pl.Series) -> dict[str, pl.Series | pl.Expr]:
-    written = pl.DataFrame({field: table.text(field) for field in (*DATES, "payment_date") if table.has(field)})
-    texts = written.select(pl.when(usable & ~pl.all().str.contains(NO_DATE)).then(pl.all()))
-    system = table.rules.date_system or table.grid.date_system
-    parsed = parse_dates(
-        {table.label(text.name): text for text in texts}, table.grid.rows["source_row"], table.rules, system
-    )
-    found: dict[str, pl.Series | pl.Expr] = dict.fromkeys((*DATES, "payment_date"), pl.lit(None, pl.Date))
-    faults = [pl.lit(None, pl.String)]
-    for text in texts:
-        days, order = parsed[table.label(text.name)]
-        found[text.name] = days
-        if order:
-            table.how[f"{text.name} order"] = order
-        if days.null_count() > text.null_count():
-            wrong = pl.lit(f"{table.label(text.name)} ") + quoted(pl.lit(text))
-            faults.append(pl.when(days.is_null()).then(wrong + f" is not a {order + ' ' if order else ''}date"))
-    return found | {"date_fault": pl.coalesce(faults)}
+def _cell_faults(cells: Cells, rows: pl.DataFrame) -> Step:
+    """Return each row's first `fault` among its cells."""
+    faults = [rows[name] for name in ("number_fault", "party_fault", "amount_fault", "date_fault")]
+    return Step({"fault": first_filled([cells.table.shape_faults, *faults])})
 
 
-def _with_due_dates(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    if (terms := table.rules.payment_terms_days) is not None:
-        table.how["missing due dates"] = f"{terms} days after issue"
-        filled = pl.when(pl.col("date_fault").is_null()).then(pl.col("issue_date") + pl.duration(days=terms))
-        return rows.with_columns(pl.col("due_date").fill_null(filled))
-    if (
-        not table.has("due_date")
-        and rows.select((pl.col("is_document") & (KIND == INVOICE) & (AMOUNT > 0)).any()).item()
-    ):
-        offers = guesses.choices(table, "due_date", guesses.due_date_columns(table)) + either("payment_terms_days", 30)
-        of_payments = either("documents", "payments") if table.offered("payment_number") else []
-        raise guesses.missing(table, "due_date", [*of_payments, *offers])
-    return rows
+def _required(cells: Cells, rows: pl.DataFrame) -> Iterator[tuple[Field, pl.Series]]:
+    """Yield each field that rows must have, with the rows that lack it."""
+    columns = cells.columns
+    is_invoice = (rows["read_as"] == INVOICE) & ~(rows["amount_cents"] < 0).fill_null(False)
+    needs = [
+        *([(Field.UID, "uid", None)] if Field.UID in columns else []),
+        (Field.ISSUE_DATE, "issue_date", None),
+        (columns.base, "amount_cents", None),
+        *((Field.PARTNER if Field.PARTNER in columns else party, party.value, is_invoice) for party in BOTH),
+        (Field.DUE_DATE, "due_date", is_invoice),
+    ]
+    for field, name, applies in needs:
+        if rows[name].has_nulls():
+            yield field, rows[name].is_null() if applies is None else rows[name].is_null() & applies
 
 
-def _refuse_unnumbered(table: Table) -> None:
-    """Without a header, a column that differs in every row is probably the number, which tells invoices apart."""
-    if not table.header.has_labels and not any(map(table.is_set, ("uid", "invoice_number"))) and table.height > 1:
-        unique = [
-            place
-            for place in table.unused()
-            if table.cells(place).is_unique().all() and table.cells(place).str.contains("[0-9]").all()
-        ]
-        if unique:
-            offers = [*guesses.choices(table, "invoice_number", unique), {"columns.invoice_number": ""}]
-            raise guesses.missing(table, "invoice_number", offers)
+def _findings(cells: Cells, rows: pl.DataFrame) -> Step:
+    """Return what the verdicts need: the final `fault`, and the `reason` and `detail` of rows that are no documents.
 
-
-def _with_verdicts(table: Table, rows: pl.DataFrame, today: date) -> pl.DataFrame:
-    """`is_at_fault` marks the rows that cannot be read themselves, and not only for another's sake."""
-    kind = pl.when((KIND == INVOICE) & (AMOUNT < 0)).then(pl.lit(CREDIT_NOTE)).otherwise(KIND)
-    rows = rows.with_columns(is_typed=KIND != INVOICE, kind=kind)
-    is_invoice, issue = KIND == INVOICE, pl.col("issue_date")
-    adjusts = KIND.is_in(ADJUSTMENT_KINDS) & pl.col("applies_to").is_not_null()
-    typed = pl.coalesce("the type is " + quoted(pl.col("type")), pl.lit("its status, heading, sheet or file says so"))
-    unnamed = pl.coalesce(
-        "the type is " + quoted(pl.col("type")) + ", and it names no invoice", pl.lit("it names no invoice")
-    )
-    labels = {
-        name: table.label("partner" if table.has("partner") and name in IDENTIFIERS[2:] else name) for name in VALUES
-    }
-    labels["amount_cents"] = table.label(next(filter(table.has, BASES)))
-    needed = {name: pl.lit(True) for name in (*(["uid"] if table.has("uid") else []), "issue_date", "amount_cents")}
-    needed |= dict.fromkeys(("debtor", "creditor", "due_date"), is_invoice)
+    `is_at_fault` marks the rows that are unreadable because of their own cells, and not only another line's.
+    """
+    table = cells.table
     empty = [
-        pl.when(when & pl.col(name).is_null()).then(pl.lit(f"{labels[name]} is empty")) for name, when in needed.items()
+        only_where(constant(f"{cells.columns.label(field)} is empty", table.height), lacks)
+        for field, lacks in _required(cells, rows)
     ]
-    rows = rows.with_columns(fault=pl.coalesce("fault", *empty))
-    # Among payments of one type, the rarer sign is a refund.
-    is_refund = pl.lit(False)
-    if (rows["kind"] == PAYMENT).any():
-        balance = AMOUNT.sign().sum().over("type", "kind", "direction")
-        is_refund = (KIND == PAYMENT) & ((AMOUNT < 0) != (balance < 0))
-    raises = pl.lit(False)
-    if (corrects := rows["type"].str.contains("(?i)rectificativa|korrektur")).any():
-        raises = corrects & (AMOUNT > 0) & (AMOUNT < 0).any().over("type")
-    verdicts: list[tuple[pl.Expr, str, pl.Expr]] = [
-        *((pl.col("role") == role, reason, pl.lit(detail)) for role, (reason, detail) in ROLES.items()),
-        (pl.col("misshapen").is_not_null(), "unreadable", pl.col("misshapen")),
-        (pl.col("is_cancelled"), "status", "the status is " + quoted(pl.col("status"))),
-        (pl.col("type").str.starts_with("#"), "unreadable", typed),
-        (KIND == OTHER, "not_an_invoice", typed),
-        (KIND == UNKNOWN, "unknown_type", typed + "; invoice_types under [input] makes it an invoice"),
-        (pl.col("is_typed") & ~adjusts & (KIND == CREDIT_NOTE), "credit_note", unnamed),
-        (~adjusts & (KIND == PAYMENT), "payment", unnamed),
-        (pl.coalesce("fault", "line_fault").is_not_null(), "unreadable", pl.coalesce("fault", "line_fault")),
-        (~adjusts & (KIND == CREDIT_NOTE), "credit_note", pl.lit("the amount has a credit note's sign")),
-        (AMOUNT == 0, "zero_amount", pl.lit("the amount is zero")),
-        (raises, "credit_note", pl.lit("other corrections are negative, so this one may raise its invoice")),
-        (is_refund, "payment", pl.lit("its sign is not that of the other payments, so it may be a refund")),
-        (is_invoice & (pl.col("due_date") < issue), "due_before_issue", pl.lit("it is due before it is issued")),
-        (issue > today, "future_issue", pl.lit(f"it is issued after the day of loading, {today}")),
-    ]
-    is_own = pl.col("part_of").is_null()
-    reason = pl.when(is_own).then(pl.coalesce(pl.when(test).then(pl.lit(reason)) for test, reason, _ in verdicts))
-    rows = rows.with_columns(reason=reason, detail=pl.lit(None, pl.String), adjusts=adjusts & is_own)
-    if rows["reason"].count():
-        detail = pl.coalesce(pl.when(test).then(detail) for test, _, detail in verdicts)
-        rows = rows.with_columns(detail=pl.when(pl.col("reason").is_not_null()).then(detail))
-    return rows.with_columns(
-        is_at_fault=(pl.col("reason") == "unreadable") & pl.col("detail").ne_missing(pl.col("line_fault"))
+    own_fault = first_filled([rows["fault"], *empty])
+    is_error = rows_where(rows["type"], is_an_error_value) & ~rows["is_cancelled"]
+    unreadable = table.shape_faults
+    if is_error.any():
+        error = rows.select(pl.when(is_error).then("the type is " + quoted(pl.col("type")))).to_series()
+        unreadable = first_filled([unreadable, error])
+    role = cells.roles.role
+    role_reason = translated(role, lambda each: "totals_row" if each == Role.TOTAL else "note_row")
+    return Step(
+        {
+            "fault": first_filled([own_fault, rows["line_fault"]]),
+            "reason": first_filled([role_reason, translated(unreadable, lambda _: "unreadable")]),
+            "detail": first_filled([role, unreadable]),
+            "is_at_fault": first_filled([own_fault, unreadable]).is_not_null(),
+        }
     )
 
 
-def read_rows(table: Table, table_kind: str | None, names: list[str], today: date) -> pl.DataFrame:
-    """The columns of `source_rows` but `batch_id`, and `is_at_fault`. `names` are the sheet's and the file's."""
-    take_columns(table, table_kind)
-    take_amounts(table, table_kind in ADJUSTMENT_KINDS)
-    layout = Layout(table)
-    usable = layout.role.is_null() & layout.misshapen.is_null()
-    use_or_stop(table, usable)
-    figures = Figures(table, usable)
-    amounts = with_currencies(table, figures.read(), names, layout.heading)
-    layout.settle(amounts["amount_cents"], table.has("line_amount") or table.has("unit_price"))
-    if layout.continues.any():
-        table.fill_from(layout.head, [*OF_THE_DOCUMENT, "issue_date"])
-        amounts = amounts.with_columns(
-            pl.col(name).fill_null(pl.col(name).gather(layout.head)) for name in ("currency", "local_currency")
-        )
-    rows = pl.concat(
-        [table.grid.rows.select("source_row", "raw"), amounts, documents.read_kinds(table, table_kind, layout.heading)],
-        how="horizontal",
+def _remedies(cells: Cells, rows: pl.DataFrame, is_unreadable: pl.Series) -> Iterator[Choice]:
+    """Yield the settings that would each mend a good part of the unreadable rows."""
+    enough = is_unreadable.sum() / 3
+    if (is_unreadable & rows["is_too_precise"]).sum() > enough:
+        yield {"round_amounts": True}
+    has_no_other_fault = is_unreadable & _cell_faults(cells, rows)["fault"].is_null() & rows["issue_date"].is_not_null()
+    for field, lacks in _required(cells, rows):
+        if (has_no_other_fault & lacks).sum() <= enough:
+            continue
+        if field == Field.DUE_DATE:
+            yield {"payment_terms_days": USUAL_TERMS_DAYS}
+        elif field in cells.columns and field in (Field.UID, *PARTIES) and not cells.columns[field].has_values:
+            yield no_column(field)
+        elif field in cells.columns and field in PARTIES and not cells.rules.headings:
+            yield {"headings": field.value}
+
+
+def _unreadable_rows(cells: Cells, rows: pl.DataFrame, judged: pl.DataFrame, place: str) -> UnreadableRows:
+    is_unreadable = judged["reason"].eq_missing("unreadable") & rows["is_at_fault"]
+    if not is_unreadable.any():
+        return UnreadableRows()
+    first = judged.filter(is_unreadable).select("source_row", "detail").head(SHOWN_EXAMPLES)
+    examples = tuple(f"{place} {row}: {detail}" for row, detail in first.rows())
+    return UnreadableRows(int(is_unreadable.sum()), examples, tuple(_remedies(cells, rows, is_unreadable)))
+
+
+def _count_types(cells: Cells, rows: pl.DataFrame, judged: pl.DataFrame) -> tuple[TypeCount, ...]:
+    is_counted = cells.is_document & judged["part_of"].is_null()
+    is_credit = (rows["read_as"] == INVOICE) & (rows["amount_cents"] < 0)
+    documents = rows.lazy().select(
+        pl.col("type").str.slice(0, 60), pl.when(is_credit).then(pl.lit("credit_note")).otherwise("read_as")
     )
-    if (rows["kind"] == PAYMENT).any() and not table.has("paid_date") and (position := own_date(table)) is not None:
-        table.positions["payment_date"] = position
-    paid = figures.paid_so_far(amounts["amount_cents"]) if table.has("paid_date") else None
-    rows = rows.with_columns(
-        paid_cents=pl.lit(paid, pl.Int64),
-        **_numbers(table),
-        **_dates(table, layout.role.is_null()),
-        status=table.text("status"),
-        role=layout.role,
-        misshapen=layout.misshapen,
-        head=layout.head,
-        continues=layout.continues,
-        is_readable_row=layout.role.is_null(),
-        is_document=layout.role.is_null() & layout.misshapen.is_null(),
+    counts = documents.filter(is_counted).group_by(pl.all()).len().collect()
+    ordered = sorted(counts.rows(), key=lambda count: (-count[2], count[0] or "", count[1]))
+    return tuple(TypeCount(*count) for count in ordered[:SHOWN_TYPES])
+
+
+def _explanation(cells: Cells, steps: list[Step], types: tuple[TypeCount, ...], warnings: list[str]) -> Explanation:
+    table = cells.table
+    columns = cells.columns
+    used = {column.position for column in columns.all(*columns.fields)}
+    header_row = {"header row": table.header.source_row} if table.header.source_row else {}
+    return Explanation(
+        columns=columns.labels(),
+        other_columns=tuple(each.label for each in table.columns if each.label and each.position not in used),
+        names={party.value: name.name for party, name in columns.firm_names.items() if not table.is_set(party)},
+        profile=table.profile.name if table.profile.signatures else None,
+        conventions={**table.grid.notes, **header_row, **{k: v for step in steps for k, v in step.conventions.items()}},
+        types=types,
+        notes=(*columns.notes, *(note for step in steps for note in step.notes)),
+        warnings=(*(warning for step in steps for warning in step.warnings), *warnings),
     )
-    documents.refuse_unknown_types(table, rows)
-    rows = documents.with_invoices_positive(table, Parties(table, rows, layout).read())
-    rows = documents.with_references(table, _with_series(table, rows))
-    documents.refuse_untyped_references(table, rows)
-    # A payment's own day is the day on which it was paid.
-    rows = rows.with_columns(
-        issue_date=pl.when(KIND == PAYMENT)
-        .then(pl.coalesce("paid_date", "payment_date", "issue_date"))
-        .otherwise("issue_date"),
-        fault=pl.coalesce("misshapen", "number_fault", "party_fault", "amount_fault", "date_fault"),
-    )
-    rows = _with_due_dates(table, Lines(table, figures, rows).merge())
-    is_part = (KIND == INVOICE) & pl.col("paid_date").is_not_null() & pl.col("paid_cents").is_between(0, AMOUNT, "none")
-    rows = rows.with_columns(pl.when(is_part).then("paid_cents"))
-    _refuse_unnumbered(table)
-    rows = _with_verdicts(table, rows, today)
-    table.how["types"] = documents.count_types(rows)
-    return rows.select(
-        "source_row",
-        *VALUES,
-        "reason",
-        "detail",
-        "raw",
-        *OF_DOCUMENTS,
-        "is_at_fault",
-        **dict.fromkeys(("document", "document_sha256", "series"), pl.lit(None, pl.String)),
-        **dict.fromkeys(("debtor_legal_id", "creditor_legal_id", "replaces"), pl.lit(None, pl.String)),
-        replaces_date=pl.lit(None, pl.Date),
-        applies_to_date=pl.lit(None, pl.Date),
-        kind=pl.when("adjusts").then(KIND),
-        applies_to=pl.when("adjusts").then("applies_to"),
-        discount_cents=pl.lit(None, pl.Int64),
-        set_off_debtor=pl.lit(None, pl.String),
-        is_rebooked=pl.lit(None, pl.Boolean),
-    )
+
+
+def read_rows(table: InputTable, columns: ColumnMap, today: date, place: str = "row") -> TableRows:
+    """Return the table's source rows, or raise SettingNeededError. `place` is what messages call one of its rows."""
+    cells = Cells(table, columns, find_roles(table, columns))
+    amounts = read_amounts(cells)
+    currencies = read_currencies(cells, amounts)
+    cents = currencies["amount_cents"]
+    cells = Cells(table, columns, settle_roles(table, columns, cells.roles, cents))
+    kinds = read_kinds(cells)
+    steps = [
+        Step({"source_row": table.source_row, "raw": table.grid.rows["raw"]}),
+        amounts,
+        currencies,
+        Step({name: cells.continued(currencies[name]) for name in ("currency", "local_currency")}),
+        kinds,
+        read_numbers(cells),
+        read_dates(cells, kinds["read_as"]),
+        read_paid_amounts(cells, cents),
+    ]
+    # Each of these steps also reads the values of those before it.
+    for step in (
+        read_parties,
+        make_invoices_positive,
+        read_references,
+        _cell_faults,
+        merge_lines,
+        find_reversals,
+        settle_paid_dates,
+        fill_due_dates,
+        _findings,
+    ):
+        steps.append(step(cells, _frame(steps)))
+    rows = _frame(steps)
+    judged = with_verdicts(rows, today)
+    warnings = [*check_totals(cells, rows, amounts.conventions.get("decimal mark")), *check_prices(cells, rows)]
+    explanation = _explanation(cells, steps, _count_types(cells, rows, judged), warnings)
+    return TableRows(SourceRows(judged, explanation), _unreadable_rows(cells, rows, judged, place))

@@ -1,41 +1,47 @@
-"""Deciding once for a column between readings that some of its values would both fit."""
+"""Decides once for a whole column between two conventions, such as the day or the month first in a date."""
+
+from collections.abc import Mapping
 
 import polars as pl
 
 from cca_platform.intake.suggestions import SettingNeededError, either
 
-# A few values against the rest are typing errors, and are set aside. More are a second convention.
-STRAY_SHARE = 0.05
+# If this few values contradict the others, they are typing errors and are set aside. More are a second convention.
+TYPING_ERROR_SHARE = 0.05
 
 
 class UndecidedError(SettingNeededError):
-    """Every value that the readings differ on fits both."""
+    """Says that every value on which two conventions differ fits them both."""
 
 
-def decide(values: pl.DataFrame, readings: tuple[str, str], column: str, setting: str) -> str | None:
-    """The reading that the values prove, or None if it makes no difference.
+def first_example(column: pl.DataFrame, rows: pl.Series) -> str:
+    """Quote the first of the `rows` of a frame with the columns `text` and `source_row`."""
+    index = rows.arg_true()[0]
+    return f"{column['text'][index]!r} in row {column['source_row'][index]}"
 
-    `values` has `text`, `source_row`, and a column for each reading that is null where the text does not fit it.
+
+def decide(column: pl.DataFrame, readings: Mapping[str, pl.Series], label: str, setting: str) -> str | None:
+    """Return the convention that the column's values prove, or None if the choice makes no difference.
+
+    `column` has `text` and `source_row`. `readings` has the values under each of two conventions, with null where the
+    text does not fit. If the values cannot decide, the error offers the conventions as values of `setting`.
     """
-    one, other = (pl.col(reading) for reading in readings)
-    values = values.filter(one.ne_missing(other))
-    proofs = {readings[0]: values.filter(other.is_null()), readings[1]: values.filter(one.is_null())}
-    fewer, more = sorted(readings, key=lambda reading: proofs[reading].height)
-
-    def example(rows: pl.DataFrame) -> str:
-        return f"{rows['text'][0]!r} in row {rows['source_row'][0]}"
-
-    if proofs[fewer].height > STRAY_SHARE * proofs[more].height:
+    (first, under_first), (second, under_second) = readings.items()
+    differs = under_first.ne_missing(under_second)
+    if not differs.any():
+        return None
+    proofs = {first: differs & under_second.is_null(), second: differs & under_first.is_null()}
+    fewer, more = sorted(proofs, key=lambda convention: proofs[convention].sum())
+    if proofs[fewer].sum() > TYPING_ERROR_SHARE * int(proofs[more].sum()):
         raise SettingNeededError(
-            f"column {column!r} mixes two conventions: {example(proofs[more])} and {example(proofs[fewer])}. Mend the"
-            " file, or choose one and have the others set aside",
+            f"column {label!r} mixes two conventions: {first_example(column, proofs[more])} and"
+            f" {first_example(column, proofs[fewer])}. Mend the file, or choose one and have the others set aside",
             *either(setting, more, fewer),
         )
-    if proofs[more].height:
+    if proofs[more].any():
         return more
-    if values.height:
-        raise UndecidedError(
-            f"column {column!r} is ambiguous: {example(values)} can be read in two ways, and no other value decides",
-            *either(setting, *readings),
-        )
-    return None
+    raise UndecidedError(
+        f"column {label!r} is ambiguous: {first_example(column, differs)} can be read in two ways, and no other value"
+        " decides",
+        *either(setting, first, second),
+    )

@@ -1,128 +1,125 @@
-"""Dates from text. Day and month order is decided once for a column, from all its values."""
+"""Parses columns of dates. The order of day and month is decided once for a column, from all its values."""
 
-from collections.abc import Mapping
-from datetime import date
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
 from cca_platform.core.errors import InputError
-from cca_platform.core.settings import Rules
-from cca_platform.intake.files.grid import per_distinct
-from cca_platform.intake.lexicon.words import MONTHS
 from cca_platform.intake.suggestions import either
-from cca_platform.intake.values.conventions import UndecidedError, decide
+from cca_platform.intake.values.conventions import UndecidedError, decide, first_example
+from cca_platform.intake.values.date_forms import NO_DATE, TIME, DateReadings, is_a_date, read_date
+from cca_platform.intake.values.text import distinct, rows_where
 
-FIRST_YEAR = 1950
-TIME = r"(?:t|,? +(?:at +)?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.? ?m\.?)? ?(?:z|utc|gmt|[a-z]{1,2}[sd]?t)? ?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?$"  # noqa: E501
-WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|^[a-z]+, +"
-NO_DATE = (
-    r"(?i)^(null|none|infinity|nat|nan|n/a|\\n|-+|[0./ :-]+|(1899-12-3[01]|1900-01-0[01]|0001-01-01)( 00:00:00)?)$"
-)
-SERIAL_EPOCHS = {1900: date(1899, 12, 30), 1904: date(1904, 1, 1)}
-DAY_MILLISECONDS = 86_400_000
+# A column with more distinct values than this has times of day in it. Polars removes those faster than Python.
+MANY_DAYS = 20_000
+# With this many converted dates, it is no accident that none has a day above 12.
+ENOUGH_CONVERTED_DATES = 8
 
 
-def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    century = (
-        pl.when(year.str.len_bytes() == 4)
-        .then(pl.lit(""))
-        .when(year >= "69")
-        .then(pl.lit("19"))
-        .otherwise(pl.lit("20"))
-    )
-    text = pl.format("{}{}-{}-{}", century, year, month.str.zfill(2), day.str.zfill(2))
-    return pl.when(year.str.len_bytes() > 1).then(text.str.to_date("%Y-%m-%d", strict=False))
+def _without_times(text: pl.Series) -> pl.Series:
+    return text.str.replace(TIME, "") if len(text) > MANY_DAYS and text.n_unique() > MANY_DAYS else text
 
 
-def _readings(distinct: pl.DataFrame, date_system: int) -> pl.DataFrame:
-    """Each text's date under each order. A form that names its own order gives the same in all three."""
-    bare = pl.col("text").str.to_lowercase().str.normalize("NFKD").str.replace_all(r"\p{M}|^'", "")
-    bare = bare.str.replace_all(r"\s+", " ").str.replace(TIME, "").str.replace(WEEKDAY, "")
-    bare = bare.str.replace(r"^[0-9]{4}-0[0-9]-[0-9]$", "cut short")
-    distinct = distinct.with_columns(bare=bare)
-
-    def groups(pattern: str) -> list[pl.Expr]:
-        return [pl.col("bare").str.extract(f"^{pattern}$", group) for group in (1, 2, 3)]
-
-    def named(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-        return _date(year, month.replace_strict(MONTHS, default=None).cast(pl.String), day)
-
-    small, any_year, gap, ordinal = "([0-9]{1,2})", "([0-9]{4}|[0-9]{2})", "(?: de |[-/., ]*)", "(?:st|nd|rd|th|er|o)?"
-    day, month, year = groups(f"{small}{ordinal}?(?: of | de |[-/., ]*)([a-z]{{3,}}?)\\.?{gap}{any_year}")
-    leading_month, later_day, later_year = groups(f"([a-z]{{3,}}){gap}{small}{ordinal}[-/., ]+{any_year}")
-    serial = pl.col("bare").str.extract(r"^([2-7][0-9]{4})(?:[.,][0-9]+)?$").cast(pl.Int32)
-    milliseconds = pl.col("bare").str.extract(r"^([0-9]{12,13})$").cast(pl.Int64)
-    certain = pl.coalesce(
-        _date(*groups(f"([0-9]{{4}})[-/. ] ?{small}[-/. ] ?{small}\\.?(?:z|[+-][0-9]{{2}}:[0-9]{{2}})?")),
-        _date(*groups(r"([0-9]{4})([0-9]{2})([0-9]{2})(?:\.0+|t[0-9]{6}z?)?")),
-        named(year, month, day),
-        named(later_year, leading_month, later_day),
-        named(*groups(f"([0-9]{{4}}){gap}([a-z]{{3,}}){gap}{small}")),
-        pl.lit(SERIAL_EPOCHS[date_system]) + pl.duration(days=serial),
-        pl.when(milliseconds % DAY_MILLISECONDS == 0).then((milliseconds // DAY_MILLISECONDS).cast(pl.Date)),
-    )
-    first, second, third = groups(f"{small}[-/. ] ?{small}[-/. ] ?{any_year}\\.?")
-    orders = {
-        "day-first": _date(third, second, first),
-        "month-first": _date(third, first, second),
-        "year-first": _date(first, second, third),
-    }
-    found = distinct.select("text", certain=certain, **orders)
-    found = found.with_columns(pl.coalesce("certain", order).alias(order) for order in orders)
-    return found.with_columns(
-        pl.when(pl.col(order).dt.year() >= FIRST_YEAR).then(order).alias(order) for order in orders
-    )
+def are_dates(text: pl.Series) -> pl.Series:
+    """Return for each cell whether it is a date in any order."""
+    return rows_where(_without_times(text), is_a_date)
 
 
-def likely_dates(text: pl.Series) -> pl.Series:
-    """Each text's date in any order that it fits: enough to tell what a row or a column is."""
-    found = per_distinct(text, lambda distinct: _readings(distinct, 1900))
-    return found.select(pl.coalesce("day-first", "month-first", "year-first")).to_series()
+@dataclass(frozen=True)
+class DateColumn:
+    """Holds a column of dates as text, and parses each distinct text once."""
+
+    label: str
+    text: pl.Series
+    source_row: pl.Series
+    date_system: int = 1900
+
+    @cached_property
+    def days(self) -> pl.Series:
+        return _without_times(self.text)
+
+    @cached_property
+    def readings(self) -> dict[str, DateReadings]:
+        return {text: read_date(text, self.date_system) for text in distinct(self.days)}
+
+    @property
+    def frame(self) -> pl.DataFrame:
+        return pl.DataFrame({"text": self.text, "source_row": self.source_row})
+
+    def under(self, order: str) -> pl.Series:
+        """Return each row's date under a value of the setting `date_order`."""
+        texts = pl.Series(list(self.readings), dtype=pl.String)
+        dates = pl.Series([each.under(order) for each in self.readings.values()], dtype=pl.Date)
+        return self.days.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
 
 
-def _refuse_hidden_orders(values: pl.DataFrame, label: str) -> None:
-    loose = values.filter(pl.col("certain").is_null() & pl.coalesce("day-first", "month-first").is_not_null())
-    if loose.is_empty():
-        return
-    where = f"{loose['text'][0]!r} in row {loose['source_row'][0]}"
-    years = loose.select(pl.coalesce("day-first", "month-first").dt.year().n_unique()).item()
-    if not loose["year-first"].has_nulls() and loose["year-first"].dt.year().n_unique() < years:
+class ParsedDates(NamedTuple):
+    """Holds the dates of one column."""
+
+    dates: pl.Series
+    order: str | None  # None if no value depends on the order of day and month
+    is_unreadable: pl.Series | None  # marks the cells that are neither empty nor a date; None if there are none
+
+
+def _refuse_hidden_orders(column: DateColumn, loose: dict[str, DateReadings]) -> None:
+    """Refuse a column that may start with the year, or that a spreadsheet has half converted.
+
+    `loose` has the texts that do not show their order.
+    """
+
+    def example() -> str:
+        return first_example(column.frame, column.days.is_in(list(loose)))
+
+    years_if_last = {each.likeliest.year for each in loose.values() if each.likeliest}
+    years_if_first = {each.year_first and each.year_first.year for each in loose.values()}
+    if None not in years_if_first and len(years_if_first) < len(years_if_last):
         raise UndecidedError(
-            f"column {label!r} is ambiguous: {where} may start with the year",
+            f"column {column.label!r} is ambiguous: {example()} may start with the year",
             *either("date_order", "year-first", "day-first", "month-first"),
         )
     # A spreadsheet in the other locale converts the dates that fit it, swapped, and leaves the rest as text.
-    converted = values["certain"].drop_nulls().unique()
-    all_decisive = loose.select((pl.col("day-first").is_null() | pl.col("month-first").is_null()).all()).item()
-    if all_decisive and len(converted) >= 8 and (converted.dt.day() <= 12).all():
+    converted = {each.day_first for each in column.readings.values() if each.shows_its_order and each.day_first}
+    fit_one_order = not any(each.day_first and each.month_first for each in loose.values())
+    if fit_one_order and len(converted) >= ENOUGH_CONVERTED_DATES and all(each.day <= 12 for each in converted):
         raise InputError(
-            f"column {label!r} has text dates such as {where}, and converted dates only on days 1 to 12. A spreadsheet"
-            " has probably swapped their day and month. Export the file again from its source"
+            f"column {column.label!r} has text dates such as {example()}, and converted dates only on days 1 to 12. A"
+            " spreadsheet has probably swapped their day and month. Export the file again from its source"
         )
 
 
-def parse_dates(
-    columns: Mapping[str, pl.Series], source_row: pl.Series, rules: Rules, date_system: int
-) -> dict[str, tuple[pl.Series, str | None]]:
-    """For each labelled column, its dates and their order. One that cannot decide follows the file's others."""
-    readings = {
-        label: per_distinct(text, lambda distinct: _readings(distinct, date_system)).with_columns(source_row)
-        for label, text in columns.items()
+def _proven_order(column: DateColumn) -> str | UndecidedError | None:
+    """Return the order that the column's values prove, or None if none is needed, or else the question to ask."""
+    loose = {
+        text: each
+        for text, each in column.readings.items()
+        if not each.shows_its_order and (each.day_first or each.month_first)
     }
-    orders: dict[str, str | None] = {}
-    undecided: dict[str, UndecidedError] = {}
-    for label, values in readings.items():
-        if rules.date_order:
-            orders[label] = rules.date_order
-            continue
-        _refuse_hidden_orders(values, label)
-        try:
-            orders[label] = decide(values, ("day-first", "month-first"), label, "date_order")
-        except UndecidedError as error:
-            undecided[label] = error
-    proven = set(orders.values()) - {None}
-    for label, doubt in undecided.items():
-        if len(proven) != 1:
-            raise doubt
-        orders[label] = next(iter(proven))
-    return {label: (values[orders[label] or "day-first"], orders[label]) for label, values in readings.items()}
+    if not loose:
+        return None
+    _refuse_hidden_orders(column, loose)
+    readings = {order: column.under(order) for order in ("day-first", "month-first")}
+    try:
+        return decide(column.frame, readings, column.label, "date_order")
+    except UndecidedError as question:
+        return question
+
+
+def _parsed(column: DateColumn, order: str | None) -> ParsedDates:
+    used = order or "day-first"
+    bad = [text for text, each in column.readings.items() if not each.under(used) and not NO_DATE.fullmatch(text)]
+    return ParsedDates(column.under(used), order, column.days.is_in(bad) if bad else None)
+
+
+def parse_dates(columns: Sequence[DateColumn], date_order: str | None = None) -> list[ParsedDates]:
+    """Parse the columns of one file. A column that cannot decide its order follows the others, if they agree."""
+    outcomes = [date_order or _proven_order(column) for column in columns]
+    proven = {outcome for outcome in outcomes if isinstance(outcome, str)}
+    orders = []
+    for outcome in outcomes:
+        if isinstance(outcome, UndecidedError) and len(proven) != 1:
+            raise outcome
+        orders.append(min(proven) if isinstance(outcome, UndecidedError) else outcome)
+    return [_parsed(column, order) for column, order in zip(columns, orders, strict=True)]

@@ -16,9 +16,10 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import READER_VERSION
 from cca_platform.core.text import counted
-from cca_platform.intake.columns.previous_mappings import Habits, habits_of, header_of
+from cca_platform.intake.columns.previous_mappings import PreviousMappings, header_of, previous_mappings
 from cca_platform.intake.rates_file import read_rates
-from cca_platform.intake.reader import FileReading, naming, read_file
+from cca_platform.intake.reader import read_file
+from cca_platform.intake.reading import FileReading, naming
 from cca_platform.store.database import Store
 from cca_platform.store.tables import TABLES
 
@@ -95,15 +96,19 @@ class LoadedFile:
         return bool((self.first["reader_version"] or 1) < READER_VERSION)
 
     def read(
-        self, home: Home, settings: Input | None = None, today: date | None = None, habits: Habits | None = None
+        self,
+        home: Home,
+        settings: Input | None = None,
+        today: date | None = None,
+        previous: PreviousMappings | None = None,
     ) -> FileReading:
         """Read the archived file again. By default, use the settings and the date with which it was loaded.
 
-        `habits` gives the columns that were chosen for earlier files with the same header.
+        `previous` gives the columns that were chosen for earlier files with the same header.
         """
         data = read_archived(home, self.first["archived_as"], self.first["sha256"])
         settings = settings or Input.model_validate_json(self.first["input_settings"])
-        return read_file(self.first["file_name"], data, settings, today or self.first["loaded_on"], habits)
+        return read_file(self.first["file_name"], data, settings, today or self.first["loaded_on"], previous)
 
     def source_rows(self, reading: FileReading) -> pl.DataFrame:
         """Return a new `reading` of the file as rows of the table `source_rows`, with the file's batch numbers.
@@ -208,11 +213,11 @@ def describe_difference(stored: pl.DataFrame, reread: pl.DataFrame) -> str | Non
     return f"{counted(changed.height, 'row')} would be read differently, from row {first_row} on"
 
 
-def _difference_if_reread(home: Home, file: LoadedFile, stored: pl.DataFrame, habits: Habits) -> str | None:
+def _difference_if_reread(home: Home, file: LoadedFile, stored: pl.DataFrame, previous: PreviousMappings) -> str | None:
     """Describe how this release would read the active batches of `file` differently, or return None."""
     retracted = ~pl.col("batch_id").is_in([0, *(batch["batch_id"] for batch in file.active_batches)])
     try:
-        rows = file.source_rows(file.read(home, habits=habits))
+        rows = file.source_rows(file.read(home, previous=previous))
     except ArchiveError:
         raise
     except InputError as error:
@@ -231,17 +236,17 @@ def read_differently(store: Store, batches: Sequence[Batch]) -> dict[int, str]:
     with suppress(OSError, ValueError):
         cached = json.loads(cache_file.read_text())
     size_before = len(cached)
-    habits = habits_of(batch for batch in batches if batch["reader_version"] == READER_VERSION)
+    previous = previous_mappings(batch for batch in batches if batch["reader_version"] == READER_VERSION)
 
     def cache_key(file: LoadedFile) -> str:
-        columns = [(batch["batch_id"], habits.get(header_of(batch))) for batch in file.active_batches]
+        columns = [(batch["batch_id"], previous.get(header_of(batch))) for batch in file.active_batches]
         return f"{file.first['sha256']} {columns} {file.first['loaded_at']}"
 
     files = [file for file in loaded_files(batches) if file.active_batches and file.is_of_an_earlier_reader]
     unreadable = {}
     for file, stored in with_stored_rows(store, [file for file in files if cache_key(file) not in cached]):
         try:
-            cached[cache_key(file)] = _difference_if_reread(store.home, file, stored, habits)
+            cached[cache_key(file)] = _difference_if_reread(store.home, file, stored, previous)
         except ArchiveError as error:
             unreadable[cache_key(file)] = f"it cannot be read again, because {error}"
     differences = {}

@@ -10,7 +10,7 @@ import shlex
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import compress
 from typing import NamedTuple
@@ -22,9 +22,10 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX, READER_VERSION
 from cca_platform.core.text import abridged
-from cca_platform.intake.columns.previous_mappings import habits_of
+from cca_platform.intake.columns.previous_mappings import previous_mappings
 from cca_platform.intake.files.grid import check_size
-from cca_platform.intake.reader import FileReading, naming, pattern_for, read_file
+from cca_platform.intake.reader import read_file
+from cca_platform.intake.reading import FileReading, naming, pattern_for
 from cca_platform.pipeline.load.archive import (
     Batch,
     LoadedFile,
@@ -137,7 +138,7 @@ class BatchEditor:
             if any(batch["batch_id"] in numbers for batch in file.active_batches)
         ]
         replaced = {batch["batch_id"] for file in files for batch in file.active_batches}
-        habits = habits_of(batch for batch in self.batches if batch["batch_id"] not in replaced)
+        previous = previous_mappings(batch for batch in self.batches if batch["batch_id"] not in replaced)
         unchanged = []
         for file, stored in with_stored_rows(store, files):
             old_numbers = [batch["batch_id"] for batch in file.active_batches]
@@ -147,11 +148,12 @@ class BatchEditor:
                 settings = current_settings
                 _warn_if_firm_is_kept(file, change, settings)
             settings = settings.with_own_firm(own_firm)
-            reading = file.read(store.home, settings, self.today, habits)
+            reading = file.read(store.home, settings, self.today, previous)
             if not describe_difference(stored, file.source_rows(reading)):
                 unchanged.append(file.first["file_name"])
                 continue
-            reading.tables = [table for table in reading.tables if table.key not in file.retracted_tables]
+            tables = [table for table in reading.tables if table.key not in file.retracted_tables]
+            reading = replace(reading, tables=tables)
             original = file.first["rereads"] or file.first["batch_id"]
             for batch in file.active_batches:
                 self._mark_retracted(batch)
@@ -173,11 +175,11 @@ class BatchEditor:
         digests = [file.sha256 for file in files]
         errors = list(_other_firm_errors(store, self.batches, digests, change.own_firm)) if change.own_firm else []
         settings = settings.with_own_firm(change.own_firm)
-        habits = dict(habits_of(self.batches))
+        previous = dict(previous_mappings(self.batches))
         all_added = []
         for name, sha256, data in compress(files, not_yet_loaded(self.batches, digests, change.amend)):
             try:
-                reading = read_file(name, data, settings, self.today, habits)
+                reading = read_file(name, data, settings, self.today, previous)
             except InputError as error:
                 errors.append(error)
                 continue
@@ -194,7 +196,7 @@ class BatchEditor:
                 "own_firm": change.own_firm,
             }
             added = self._add_batches(file_fields, reading, settings)
-            habits |= habits_of(added)
+            previous |= previous_mappings(added)
             all_added += added
             self.files_to_archive[file_fields["archived_as"]] = data
         if all_added:
@@ -219,8 +221,8 @@ class BatchEditor:
         file_name = file_fields["file_name"]
         # Column choices taken over from earlier files are stored as settings, so that an audit reads the file alike.
         for table in reading.tables:
-            if table.carried:
-                settings = settings.with_rules(pattern_for(file_name, *table.key), table.carried)
+            if table.kept_settings:
+                settings = settings.with_rules(pattern_for(file_name, *table.key), table.kept_settings)
         for note in reading.passed_over:
             log.warning("%s: passed over %s", file_name, note)
         skipped = {"passed over": reading.passed_over} if reading.passed_over else {}
@@ -233,7 +235,7 @@ class BatchEditor:
                 "input_settings": settings_json,
                 "member": table.member,
                 "sheet": table.sheet,
-                "reading": json.dumps(table.how | skipped),
+                "reading": json.dumps(table.explanation.as_record() | skipped),
                 "loaded_at": self.stamp.at,
                 "loaded_on": self.today,
                 "run_id": self.stamp.run_id,

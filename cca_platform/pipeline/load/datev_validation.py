@@ -12,8 +12,8 @@ from cca_platform.core.settings import Input
 from cca_platform.core.terms import REVERSAL
 from cca_platform.core.text import clean_name, toml_value
 from cca_platform.intake.profiles import datev
-from cca_platform.intake.reader import pattern_for
-from cca_platform.ledger.build import PLACE
+from cca_platform.intake.reading import pattern_for
+from cca_platform.ledger.batches import PLACE
 from cca_platform.pipeline.load.archive import Batch, loaded_files
 from cca_platform.store.database import Store
 

@@ -12,7 +12,8 @@ from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import counted, money, toml_value
-from cca_platform.intake.reader import pattern_for, read_file
+from cca_platform.intake.reader import read_file
+from cca_platform.intake.reading import pattern_for
 from cca_platform.pipeline.load.archive import Batch, LoadedFile, loaded_files
 from cca_platform.pipeline.load.changes import recorded_rules
 

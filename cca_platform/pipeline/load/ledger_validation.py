@@ -11,8 +11,8 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import abridged, toml_value
-from cca_platform.intake.lexicon.words import CURRENCY_CODES, SHARED_SIGNS
-from cca_platform.intake.reader import pattern_for
+from cca_platform.intake.lexicon.currencies import CURRENCY_CODES, SHARED_SIGNS
+from cca_platform.intake.reading import pattern_for
 from cca_platform.intake.values.identifiers import clashing_identifiers
 from cca_platform.ledger.build import Ledger
 from cca_platform.pipeline.load.archive import Batch

@@ -217,6 +217,13 @@ SOURCE_ROWS = table(
         " payments of its first booking.",
         nullable=True,
     ),
+    Column(
+        "extra_mills",
+        BIGINT,
+        "For a currency with three decimals, such as KWD, the thousandths to add to the size of the rounded"
+        " `amount_cents` to get the exact amount. It is negative if that was rounded up.",
+        nullable=True,
+    ),
 )
 
 INVOICE = (UID, DEBTOR, CREDITOR, AMOUNT, ISSUE, DUE, PAID, NUMBER, STATUS, BATCH, SOURCE_ROW)

@@ -7,7 +7,7 @@ it only says how the author's program writes numbers, and so tells nothing about
 import re
 from functools import lru_cache
 
-from cca_platform.intake.lexicon.words import CURRENCY_CODES
+from cca_platform.intake.lexicon.currencies import CURRENCY_CODES
 
 
 def _pairs(text: str) -> dict[str, str]:

@@ -3,7 +3,6 @@
 The steps are in `header`, `bookings`, `accounts`, `rebookings`, `invoices` and `effects`, in that order.
 """
 
-import math
 from collections.abc import Iterator
 from datetime import date
 
@@ -22,6 +21,7 @@ from cca_platform.intake.profiles.datev.invoices import SAME_INVOICE, with_joine
 from cca_platform.intake.profiles.datev.rebookings import OPEN_ITEM, with_corrections, with_rebooked_uids
 from cca_platform.intake.schema import Explanation, SourceRows, TypeCount
 from cca_platform.intake.suggestions import Choice, SettingNeededError
+from cca_platform.intake.unreadable import SHOWN_EXAMPLES, UnreadableRows, refuse_unreadable
 from cca_platform.intake.verdicts import with_verdicts
 
 NAME = "DATEV"
@@ -81,21 +81,14 @@ def _with_source_columns(documents: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 def _refuse_unreadable(documents: pl.DataFrame, rows: pl.DataFrame, share: float) -> None:
     """Raise SettingNeededError if more than `share` of the bookings cannot be read. One is allowed among good ones."""
     faulty = documents.filter(rows["reason"] == "unreadable").filter("is_faulty")
-    total = documents.height
-    if faulty.height <= max(min(1, total - faulty.height), (share + 1e-9) * total):
-        return
     choices: list[Choice] = []
     if faulty.select((pl.col("has_fraction") & pl.col("amount_cents").is_null()).sum()).item() > faulty.height / 3:
         choices.append({"round_amounts": True})
     if faulty["lacks_due_date"].sum() > faulty.height / 3:
         choices.append(USUAL_TERMS)
-    if faulty.height <= total / 2:
-        choices.append({"unreadable_share": math.ceil(100 * faulty.height / total) / 100})
-    examples = "; ".join(f"line {row}: {fault}" for row, fault in faulty.select("source_row", "fault").head(3).rows())
-    raise SettingNeededError(
-        f"{faulty.height:,} of {counted(total, 'row')} cannot be read, over the limit of {share:.0%}; {examples}",
-        *choices,
-    )
+    first = faulty.select("source_row", "fault").head(SHOWN_EXAMPLES)
+    examples = tuple(f"line {row}: {fault}" for row, fault in first.rows())
+    refuse_unreadable([UnreadableRows(faulty.height, examples, tuple(choices))], documents.height, share)
 
 
 def _notes(documents: pl.DataFrame) -> Iterator[str]:

@@ -5,8 +5,9 @@ import polars as pl
 from cca_platform.core.settings import Rules
 from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, Grid, quoted
 from cca_platform.intake.profiles.datev.header import LABELS, Header
-from cca_platform.intake.values.amounts import currency_codes, parse_amounts
+from cca_platform.intake.values.amounts import currency_code, parse_amounts
 from cca_platform.intake.values.identifiers import parse_identifiers
+from cca_platform.intake.values.text import translated
 
 HEADER_LINES = 2
 BASE_CURRENCY = "EUR"  # of books that name no other
@@ -55,7 +56,7 @@ def _column(texts: pl.DataFrame, field: str) -> pl.DataFrame:
 
 def _figures(texts: pl.DataFrame, field: str, places: int, rounds: bool) -> pl.DataFrame:
     """Return the `value` and the `fault` of each number in a column. DATEV's decimal mark is always the comma."""
-    return parse_amounts(_column(texts, field), LABELS[field].name, places, ",", rounds)[0]
+    return parse_amounts(_column(texts, field), LABELS[field].name, places, ",", rounds).rows
 
 
 def _is_not(field: str, what: str) -> pl.Expr:
@@ -103,8 +104,8 @@ def _amounts(texts: pl.DataFrame, header: Header, rounds: bool) -> pl.DataFrame:
     local = _figures(texts, "local_amount", 2, rounds)
     discount = _figures(texts, "cash_discount", 2, rounds)
     rate = _figures(texts, "rate", RATE_PLACES, True)
-    named_base = currency_codes(texts["local_currency"])
-    written = currency_codes(texts["currency"].fill_null(pl.Series([header.currency], dtype=pl.String)))
+    named_base = translated(texts["local_currency"], currency_code)
+    written = translated(texts["currency"].fill_null(pl.Series([header.currency], dtype=pl.String)), currency_code)
     values = pl.DataFrame(
         {
             "amount_cents": amount["value"],
@@ -166,8 +167,8 @@ def read_bookings(grid: Grid, header: Header, rules: Rules) -> pl.DataFrame:
     read, which matters only if it concerns a customer or a supplier.
     """
     texts = _texts(grid, header, rules)
-    number = parse_identifiers(_column(texts, "invoice_number"), LABELS["invoice_number"].name, False)
-    address = parse_identifiers(_column(texts, "address_number"), LABELS["address_number"].name, False)
+    number = parse_identifiers(texts["invoice_number"], LABELS["invoice_number"].name)
+    address = parse_identifiers(texts["address_number"], LABELS["address_number"].name)
     bookings = pl.concat(
         [
             texts.select("source_row", "raw", "split_fault", has_fraction=pl.col("amount").str.contains(",[0-9]{3}")),
@@ -178,8 +179,8 @@ def read_bookings(grid: Grid, header: Header, rules: Rules) -> pl.DataFrame:
         how="horizontal",
     )
     return bookings.with_columns(
-        number=number["value"],
-        address_number=address["value"].replace("0", None),
+        number=number.values,
+        address_number=address.values.replace("0", None),
         layout_fault=pl.coalesce("split_fault", "account_fault"),
-        fault=pl.coalesce(number["fault"], address["fault"], "amount_fault", "date_fault"),
+        fault=pl.coalesce(number.faults, address.faults, "amount_fault", "date_fault"),
     )
