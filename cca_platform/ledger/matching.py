@@ -37,11 +37,15 @@ def named_instalments(invoices: pl.DataFrame, names: pl.Series) -> pl.DataFrame:
     number in the column `invoice`, and are in the order in which adjustments lower them.
     """
     kept = ("uid", "debtor", "creditor", "debtor_name", "creditor_name", "issue_date", "due_date", "is_rebooked")
+    columns = ["source_uid", "uid", "invoice_number"]
+    if invoices["series"].count():
+        invoices = invoices.with_columns(number_in_series=pl.col("series") + " " + pl.col("invoice_number"))
+        columns.append("number_in_series")
     found = [
         invoices.select(
-            *kept, "home_cents", "amount_cents", "foreign", name=column, is_uid=pl.lit(column != "invoice_number")
+            *kept, "home_cents", "amount_cents", "foreign", name=column, is_uid=pl.lit(column.endswith("uid"))
         ).filter(pl.col("name").is_in(names.implode()))
-        for column in ("source_uid", "uid", "invoice_number")
+        for column in columns
     ]
     identity = ("name", "debtor", "creditor", "first_date")
     return (

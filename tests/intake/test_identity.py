@@ -152,6 +152,11 @@ def test_a_row_without_a_series_is_the_one_with_its_debtor_and_amount(other):
     assert uids(again, [row(1)]) == uids(again)
 
 
+def test_a_payment_may_name_its_invoice_with_the_series():
+    ledger = build([row(1, series="A"), row(1, series="B"), row("P", kind="payment", applies_to="B 1")])
+    assert ledger.adjustments["invoice_uid"].to_list() == ["Elm|B 1|2025-01-10"]
+
+
 def test_a_changed_amount_conflicts_with_the_row_that_was_stored_without_its_series():
     assert build([row(1)], [row(1, series="A", amount_cents=7)]).rejected["reason"].to_list() == ["uid_conflict"]
 
