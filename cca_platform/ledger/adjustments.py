@@ -182,7 +182,7 @@ def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr
     rows = rows.with_columns(
         ending=pl.when(pl.col("reason").is_not_null())
         .then(pl.lit("rejected"))
-        .when(~is_reversal & (pl.col("cents_left") == 0))
+        .when(pl.col("cents_left") == 0)
         .then(pl.lit("withdrawn"))
         .otherwise(pl.lit("adjustments"))
     )

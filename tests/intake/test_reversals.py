@@ -45,7 +45,7 @@ def endings(ledger):
 def test_a_reversal_withdraws_a_payment_in_whichever_batch_it_came(order):
     ledger = built(*[INVOICE, ("payment", 5, 100), ("reversal", 5, -100)][::order])
     assert lowered(ledger) == []
-    assert endings(ledger) == ["invoices", "withdrawn", "adjustments"][::order]
+    assert endings(ledger) == ["invoices", "withdrawn", "withdrawn"][::order]
 
 
 @pytest.mark.parametrize(

@@ -104,8 +104,8 @@ BATCHES = table(
     ),
     count(
         "adjustments",
-        "The number of rows that are credit notes or payments in `adjustments`, or reversals of them. One that is"
-        " wholly taken back is counted under `withdrawn`, and a row that is also an invoice only under `invoices`.",
+        "The number of rows that are credit notes or payments in `adjustments`. One that is wholly taken back is"
+        " counted under `withdrawn`, as is the reversal. A row that is also an invoice counts only under `invoices`.",
     ),
     Column("own_firm", TEXT, "The firm that `--own-firm` named for this batch, if any.", nullable=True),
 )
