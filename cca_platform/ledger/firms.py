@@ -93,7 +93,7 @@ class _Directory:
 
     def __init__(self, parties: list[Party], aliases: Mapping[str, str], non_participants: Collection[str]) -> None:
         self._aliases = aliases
-        self._chosen = {*aliases, *non_participants}
+        self._chosen = {*aliases, *map(self._aliased, non_participants)}
         self._mentioned = {*self._chosen, *aliases.values()}
         self._shared_ids = _shared_ids(parties, self._chosen)
         self._groups = _vat_groups(parties)

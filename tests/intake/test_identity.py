@@ -117,6 +117,7 @@ def test_a_non_participant_keeps_the_name_by_which_the_setting_knows_it():
     assert creditors([row(1, "Elm", "Elm"), row(2, "17", "Elm")], non_participants=["Elm"]) == ["Elm", "Elm"]
     group = [member(1, "Elm Food", "IT:11"), member(2, "Elm Lease", "IT:22")]
     assert creditors(group, non_participants=["IT77"]) == ["IT77", "IT77"]
+    assert creditors(group, non_participants=["Elm"], aliases={"Elm": "IT77"}) == ["IT77", "IT77"]
 
 
 def test_two_legal_ids_are_two_firms_and_rows_without_one_go_by_their_names():

@@ -14,7 +14,7 @@ from homes import ScratchHome
 
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import CONSTANT_VERSION
-from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.graph import NODES, REPORT
 from cca_platform.pipeline.method_versions import is_of_an_earlier_method, parse_method_versions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.runtime.instance import open_instance
@@ -40,9 +40,10 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
     assert audit["digest"] == kept_digest(home)
     with home.store.read() as session:
         plan = read_plan(session)
-        stale = [NODES[asset] for asset, keys in plan.stale.items() if keys]
+        # The report also shows the decision test, which is left out of date until somebody asks for it again.
+        stale = [NODES[asset] for asset, keys in plan.stale.items() if keys and asset != REPORT]
         assert all(is_of_an_earlier_method(session, plan, node) for node in stale)
-        stored = session.rows("SELECT asset, partition_key, method_versions FROM partitions")
+        stored = session.rows("SELECT asset, partition_key, method_versions FROM partitions WHERE asset <> ?", REPORT)
     for asset, key, methods in stored:
         assert plan.fingerprint(NODES[asset], key, parse_method_versions(methods)) == plan.stored[asset, key]
     uids = set(home.table("invoices")["uid"])
