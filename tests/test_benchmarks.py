@@ -149,6 +149,11 @@ def test_drift_alerts_on_a_change_and_not_on_the_steady_ledger():
     assert re.search(r"terms cut to zero: 1 of \d+ months alert, first 2023-11: .*payment_terms", output)
 
 
+def test_many_small_files_give_the_invoices_of_one_file():
+    output = run_script("small_files", "--invoices", 200, "--files", 20)
+    assert numbers(r"^200 invoices in (\d+) batches", output) == [1, 20]
+
+
 def test_the_inbox_delivers_the_last_month():
     output = run_script("inbox", *SMALL_LEDGER, *LAST_ORIGIN_ONLY, "--warm-up-seconds", 0)
     assert "3,000 of 3,000 invoices are stored" in output

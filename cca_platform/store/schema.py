@@ -100,17 +100,19 @@ class TableSchema:
         if not frame.width:
             return pl.DataFrame(schema=schema)
 
-        given = frame.schema
-        if list(given.items()) == list(schema.items()):
-            return frame
+        # Columns are handled one by one, because a load calls this for each file, and a query would cost much more.
+        columns = {column.name: column for column in frame.get_columns()}
 
-        def can_widen(name: str) -> bool:
-            actual = given[name]
-            return actual in (pl.Null, pl.List(pl.Null)) or (actual.is_integer() and schema[name].is_numeric())
+        def widened(column: "pl.Series") -> "pl.Series":
+            actual = column.dtype
+            declared = schema[column.name]
+            if actual == declared:
+                return column
+            can_widen = actual in (pl.Null, pl.List(pl.Null)) or (actual.is_integer() and declared.is_numeric())
+            return column.cast(declared) if can_widen else column
 
-        known = [name for name in schema if name in given]
-        widened = frame.cast({name: schema[name] for name in known if can_widen(name)})
-        return widened.select(*known, pl.exclude(known))
+        known = [widened(columns.pop(name)) for name in schema if name in columns]
+        return pl.DataFrame([*known, *columns.values()])
 
 
 def table(name: str, description: str, key: tuple[str, ...], *columns: Column) -> TableSchema:

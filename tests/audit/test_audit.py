@@ -61,6 +61,7 @@ def tamper_with(home, table):
 @pytest.mark.parametrize("tables", AUDITED_TOGETHER, ids=" ".join)
 def test_a_changed_a_deleted_and_an_added_row_are_each_found(tables, small):
     if "rejected_rows" in tables:
+        small.add_settings('input.documents = "credit_notes"')
         small.run_until("atomic_ledger", CIRCLE.with_columns(-CIRCLE["amount_cents"]), "credit notes.csv")
     keys = {table: tamper_with(small, table) for table in tables}
     audit = small.cca("audit", "--json", code=3).json

@@ -123,7 +123,7 @@ def test_a_corrected_row_is_a_conflict_until_it_amends(home):
     original = CIRCLE[-1]
     corrected = original.with_columns(pl.col("amount_cents") + 1)
     home.run_until("atomic_ledger", CIRCLE)
-    assert "uid_conflict" in home.load(corrected, name="fix.csv").out
+    assert "uid_conflict" in home.load(pl.concat([CIRCLE[0], corrected]), name="again.csv").out
     home.load(corrected, "--amend", name="fix.csv")
     trace = home.cca("trace", "--uid", original["uid"].item(), "--json").json
     assert trace["invoice"]["amount_cents"] == corrected["amount_cents"].item()

@@ -22,6 +22,8 @@ NOT_READ = {
     r"CrossIndustryDocument$|CBFBUY": "a ZUGFeRD 1 invoice",
     r"AuditFile$|\}JPK$": "a SAF-T audit file",
     r"FatturaElettronicaSemplificata$": "a simplified FatturaPA invoice",
+    r"^comptabilite$": "a French FEC (fichier des écritures comptables)",
+    r"sie\.se/sie5": "a Swedish SIE file",
     r"office:spreadsheet": "a workbook saved as XML",
 }
 WRAPPER = "StandardBusinessDocument"  # in which Peppol sends a document
