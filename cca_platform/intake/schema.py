@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cca_platform.intake.values.text import constant
+
 # The columns of the table `source_rows`, except `batch_id`. `store/tables/ledger.py` says what each one means.
 SOURCE_ROW_SCHEMA: Mapping[str, type[pl.DataType]] = {
     "source_row": pl.Int64,
@@ -50,7 +52,8 @@ SOURCE_ROW_SCHEMA: Mapping[str, type[pl.DataType]] = {
 def with_missing_columns(rows: pl.DataFrame, schema: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
     """Add to `rows` an empty column for each name in `schema` that it lacks."""
     present = set(rows.columns)
-    return rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in present)
+    empty = {dtype: constant(None, rows.height, dtype) for dtype in set(schema.values())}
+    return rows.hstack([empty[dtype].alias(name) for name, dtype in schema.items() if name not in present])
 
 
 class TypeCount(NamedTuple):

@@ -4,6 +4,7 @@ Every reader ends here, so a document gets the same verdict in a table as in an 
 """
 
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import polars as pl
@@ -67,6 +68,16 @@ def _verdicts(today: date) -> list[Verdict]:
     ]
 
 
+@lru_cache(maxsize=4)
+def _reason_and_detail(today: date) -> tuple[pl.Expr, pl.Expr]:
+    """Return the expressions for the first verdict that applies. Building them takes longer than a small file."""
+    verdicts = _verdicts(today)
+    return (
+        pl.coalesce("reason", *(pl.when(each.applies).then(pl.lit(each.reason)) for each in verdicts)),
+        pl.coalesce("detail", *(pl.when(each.applies).then(each.detail) for each in verdicts)),
+    )
+
+
 def with_verdicts(documents: pl.DataFrame, today: date) -> pl.DataFrame:
     """Return source rows for `documents`, which has any of the columns of `SOURCE_ROW_SCHEMA` and of `FINDINGS`.
 
@@ -77,14 +88,11 @@ def with_verdicts(documents: pl.DataFrame, today: date) -> pl.DataFrame:
     rows = with_missing_columns(documents, {**SOURCE_ROW_SCHEMA, **FINDINGS}).with_columns(
         kind=pl.when((read_as == INVOICE) & (pl.col("amount_cents") < 0)).then(pl.lit(CREDIT_NOTE)).otherwise(read_as)
     )
-    verdicts = _verdicts(today)
+    reason, detail = _reason_and_detail(today)
     is_first_row = pl.col("part_of").is_null()
-    reason = pl.coalesce("reason", *(pl.when(each.applies).then(pl.lit(each.reason)) for each in verdicts))
     rows = rows.with_columns(reason=pl.when(is_first_row).then(reason))
     if rows["reason"].count() or rows["detail"].count():
-        detail = pl.coalesce("detail", *(pl.when(each.applies).then(each.detail) for each in verdicts))
         rows = rows.with_columns(detail=pl.when(pl.col("reason").is_not_null()).then(detail))
     adjusts = is_first_row & ~pl.col("kind").is_in(NEVER_ADJUSTS) & pl.col("applies_to").is_not_null()
-    return rows.with_columns(pl.when(adjusts).then(pl.col("kind", "applies_to", "applies_to_date"))).select(
-        list(SOURCE_ROW_SCHEMA)
-    )
+    rows = rows.with_columns(pl.when(adjusts).then(pl.col("kind", "applies_to", "applies_to_date")))
+    return rows[list(SOURCE_ROW_SCHEMA)]

@@ -1,7 +1,9 @@
 """Runs the row stage: from a table and its column map to source rows. `read_rows` lists the steps in their order."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from functools import reduce
 from typing import NamedTuple
 
 import polars as pl
@@ -11,7 +13,7 @@ from cca_platform.intake.columns.party_columns import BOTH
 from cca_platform.intake.columns.table import InputTable, no_column
 from cca_platform.intake.files.grid import quoted
 from cca_platform.intake.lexicon.fields import PARTIES, Field
-from cca_platform.intake.lexicon.kinds import INVOICE
+from cca_platform.intake.lexicon.kinds import CREDIT_NOTE, INVOICE
 from cca_platform.intake.rows.amounts import read_amounts
 from cca_platform.intake.rows.cells import Cells, Step
 from cca_platform.intake.rows.currencies import read_currencies
@@ -45,9 +47,10 @@ class TableRows(NamedTuple):
     unreadable: UnreadableRows
 
 
-def _frame(steps: list[Step]) -> pl.DataFrame:
-    """Return the values of all steps as one frame. A later step's value replaces an earlier one's."""
-    return pl.DataFrame({name: values for step in steps for name, values in step.values.items()})
+def _after(rows: pl.DataFrame, step: Step) -> pl.DataFrame:
+    """Return `rows` with the values of a step, which replace any earlier ones of the same name."""
+    kept = rows[[name for name in rows.columns if name not in step.values]]
+    return kept.hstack([values.alias(name) for name, values in step.values.items()])
 
 
 def _cell_faults(cells: Cells, rows: pl.DataFrame) -> Step:
@@ -126,15 +129,15 @@ def _unreadable_rows(cells: Cells, rows: pl.DataFrame, judged: pl.DataFrame, pla
     return UnreadableRows(int(is_unreadable.sum()), examples, tuple(_remedies(cells, rows, is_unreadable)))
 
 
-def _count_types(cells: Cells, rows: pl.DataFrame, judged: pl.DataFrame) -> tuple[TypeCount, ...]:
-    is_counted = cells.is_document & judged["part_of"].is_null()
-    is_credit = (rows["read_as"] == INVOICE) & (rows["amount_cents"] < 0)
-    documents = rows.lazy().select(
-        pl.col("type").str.slice(0, 60), pl.when(is_credit).then(pl.lit("credit_note")).otherwise("read_as")
-    )
-    counts = documents.filter(is_counted).group_by(pl.all()).len().collect()
-    ordered = sorted(counts.rows(), key=lambda count: (-count[2], count[0] or "", count[1]))
-    return tuple(TypeCount(*count) for count in ordered[:SHOWN_TYPES])
+def _count_types(cells: Cells, rows: pl.DataFrame) -> tuple[TypeCount, ...]:
+    """Count the documents by their type and kind, the most frequent first."""
+    documents = rows[["type", "read_as"]].hstack([rows["amount_cents"] < 0])
+    groups = documents.filter(cells.is_document & rows["part_of"].is_null()).group_by(documents.columns).len()
+    counts = Counter[tuple[str, str]]()
+    for text, kind, is_negative, count in groups.rows():
+        counts[(text or "")[:60], CREDIT_NOTE if kind == INVOICE and is_negative else kind] += count
+    ordered = sorted(counts, key=lambda pair: (-counts[pair], pair))
+    return tuple(TypeCount(text or None, kind, counts[text, kind]) for text, kind in ordered[:SHOWN_TYPES])
 
 
 def _explanation(cells: Cells, steps: list[Step], types: tuple[TypeCount, ...], warnings: list[str]) -> Explanation:
@@ -163,7 +166,6 @@ def read_rows(table: InputTable, columns: ColumnMap, today: date, place: str = "
     cells = Cells(table, columns, settle_roles(table, columns, cells.roles, cents))
     kinds = read_kinds(cells)
     steps = [
-        Step({"source_row": table.source_row, "raw": table.grid.rows["raw"]}),
         amounts,
         currencies,
         Step({name: cells.continued(currencies[name]) for name in ("currency", "local_currency")}),
@@ -172,6 +174,7 @@ def read_rows(table: InputTable, columns: ColumnMap, today: date, place: str = "
         read_dates(cells, kinds["read_as"]),
         read_paid_amounts(cells, cents),
     ]
+    rows = reduce(_after, steps, table.grid.rows[["source_row", "raw"]])
     # Each of these steps also reads the values of those before it.
     for step in (
         read_parties,
@@ -184,9 +187,9 @@ def read_rows(table: InputTable, columns: ColumnMap, today: date, place: str = "
         fill_due_dates,
         _findings,
     ):
-        steps.append(step(cells, _frame(steps)))
-    rows = _frame(steps)
+        steps.append(step(cells, rows))
+        rows = _after(rows, steps[-1])
     judged = with_verdicts(rows, today)
     warnings = [*check_totals(cells, rows, amounts.conventions.get("decimal mark")), *check_prices(cells, rows)]
-    explanation = _explanation(cells, steps, _count_types(cells, rows, judged), warnings)
+    explanation = _explanation(cells, steps, _count_types(cells, rows), warnings)
     return TableRows(SourceRows(judged, explanation), _unreadable_rows(cells, rows, judged, place))

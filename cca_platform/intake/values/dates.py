@@ -11,7 +11,7 @@ from cca_platform.core.errors import InputError
 from cca_platform.intake.suggestions import either
 from cca_platform.intake.values.conventions import UndecidedError, decide, first_example
 from cca_platform.intake.values.date_forms import NO_DATE, TIME, DateReadings, is_a_date, read_date
-from cca_platform.intake.values.text import distinct, rows_where
+from cca_platform.intake.values.text import distinct, looked_up, rows_where
 
 # A column with more distinct values than this has times of day in it. Polars removes those faster than Python.
 MANY_DAYS = 20_000
@@ -51,9 +51,7 @@ class DateColumn:
 
     def under(self, order: str) -> pl.Series:
         """Return each row's date under a value of the setting `date_order`."""
-        texts = pl.Series(list(self.readings), dtype=pl.String)
-        dates = pl.Series([each.under(order) for each in self.readings.values()], dtype=pl.Date)
-        return self.days.replace_strict(texts, dates, default=None, return_dtype=pl.Date)
+        return looked_up(self.days, {text: each.under(order) for text, each in self.readings.items()}, pl.Date)
 
 
 class ParsedDates(NamedTuple):

@@ -3,9 +3,12 @@
 Each call of Polars has a fixed cost that outweighs the work on a small file, so these functions make few calls.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import polars as pl
+
+# Up to this many rows, a loop in Python is quicker than one call of Polars.
+FEW_ROWS = 200
 
 
 def constant(value: str | bool | None, length: int, dtype: type[pl.DataType] = pl.String) -> pl.Series:
@@ -15,8 +18,16 @@ def constant(value: str | bool | None, length: int, dtype: type[pl.DataType] = p
 
 def distinct(cells: pl.Series) -> list[str]:
     """Return the distinct values of a column, without null, in no particular order."""
-    values = cells.unique() if len(cells) > 500 else cells
+    values = cells.unique() if len(cells) > FEW_ROWS else cells
     return [value for value in dict.fromkeys(values.to_list()) if value is not None]
+
+
+def looked_up(cells: pl.Series, results: Mapping[str, object], dtype: type[pl.DataType]) -> pl.Series:
+    """Return the entry of `results` for each cell, or null if there is none."""
+    if len(cells) <= FEW_ROWS:
+        return pl.Series(cells.name, [results.get(value) for value in cells.to_list()], dtype)
+    texts = pl.Series(list(results), dtype=pl.String)
+    return cells.replace_strict(texts, pl.Series(list(results.values()), dtype=dtype), default=None, return_dtype=dtype)
 
 
 def rows_where(cells: pl.Series, test: Callable[[str], object]) -> pl.Series:
@@ -38,7 +49,7 @@ def translated(cells: pl.Series, translate: Callable[[str], str | None]) -> pl.S
         return cells
     if not any(results):
         return constant(None, len(cells))
-    return cells.replace_strict(values, pl.Series(results, dtype=pl.String), default=None, return_dtype=pl.String)
+    return looked_up(cells, dict(zip(values, results, strict=True)), pl.String)
 
 
 def first_filled(columns: Iterable[pl.Series]) -> pl.Series:
