@@ -47,7 +47,7 @@ def _print_reading(batch: Record) -> None:
     """Print a batch's conventions, which column became which field, and its first invoices."""
     print(printable(source_name(batch)))
     for name, value in batch["reading"].items():
-        if value and name not in ("columns", "names", "notes"):
+        if value and name not in ("columns", "names", "notes", "warnings"):
             print(printable(f"  {name}: {', '.join(map(str, value)) if isinstance(value, list) else value}"))
     print("\n" + terminal_table(["Field", "Read from column"], _columns(batch).items()))
     if batch["first_invoices"]:

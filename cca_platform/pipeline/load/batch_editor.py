@@ -243,6 +243,8 @@ class BatchEditor:
                 "data_rows": table.rows.height,
                 "reader_version": READER_VERSION,
             }
+            for warning in table.explanation.warnings:
+                log.warning("%s: %s", source_name(batch), warning)
             self.batches.append(batch)
             self.new_rows.append(as_source_rows(table.rows, number))
             self.entries_to_publish.append(Entry("batch", str(number), record_digest("batch", batch)))
