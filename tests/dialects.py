@@ -93,6 +93,21 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), r
     return ledger
 
 
+def explained(content, settings="", name="invoices.csv", previous=None):
+    """Return the explanation of how a file with one table is read."""
+    data = text(content) if isinstance(content, list) else content
+    rules = Settings.model_validate(tomllib.loads(settings)).input
+    [table] = read_file(name, data.encode() if isinstance(data, str) else data, rules, TODAY, previous).tables
+    return table.explanation
+
+
+def refused(content, settings="", **options):
+    """Return the message with which a file is refused."""
+    with pytest.raises(CcaError) as refusal:
+        read(content, settings=settings, **options)
+    return str(refusal.value)
+
+
 def assert_twin(ledger, twin=TWIN):
     """Assert that a ledger holds exactly the invoices in `twin`, in any order."""
     assert ledger.invoices.select(twin.columns).sort("uid").rows() == twin.sort("uid").rows()

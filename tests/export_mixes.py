@@ -80,6 +80,8 @@ def export(rng):
     for number in range(rng.randint(3, 7)):
         shared, sign = _document(rng, number, invoices, style)
         lines = _amount_cells(rng, shape, sign)
-        documents.append([line if place and shape == "continued" else shared | line for place, line in enumerate(lines)])
+        documents.append(
+            [line if place and shape == "continued" else shared | line for place, line in enumerate(lines)]
+        )
     header = sorted({name for rows in documents for row in rows for name in row})
     return header, [[[row.get(name) for name in header] for row in rows] for rows in documents]

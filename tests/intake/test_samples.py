@@ -9,10 +9,10 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from dialects import TODAY
+from dialects import TODAY, explained, refused
 
-from cca_platform import CcaError
 from cca_platform.core.settings import Settings
+from cca_platform.intake.profiles.registry import PROFILES
 from cca_platform.intake.reader import read_file
 
 SAMPLES = sorted(Path(__file__).with_name("samples").glob("*.csv"))
@@ -27,16 +27,10 @@ def read_sample(sample):
 
 def result_of(sample):
     """Return how the sample is read and its source rows, as text."""
-    try:
-        table = read_sample(sample)
-    except CcaError as refusal:
-        return f"Refused: {refusal}\n"
-    how = table.explanation.as_record()
-    lines = [
-        f"profile: {how.get('profile')}",
-        *(f"{field} <- {label}" for field, label in sorted(how["columns"].items())),
-    ]
-    lines += [*(f"note: {note}" for note in how["notes"]), *(f"warning: {each}" for each in how.get("warnings", []))]
+    table = read_sample(sample)
+    how = table.explanation
+    lines = [f"profile: {how.profile}", *(f"{field} <- {label}" for field, label in sorted(how.columns.items()))]
+    lines += [*(f"note: {note}" for note in how.notes), *(f"warning: {warning}" for warning in how.warnings)]
     for row in table.rows.select(pl.exclude("raw")).to_dicts():
         values = [
             f"{name}={value}" for name, value in sorted(row.items()) if value is not None and name != "source_row"
@@ -51,3 +45,23 @@ def test_a_sample_is_read_as_recorded(sample, request):
     if request.config.getoption("--record-versions"):
         golden.write_text(result_of(sample))
     assert result_of(sample) == golden.read_text()
+
+
+def test_each_profile_has_a_sample_that_it_is_chosen_for():
+    chosen = {sample.with_suffix(".golden").read_text().partition("\n")[0] for sample in SAMPLES}
+    assert [profile.name for profile in PROFILES if f"profile: {profile.name}" not in chosen] == []
+
+
+def test_the_setting_chooses_a_profile_or_none():
+    content = SAMPLES[0].with_name("sage_50.csv").read_text()
+    settings = '[input]\nown_firm = "Us"\npayment_terms_days = 30\n'
+    renamed = content.replace("Details", "Text")
+    assert explained(renamed, settings + 'profile = "sage 50"').profile == "Sage 50"
+    assert "'PI'" in refused(content, settings + 'profile = "none"')
+    assert "must be 'Zoho customer payments'" in refused(content, settings + 'profile = "Sage 51"')
+
+
+def test_a_column_that_the_settings_name_comes_before_the_profiles():
+    content = SAMPLES[0].with_name("zoho_invoices.csv").read_text()
+    how = explained(content, '[input]\nown_firm = "Us"\ncolumns.debtor = "Customer ID"')
+    assert (how.profile, how.columns["debtor"]) == ("Zoho invoices", "Customer ID")

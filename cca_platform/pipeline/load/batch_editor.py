@@ -244,7 +244,7 @@ class BatchEditor:
                 "reader_version": READER_VERSION,
             }
             for warning in table.explanation.warnings:
-                log.warning("%s: %s", source_name(batch), warning)
+                log.warning("Warning: in %s, %s.", source_name(batch), warning)
             self.batches.append(batch)
             self.new_rows.append(as_source_rows(table.rows, number))
             self.entries_to_publish.append(Entry("batch", str(number), record_digest("batch", batch)))
