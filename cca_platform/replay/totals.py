@@ -19,6 +19,9 @@ def rows_accounted_for(tables: Mapping[str, pl.DataFrame]) -> Comparison:
         if name == "adjustments" and rows.height:
             # One source row may lower several instalments, or may be an invoice and its part payment at once.
             rows = rows.unique().join(tables["invoices"], on=rows.columns, how="anti")
+            # A set-off lowers two invoices. It is listed as rejected if the ledger can apply only one of its sides.
+            unapplied = pl.col("reason").is_in(["unknown_invoice", "other_currency", "zero_amount"])
+            rows = rows.join(tables["rejected_rows"].filter(unapplied), on=rows.columns, how="anti")
         counts = counts.join(rows.group_by("batch_id").len(name), on="batch_id", how="full", coalesce=True)
     sides = counts.select(
         "batch_id", left=pl.col("data_rows").fill_null(0), right=pl.sum_horizontal(pl.exclude("batch_id", "data_rows"))

@@ -3,12 +3,14 @@
 import tomllib
 from pathlib import Path
 
+import polars as pl
 import pytest
 from dialects import TODAY, lowered, offered, read, read_as_told, reasons
 
 from cca_platform import CcaError
 from cca_platform.core.settings import Settings
 from cca_platform.intake.reader import read_file
+from cca_platform.replay.totals import rows_accounted_for
 
 OWN = '[input]\nown_firm = "Us"\npayment_terms_days = 30\n'
 SAMPLES = Path(__file__).with_name("samples")
@@ -40,7 +42,12 @@ def datev(*bookings, client=1, first="20240701"):
 
 def loaded(*files, **options):
     """Return the ledger of some files, each of which is a list of bookings."""
-    return read(*(datev(*bookings) for bookings in files), settings=OWN, **options)
+    ledger = read(*(datev(*bookings) for bookings in files), settings=OWN, **options)
+    batches = ledger.counts.with_columns(data_rows=pl.Series(map(len, files), dtype=pl.Int64))
+    tables = {"invoices": ledger.invoices, "adjustments": ledger.adjustments, "rejected_rows": ledger.rejected}
+    sides = rows_accounted_for({"batches": batches, **tables}).sides
+    assert sides["left"].to_list() == sides["right"].to_list()
+    return ledger
 
 
 def open_amounts(ledger):
