@@ -5,7 +5,7 @@ import dagster as dg
 from cca_platform.assets.ledger import READING_FILE_TAG
 from cca_platform.assets.resources import HomeResource
 from cca_platform.core.text import abridged, counted, printable
-from cca_platform.intake.files.folders import looks_like_a_document
+from cca_platform.intake.files.folders import looks_like_an_einvoice
 from cca_platform.pipeline.graph import LEDGER
 from cca_platform.pipeline.load.changes import current_aliases
 from cca_platform.pipeline.load.inbox import Arrival, arrivals
@@ -53,7 +53,7 @@ def _waiting_loads(store: Store, files: list[Arrival]) -> list[list[Arrival]]:
     for file in files:
         if file.sha256 is None or file.sha256 in loaded:
             continue
-        if file.sha256 and looks_like_a_document(file.path):
+        if file.sha256 and looks_like_an_einvoice(file.path):
             e_invoices.append(file)
         else:
             loads.append([file])

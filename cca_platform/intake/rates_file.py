@@ -4,7 +4,7 @@ import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.settings import Rules
-from cca_platform.intake.files.format import Source
+from cca_platform.intake.files.format import InputFile
 from cca_platform.intake.files.formats.delimited import read_grid
 from cca_platform.intake.lexicon.words import NOTHING
 from cca_platform.intake.suggestions import SettingNeededError
@@ -18,7 +18,7 @@ LAYOUT = "the header must be Date and currency codes, such as Date,USD,JPY; each
 
 def read_rates(data: bytes) -> pl.DataFrame:
     """`units` is what one euro bought of `currency` on `rate_date`, x 10^9."""
-    grid = read_grid(Source(data, Rules()))
+    grid = read_grid(InputFile(data, Rules()))
     first = grid.cells.to_series().str.to_lowercase().eq("date").arg_true().first()
     if not isinstance(first, int):
         raise InputError(LAYOUT)

@@ -9,7 +9,7 @@ from cca_platform.intake.columns.previous_mappings import PreviousMappings
 from cca_platform.intake.einvoices.collection import Documents
 from cca_platform.intake.einvoices.rows import document_rows
 from cca_platform.intake.files.containers import members
-from cca_platform.intake.files.formats import LABELS, document_format
+from cca_platform.intake.files.formats import LABELS, einvoice_format
 from cca_platform.intake.reading import FileReading, Reading, naming, pattern_for
 from cca_platform.intake.suggestions import SettingNeededError, refusal, together
 from cca_platform.intake.table_file import TableFile
@@ -56,7 +56,7 @@ def read_file(
             if member.data is None:
                 why = f": {member.fault}" if member.fault else ", which is no table"
                 passed_over.append(f"member {member.name}{why}")
-            elif file_format := document_format(member.data, member.name):
+            elif file_format := einvoice_format(member.data, member.name):
                 documents.add(member.name or name, member.data, file_format, member.fault)
             else:
                 try:

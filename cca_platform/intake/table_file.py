@@ -16,7 +16,7 @@ from cca_platform.intake.columns.mapping import map_columns
 from cca_platform.intake.columns.previous_mappings import PreviousMappings, settings_to_keep
 from cca_platform.intake.columns.table import InputTable, open_table
 from cca_platform.intake.files.decoding import Decoded
-from cca_platform.intake.files.format import Format, Source
+from cca_platform.intake.files.format import Format, InputFile
 from cca_platform.intake.files.formats import format_of
 from cca_platform.intake.files.grid import Grid
 from cca_platform.intake.profiles import datev
@@ -31,7 +31,7 @@ IDENTIFIERS = ("uid", "invoice_number", "debtor", "creditor")
 class _Split(NamedTuple):
     """Holds a file that has been split into grids of cells."""
 
-    file: Source
+    file: InputFile
     format: Format
     grids: list[Grid]
 
@@ -81,7 +81,7 @@ class TableFile:
         relevant = {"encoding", "sheets"} if self.data.startswith(b"PK") else {"encoding", "sheets", "columns"}
         state = rules.model_dump_json(include=relevant)
         if state not in self._splits:
-            file = Source(self.data, rules)
+            file = InputFile(self.data, rules)
             file_format = format_of(file)
             self._splits = {state: _Split(file, file_format, list(file_format.read(file)))}
             self._tables = {}

@@ -13,7 +13,7 @@ from cca_platform import CcaError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Columns, Input, Rules
 from cca_platform.intake.files.folders import files_in
-from cca_platform.intake.files.format import Source
+from cca_platform.intake.files.format import InputFile
 from cca_platform.intake.files.formats import format_of
 from cca_platform.intake.files.grid import HEADER_SEARCH_ROWS
 from cca_platform.intake.files.workbooks.compound_file import SIGNATURE, read_stream
@@ -22,7 +22,7 @@ from cca_platform.intake.reader import read_file
 
 
 def grid_of(content, **columns):
-    file = Source(content.encode() if isinstance(content, str) else content, Rules(columns=Columns(**columns)))
+    file = InputFile(content.encode() if isinstance(content, str) else content, Rules(columns=Columns(**columns)))
     [grid] = format_of(file).read(file)
     return grid
 

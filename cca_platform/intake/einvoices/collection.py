@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import counted
 from cca_platform.intake.einvoices.document import Document
-from cca_platform.intake.files.format import DocumentFormat
+from cca_platform.intake.files.format import EinvoiceFormat
 
 log = logging.getLogger(__name__)
 PROGRESS_EVERY = 20_000
@@ -29,7 +29,7 @@ class Documents:
         self.entries: list[Entry] = []
         self.files = 0
 
-    def add(self, name: str, data: bytes, form: DocumentFormat, fault: InputError | None = None) -> None:
+    def add(self, name: str, data: bytes, form: EinvoiceFormat, fault: InputError | None = None) -> None:
         """Read one e-invoice, unless unpacking it has already failed with `fault`."""
         sha256 = hashlib.sha256(data).hexdigest()
         self.entries += [Entry(name, sha256, each) for each in ([fault] if fault else form.read(data))]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from cca_platform.core.errors import InputError
-from cca_platform.intake.files.folders import is_hidden, looks_like_a_document, looks_like_a_table
+from cca_platform.intake.files.folders import is_hidden, looks_like_a_table, looks_like_an_einvoice
 from cca_platform.intake.files.format import DAMAGE
 from cca_platform.intake.files.formats import binary_format
 from cca_platform.intake.files.grid import check_size
@@ -59,7 +59,7 @@ def _unread_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Member:
 
 def _members_of_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, packed: int) -> Iterator[Member]:
     path = PurePosixPath(entry.filename)
-    if looks_like_a_document(path):
+    if looks_like_an_einvoice(path):
         try:
             yield Member(entry.filename, _extract(archive, entry))
         except InputError as error:

@@ -41,12 +41,12 @@ def looks_like_a_table(path: PurePath) -> bool:
 
 @cache
 def _einvoice_suffixes() -> tuple[str, ...]:
-    from cca_platform.intake.files.formats import DOCUMENT_FORMATS
+    from cca_platform.intake.files.formats import EINVOICE_FORMATS
 
-    return tuple(suffix for form in DOCUMENT_FORMATS for suffix in form.suffixes)
+    return tuple(suffix for form in EINVOICE_FORMATS for suffix in form.suffixes)
 
 
-def looks_like_a_document(path: PurePath) -> bool:
+def looks_like_an_einvoice(path: PurePath) -> bool:
     """Return whether a file's name is that of an e-invoice."""
     return path.name.lower().endswith(_einvoice_suffixes()) and not _is_about_the_others(path)
 
@@ -83,7 +83,7 @@ def files_in(folder: Path, home: Home) -> tuple[list[Path], list[Path]]:
     unknown = []
     journals: dict[str, list[str]] = {}  # the names of the files, by the reason why they are not read
     for path in _visible_files(folder, home):
-        if looks_like_a_document(path):
+        if looks_like_an_einvoice(path):
             einvoices.append(path)
         elif looks_like_a_table(path):
             tables.append(path)

@@ -17,7 +17,7 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """Holds one unpacked file, and the user's rules for reading it."""
 
     data: bytes
@@ -36,13 +36,13 @@ class Format:
     name: str  # recorded with each batch
     label: str  # what messages call the format
     suffixes: tuple[str, ...]  # these only say which files of a folder or zip are worth trying
-    read: Callable[[Source], Iterable[Grid]]
+    read: Callable[[InputFile], Iterable[Grid]]
     signature: Callable[[bytes], bool] | None = None  # a test of the file's bytes
     opening: str | None = None  # a pattern for the start of the decoded text
 
 
 @dataclass(frozen=True)
-class DocumentFormat:
+class EinvoiceFormat:
     """Declares a format of e-invoices. `read` returns each document in a file, or the reason why it is unreadable."""
 
     name: str

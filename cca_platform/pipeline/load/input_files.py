@@ -43,9 +43,9 @@ def loaded_einvoice_digests(store: Store, retracted_too: bool = False) -> set[st
 
 def _has_readable_einvoice(path: Path, data: bytes) -> bool:
     """Return whether at least one e-invoice can be read from `data`, the content of the file at `path`."""
-    from cca_platform.intake.files.formats import document_format
+    from cca_platform.intake.files.formats import einvoice_format
 
-    file_format = document_format(data, path.name)
+    file_format = einvoice_format(data, path.name)
     return file_format is not None and not all(isinstance(each, InputError) for each in file_format.read(data))
 
 

@@ -6,13 +6,13 @@ from pkgutil import iter_modules
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import BLANKS, one_of
-from cca_platform.intake.files.format import DocumentFormat, Format, Source
+from cca_platform.intake.files.format import EinvoiceFormat, Format, InputFile
 from cca_platform.intake.files.formats import delimited
 from cca_platform.intake.files.journals import why_journal_is_not_read
 
 _DECLARED = [import_module(f"{__name__}.{module.name}").FORMAT for module in iter_modules(__path__)]
 FORMATS = [form for form in _DECLARED if isinstance(form, Format)]
-DOCUMENT_FORMATS = [form for form in _DECLARED if isinstance(form, DocumentFormat)]
+EINVOICE_FORMATS = [form for form in _DECLARED if isinstance(form, EinvoiceFormat)]
 LABELS = one_of(list(dict.fromkeys(form.label for form in FORMATS)))
 OTHER_FORMATS = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
@@ -27,27 +27,27 @@ def binary_format(data: bytes) -> Format | None:
     return next((form for form in FORMATS if form.signature and form.signature(data)), None)
 
 
-def document_format(data: bytes, name: str | None = None) -> DocumentFormat | None:
+def einvoice_format(data: bytes, name: str | None = None) -> EinvoiceFormat | None:
     """Return the e-invoice format that `data` has, if any.
 
     For one of many files, the `name` is enough, so that a damaged e-invoice is still taken for one.
     """
-    for form in DOCUMENT_FORMATS:
+    for form in EINVOICE_FORMATS:
         if (name and name.lower().endswith(form.suffixes)) or form.signature(data):
             return form
     return None
 
 
-def format_of(source: Source) -> Format:
+def format_of(file: InputFile) -> Format:
     """Return the format of a file that holds tables. Raises InputError for a format that cca does not read."""
-    if form := binary_format(source.data):
+    if form := binary_format(file.data):
         return form
     for signature, what in OTHER_FORMATS.items():
-        if re.match(signature, source.data[:1024]):
+        if re.match(signature, file.data[:1024]):
             raise InputError(f"it is {what}, not a table; export {LABELS}")
-    if reason := why_journal_is_not_read(source.data):
+    if reason := why_journal_is_not_read(file.data):
         raise InputError(reason)
-    start = source.decoded.text[:4096].lstrip(BLANKS)
-    if not start and not source.decoded.text.strip(BLANKS):
+    start = file.decoded.text[:4096].lstrip(BLANKS)
+    if not start and not file.decoded.text.strip(BLANKS):
         raise InputError("it is empty")
     return next((form for form in FORMATS if form.opening and re.match(form.opening, start)), delimited.FORMAT)

@@ -15,7 +15,7 @@ from cca_platform.core.errors import InputError
 from cca_platform.core.text import BLANKS
 from cca_platform.intake.files.decoding import split_lines
 from cca_platform.intake.files.delimiters import DELIMITERS, SAMPLE_LINES, find_delimiter
-from cca_platform.intake.files.format import Format, Source
+from cca_platform.intake.files.format import Format, InputFile
 from cca_platform.intake.files.grid import MAX_FIELD_CHARACTERS, Grid, check_width, make_grid
 
 MAX_RECORD_LINES = 200
@@ -98,14 +98,14 @@ def _is_cut_short(rows: pl.DataFrame, last_line: str, delimiter: str) -> bool:
     return len(fields) > 2 and fields[-1] < min(fields[-2], fields[-3]) and last_line.strip(BLANKS + delimiter) != ""
 
 
-def read_grid(source: Source, delimiter: str | None = None) -> Grid:
+def read_grid(file: InputFile, delimiter: str | None = None) -> Grid:
     """Return the grid of a delimited text file. Without a `delimiter`, find one."""
-    text = source.decoded.text
+    text = file.decoded.text
     lines = split_lines(text)
     if len(text) * MAX_BYTES_IN_A_CHARACTER > MAX_LINE_BYTES:
         _check_line_lengths(lines)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-    delimiter = delimiter or find_delimiter(lines.head(SAMPLE_LINES).to_list(), source.rules.columns)
+    delimiter = delimiter or find_delimiter(lines.head(SAMPLE_LINES).to_list(), file.rules.columns)
     last_line = lines[-1]
     if not last_line and len(lines) > 1:
         lines = lines.head(len(lines) - 1)
@@ -126,4 +126,4 @@ def read_grid(source: Source, delimiter: str | None = None) -> Grid:
 
 
 # Any text that no other format claims is read as this one.
-FORMAT = Format("delimited text", "CSV", (".csv", ".tsv", ".tab", ".txt"), lambda source: [read_grid(source)])
+FORMAT = Format("delimited text", "CSV", (".csv", ".tsv", ".tab", ".txt"), lambda file: [read_grid(file)])

@@ -8,7 +8,7 @@ from cca_platform.core.errors import InputError
 from cca_platform.intake.einvoices import cii, envelopes, fatturapa, ubl
 from cca_platform.intake.einvoices.document import Document
 from cca_platform.intake.einvoices.trees import Element, parse
-from cca_platform.intake.files.format import DocumentFormat
+from cca_platform.intake.files.format import EinvoiceFormat
 
 MAX_DOCUMENT_BYTES = 64 * 1024**2
 XML = re.compile(
@@ -70,4 +70,4 @@ def _is_one(data: bytes) -> bool:
     return envelopes.is_pdf(data) or bool(XML.match(data[:1024])) or envelopes.is_signed(data)
 
 
-FORMAT = DocumentFormat("e-invoice", (".xml", ".pdf", ".p7m"), _read, _is_one)
+FORMAT = EinvoiceFormat("e-invoice", (".xml", ".pdf", ".p7m"), _read, _is_one)

@@ -9,7 +9,7 @@ import polars as pl
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import BLANKS
 from cca_platform.intake.files.decoding import split_lines
-from cca_platform.intake.files.format import Format, Source
+from cca_platform.intake.files.format import Format, InputFile
 from cca_platform.intake.files.grid import Grid, check_width, named_grid
 
 
@@ -28,12 +28,12 @@ def _cell(value: Any) -> str | None:
     return None if value is None else json.dumps(value)
 
 
-def _read(source: Source) -> list[Grid]:
+def _read(file: InputFile) -> list[Grid]:
     """Return the file's grid. The standard parser is used because it keeps numbers exact, and fails line by line."""
-    if source.decoded.text.lstrip(BLANKS).startswith("["):
+    if file.decoded.text.lstrip(BLANKS).startswith("["):
         raise InputError("it is a JSON array; save it as JSON Lines, with one object on each line")
     decoder = json.JSONDecoder(parse_float=_number, parse_int=_Number, parse_constant=lambda _: None)
-    lines = split_lines(source.decoded.text)
+    lines = split_lines(file.decoded.text)
     records: list[dict[str, Any]] = []
     faults: list[str | None] = []
     names: dict[str, None] = {}

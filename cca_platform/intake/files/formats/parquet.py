@@ -12,7 +12,7 @@ import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import first_line
-from cca_platform.intake.files.format import Format, Source
+from cca_platform.intake.files.format import Format, InputFile
 from cca_platform.intake.files.grid import Grid, check_size, check_width, named_grid
 
 # From here on, a 32-bit float cannot tell one cent from the next.
@@ -103,7 +103,7 @@ def _as_text(column: Any) -> pl.Series:
     return pl.Series(column.cast(pa.large_string()))
 
 
-def _read(source: Source) -> list[Grid]:
+def _read(source: InputFile) -> list[Grid]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -12,7 +12,7 @@ import polars as pl
 
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import first_line
-from cca_platform.intake.files.format import DAMAGE, Format, Source
+from cca_platform.intake.files.format import DAMAGE, Format, InputFile
 from cca_platform.intake.files.grid import Grid, make_grid
 from cca_platform.intake.files.journals import why_journal_is_not_read
 from cca_platform.intake.files.workbooks import compound_file
@@ -102,12 +102,12 @@ def _sheet_grid(reader: "ExcelReader", name: str, facts: WorkbookFacts, even_if_
     return make_grid(rows, cells, numbers, sheet=name, date_system=facts.date_system, currencies=currencies)
 
 
-def _grids(source: Source) -> Iterator[Grid]:
+def _grids(file: InputFile) -> Iterator[Grid]:
     """Yield a grid for each sheet that has cells. A hidden sheet is read only if the setting `sheets` names it."""
     import fastexcel
 
-    wanted = source.rules.sheets
-    data, facts = _repaired(source.data)
+    wanted = file.rules.sheets
+    data, facts = _repaired(file.data)
     reader = fastexcel.read_excel(data)
     names = [name for name in reader.sheet_names if name not in facts.charts]
     if absent := [name for name in wanted or () if name not in names]:
@@ -118,11 +118,11 @@ def _grids(source: Source) -> Iterator[Grid]:
             yield grid
 
 
-def _read(source: Source) -> list[Grid]:
+def _read(file: InputFile) -> list[Grid]:
     import fastexcel
 
     try:
-        grids = list(_grids(source))
+        grids = list(_grids(file))
     except InputError:
         raise
     except (fastexcel.FastExcelError, ParseError, LookupError, struct.error, *DAMAGE) as error:
