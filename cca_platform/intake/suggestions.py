@@ -1,7 +1,7 @@
 """Turns a question about a file into a refusal that offers settings, after trying that the file loads with them."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +26,15 @@ class SettingNeededError(InputError):
         super().__init__(cause)
         self.choices = choices
         self.sheet: str | None = None
+
+
+class OfferError(RefusalError):
+    """Refuses a file, and offers lines for cca.toml after the explanation."""
+
+    def __init__(self, explanation: Sequence[str], settings: Sequence[str]) -> None:
+        super().__init__(*explanation, *settings)
+        self.explanation = explanation
+        self.settings = settings
 
 
 def either(setting: str, *values: object) -> list[Choice]:
@@ -116,7 +125,7 @@ def refusal(
     advice = "It loads with these lines at the end of cca.toml. They are guesses, so check each:"
     if kept[-1].error:
         advice = f"These lines at the end of cca.toml settle that, but then: {kept[-1].error}"
-    return RefusalError(f"{place}: {first}.", advice, *_toml([trial.answer for trial in kept], settings.files))
+    return OfferError([f"{place}: {first}.", advice], list(_toml([trial.answer for trial in kept], settings.files)))
 
 
 def together(errors: list[InputError], what: str) -> InputError:

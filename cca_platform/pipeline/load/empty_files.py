@@ -14,6 +14,7 @@ from cca_platform.core.terms import PULL_SUFFIX
 from cca_platform.core.text import counted, money, toml_value
 from cca_platform.intake.reader import read_file
 from cca_platform.intake.reading import pattern_for
+from cca_platform.intake.suggestions import OfferError
 from cca_platform.pipeline.load.archive import Batch, LoadedFile, loaded_files
 from cca_platform.pipeline.load.changes import recorded_rules
 
@@ -21,7 +22,7 @@ from cca_platform.pipeline.load.changes import recorded_rules
 USED_COUNTS = ("invoices", "adjustments", "duplicates", "withdrawn")
 # The rest are groups of the reasons for which rows are set aside.
 LAYOUT = {"totals_row", "note_row"}
-WAITING = {"unknown_invoice", "future_issue"}  # These rows count later, with no change to the file.
+WAITING = {"unknown_invoice", "reversal", "future_issue"}  # These rows can count later, with no change to the file.
 CANCELLING = {"status", "zero_amount", "self_invoice"}  # In an amendment, these rows withdraw an invoice.
 NOT_UNDERSTOOD = {"unreadable", "unknown_type", "due_before_issue"}
 OTHER_KINDS = {"payment", "credit_note", "not_an_invoice"}
@@ -137,12 +138,10 @@ def _offer_to_read_as_invoices(empty: EmptyFile, data: bytes, settings: Input) -
     try:
         reading = read_file(first["file_name"], data, trial, first["loaded_on"])
     except InputError as error:
-        # A refusal has its explanation, then an empty line, and then any settings that it offers.
-        lines = error.lines()
-        end = lines.index("") if "" in lines else len(lines)
+        offer = error if isinstance(error, OfferError) else OfferError(error.lines(), [])
         introduction = 'If its rows are invoices, it needs documents = "invoices", and then more:'
-        further_settings = [line for line in lines[end + 1 :] if table not in line]
-        return [introduction, *lines[:end], "", *setting, *further_settings]
+        further_settings = [line for line in offer.settings[1:] if table not in line]
+        return [introduction, *offer.explanation, "", *setting, *further_settings]
     is_invoice = pl.all_horizontal(pl.col("reason", "kind", "part_of").is_null())
     if all(each.rows.filter(is_invoice).is_empty() for each in reading.tables):
         return []
