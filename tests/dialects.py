@@ -74,7 +74,7 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), r
     parsed, rows, batches = Settings.model_validate(tomllib.loads(settings)), [], []
     for number, content in enumerate(contents):
         data = text(content) if isinstance(content, list) else content
-        for table in read_file(name, data.encode() if isinstance(data, str) else data, parsed.input, TODAY).tables:
+        for table in read_file(name, data.encode() if isinstance(data, str) else data, parsed.reading, TODAY).tables:
             batches.append(
                 (len(batches) + 1, str(number), table.member, number in amends, None, table.rows.height, None)
             )
@@ -96,7 +96,7 @@ def read(*contents, settings="", name="invoices.csv", aliases=None, amends=(), r
 def explained(content, settings="", name="invoices.csv", previous=None):
     """Return the explanation of how a file with one table is read."""
     data = text(content) if isinstance(content, list) else content
-    rules = Settings.model_validate(tomllib.loads(settings)).input
+    rules = Settings.model_validate(tomllib.loads(settings)).reading
     [table] = read_file(name, data.encode() if isinstance(data, str) else data, rules, TODAY, previous).tables
     return table.explanation
 

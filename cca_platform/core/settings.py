@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from cca_platform.core.cron import checked_cron
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN
+from cca_platform.core.terms import MAX_CYCLE_CAP, MAX_GRACE_DAYS, MONTH_PATTERN, WITH_THREE_DECIMALS, WITHOUT_DECIMALS
 
 
 def _parse_day(value: Any) -> Any:
@@ -150,6 +150,7 @@ class Rules(Strict):
     payment_link: Literal["invoice_number", "reference"] | None = None
     percentages: Literal["percent", "fractions"] | None = None
     minor_units: bool | None = None
+    home_currency: str | None = None  # cca records this itself; see `Settings.reading`
     round_amounts: bool = False
     unreadable_share: float = Field(default=0.05, ge=0, le=1)
 
@@ -264,6 +265,16 @@ class Settings(Method):
     stale_after_days: int = Field(default=45, ge=1)
     keep_runs: int = Field(default=200, ge=1)
     lock_wait_seconds: float = Field(default=60.0, ge=0)
+
+    @property
+    def reading(self) -> Input:
+        """Return the `[input]` settings, with the home's currency if its smallest unit is not a hundredth.
+
+        The reader must know such a currency, and each batch records the settings that it was read with.
+        """
+        if self.currency not in (*WITHOUT_DECIMALS, *WITH_THREE_DECIMALS):
+            return self.input
+        return Input.model_validate(self.input.model_dump(exclude_unset=True) | {"home_currency": self.currency})
 
     @property
     def method(self) -> Method:

@@ -91,6 +91,12 @@ SET_OFF_IDENTITIES: Final = {
     ),
 }
 
+# The currencies whose smallest unit is not a hundredth.
+WITHOUT_DECIMALS: Final = (
+    "BIF", "CLP", "DJF", "GNF", "ISK", "JPY", "KMF", "KRW", "PYG", "RWF", "UGX", "VND", "VUV", "XAF", "XOF", "XPF",
+)  # fmt: skip
+WITH_THREE_DECIMALS: Final = ("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND")
+
 # The version of the code that reads input files. Raise it whenever some file would be read into different rows, unless
 # only a message's wording differs. Each batch records the version that read it, so that it can still be audited.
 READER_VERSION: Final = 3

@@ -20,7 +20,7 @@ def _escaped(text: pl.Expr) -> pl.Expr:
 def full_number(suffix: str = "") -> pl.Expr:
     """Return an expression for a row's number, after its series if it has one."""
     number = pl.col(f"invoice_number{suffix}")
-    return pl.coalesce(pl.col(f"series{suffix}") + " " + number, number)
+    return pl.coalesce(pl.col(f"series{suffix}").replace("", None) + " " + number, number)
 
 
 def _built_uids(rows: pl.DataFrame, suffix: str) -> pl.Series:

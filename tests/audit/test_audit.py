@@ -211,7 +211,7 @@ def test_an_asset_that_an_upgrade_adds_is_not_a_finding_until_a_run_has_skipped_
         ("path_contributions", {"additions": ("new_column",)}),
         ("path_contributions", {"settings": ("non_participants", "grace_days", "cycle_cap")}),
         ("bridge_audit", {"inputs": ("path_contributions", "cycle_contributions", "joint_contributions")}),
-        ("atomic_ledger", {"version": 2}),
+        ("atomic_ledger", {"version": NODES["atomic_ledger"].version + 1}),
     ],
 )
 def test_a_changed_method_leaves_an_asset_unchecked_but_is_not_a_finding(upgraded, asset, change, monkeypatch):

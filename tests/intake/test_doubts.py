@@ -33,7 +33,7 @@ def test_a_row_of_nobody_is_not_added_to_the_invoice_above(stray):
     content.insert(2, stray)
     assert "row 3 has an amount but no date" in refused("\n".join(content), OWN)
     ledger = read("\n".join(content), settings=OWN + 'lines = "separate"')
-    assert (amounts(ledger), reasons(ledger)) == ({"1": 100, "2": 200}, [(3, "unreadable")])
+    assert (amounts(ledger), reasons(ledger)) == ({"1": 100, "2": 200}, [(3, "not_an_invoice")])
 
 
 def test_two_equal_rows_of_an_item_may_be_lines_or_a_copy():

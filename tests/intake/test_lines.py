@@ -31,7 +31,9 @@ DECIDED = {
     ),
     "empty cells continue": (lines("Total,Label", f"{ONE},100,a", ",,,,,,b", f"{TWO},10,a", ",,,,,,b"), 100, 10),
     "with amounts": (lines("Text,Amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,4", ",,,,,b,6"), 100, 10),
-    "and a bare total": (lines("Item,Amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,10", ",,,,,in all,110"), 100, 10),
+    "and a bare total": (
+        lines("Item,Line amount", f"{ONE},a,30", ",,,,,b,70", f"{TWO},a,10", ",,,,,in all,110"), 100, 10
+    ),
     "only the number repeats": (lines("Text,Amount", f"{ONE},a,30", ",,1,,,b,70", f"{TWO},a,10"), 100, 10),
     "subtotals without a name": (lines("Text,Amount", f"{ONE},a,100", ",,,,,,100", f"{TWO},a,10", ",,,,,,10"), 100, 10),
     "quantity x price + tax": (
@@ -47,7 +49,9 @@ DECIDED = {
     "the whole export twice": (
         lines("Item,Amount", *[f"{ONE},a,30", f"{ONE},b,70", f"{TWO},a,10"] * 2), 100, 10
     ),
-    "a line called Total": (lines("Item,Amount", f"{ONE},a,30", ",,,,,Total Quartz oil,70", f"{TWO},a,10"), 100, 10),
+    "a line called Total": (
+        lines("Item,Line amount", f"{ONE},a,30", ",,,,,Total Quartz oil,70", f"{TWO},a,10"), 100, 10
+    ),
     "a total among invoices of one line": (
         lines("Qty,Price,Total,Line amount", f"{ONE},1,50,100,50", f"{ONE},2,20,100,40", f"{TWO},1,9,10,9"), 100, 10
     ),
@@ -148,7 +152,7 @@ def test_a_repeated_total_is_found_without_any_number():
         (lines("Qty,Price,Tax amount", f"{ONE},1,119.00,19.00"), "include the tax", 119),
         (lines("Qty,Price,VAT", f"{ONE},2,100,19"), "percentages or amounts", 238),
         (lines("Qty,Price,Discount", f"{ONE},2,100,10"), "percentages or amounts", 180),
-        (lines("Line amount,Tax amount", f"{ONE},30,9.50", f"{ONE},50,9.50"), "same on lines that differ", 89.5),
+        (lines("Line amount,Tax amount", f"{ONE},30,9.50", f"{ONE},50,9.50"), "same on each line", 89.5),
         (lines("Net,Tax amount,Retained,To pay", f"{ONE},100,21,15,106.00"), "without 'To pay'", 106),
         (lines("Net amount", f"{ONE},100.00"), "no amount column", 100),
     ],

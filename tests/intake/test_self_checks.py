@@ -39,7 +39,7 @@ def test_a_total_that_the_rows_explain_gives_no_warning(body):
 )
 def test_any_other_total_is_named_with_both_figures(body, row, stated, read):
     assert explained(HEADER + body, OWN).warnings == (
-        f"row {row} gives a total of {stated} in 'Amount', but the documents above it were read as {read}",
+        f"row {row} gives a total of {stated} in 'Amount', but its documents were read as {read}",
     )
 
 
@@ -47,7 +47,7 @@ def test_the_total_shows_lines_that_were_wrongly_added_up():
     content = "Supplier,Number,Date,Item,Amount\nElm,1,2025-01-15,a,50\nElm,1,2025-01-15,b,50\nTotal,,,,50\n"
     assert explained(content, OWN + 'lines = "total"').warnings == ()
     assert (
-        "total of 50.00 in 'Amount', but the documents above it were read as 100.00"
+        "total of 50.00 in 'Amount', but its documents were read as 100.00"
         in explained(content, OWN + 'lines = "sum"').warnings[0]
     )
 

@@ -38,12 +38,12 @@ def doubled(rows):
 def test_reworded_messages_fail_no_audit_but_a_changed_stored_one_does(home, monkeypatch):
     home.load(WITH_REJECTS)
     change_reader(monkeypatch, lambda rows: rows.with_columns(pl.col("detail") + ", reworded"))
-    original = ledger._out_of_scope
+    original = ledger._set_aside_out_of_scope
 
     def reworded(*arguments):
         return original(*arguments).with_columns(pl.col("detail").str.replace("same firm", "one firm"))
 
-    monkeypatch.setattr(ledger, "_out_of_scope", reworded)
+    monkeypatch.setattr(ledger, "_set_aside_out_of_scope", reworded)
     assert "source_rows" in home.cca("audit", "--json").json["tables_checked"]
     home.sql("UPDATE source_rows SET detail = 'x' WHERE detail IS NOT NULL", write=True)
     assert "source_rows [rows=1]: it is not what was published" in home.cca("audit", code=3).out

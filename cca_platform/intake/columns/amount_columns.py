@@ -1,5 +1,6 @@
 """Chooses the columns that a row's amount comes from, and asks where their headers leave its meaning in doubt."""
 
+import re
 from typing import NamedTuple
 
 import polars as pl
@@ -67,6 +68,12 @@ def _stated(table: InputTable, numbers: NumberReader, issue_date: Column) -> Amo
     return None
 
 
+def _is_written_as_money(column: Column) -> bool:
+    return (
+        all(re.search("[1-9][0-9]*[.,][0-9]{2}$|^0", value) for value in column.sample) and len(set(column.sample)) > 1
+    )
+
+
 def _as_amount_or_rate(table: InputTable, numbers: NumberReader, field: Field) -> Chosen:
     """Return the column of a tax or a discount, under that field or under the field of its rate."""
     column = table.best(field)
@@ -82,7 +89,8 @@ def _as_amount_or_rate(table: InputTable, numbers: NumberReader, field: Field) -
         if (values != 0).any() and values.is_in(POSSIBLE_RATES[field]).all():
             cause = f"column {column.name!r} may hold percentages or amounts"
             as_rate = {**table.choice(rate, column), **no_column(field)}
-            raise SettingNeededError(cause, as_rate, table.choice(field, column))
+            choices = [as_rate, table.choice(field, column)]
+            raise SettingNeededError(cause, *(reversed(choices) if _is_written_as_money(column) else choices))
     return {field: (column,)}
 
 
@@ -134,7 +142,7 @@ def choose_amounts(table: InputTable, issue_date: Column, of_adjustments: bool) 
     paid = table.best(Field.AMOUNT, Field.PAID_AMOUNT) if of_adjustments else None
     if amount := paid or table.best(Field.AMOUNT):
         return AmountColumns(chosen(amount=amount))
-    raise offers.missing(table, Field.AMOUNT, offers.choices(table, Field.AMOUNT, offers.amount_columns(table)))
+    raise offers.missing(table, Field.AMOUNT, offers.amount_choices(table))
 
 
 def scope_of(table: InputTable, fields: Chosen) -> Scope:

@@ -16,7 +16,7 @@ from cca_platform.intake.columns.table import Column, InputTable, no_column
 from cca_platform.intake.lexicon import hints, kinds, statuses
 from cca_platform.intake.lexicon.currencies import CODES_THAT_ARE_WORDS, CURRENCY_CODES, SHARED_SIGNS
 from cca_platform.intake.lexicon.fields import Field
-from cca_platform.intake.lexicon.words import NO, NOTHING, YES, plain
+from cca_platform.intake.lexicon.words import FILLERS, NO, NOTHING, YES, plain
 from cca_platform.intake.suggestions import SettingNeededError
 from cca_platform.intake.values.amounts import currency_code
 from cca_platform.intake.values.date_forms import is_a_date
@@ -69,6 +69,12 @@ class _Suspect:
     def says(self, hint: str) -> bool:
         return bool(re.search(hint, plain(self.column.name)))
 
+    @property
+    def is_the_documents_status(self) -> bool:
+        """Return whether the header speaks of a status, and of nothing but the document or its approval."""
+        words = [word for word in plain(self.column.name).split() if word not in FILLERS]
+        return self.says(hints.STATUS) and all(re.fullmatch(hints.OWN_STATUS_WORD, word) for word in words)
+
     def rows_with(self, values: Sequence[str]) -> pl.Series:
         return rows_where(self.cells, set(values).__contains__)
 
@@ -76,13 +82,16 @@ class _Suspect:
         """Return the share of its rows with a value that have one of these `values`."""
         return int(self.rows_with(values).sum()) / int(self.rows_with(self.values).sum()) if values else 0
 
-    def question(self, field: Field, used: Column | None, rows: pl.Series, what: str) -> SettingNeededError:
+    def question(
+        self, field: Field, used: Column | None, rows: pl.Series, what: str, is_likely: bool = True
+    ) -> SettingNeededError:
         """Return the error that asks whether the column holds `field`, in place of any `used` one."""
         ignore = self.table.choice(field, used) if used else no_column(field)
         use = self.table.choice(field, self.column)
         example = self.table.example(self.column, rows)
         cause = f"column {self.column.name!r} is not used, but looks like {what}: {example}"
-        return SettingNeededError(cause, *((ignore, use) if self.says(hints.OF_SOMETHING_ELSE) else (use, ignore)))
+        is_likely = is_likely and not self.says(hints.OF_SOMETHING_ELSE)
+        return SettingNeededError(cause, *((use, ignore) if is_likely else (ignore, use)))
 
 
 def _holds_currencies(suspect: _Suspect, used: Sequence[Column]) -> bool:
@@ -125,10 +134,14 @@ def _holds_statuses(suspect: _Suspect, used: Sequence[Column]) -> bool:
     if not missed.any():
         return False
     are_all_statuses = bool(suspect.values) and all(map(statuses.is_a_status, suspect.values))
-    is_sure = suspect.says(hints.STATUS) or (are_all_statuses and not used)
-    if is_sure and not suspect.says(hints.OF_SOMETHING_ELSE):
+    is_silent = not suspect.says(hints.STATUS) and not suspect.says(hints.OF_SOMETHING_ELSE)
+    is_reversed = suspect.column.usual_field == Field.PAYMENT_STATUS and any(
+        re.fullmatch(statuses.POSTED, plain(value)) for column in used for value in column.sample
+    )
+    if suspect.is_the_documents_status or is_reversed or (is_silent and are_all_statuses and not used):
         return True
-    raise suspect.question(Field.SECOND_STATUS if used else Field.STATUS, None, missed, "statuses")
+    field = Field.SECOND_STATUS if used else Field.STATUS
+    raise suspect.question(field, None, missed, "statuses", is_likely=is_silent)
 
 
 def _holds_types(suspect: _Suspect, used: Sequence[Column]) -> bool:

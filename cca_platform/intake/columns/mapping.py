@@ -25,7 +25,7 @@ def _refuse_absent_columns(table: InputTable) -> None:
         if field == Field.ISSUE_DATE:
             choices = offers.choices(table, field, offers.issue_date_columns(table))
         elif field == Field.AMOUNT:
-            choices = offers.choices(table, field, offers.amount_columns(table))
+            choices = offers.amount_choices(table)
         else:
             usual = [
                 column

@@ -81,18 +81,19 @@ def _holds_serial_numbers(column: Column) -> bool:
     return are_close_together or median(sizes) >= 10**8 or any(re.match("0[0-9]", value) for value in digits)
 
 
-def amount_columns(table: InputTable) -> list[Column]:
-    """Return the columns that could hold the amount: first those whose header hints at money, and the largest first."""
+def amount_choices(table: InputTable) -> list[Choice]:
+    """Offer the columns that could hold the amount: first those whose header hints at money, and the largest first."""
     found = []
     for column in _free_columns(table, *STAND_INS_FOR_THE_AMOUNT):
         says_money = bool(column.usual_meaning) or says(column, hints.MONEY)
         is_a_tax = says(column, hints.TAX) and not says(column, hints.WITH_TAX) and not column.usual_meaning
         if not holds_numbers(column) or is_a_tax or says(column, hints.NOT_THE_AMOUNT):
             continue
-        is_plausible = has_cents(column) or not (has_known_headers(table) or _holds_serial_numbers(column))
+        is_plausible = not has_known_headers(table) and (has_cents(column) or not _holds_serial_numbers(column))
         if (says_money or is_plausible) and (total := sum(map(_size, column.sample))):
             found.append((not says_money, not has_cents(column), -total, column.position, column))
-    return [column for *_, column in sorted(found)]
+    columns = [column for *_, column in sorted(found)]
+    return [table.choice(Field.AMOUNT_CENTS if says(each, hints.IN_CENTS) else Field.AMOUNT, each) for each in columns]
 
 
 def _middle_date(column: Column) -> date:
@@ -140,6 +141,7 @@ def _is_no_firm(value: str) -> bool:
         or value in CURRENCY_CODES
         or len(value) > LONGEST_FIRM_NAME
         or (len(value.split()) <= 3 and re.search(hints.PAYMENT_METHOD, plain(value)))
+        or re.fullmatch(hints.NAME_OF_AN_ACCOUNT, plain(value))
         or kinds.is_a_type(value)
         or statuses.is_a_status(value)
         or is_a_date(value)
@@ -166,7 +168,8 @@ def firm_columns(table: InputTable) -> list[Column]:
         is_code = _mostly(values, lambda value: re.search("[0-9]", value))
         is_row_key = is_code and len(values) == len(column.sample)
         is_likely = is_hinted or has_legal_forms > len(values) / 5
-        if is_likely or not (has_known_headers(table) or is_row_key):
+        are_common_nouns = all(value.isalpha() and value.islower() for value in values)
+        if is_likely or not (has_known_headers(table) or is_row_key or are_common_nouns):
             found.append((not is_likely, is_code, not hinted_party(column), column.position, column))
     return [column for *_, column in sorted(found)]
 

@@ -16,6 +16,7 @@ from cca_platform.intake.values.text import distinct
 BOTH = (Field.DEBTOR, Field.CREDITOR)
 # No country's tax id has as many digits as the keys that programs give to their tax rates.
 RECORD_KEY = r"[0-9]{16,}|[0-9][.,][0-9]+E\+[0-9]+"
+SHORTEST_TAX_ID = 7
 
 
 class PartyColumns(NamedTuple):
@@ -62,7 +63,10 @@ def _bare_tax_id(table: InputTable, party: Field, name: Column | None) -> list[l
         return []
     column = table.one_of(party, columns)
     are_keys = any(re.fullmatch(RECORD_KEY, value) for value in column.sample)
-    is_beside_a_tax = column.name.lower().startswith("tax") and table.levels(Field.TAX_NAME, Field.TAX_RATE)
+    are_short = all(len(value) < SHORTEST_TAX_ID for value in column.sample)
+    is_beside_a_tax = (
+        are_short and column.name.lower().startswith("tax") and table.levels(Field.TAX_NAME, Field.TAX_RATE)
+    )
     if name and column.has_values and (are_keys or is_beside_a_tax or not _fits_one_firm_each(column, name)):
         cause = f"{column.name!r} may identify the firms in {name.name!r}, or something else, such as a tax rate"
         raise SettingNeededError(cause, table.choice(party, name), table.choice(party, column))
@@ -103,9 +107,14 @@ def _columns_of(
 def refuse_recharged_costs(table: InputTable, fields: Chosen) -> None:
     """Ask about a list of bills whose `Customer` may only be the one to whom each cost is charged on."""
     marks = [column for level in table.levels(Field.BILLABLE) for column in level]
-    if marks and all(party in fields for party in BOTH) and not any(map(table.is_set, BOTH)):
+    if (
+        (marks or table.profile.is_one_firms_books)
+        and all(party in fields for party in BOTH)
+        and not any(map(table.is_set, BOTH))
+    ):
         debtor = fields[Field.DEBTOR][0]
-        cause = f"it has {marks[0].name!r}, so {debtor.name!r} may be whom a cost is charged on to, and not who owes it"
+        why = f"it has {marks[0].name!r}" if marks else f"it is from {table.profile.name}"
+        cause = f"{why}, so {debtor.name!r} may be whom a cost is charged on to, and not who owes it"
         raise SettingNeededError(cause, no_column(Field.DEBTOR), table.choice(Field.DEBTOR, debtor))
 
 

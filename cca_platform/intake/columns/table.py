@@ -175,7 +175,10 @@ class InputTable:
         """Return the column for `field` among equally likely ones, or ask if their values differ."""
         first, *others = [column for column in rivals if column.has_values] or rivals
         if not all(first.cells.equals(other.cells) for other in others):
-            names = " and ".join(repr(column.name) for column in (first, *others))
+            names = " and ".join(
+                repr(column.name) if self.header.labels.count(column.label) == 1 else f"column {column.position + 1}"
+                for column in (first, *others)
+            )
             choices = (self.choice(field, column) for column in (first, *others))
             raise SettingNeededError(f"{names} could each be the {field}", *choices)
         return first

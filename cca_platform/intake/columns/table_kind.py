@@ -17,6 +17,11 @@ from cca_platform.intake.values.text import distinct
 # The kind that each value of the setting `documents` gives to every row.
 KIND_OF_SETTING = {"invoices": None, "credit_notes": kinds.CREDIT_NOTE, "payments": kinds.PAYMENT, "other": kinds.OTHER}
 SETTING_OF_KIND = {kind: setting for setting, kind in KIND_OF_SETTING.items()}
+FIELDS_OF_KIND = {
+    kinds.CREDIT_NOTE: (Field.CREDIT_NOTE_NUMBER, Field.CREDIT_NOTE_DATE),
+    kinds.PAYMENT: (Field.PAYMENT_NUMBER, Field.PAID_DATE, Field.PAID_AMOUNT, Field.APPLIED_AMOUNT),
+    kinds.OTHER: (Field.ORDER_NUMBER,),
+}
 NEGATIVE = r"^\W*[-(−]|-$"
 
 
@@ -46,6 +51,15 @@ def _rows_differ_in_kind(table: InputTable) -> bool:
     )
 
 
+def _header_agrees(table: InputTable, kind: str, is_in_a_title: bool) -> bool:
+    """Return whether the header is that of documents of this kind, and not one that invoices could have."""
+    if table.levels(Field.APPLIES_TO):
+        return True
+    if table.levels(Field.DUE_DATE) or is_in_a_title:
+        return False
+    return bool(table.levels(*FIELDS_OF_KIND[kind]))
+
+
 def _by_name(table: InputTable, is_one_of_several: bool) -> TableKind | None:
     """Decide by the name of the sheet or the file, or by a title. Return None if none of them says anything."""
     names = table.names[:1] if is_one_of_several else table.names
@@ -59,28 +73,32 @@ def _by_name(table: InputTable, is_one_of_several: bool) -> TableKind | None:
         if table.find(Field.TYPE):
             return None
         is_of_credit_notes = kind == kinds.CREDIT_NOTE
-        has_invoice_header = bool(table.levels(Field.DUE_DATE)) or name in table.titles
-        is_weak = (
-            has_invoice_header and not table.levels(Field.APPLIES_TO) and not (is_of_credit_notes and is_the_sheets)
-        )
+        is_weak = not (is_of_credit_notes and is_the_sheets) and not _header_agrees(table, kind, name in table.titles)
         if _rows_differ_in_kind(table):
             if is_weak:
                 return None
             raise _question(cause, None, kind)
         if is_weak and not (is_of_credit_notes and _negative_share(table) == 1):
-            raise _question(cause, kind, None)
+            says_invoices = table.levels(Field.ISSUE_DATE) or any(
+                kinds.names_invoices(column.name) for column in table.find(Field.AMOUNT)
+            )
+            raise _question(cause, *((None, kind) if says_invoices and kind == kinds.PAYMENT else (kind, None)))
     return TableKind(kind, (f'its rows are no invoices, by the name {name!r}; documents = "invoices" overrules that',))
 
 
 def _refuse_unknown_sheet(table: InputTable, other_sheets: Sequence[str]) -> None:
     """Ask what a sheet holds if its name could be a word for credit notes that cca does not know."""
     name = table.grid.sheet
-    if not name or not other_sheets or table.find(Field.TYPE) or kinds.names_invoices(name):
+    if not name or not other_sheets or table.find(Field.TYPE) or kinds.is_a_neutral_name(name):
         return
-    is_set_apart = not has_known_headers(table) or any(map(kinds.names_invoices, other_sheets))
-    if is_set_apart and not kinds.is_a_neutral_name(name):
+    if kinds.names_invoices(name) and kinds.CREDIT_NOTE in map(kinds.kind_in_name, other_sheets):
+        return
+    is_beside_invoices = any(kinds.names_invoices(each) and kinds.is_a_neutral_name(each) for each in other_sheets)
+    is_a_code = kinds.kind_of(name).name in (kinds.CREDIT_NOTE, kinds.PAYMENT) and len(name) > 1
+    if is_beside_invoices or is_a_code or not has_known_headers(table):
         cause = "cca cannot tell from its name whether this sheet holds invoices or, say, credit notes"
-        raise _question(cause, None, kinds.CREDIT_NOTE, kinds.PAYMENT, kinds.OTHER)
+        likely = kinds.kind_of(name).name if is_a_code else None
+        raise _question(cause, *dict.fromkeys([likely, None, kinds.CREDIT_NOTE, kinds.PAYMENT, kinds.OTHER]))
 
 
 def _by_credit_note_dates(table: InputTable) -> str | None:

@@ -43,9 +43,6 @@ CURRENCY_IN_NAME = rf"(?<![A-Za-z])({_COMMON})(?![A-Za-z])"
 CURRENCY_IN_TITLE = rf"(?:^|\b(?i:in|en|currency|währung|moneda|valuta|devise):? +|\()({_COMMON}|€|£)(?:\)|\W*$)"
 # These codes are also units or ordinary words, so they do not prove that a column holds currencies.
 CODES_THAT_ARE_WORDS = {"ALL", "KGS", "TOP", "CUP", "PEN", "TRY", "MAD", "BOB", "GEL", "MOP", "SOS", "KR"}
-# The currencies whose smallest unit is not a hundredth.
-WITHOUT_DECIMALS = words("BIF, CLP, DJF, GNF, ISK, JPY, KMF, KRW, PYG, RWF, UGX, VND, VUV, XAF, XOF, XPF")
-WITH_THREE_DECIMALS = words("BHD, IQD, JOD, KWD, LYD, OMR, TND")
 
 
 def spellings_of(currency: str) -> list[str]:

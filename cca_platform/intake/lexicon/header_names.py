@@ -58,7 +58,7 @@ GROSS = words("gross, brutto, ttc, bruto, lordo")
 TAX = words(
     "tax, sales tax, vat, gst, iva, tva, mwst, ust, steuer, umsatzsteuer, mehrwertsteuer, imposta, impuesto, taxes"
 )
-DISCOUNT = words("discount, disc, descuento, reducere, rabatt, remise, sconto")
+DISCOUNT = words("discount, disc, descuento, dto, reducere, rabatt, remise, sconto")
 RATE = words("percent, percentage, pct, rate, satz, taux, cota, aliquota, tipo, porcentaje")
 TYPE = words("type, tipo, tip, typ, art, type code, kind")
 STATUS = words("status, state, estado, stare, statut, stato, etat")

@@ -81,7 +81,7 @@ def meaning(label: str) -> Meaning | None:
         return _of_a_line(rest)
     if found := _listed(label) or _with_currency_mark(label):
         return found
-    if re.fullmatch(rf"({'|'.join(TAX)}) ?[0-9.,]+ ?%", label.lower()):
+    if re.fullmatch(rf"({'|'.join(TAX)})[ _]?([0-9.,]+ ?%|[1-3]([ _]amount)?)", label.lower()):
         return Meaning(Field.TAX_PART, Confidence.CERTAIN)
     without_currency = re.sub(CURRENCY_IN_HEADER, " ", label)
     found = _listed(without_currency) or _with_currency_mark(without_currency)

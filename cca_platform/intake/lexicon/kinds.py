@@ -98,6 +98,7 @@ NEUTRAL_IN_A_NAME = (
     r"\b(q?\d+|list|report|details?|export|all|open|register|received|made|issued|and|csv|xlsx?|ods|gz)\b"
 )
 NUMBERED_SHEET = r"(sheet|tabelle|hoja|feuil|foglio|foaie|list|blad|ark|arkusz|taul|planilha|page|data|table|part)\d*"
+AND = r"(?i)[&+]|(?<![a-z])(and|y|et|und|e|[sș]i|with|con|mit|avec)(?![a-z])"
 INVOICES_IN_OTHER_LANGUAGES = r"\w*(faktur|factur|factuur|fatura|lasku|szaml)\w*"
 
 
@@ -122,38 +123,42 @@ def kind_of(text: str) -> Kind:
 
 
 def _telling_words(name: str) -> list[str]:
-    """Return the words of a name that could say which kind of document it is about."""
+    """Return the words of a name that could say which kind of document it is about, apart from "invoices"."""
     return [
         word
         for word in re.sub(NEUTRAL_IN_A_NAME, " ", plain(name)).split()
-        if word not in FILLERS and not any(re.search(pattern, word) for pattern in DIRECTIONS.values())
+        if word not in FILLERS
+        and word not in MONTHS
+        and not any(re.search(pattern, word) for pattern in DIRECTIONS.values())
+        and not re.fullmatch(NUMBERED_SHEET, word)
+        and not (names_invoices(word) and kind_of(word).name in (INVOICE, UNKNOWN))
     ]
 
 
 def kind_in_name(name: str) -> str | None:
     """Return the kind of document, other than invoices, that a name such as `Credit notes 2025` stands for.
 
-    The name may be that of a sheet or a file, a title or a heading. One that says much else gives None.
+    The name may be that of a sheet or a file, a title or a heading. One that says much else gives None, and so does
+    `Invoices and payments`.
     """
     own = _telling_words(name)
     rest = " ".join(own)
-    says_nothing_else = len(own) == 1 or re.fullmatch(
-        r"credit (notes?|memos?)|not[ae]s? credit[oe]?|facturas rectificativas", rest
-    )
-    if not says_nothing_else or len(rest) <= 4 or re.match("journal|statement|expense|transfer", rest):
+    says_nothing_else = len(own) == 1 or re.fullmatch(r"credit (notes?|memos?)|not[ae]s? credit[oe]?|pro forma", rest)
+    lists_several = names_invoices(name) and re.search(AND, name)
+    if not says_nothing_else or lists_several or len(rest) < 4 or re.match("journal|statement|expense|transfer", rest):
         return None
     kind = kind_of(rest).name
-    return kind if kind in (CREDIT_NOTE, PAYMENT, OTHER) else None
+    return kind if kind in (CREDIT_NOTE, PAYMENT, OTHER) and rest.replace(" ", "") not in CODES else None
 
 
 def names_invoices(name: str) -> bool:
-    """Return whether a sheet's name has a word for invoices."""
+    """Return whether a name has a word for invoices."""
     return bool(re.search(rf"\b({INVOICE_WORDS}|{INVOICES_IN_OTHER_LANGUAGES})\b", plain(name)))
 
 
 def is_a_neutral_name(name: str) -> bool:
-    """Return whether a sheet's name is only a number, a period or a side of the books, such as `March` or `Sales`."""
-    return all(word in MONTHS or re.fullmatch(NUMBERED_SHEET, word) for word in _telling_words(name))
+    """Return whether a sheet's name says no more than invoices, a period or a side, as `Sales invoices 2025` does."""
+    return all(word in QUALIFIERS and word != "payment" for word in _telling_words(name))
 
 
 def kind_in_status(status: str) -> str | None:

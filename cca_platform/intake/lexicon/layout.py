@@ -3,12 +3,11 @@
 TOTAL = (
     r"(?i)^\W*((grand|sub|sous|gran)[ -]?)?"
     r"(total(s|e|es|i)?|totaux|(opening|closing) balance"
-    r"|sum(a|me)?|somme|somma|gesamt(summe|betrag)?|(zwischen|end)summe|insgesamt)\b"
+    r"|sum(a|me)?|somme|somma|gesamt(summe|betrag)?|(zwischen|end)summe|insgesamt"
+    r"|(balance )?(carried|brought) (forward|over)|(ü|ue)bertrag|a riportare|riporto|[aà] reporter|de reportat)\b"
 )
-# A total with one of these words is not the sum of the amounts above it.
-TOTAL_OF_SOMETHING_ELSE = (
-    r"(?i)\b(balance|vat|tax|taxes|iva|tva|mwst|ust|net|netto|neto|ht|paid|count|records|rows|number|discount)\b"
-)
+# A total is checked only if its label has no other words than these, or ends with a firm's name or a heading.
+PLAIN_TOTAL = TOTAL + r"(\W+(generale?|général|amount|importe|betrag|montant|for|de|eur|usd|gbp|ron|chf))*\W*$"
 PAGE_BREAK = r"(?i)^(page|seite|p[aá]gina) +[0-9]|continued\W*$"
 # A heading such as "March 2025", "1 - 30 days past due" or "Accounts payable" groups rows, but names no firm.
 NO_FIRM = (

@@ -8,7 +8,7 @@ CANCELLED = (
     r"\b(cancell?ed|cancel|void(ed)?|draft|deleted|reversed|(anulad|cancelad)[oa]s?|borrador|anulat[ae]?|ciorna|schita"
     r"|stornat[aeo]?|storno|storniert|entwurf|annulliert|ungultig|geloscht|abgebrochen|annulee?s?|brouillon"
     r"|annullat[aeio]|cancellat[aeio]|bozza|drafts|rejected|rechazad[oa]s?|respins[ae]?|abgelehnt|(rejet|refus)ee?s?"
-    r"|(rifiutat|scartat)[aeio])\b"
+    r"|(rifiutat|scartat)[aeio]|revertid[oa]s?|extournee?s?|inversat[ae]?|annullierte|stornierte)\b"
 )
 # "Not cancelled", "cancellation requested" and "payment cancelled" leave the invoice standing.
 STILL_STANDING = r"\b(not?|non|nicht|nu|part\w*|teil\w*|request\w*|pending|payment|pago|zahlung|paiement|pagamento)\b"
@@ -16,7 +16,7 @@ STILL_STANDING = r"\b(not?|non|nicht|nu|part\w*|teil\w*|request\w*|pending|payme
 NOT_YET_APPROVED = (
     r"(awaiting|pending|waiting( for)?|needs?|requires?|submitted for|sent for|for|in|under|to)( \w+)? approv(al|e)"
     r"|approval (pending|required)|(un|not |not yet |to be )approved"
-    r"|pendiente (de )?(aprobacion|aprobar)|por aprobar|(in asteptarea|in curs de|spre) aprobar(e|ii)"
+    r"|pendiente (de )?(aprobacion|aprobar)|por aprobar|(in asteptarea?|in curs de|spre) aprobar(e|ii)"
     r"|(wartet auf|zur|warten auf) (freigabe|genehmigung)|(freigabe|genehmigung) (ausstehend|offen)"
     r"|nicht (freigegeben|genehmigt)|en attente d (approbation|validation)|en attente de validation"
     r"|a (approuver|valider)|in attesa di approvazione|da approvare"
@@ -24,12 +24,15 @@ NOT_YET_APPROVED = (
 # These say that money is still owed, so a payment date beside them is only planned, or is that of a part payment.
 UNPAID = (
     r"un ?paid|not (yet )?paid|open|overdue|past due|due|outstanding|pending|scheduled|planned|on hold"
+    r"|(payment )?(failed|declined|bounced)|programad[oa]|programmat[oa]|programmee?|planifiee?|programat[ae]?"
     r"|(awaiting|pending) payment|payment (pending|scheduled|due)|to (be paid|pay)|part(ial|ially|ly)?( paid)?"
     r"|offen|unbezahlt|nicht bezahlt|(uber)?fallig|teilbezahlt|teilweise bezahlt|geplant"
     r"|pendiente( de (pago|cobro))?|impagad[oa]|no pagad[oa]|sin pagar|vencid[oa]|abiert[oa]|por (pagar|cobrar)"
     r"|ne(platit|achitat|incasat)a?|restanta?|deschisa?|impayee?|non (paye|regle)e?|a (payer|regler)|en retard|ouverte?"
     r"|non pagat[oa]|da (pagare|incassare|saldare)|scadut[oa]|apert[oa]|insolut[oa]"
 )
+# Where invoices are "posted", a payment status of "reversed" says that a credit note has cancelled the invoice.
+POSTED = r"posted|publicad[oa]|gebucht|comptabilisee?|(registrat|confermat)[oa]|postata?"
 OTHER_STATUSES = (
     r"posted|paid|sent|approved|authori[sz]ed|submitted|active|closed|issued|booked|valid|accepted|confirmed|ok|final"
     r"|settled|awaiting \w+|gebucht|bezahlt|aktiv|(pagad|emitid|contabilizad|cobrad|publicad)[oa]|vigente"

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 FILLERS = {"de", "del", "della", "di", "da", "du", "la", "d", "l", "of", "the", "der", "des"}
 NOTHING = r"(?i)^(null|n/a|\\n|nan|-+|–|—)$"
-YES = r"(?i)^(1|x|y|yes|true|ja|j|s|si|sí|sì|da|oui|wahr|vrai|vero|verdadero)$"
-NO = r"(?i)^(0|n|no|false|nein|nu|non|falsch|faux|falso)$"
+YES = r"(?i)^(-?1|x|y|yes|t|true|ja|j|s|si|sí|sì|d|da|o|oui|wahr|vrai|vero|verdadero)$"
+NO = r"(?i)^(0|n|no|f|false|nein|nu|non|falsch|faux|falso)$"
 
 
 @lru_cache(maxsize=65_536)

@@ -55,6 +55,7 @@ class Profile:
     values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     patterns: TextPatterns = field(default_factory=TextPatterns)
     notes: Mapping[str, str] = field(default_factory=dict)  # for a header, what to tell the user if the file has it
+    is_one_firms_books: bool = False  # whether the own firm is a party to every row, even if two others are named
     outer_heading_is_firm: bool = False  # whether headings under a firm's heading are its jobs or branches
 
 

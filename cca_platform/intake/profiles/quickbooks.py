@@ -38,6 +38,7 @@ REPORTS = Profile(
     ignored=("Account", "Split", "Account full name", "Item split account", "Posting", "Posting (Y/N)", "Clr"),
     types=TYPES,
     notes={"Currency": "if some rows are in a foreign currency, add the column 'Foreign Amount' to the report"},
+    is_one_firms_books=True,
     outer_heading_is_firm=True,
 )
 OPEN_BALANCES = replace(

@@ -9,11 +9,16 @@ OWN_HEADERS = ("Nominal A/C Ref", "N/C", "T/C", "Account Reference", "A/C")
 
 AUDIT_TRAIL = Profile(
     "Sage 50",
-    (Signature(("Type", "Details"), OWN_HEADERS), Signature(("Tp", "Date"), (*OWN_HEADERS, "Nominal"))),
+    (
+        Signature(("Type", "Details", "Tax Amount"), OWN_HEADERS),
+        Signature(("Type", "Details", "Tax"), OWN_HEADERS),
+        Signature(("Tp", "Date", "Tax"), (*OWN_HEADERS, "Nominal")),
+    ),
     columns={
         Field.TYPE: ("Type", "Tp"),
         Field.PARTNER: ("Account Reference", "A/C", "Account"),
         Field.INVOICE_NUMBER: ("Reference", "Ref", "Inv Ref"),
+        Field.LINE_AMOUNT: ("Net Amount", "Net"),
         Field.TAX: ("Tax Amount", "Tax"),
     },
     types={

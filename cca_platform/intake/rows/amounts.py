@@ -11,6 +11,7 @@ from cca_platform.intake.columns import offers
 from cca_platform.intake.columns.numeric import CENT_PLACES, FINE_PLACES, ONE, is_at_a_usual_rate
 from cca_platform.intake.columns.table import Column, no_column
 from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, quoted
+from cca_platform.intake.lexicon import hints
 from cca_platform.intake.lexicon.fields import AMOUNT_BASES, Confidence, Field, Meaning
 from cca_platform.intake.lexicon.layout import CREDIT_MARK, DEBIT_MARK
 from cca_platform.intake.lexicon.words import YES
@@ -64,7 +65,9 @@ def rounded(numerator: pl.Expr, denominator: int) -> pl.Expr:
 def _parse(cells: Cells) -> _Numbers:
     columns = cells.columns
     stated = translated(cells.text(Field.CURRENCY), currency_code)
-    currencies = first_filled([stated, constant(columns[columns.base].currency, len(stated))])
+    currencies = first_filled(
+        [stated, constant(columns[columns.base].currency or cells.rules.home_currency, len(stated))]
+    )
     parsed = {}
     for field, places in PLACES.items():
         rounds = cells.rules.round_amounts or field not in EXACT
@@ -200,19 +203,25 @@ def _refuse_other_money(cells: Cells, cents: pl.Series) -> None:
     base = cells.columns.base
     if table.is_set(base):
         return
-    unknown = [column for column in cells.columns.others if column.usual_field in (None, Field.TAX_NAME)]
-    for column in filter(lambda column: offers.holds_numbers(column) and offers.has_cents(column), unknown):
-        values = cells.numbers.peek(column)
-        if not (values != 0).any() or values.equals(cents):
+    for column in cells.columns.others:
+        is_a_charge = offers.says(column, hints.CHANGES_THE_AMOUNT)
+        if column.usual_field not in (None, Field.TAX_NAME) or not offers.holds_numbers(column):
             continue
-        as_total = table.choice(Field.AMOUNT, column)
-        as_tax = table.choice(Field.TAX, column)
+        values = cells.numbers.peek(column)
+        if not (is_a_charge or offers.has_cents(column)) or not (values != 0).any() or values.equals(cents):
+            continue
         ignored = table.choice(base, cells.columns[base])
-        choices = [as_total, ignored]
+        cause = f"its amounts would be worked out without {column.name!r}"
+        if is_a_charge:
+            cause += (
+                ", which cca cannot allow for. Export each invoice's total too, or accept amounts that leave it out"
+            )
+            raise SettingNeededError(cause, ignored)
+        choices = [table.choice(Field.AMOUNT, column), ignored]
         if values.abs().cast(pl.Float64).sum() < cents.abs().cast(pl.Float64).sum() / 2:
-            choices = [ignored] if cells.columns.all(Field.TAX, Field.TAX_RATE) else [as_tax, ignored]
-        cause = f"its amounts would be worked out without {column.name!r}, which may be the total or a tax"
-        raise SettingNeededError(cause, *choices)
+            has_tax = cells.columns.all(Field.TAX, Field.TAX_RATE)
+            choices = [ignored] if has_tax else [table.choice(Field.TAX, column), ignored]
+        raise SettingNeededError(f"{cause}, which may be the total, a tax or a charge", *choices)
 
 
 def _formula(cells: Cells) -> tuple[str, ...]:

@@ -4,14 +4,13 @@ import re
 
 import polars as pl
 
+from cca_platform.core.terms import WITH_THREE_DECIMALS, WITHOUT_DECIMALS
 from cca_platform.core.text import abridged
 from cca_platform.intake.columns.table import InputTable, no_column
 from cca_platform.intake.lexicon.currencies import (
     CURRENCY_IN_NAME,
     CURRENCY_IN_TITLE,
     SHARED_SIGNS,
-    WITH_THREE_DECIMALS,
-    WITHOUT_DECIMALS,
 )
 from cca_platform.intake.lexicon.fields import Field
 from cca_platform.intake.rows.amounts import rounded
@@ -89,10 +88,10 @@ def _with_local_amounts(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _from_minor_units(rows: pl.DataFrame) -> pl.DataFrame:
+def _from_minor_units(rows: pl.DataFrame, currencies: pl.Series) -> pl.DataFrame:
     """Convert amounts that count each currency's smallest unit, such as the yen or the fils, to hundredths."""
-    has_mills = CURRENCY.is_in(WITH_THREE_DECIMALS)
-    cents = pl.when(CURRENCY.is_in(WITHOUT_DECIMALS)).then(AMOUNT * 100).when(has_mills).then(rounded(AMOUNT, 10))
+    has_mills = currencies.is_in(WITH_THREE_DECIMALS)
+    cents = pl.when(currencies.is_in(WITHOUT_DECIMALS)).then(AMOUNT * 100).when(has_mills).then(rounded(AMOUNT, 10))
     extra = AMOUNT.abs() - 10 * rounded(AMOUNT.abs(), 10)
     return rows.with_columns(
         amount_cents=cents.otherwise(AMOUNT), extra_mills=pl.when(has_mills & (extra != 0)).then(extra)
@@ -104,7 +103,7 @@ def _minor_unit_warnings(cells: Cells, currencies: pl.Series) -> tuple[str, ...]
     if not unusual or cells.rules.minor_units is not None:
         return ()
     return (
-        f"{cells.columns.label(Field.AMOUNT_CENTS)!r} is read as hundredths in {abridged(unusual)} too. If it counts"
+        f"{cells.columns.label(Field.AMOUNT_CENTS)!r} is read as hundredths in {abridged(unusual)}. If it counts"
         " each currency's smallest unit, set minor_units = true; if not, set it to false",
     )
 
@@ -139,8 +138,9 @@ def read_currencies(cells: Cells, amounts: Step) -> Step:
         rows = rows.with_columns(pl.col("amount_fault").fill_null(fault))
     warnings: tuple[str, ...] = ()
     if columns.base == Field.AMOUNT_CENTS:
-        warnings = _minor_unit_warnings(cells, rows["currency"])
-        rows = _from_minor_units(rows) if cells.rules.minor_units else rows
+        currencies = first_filled([rows["currency"], constant(cells.rules.home_currency, table.height)])
+        warnings = _minor_unit_warnings(cells, currencies)
+        rows = _from_minor_units(rows, currencies) if cells.rules.minor_units else rows
     if Field.LOCAL_AMOUNT in columns or Field.LOCAL_CURRENCY in columns:
         rows = _with_local_amounts(cells, rows)
     return Step(rows.to_dict(), tuple(notes), warnings)

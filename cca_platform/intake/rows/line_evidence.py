@@ -12,7 +12,7 @@ import polars as pl
 
 from cca_platform.intake.columns import offers
 from cca_platform.intake.columns.column_map import Scope
-from cca_platform.intake.columns.numeric import is_at_a_usual_rate
+from cca_platform.intake.columns.numeric import FINE_PLACES, ONE, is_at_a_usual_rate
 from cca_platform.intake.lexicon.fields import Field
 from cca_platform.intake.rows.amounts import priced_cents
 from cca_platform.intake.rows.cells import Cells
@@ -112,6 +112,17 @@ def _shares_add_up(groups: Groups, priced: pl.Series | None) -> pl.Series:
     return found
 
 
+def _has_a_row_for_each_rate(groups: Groups) -> pl.Series:
+    """Return for each group whether its rows have different rates of tax, each applied to the row's own amount."""
+    cells = groups.cells
+    rates = cells.table.find_usual(Field.TAX_RATE)
+    if not rates or Field.TAX not in cells.columns:
+        return groups.facts["repeats"] & False
+    rate = pl.col("rate")
+    fits = (pl.col("tax_cents") - STATED * (rate / (100 * ONE))).abs() <= 1.5
+    return groups.where(fits.all() & (rate.n_unique() > 1), rate=cells.numbers.peek(rates[0], FINE_PLACES))
+
+
 def _with_proofs(groups: Groups) -> pl.DataFrame:
     """Return the groups' facts, with whether each `proves_sum` or `proves_total`."""
     facts = groups.facts
@@ -121,6 +132,8 @@ def _with_proofs(groups: Groups) -> pl.DataFrame:
     is_priced = nowhere
     if priced is not None and not is_whole:
         is_priced = groups.where(_is_price_with_tax(STATED, pl.col("price")).fill_null(STATED == 0).all(), price=priced)
+    if not is_whole:
+        is_priced |= _has_a_row_for_each_rate(groups)
     adds_up = _shares_add_up(groups, priced) if facts["repeats"].any() else nowhere
     differ = pl.col("is_described") | (pl.col("has_parts") & groups.may_add)
     is_said = differ & (is_whole and (groups.may_add or groups.has_line_columns))
@@ -154,9 +167,7 @@ def _way_without_proof(groups: Groups, facts: pl.DataFrame, copies: pl.DataFrame
     repeating = facts.filter("repeats")
     doubtful = pl.concat([varying, repeating])
     if varying.height and varying["holds_its_total"].all():
-        if varying.height < 3:
-            raise _question(groups, varying, Way.TOTAL, Way.SUM)
-        return Way.TOTAL
+        raise _question(groups, varying, Way.TOTAL, Way.SUM)
     could_be_lines = groups.describing and not is_whole
     if doubtful.height and (could_be_lines or doubtful.height > RARE_SHARE * groups.cells.table.height):
         are_parts = varying.height > repeating.height or repeating["has_parts"].all()
@@ -186,8 +197,10 @@ def decide_way(groups: Groups) -> tuple[Way, pl.DataFrame]:
     if sums.is_empty():
         return _way_without_proof(groups, facts, copies), facts
     repeating = facts.filter("repeats", ~pl.col("proves_sum"))
-    if repeating.height > max(2, sums.height):
-        raise _question(groups, repeating, Way.TOTAL, Way.SUM, Way.SEPARATE)
+    says_total = "total" in groups.cells.columns.label(groups.cells.columns.base).lower()
+    doubtful = pl.concat([repeating, facts.filter("holds_its_total", ~pl.col("proves_sum"))])
+    if doubtful.height > max(0 if says_total else 2, sums.height - says_total):
+        raise _question(groups, doubtful, Way.TOTAL, Way.SUM, Way.SEPARATE)
     if copies.height and groups.has_line_columns and (groups.is_by_uid or not groups.has_item_columns):
         raise _copies_question(copies, Way.SUM, Way.SEPARATE)
     return Way.SUM, facts
@@ -218,5 +231,8 @@ def tax_is_per_document(groups: Groups, lines: pl.DataFrame, way: Way) -> bool:
     is_lines = fits_each & ~is_documents & (not says_total) & (~repeating["fits_once"] | (way == Way.SUM))
     if is_documents.any() or is_lines.all():
         return is_documents.any()
-    cause = f"{cells.columns.label(Field.TAX)!r} is the same on lines that differ, so it may be the whole document's"
-    raise SettingNeededError(cause, *either("tax_per", "document", "line"))
+    cause = (
+        f"{cells.columns.label(Field.TAX)!r} is the same on each line of a document, so it may be the whole document's"
+    )
+    likely = ("line", "document") if fits_each.all() and not says_total else ("document", "line")
+    raise SettingNeededError(cause, *either("tax_per", *likely))

@@ -25,6 +25,8 @@ def read_numbers(cells: Cells) -> Step:
     uid = _identifiers(cells, Field.UID)
     number = _identifiers(cells, Field.INVOICE_NUMBER)
     series = _identifiers(cells, Field.SERIES).values
+    if Field.SERIES in cells.columns:
+        series = series.fill_null("")  # An empty cell is a series of its own, and not an unknown one.
     return Step(
         {
             "uid": uid.values,

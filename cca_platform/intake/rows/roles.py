@@ -31,6 +31,7 @@ class Role(StrEnum):
     HEADER = "the header again"
     HEADING = "a heading"
     NOTE = "a note below the table"
+    STRAY = "it has no date, firm or number"
 
 
 @dataclass(frozen=True)
@@ -161,15 +162,18 @@ def _has_own_reference(table: InputTable, columns: ColumnMap, roles: RowRoles) -
     return found
 
 
-def _refuse_doubtful_lines(table: InputTable, columns: ColumnMap, roles: RowRoles, is_line: pl.Series) -> None:
+def _refuse_doubtful_lines(
+    table: InputTable, columns: ColumnMap, roles: RowRoles, is_line: pl.Series, has_words: pl.Series
+) -> None:
     """Ask about undated rows with an amount, unless something shows that they are lines of the invoice above."""
     if table.rules.lines or not is_line.any():
         return
-    items = first_filled([table.nulls, *(column.cells for column in table.find_usual(Field.ITEM, Field.QUANTITY))])
+    quantities = first_filled([table.nulls, *(column.cells for column in table.find_usual(Field.QUANTITY))])
     documents_with_lines = roles.head.filter(is_line).n_unique()
-    lines_are_usual = columns.scope == Scope.LINE or documents_with_lines > max(1, roles.is_dated.sum() / 2)
-    is_shown = (items.is_not_null() | lines_are_usual) & ~_has_own_reference(table, columns, roles)
-    doubtful = is_line & ~is_shown & ~_has_any(table, columns, *NUMBERS)
+    lines_are_usual = documents_with_lines > max(1, roles.is_dated.sum() / 2)
+    is_shown = quantities.is_not_null() | (has_words & (columns.scope == Scope.LINE)) | lines_are_usual
+    is_foreign = _has_own_reference(table, columns, roles)
+    doubtful = is_line & (~is_shown | is_foreign) & ~_has_any(table, columns, *NUMBERS)
     if columns.scope != Scope.LINE and not (is_line & ~roles.is_below_last_date).any():
         cause = f"row {table.source_row.filter(is_line)[0]} may be a further line of the last invoice, or a total"
         raise SettingNeededError(cause, *either("lines", "sum", "separate"))
@@ -178,8 +182,9 @@ def _refuse_doubtful_lines(table: InputTable, columns: ColumnMap, roles: RowRole
             f"row {table.source_row.filter(doubtful)[0]} has an amount but no date, firm or number. It may be a line of"
             " the invoice above it (sum), or belong to no invoice (separate)"
         )
-        is_foreign = (doubtful & _has_own_reference(table, columns, roles)).any()
-        raise SettingNeededError(cause, *either("lines", *(("separate", "sum") if is_foreign else ("sum", "separate"))))
+        is_alone = documents_with_lines == 1 and not table.find_usual(Field.ITEM)
+        likely = ("separate", "sum") if is_alone or (doubtful & is_foreign).any() else ("sum", "separate")
+        raise SettingNeededError(cause, *either("lines", *likely))
 
 
 def _with_lines_told_from_totals(table: InputTable, columns: ColumnMap, roles: RowRoles, cents: pl.Series) -> RowRoles:
@@ -199,12 +204,15 @@ def _with_lines_told_from_totals(table: InputTable, columns: ColumnMap, roles: R
     is_grand_total = (is_last & (wide + wide == wide.cum_sum()) & (roles.is_dated.sum() > 1)).fill_null(False)
     all_are_sums = (is_priced & ~is_grand_total).sum() > 1 and (is_sum | is_grand_total).filter(is_priced).all()
     is_grand_total |= mentions_total & (is_sum | is_last)
+    is_grand_total |= is_last & ~has_words & has_words.any()
     can_have_lines = not all_are_sums and table.rules.lines != "separate"
     is_line = is_priced & (has_words | (columns.scope == Scope.LINE)) & ~is_grand_total & can_have_lines
-    _refuse_doubtful_lines(table, columns, roles, is_line)
+    _refuse_doubtful_lines(table, columns, roles, is_line, has_words)
 
     is_total = (is_last | is_sum) & has_amount & ~_has_any(table, columns, *PARTIES) & ~is_line
     roles = roles.marking(Role.TOTAL, is_total & ~roles.is_dated & (roles.continues | is_last))
+    if table.rules.lines == "separate":
+        roles = roles.marking(Role.STRAY, is_priced)
     has_lines = (roles.continues & ~is_last & ~has_amount).any() or is_line.any()
     is_plain = ~table.grid.rows["raw"].str.contains(WRONGLY_SPLIT)
     roles = roles.marking(

@@ -38,6 +38,7 @@ from cca_platform.intake.values.text import constant, first_filled, only_where, 
 from cca_platform.intake.verdicts import with_verdicts
 
 SHOWN_TYPES = 30
+REASONS = {Role.TOTAL: "totals_row", Role.STRAY: "not_an_invoice"}
 
 
 class TableRows(NamedTuple):
@@ -92,7 +93,7 @@ def _findings(cells: Cells, rows: pl.DataFrame) -> Step:
         error = rows.select(pl.when(is_error).then("the type is " + quoted(pl.col("type")))).to_series()
         unreadable = first_filled([unreadable, error])
     role = cells.roles.role
-    role_reason = translated(role, lambda each: "totals_row" if each == Role.TOTAL else "note_row")
+    role_reason = translated(role, lambda each: REASONS.get(Role(each), "note_row"))
     return Step(
         {
             "fault": first_filled([own_fault, rows["line_fault"]]),

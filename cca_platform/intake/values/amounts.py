@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cca_platform.core.terms import WITH_THREE_DECIMALS
 from cca_platform.intake.files.grid import MAX_AMOUNT_DIGITS, quoted
-from cca_platform.intake.lexicon.currencies import CURRENCY_NUMBERS, CURRENCY_SIGNS, WITH_THREE_DECIMALS
+from cca_platform.intake.lexicon.currencies import CURRENCY_NUMBERS, CURRENCY_SIGNS
 from cca_platform.intake.lexicon.words import NOTHING
 from cca_platform.intake.suggestions import SettingNeededError
 from cca_platform.intake.values.conventions import UndecidedError, decide
@@ -87,20 +88,22 @@ def _proven_mark(split: pl.DataFrame, label: str) -> str | None:
     return decide(split, {mark: split[mark] for mark in THOUSANDS_SEPARATORS}, label, "decimal_mark")
 
 
-def _decimal_mark(split: pl.DataFrame, label: str, in_cents: bool) -> str | None:
+def _decimal_mark(split: pl.DataFrame, label: str, places: int) -> str | None:
     try:
         return _proven_mark(split, label)
     except UndecidedError as question:
         # There are no fractions of a cent, so 1,234 cents has a thousands separator.
         for mark, separator in THOUSANDS_SEPARATORS.items():
-            if in_cents and split["body"].str.contains(f"[{separator}]([1-9]..|.[1-9].|..[1-9])$").any():
+            if places == 0 and split["body"].str.contains(f"[{separator}]([1-9]..|.[1-9].|..[1-9])$").any():
                 return mark
         undecided = split.filter(pl.col(".") != pl.col(","))
-        if not undecided["body"].str.contains(".", literal=True).any():
-            raise
-        if undecided["has_mills"].all() and not undecided["body"].str.contains(",", literal=True).any():
+        has_points = undecided["body"].str.contains(".", literal=True).any()
+        has_mills = undecided["has_mills"].all()
+        if has_mills and not undecided["body"].str.contains(",", literal=True).any():
             return "."
-        raise UndecidedError(str(question), *reversed(question.choices)) from None
+        # Three digits after the only mark are more likely thousands, unless the column has three decimals or more.
+        is_point_likelier = has_points == (has_mills or places > 2)
+        raise UndecidedError(str(question), *question.choices[:: 1 if is_point_likelier else -1]) from None
 
 
 def proven_mark(column: pl.DataFrame) -> str | None:
@@ -162,7 +165,7 @@ def parse_amounts(
     split = _split(_written_out(column, min(places, 2))).with_columns(
         has_mills=currency.is_in(WITH_THREE_DECIMALS).fill_null(False) & (places == 2)
     )
-    mark = mark or _decimal_mark(split, label, in_cents=places == 0)
+    mark = mark or _decimal_mark(split, label, places)
     pieces = pl.col(mark or ".").str.split_exact(".", 1).struct
     fraction = pieces.field("field_1").fill_null("").str.pad_end(places, "0")
     split = split.with_columns(

@@ -166,8 +166,8 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
 
     editor = BatchEditor(stored_batches.to_dicts(), stamp)
     editor.retract(change.retract)
-    editor.reread(store, change, settings.input)
-    errors = editor.add_files(store, change, settings.input)
+    editor.reread(store, change, settings.reading)
+    errors = editor.add_files(store, change, settings.reading)
     if not editor.batches:
         raise together(errors, "files") if errors else NoLedgerError(store.home.root)
     if rates and (previous is None or previous.rates_sha256 != rates_sha256):

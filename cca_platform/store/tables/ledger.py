@@ -186,8 +186,8 @@ SOURCE_ROWS = table(
     Column(
         "series",
         TEXT,
-        "The series in which `invoice_number` was given out, if the file names one. For a self-billed invoice, this is"
-        " the buyer.",
+        "The series in which `invoice_number` was given out, or NULL if the file has no such column. For a"
+        " self-billed invoice, this is the buyer.",
         nullable=True,
     ),
     Column(

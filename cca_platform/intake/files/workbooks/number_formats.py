@@ -20,7 +20,7 @@ SIGNS = _pairs(
     "ZŁ PLN, KČ CZK, FT HUF, ЛВ BGN, ГРН UAH, РУБ RUB, SFR CHF, NKR NOK, SKR SEK, DKR DKK, RM MYR, RP IDR, TL TRY,"
     "E£ EGP, R$ BRL, C$ CAD, CA$ CAD, CAN$ CAD, CDN$ CAD, $CA CAD, A$ AUD, AU$ AUD, $A AUD, HK$ HKD, S$ SGD, SG$ SGD,"
     "NZ$ NZD, US$ USD, U$S USD, U$ USD, $US USD, MX$ MXN, MEX$ MXN, AR$ ARS, CL$ CLP, COL$ COP, NT$ TWD, RD$ DOP,"
-    "J$ JMD, TT$ TTD, BZ$ BZD, $U UYU, CN¥ CNY, JP¥ JPY"
+    "J$ JMD, TT$ TTD, BZ$ BZD, $U UYU, CN¥ CNY, JP¥ JPY, FR CHF, S/ PEN"
 )
 # For a sign that several currencies share, the currency by the locale's Windows number or by its country.
 BY_LOCALE = {
@@ -36,7 +36,6 @@ BY_LOCALE = {
     ),
     "¥": _pairs("411 JPY, JP JPY, 804 CNY, CN CNY"),
     "C$": _pairs("4C0A NIO, NI NIO"),
-    "FR": _pairs("807 CHF, 100C CHF, 810 CHF, 417 CHF, 1407 CHF, CH CHF, LI CHF"),
     "R": _pairs("1C09 ZAR, 436 ZAR, ZA ZAR"),
     "RS": _pairs("4009 INR, 439 INR, IN INR, 420 PKR, PK PKR"),
 }
@@ -49,7 +48,7 @@ _TOKEN = re.compile(
     | (?P<bare>.)""",
     re.VERBOSE | re.DOTALL,
 )
-_WORD = re.compile(r"(?:[^\W\d_]|[$£¥])+|[^\w\s]")
+_WORD = re.compile(r"S/|(?:[^\W\d_]|[$£¥])+|[^\w\s]")
 
 
 def _normalised(text: str) -> str:
