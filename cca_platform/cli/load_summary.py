@@ -67,13 +67,13 @@ def print_look_alikes(groups: list[list[str]]) -> None:
 
 
 def _batch_label(numbers: list[int]) -> str:
-    """Name the batches with these rising `numbers`, as "Batch 4" or "Batches 1 to 3, 7"."""
+    """Name the batches with these rising `numbers`, as "Batch 4" or "Each of batches 1 to 3, 7"."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     names = [f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs]
     listed = ", ".join(map(str, names[:SHOWN_GROUPS]))
     if hidden := sum(map(len, runs[SHOWN_GROUPS:])):
         listed += f" and {hidden:,} more"
-    return f"{'Batch' if len(numbers) == 1 else 'Batches'} {listed}"
+    return f"{'Batch' if len(numbers) == 1 else 'Each of batches'} {listed}"
 
 
 def _reading_notes(batch: dict[str, Any]) -> list[str]:

@@ -17,12 +17,14 @@ NEEDED = (
 )
 # What stands before a set-off's uid, to make the uid of its second adjustment.
 OTHER_SIDE = "set_off|"
+# What stands before an invoice's uid, to make the uid of the payment that its own row reports.
+PAID_SO_FAR = "paid|"
 
 
 def _part_payments(invoices: pl.DataFrame) -> pl.DataFrame:
     """Return a payment for each invoice whose own row says that a part of it was paid."""
     return invoices.filter(pl.col("paid_cents").is_not_null()).with_columns(
-        uid="paid|" + pl.col("uid"),
+        uid=PAID_SO_FAR + pl.col("uid"),
         kind=pl.lit("payment"),
         applies_to="uid",
         invoice_number=pl.lit(None, pl.String),
@@ -87,6 +89,21 @@ def _spread(adjustments: pl.DataFrame, instalments: pl.DataFrame) -> pl.DataFram
             share=share.cast(pl.Int64), invoice_uid=at(position, "uid"), invoice_date=at(position, "issue_date")
         )
     )
+
+
+def _without_listed_payments(shares: pl.DataFrame) -> pl.DataFrame:
+    """Lower what an invoice's own row says was paid by a day, by the payments up to that day that have their own rows.
+
+    Otherwise a system's export of invoices and its export of payments would each take the same payment off.
+    """
+    is_reported = pl.col("uid").str.starts_with(PAID_SO_FAR)
+    if not shares.select(is_reported.any()).item():
+        return shares
+    reported_on = pl.col("document_date").filter(is_reported).max()
+    is_included = (pl.col("kind") == "payment") & ~is_reported & (pl.col("document_date") <= reported_on)
+    listed = pl.col("share").filter(is_included).sum().over("invoice_uid")
+    shares = shares.with_columns(share=pl.when(is_reported).then(pl.col("share") - listed).otherwise("share"))
+    return shares.filter(pl.col("share") > 0)
 
 
 def _verdicts(names: pl.Series, unconverted: pl.Expr) -> list[Verdict]:
@@ -163,7 +180,8 @@ def link(adjustments: pl.DataFrame, invoices: pl.DataFrame, unconverted: pl.Expr
     instalments = named_instalments(invoices, applied["applies_to"])
     matched = after_reversals(match(applied.rename({"issue_date": "document_date"}), instalments))
     is_reversal = pl.col("kind") == REVERSAL
-    linked = _spread(matched.filter(~is_reversal, pl.col("cents_left") > 0), instalments).select(
+    shares = _spread(matched.filter(~is_reversal, pl.col("cents_left") > 0), instalments)
+    linked = _without_listed_payments(shares).select(
         "uid",
         "invoice_uid",
         "kind",

@@ -14,7 +14,7 @@ from cca_platform.intake.files.grid import quoted
 from cca_platform.intake.verdicts import Verdict
 from cca_platform.ledger.adjustments import link
 from cca_platform.ledger.batches import PLACE, active_rows, with_first_readings
-from cca_platform.ledger.corrections import with_endings_after_corrections
+from cca_platform.ledger.corrections import corrections_without_invoice, with_endings_after_corrections
 from cca_platform.ledger.duplicates import CLEARED, STANDS
 from cca_platform.ledger.firms import with_firms
 from cca_platform.ledger.post_dated import admit_post_dated
@@ -34,6 +34,7 @@ class Ledger:
     rejected: pl.DataFrame  # the table `rejected_rows`, without the raw text
     counts: pl.DataFrame  # for each batch, how many of its rows ended in each of `ROW_COUNT_COLUMNS`
     parties: pl.DataFrame  # the ledger's debtor and creditor for each active row, with the names that the row gives
+    lone_corrections: pl.DataFrame  # the corrected invoices that have replaced nothing, with what each `replaces`
     post_dated_from: date | None  # the issue date of the earliest row that is still waiting for its day
 
 
@@ -134,5 +135,6 @@ def build_ledger(
         rejected=rejected.sort(PLACE),
         counts=_row_counts(pl.concat([documents.select("batch_id", "ending"), lines]), batches),
         parties=active.select("debtor", "creditor", "debtor_name", "creditor_name"),
+        lone_corrections=corrections_without_invoice(documents),
         post_dated_from=post_dated_from,
     )

@@ -12,13 +12,14 @@ import polars as pl
 from cca_platform.core.terms import REVERSAL
 from cca_platform.intake.files.grid import quoted
 from cca_platform.ledger.adjustments import link
+from cca_platform.ledger.batches import PLACE
 from cca_platform.ledger.duplicates import ENDING, STANDS, with_endings
 from cca_platform.ledger.matching import MAX_DAYS_OFF
 
 # A correction may name another buyer than its invoice did. After this many days, the number has more likely come round.
 MAX_DAYS_TO_CHANGE_BUYER = 180
 # A correction that is set aside for one of these reasons is sound, so the invoice that it names is no longer owed.
-STILL_REPLACING = ("status", "other_currency", "self_invoice")
+STILL_REPLACING = ("status", "other_currency", "self_invoice", "zero_amount")
 IS_INVOICE = pl.col("kind").is_null()
 IS_CORRECTION = pl.col("replaces").is_not_null()
 
@@ -163,6 +164,18 @@ def _after_corrections(rows: pl.DataFrame) -> pl.DataFrame:
     is_replaced = STANDS & IS_INVOICE & pl.col("document_uid").is_in(latest["document_uid"].implode())
     rows = _with_moved_adjustments(rows, latest)
     return rows.with_columns(ending=pl.when(is_replaced).then(pl.lit("withdrawn")).otherwise(ENDING))
+
+
+def corrections_without_invoice(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the place of each correction that counts although it has replaced nothing, and the number that it names.
+
+    `rows` is the result of `with_endings_after_corrections`.
+    """
+    corrections = rows.filter(STANDS, IS_CORRECTION).select(*PLACE, "creditor", "replaces")
+    if corrections.is_empty():
+        return corrections.drop("creditor")
+    replaced = rows.filter(IS_INVOICE, ENDING == "withdrawn").select("creditor", replaces="invoice_number")
+    return corrections.join(replaced, on=["creditor", "replaces"], how="anti").drop("creditor").sort(PLACE)
 
 
 def with_endings_after_corrections(rows: pl.DataFrame) -> pl.DataFrame:

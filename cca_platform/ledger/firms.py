@@ -146,10 +146,13 @@ class _Directory:
         return self._joined.get(firm, firm)
 
     def is_ambiguous(self, party: Party) -> bool:
-        """Return whether several firms have the party's name, and the party does not say which of them it is."""
-        lacks_an_id = self._is_known_by_name(party) or self._is_unknown_member(party)
-        is_chosen = party.name in self._chosen
-        return lacks_an_id and not is_chosen and len(self._firms_of_name.get(party.name, ())) > 1
+        """Return whether several firms have the party's name or VAT id, and the party does not say which it is."""
+        has_namesakes = self._is_known_by_name(party) and len(self._firms_of_name.get(party.name, ())) > 1
+        return party.name not in self._chosen and (has_namesakes or self._is_unknown_member(party))
+
+    def family(self, party: Party) -> str:
+        """Return what the party has in common with the firms that it could be: a VAT group's id, or else its name."""
+        return party.firm if party.firm in self._groups else party.name
 
 
 def _from_other_copies(rows: pl.DataFrame, found: pl.DataFrame) -> pl.Series:
@@ -161,8 +164,9 @@ def _from_other_copies(rows: pl.DataFrame, found: pl.DataFrame) -> pl.Series:
     copies = found.hstack(rows.select(document))
     is_certain = ~pl.col("is_ambiguous")
     certain = pl.col("resolved").filter(is_certain)
-    of_copies = pl.when(certain.n_unique() == 1).then(certain.first()).over("name", *document)
-    return copies.select(pl.when(is_certain).then("resolved").otherwise(of_copies.fill_null(pl.col("resolved"))))[:, 0]
+    only_firm = pl.when(certain.n_unique() == 1).then(certain.first())
+    of_copies = pl.coalesce(only_firm.over("name", *document), only_firm.over("family", *document), "resolved")
+    return copies.select(pl.when(is_certain).then("resolved").otherwise(of_copies)).to_series()
 
 
 def with_firms(rows: pl.DataFrame, aliases: Mapping[str, str], non_participants: Collection[str]) -> pl.DataFrame:
@@ -177,6 +181,7 @@ def with_firms(rows: pl.DataFrame, aliases: Mapping[str, str], non_participants:
         directory = _Directory(parties, aliases, non_participants)
         known = pl.DataFrame(parties, PARTY_SCHEMA, orient="row").with_columns(
             resolved=pl.Series([directory.firm(party) for party in parties], dtype=pl.String),
+            family=pl.Series([directory.family(party) for party in parties], dtype=pl.String),
             is_ambiguous=pl.Series([directory.is_ambiguous(party) for party in parties], dtype=pl.Boolean),
         )
         for side in SIDES:

@@ -14,6 +14,8 @@ from cca_platform.ledger.rates import scaled
 MAX_DAYS_AHEAD = 180
 # An e-invoice may also give its invoice's date, which is sometimes that of the delivery or the sending.
 MAX_DAYS_OFF = 31
+# After a longer gap, a booking with the same account and number is taken for another invoice.
+MAX_DAYS_IN_OPEN_ITEM = 180
 # What an adjustment says of its invoice: the number or uid, and each firm's id or name, which it may leave out.
 REFERENCE = ("name", "owes", "owed")
 # More days than lie between any two dates, so that a reference's number and a date fit in one sortable integer.
@@ -21,12 +23,18 @@ DAYS_PER_REFERENCE = 2**32
 
 
 def _with_first_dates(instalments: pl.DataFrame) -> pl.DataFrame:
-    """Add `first_date`, which is the issue date. An invoice that was booked again takes that of its first booking."""
-    if not instalments["is_rebooked"].any():
+    """Add `first_date`, which is the issue date, except that the bookings of one DATEV open item share their first.
+
+    DATEV settles all bookings with one account and number together, such as an invoice and its dunning fee.
+    """
+    if not instalments["is_rebooked"].count():
         return instalments.with_columns(first_date="issue_date")
-    original_date = pl.when(pl.col("is_rebooked").is_null()).then("issue_date")
+    is_rebooked = pl.col("is_rebooked")
+    is_soon_after = pl.col("issue_date").diff().dt.total_days() <= MAX_DAYS_IN_OPEN_ITEM
+    joins_the_last = (is_rebooked | (is_rebooked.is_not_null() & is_soon_after)).fill_null(False)
+    first_date = pl.when(~joins_the_last | (pl.int_range(pl.len()) == 0)).then("issue_date").forward_fill()
     return instalments.sort("issue_date", "is_rebooked").with_columns(
-        first_date=original_date.forward_fill().over("name", "debtor", "creditor").fill_null(pl.col("issue_date"))
+        first_date=first_date.over("name", "debtor", "creditor")
     )
 
 

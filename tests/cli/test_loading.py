@@ -15,6 +15,7 @@ from cca_platform.store.row_digests import source_row_entries
 HEADER = "Type,Number,Supplier,Customer,Date,Due date,Amount,Status,Applies to\n"
 BILLS = "Supplier,Invoice number,Invoice date,Due date,Amount\nElm,1,2025-01-15,2025-02-14,100.00\n"
 UNTYPED = "Supplier,Customer,Invoice number,Invoice date,Amount\nElm,Oak,F1,2025-01-15,100.00\n"
+PAID = "Supplier,Customer,Number,Date,Payment date,Amount\nElm,Oak,F1,2025-01-15,2025-01-20,100.00\n"
 
 
 def row(kind="Invoice", number="F1", amount="100.00", status="open", applies_to="", day="2025-01-15"):
@@ -73,7 +74,7 @@ def test_a_loaded_file_that_names_both_firms_is_no_obstacle_to_own_firm(home):
 
 
 def test_invoices_under_the_name_of_payments_are_refused_with_settings_that_load_them(home):
-    files = home.file("payments.csv", UNTYPED.replace("Invoice number", "Number")), home.file("a.csv", INVOICES)
+    files = home.file("payments.csv", PAID), home.file("a.csv", INVOICES)
     for given in (files[:1], files):
         refusal = home.cca("run", *given, "--dry-run", code=1).err
         assert "payments.csv: it brings no invoice" in refusal
@@ -132,7 +133,7 @@ def test_a_dry_run_of_several_files_has_a_line_for_each_and_each_note_once(home)
     files = [home.file(f"{number}.csv", HEADER + row(number=f"F{number}")) for number in range(3)]
     brief = home.cca("run", *files, "--dry-run").out
     assert len(brief.splitlines()) < 15
-    assert "Batches 1 to 3: documents count as invoices if their type is 'Invoice'.\n" in brief
+    assert "Each of batches 1 to 3: documents count as invoices if their type is 'Invoice'.\n" in brief
     assert home.cca("run", *files, "--dry-run", "--verbose").out.count("Read from column") == 3
 
 
@@ -145,7 +146,7 @@ def test_the_notes_name_the_profile(capsys):
     reading = json.dumps({"profile": "Xero"})
     batch = {"reading": reading, "invoices": 1, "loaded_at": 0, "rereads": None, "retracted_at": None}
     print_notes([batch | {"batch_id": number, "archived_as": number} for number in (1, 2, 5)], pl.DataFrame())
-    assert capsys.readouterr().out == "Batches 1 to 2, 5: it was read with the profile Xero.\n\n"
+    assert capsys.readouterr().out == "Each of batches 1 to 2, 5: it was read with the profile Xero.\n\n"
 
 
 @pytest.mark.parametrize(
@@ -168,3 +169,10 @@ def test_a_batchs_digest_does_not_depend_on_the_batches_beside_it():
     second = b"batch_id\0\0" + struct.pack("<2q", 2, 2) + b"source_row\0\0" + struct.pack("<2q", 4, 5)
     second += b"uid\1\0" + struct.pack("<q", 2) + "é".encode()
     assert together[1].content_digest == hashlib.sha256(second).hexdigest()
+
+
+def test_another_spelling_of_an_earlier_own_firm_is_refused(home):
+    home.cca("run", home.file("bills.csv", BILLS), "--own-firm", "Oak Mills")
+    more = home.file("more.csv", BILLS.replace("Elm,1", "Elm,2"))
+    assert "were loaded for 'Oak Mills'" in home.cca("run", more, "--own-firm", "oak mills", "--dry-run", code=1).err
+    assert first_debtor(home, more, "--own-firm", "Ash") == "Ash"

@@ -238,3 +238,27 @@ def test_a_new_booking_without_its_reversal_is_refused_but_an_old_file_loads_aga
     assert "in one file" in dry_run(home.settings(OWN), *files, datev(again), code=1).err
     assert dry_run(home, *files, datev(f"{BILL} reversed=1", again)).json["invoices"] == 2
     assert dry_run(home, *files, datev(BILL).replace(b"100,00", b"100")).json["duplicates"] == 1
+
+
+@pytest.mark.parametrize(
+    ("bookings", "still_open"),
+    [
+        (["1000,00 S 10002 8400 0303 B1", "5,00 S 10002 2700 2003 B1", "1005,00 S 1200 10002 2503 B1"], {"10002": 0}),
+        (
+            [
+                "1000,00 S 10002 8400 0303 B1",
+                "1000,00 S 10002 8400 0303 B1 reversed=1",
+                "1100,00 S 10002 8400 0103 B1",
+                "1100,00 S 1200 10002 2503 B1",
+            ],
+            {"10002": 0},
+        ),
+        (
+            ["1000,00 S 10004 8400 0303 B1", "1000,00 S 10004 8400 0303 B1 reversed=1", "1000,00 S 10005 8400 0303 B1"],
+            {"10004": 0, "10005": 1000},
+        ),
+    ],
+    ids=["a dunning fee", "booked again on an earlier day", "booked again on another customer"],
+)
+def test_the_bookings_of_one_number_are_settled_together(bookings, still_open):
+    assert open_amounts(loaded(bookings)) == still_open

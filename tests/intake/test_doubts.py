@@ -222,3 +222,69 @@ def test_a_header_keeps_the_columns_of_an_earlier_batch():
     assert explained(content, OWN).columns["creditor"] == "Supplier VAT"
     earlier = {header: {"creditor": "Supplier no", "invoice_number": "Number"}}
     assert explained(content, OWN, previous=earlier).columns["creditor"] == "Supplier no"
+
+
+def test_a_header_with_one_more_column_keeps_them_too():
+    content = rows("Supplier VAT,Supplier no,Supplier,Amount,Notes", "DE1,70,Elm,5,late")
+    header = frozenset(content.splitlines()[0].split(",")) - {"Notes"}
+    earlier = {header: {"creditor": "Supplier no", "invoice_number": "Number"}}
+    assert explained(content, OWN, previous=earlier).columns["creditor"] == "Supplier no"
+
+
+@pytest.mark.parametrize("name", ["Cancelled invoices", "Facturi storno", "Fatture proforma", "Invoice payments"])
+def test_the_word_invoices_does_not_make_a_sheet_one_of_invoices(name):
+    header, first, second = (line.split(",") for line in rows("Supplier,Amount", "Elm,5", "Elm,7").splitlines())
+    assert amounts(read(workbook({"Invoices": [header, first], name: [header, second]}), settings=OWN)) == {"1": 5}
+
+
+def test_a_file_named_payments_needs_a_header_of_payments():
+    content = "Supplier,Invoice no,Invoice date,Amount\nElm,1,2025-01-15,5\n"
+    settings = OWN + "payment_terms_days = 30\n"
+    assert amounts(read_as_told(content, "is not that of invoices", settings, name="payments.csv")) == {"1": 5}
+    ledger = read(content.replace("Invoice date", "Payment date"), settings=settings, name="payments.csv")
+    assert reasons(ledger) == [(2, "unknown_invoice")]
+
+
+@pytest.mark.parametrize("row", [",,,,Carried forward,5", ",,,,Übertrag,5"])
+def test_an_amount_that_is_carried_forward_is_no_line(row):
+    content = rows("Supplier,Item,Line amount", "Elm,a,5", "Elm,a,7").splitlines()
+    content.insert(2, row)
+    assert amounts(read("\n".join(content), settings=OWN)) == {"1": 5, "2": 7}
+
+
+@pytest.mark.parametrize("header", ["Dispute status", "Email status"])
+def test_the_status_of_something_else_sets_nothing_aside_unasked(header):
+    content = rows(f"Supplier,Amount,Status,{header}", "Elm,5,Open,Rejected")
+    assert amounts(read_as_told(content, "looks like statuses", OWN)) == {"1": 5}
+
+
+def test_a_posted_invoice_whose_payment_status_is_reversed_is_no_debt():
+    content = rows("Proveedor,Total,Estado,Estado del pago", "Elm,5,Publicado,No pagadas", "Elm,5,Publicado,Revertido")
+    assert reasons(read(content, settings=OWN)) == [(3, "status")]
+
+
+@pytest.mark.parametrize("header", ["Shipping charge", "Preiseinheit", "Retención IRPF"])
+def test_a_computed_amount_does_not_leave_out_a_charge_unasked(header):
+    assert f"without {header!r}" in refused(rows(f"Supplier,Qty,Price,{header}", "Elm,2,50,10"), OWN)
+
+
+def test_a_row_for_each_rate_of_tax_is_a_part():
+    content = f"Supplier,Number,Date,Due date,Net,Tax rate,Tax amount\nElm,1,{DATES},100,21,21\nElm,1,{DATES},100,5,5\n"
+    assert amounts(read(content, settings=OWN)) == {"1": 226}
+
+
+def test_the_homes_own_currency_may_have_other_decimals_than_two():
+    assert amounts(read(rows("Supplier,Amount", "Elm,1.250"), settings='currency = "KWD"\n' + OWN)) == {"1": 1.25}
+    assert (
+        "hundredths in JPY"
+        in explained(rows("Supplier,amount_cents", "Elm,160"), 'currency = "JPY"\n' + OWN).warnings[0]
+    )
+
+
+def test_a_line_total_that_includes_its_several_taxes_gets_none_added():
+    content = rows("Supplier,Tax 1 amount,Tax 2 amount,Line total", "Elm,15,5,120")
+    assert amounts(read_as_told(content, "seems to include the tax", OWN)) == {"1": 120}
+
+
+def test_a_table_may_start_with_a_pair_of_braces():
+    assert amounts(read("{}\n" + rows("Supplier,Amount", "Elm,5"), settings=OWN)) == {"1": 5}

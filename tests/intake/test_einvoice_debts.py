@@ -213,3 +213,14 @@ def test_each_invoice_in_a_pdf_has_a_row():
     attachments = {"factur-x.xml": cii(BILL), "more.xml": ubl(replace(BILL, number="R-2")), "hours.xml": b"<hours/>"}
     ledger = read(pdf(**attachments, **{"cut.xml": ubl(BILL)[:400]}))
     assert (list(amounts(ledger)), ledger.rejected["reason"].to_list()) == (["R-1", "R-2"], ["unreadable"])
+
+
+def test_a_correction_to_nothing_withdraws_its_invoice():
+    assert read(ubl(BILL), ubl(replace(CORRECTION, payable="0.00"))).invoices.is_empty()
+
+
+def test_a_correction_that_replaces_nothing_is_named(home):
+    lone = home.file("lone.xml", ubl(replace(CORRECTION, names=("R1",))))
+    shown = home.cca("run", "--dry-run", home.file("bill.xml", ubl(BILL)), lone).err
+    assert "in lone.xml, 1 corrected invoice finds no invoice to replace, such as row 1, which names 'R1'" in shown
+    assert read(ubl(BILL), ubl(CORRECTION)).lone_corrections.is_empty()

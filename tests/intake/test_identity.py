@@ -189,3 +189,14 @@ def test_a_post_dated_row_that_was_stored_without_its_due_date_asks_to_be_read_a
     ledger = build([post_dated(1, 2, due_date=None)], today=date.max)
     assert "`cca reread 1`" in ledger.rejected["detail"].item()
     assert ledger.post_dated_from is None
+
+
+def test_a_copy_under_another_name_stays_a_duplicate_when_its_vat_id_turns_out_to_be_a_group():
+    copies = [[row(1, "IT77", "Creditor one")], [member(1, "Uno", "IT:1")]]
+    assert len(uids(*copies)) == 1
+    assert len(uids(*copies, [member(2, "Due", "IT:2")])) == 2
+
+
+def test_an_empty_series_is_one_of_its_own():
+    assert uids([row(1, series=""), row(1, series="B")]) == ["Elm|1|2025-01-10", "Elm|B 1|2025-01-10"]
+    assert uids([row(1)], [row(1, series="")]) == ["Elm|1|2025-01-10"]

@@ -274,3 +274,13 @@ def test_a_credit_note_may_give_a_name_where_the_invoice_has_an_identifier():
 
 def test_a_file_of_negative_amounts_must_say_which_sign_is_an_invoices():
     assert owed(read_as_told("Vendor,Date,Amount\nElm,2025-01-15,-100\n", "are negative", OWN)) == [("Us", "Elm", 100)]
+
+
+@pytest.mark.parametrize(
+    ("paid", "day", "total"), [(30, "2025-01-20", 100), (100, "2025-01-20", 100), (30, "2025-01-25", 130)]
+)
+def test_a_payment_that_the_invoices_own_row_includes_counts_once(paid, day, total):
+    invoice = "Supplier,Customer,Number,Date,Due date,Amount,Last payment date,Balance\n"
+    invoice += "S,C,F1,2025-01-15,2025-03-14,350,2025-01-20,250\n"
+    ledger = read(invoice, HEADER + f"S,C,Payment,P1,{day},,{paid},F1\n")
+    assert sum(cents for *_, cents in lowered(ledger)) == total

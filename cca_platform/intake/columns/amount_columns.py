@@ -100,7 +100,7 @@ def _filled(table: InputTable, field: Field) -> Column | None:
 
 def _tax(table: InputTable, numbers: NumberReader) -> Chosen:
     """Return the columns of the tax to add. A row takes the rate only if it has no amount of tax."""
-    parts = tuple(table.find(Field.TAX_PART))
+    parts = () if table.is_set(Field.TAX) else tuple(table.find(Field.TAX_PART))
     tax = _as_amount_or_rate(table, numbers, Field.TAX) or ({Field.TAX: parts} if parts else {})
     rates = table.find(Field.TAX_RATE)
     has_one_rate = len(rates) == 1 and not table.is_set(Field.TAX)

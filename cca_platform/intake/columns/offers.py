@@ -92,7 +92,8 @@ def amount_choices(table: InputTable) -> list[Choice]:
         is_plausible = not has_known_headers(table) and (has_cents(column) or not _holds_serial_numbers(column))
         if (says_money or is_plausible) and (total := sum(map(_size, column.sample))):
             found.append((not says_money, not has_cents(column), -total, column.position, column))
-    columns = [column for *_, column in sorted(found)]
+    any_has_cents = any(has_cents(column) for *_, column in found)
+    columns = [each for *_, each in sorted(found) if has_cents(each) or says(each, hints.MONEY) or not any_has_cents]
     return [table.choice(Field.AMOUNT_CENTS if says(each, hints.IN_CENTS) else Field.AMOUNT, each) for each in columns]
 
 

@@ -1,4 +1,4 @@
-"""Has a file take its firms and invoice numbers from the same columns as an earlier batch with the same header.
+"""Has a file take its firms and invoice numbers from the same columns as an earlier batch of the same export.
 
 An earlier release, or other settings, may have chosen other columns than cca would today. Without this, one firm could
 be a name in March and a number in April, and an invoice that is sent again could get a second uid.
@@ -21,6 +21,7 @@ from cca_platform.intake.suggestions import Choice, SettingNeededError
 PreviousMappings = Mapping[frozenset[str], Mapping[str, str]]
 # Beside a field's usual alternatives, an earlier release could infer its column among those with these meanings.
 ALSO_INFERRED = {Field.INVOICE_NUMBER: (Field.DOCUMENT, Field.REFERENCE), **dict.fromkeys(PARTIES, (Field.TAX_ID,))}
+IDENTIFYING = (*PARTIES, Field.INVOICE_NUMBER)
 
 
 def header_of(batch: Mapping[str, Any]) -> frozenset[str]:
@@ -35,6 +36,19 @@ def previous_mappings(batches: Iterable[Mapping[str, Any]]) -> PreviousMappings:
     return {header_of(batch): json.loads(batch["reading"])["columns"] for batch in active}
 
 
+def _closest_header(labels: frozenset[str], previous: PreviousMappings) -> frozenset[str] | None:
+    """Return the earlier header that has these `labels`, or that differs from them by only a few columns."""
+    if labels in previous:
+        return labels
+    close = [
+        header
+        for header, columns in previous.items()
+        if len(header ^ labels) <= len(header & labels) / 3
+        and all(columns[field] in labels for field in IDENTIFYING if field in columns)
+    ]
+    return min(close, key=lambda header: (len(header ^ labels), sorted(header)), default=None)
+
+
 def _chosen_today(table: InputTable) -> Chosen:
     """Return the columns that the table alone would give. A field about which cca would ask is left out."""
     fields: Chosen = {}
@@ -47,13 +61,14 @@ def _chosen_today(table: InputTable) -> Chosen:
 
 def settings_to_keep(table: InputTable, previous: PreviousMappings, other_sheets: Sequence[str]) -> Choice:
     """Return the settings that keep an earlier choice of columns which this table alone would not make."""
-    before = previous.get(frozenset(filter(None, table.header.labels)))
-    if before is None:
+    earlier_header = _closest_header(frozenset(filter(None, table.header.labels)), previous)
+    if earlier_header is None:
         return {}
+    before = previous[earlier_header]
     today = _chosen_today(table)
     kept: dict[str, object] = {}
     holds_invoices = kind_of_table(table, other_sheets).kind is None
-    for field in (*PARTIES, Field.INVOICE_NUMBER) if holds_invoices else PARTIES:
+    for field in IDENTIFYING if holds_invoices else PARTIES:
         labels = [column.name for column in today.get(field, ())]
         earlier = before.get(field)
         is_settled = getattr(table.rules.columns, field) is not None or table.named.get(field) == ""
@@ -64,6 +79,6 @@ def settings_to_keep(table: InputTable, previous: PreviousMappings, other_sheets
         fitting = [column.name for column in possible if column not in flag_columns(table)]
         if earlier in (*fitting, *labels):
             kept[f"columns.{field}"] = earlier
-        elif field == Field.INVOICE_NUMBER and earlier is None and labels:
+        elif field == Field.INVOICE_NUMBER and earlier is None and labels and labels[0] in earlier_header:
             kept |= {**no_column(field), "columns.document": labels[0]}
     return kept

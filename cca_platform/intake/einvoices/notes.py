@@ -18,7 +18,7 @@ class Note(Enum):
         "a payee other than the seller, and so perhaps an assigned claim;"
         f' set_aside_statuses = ["{ASSIGNED}"] leaves those out'
     )
-    CORRECTION = "the type of a correction and a positive amount, and each replaces the invoice that it names"
+    CORRECTION = "the type of a correction and a positive amount; each replaces the invoice that it names, once loaded"
     UNLINKED_CORRECTION = (
         "the type of a correction and a positive amount, but no single invoice to replace; the invoice that it corrects"
         " stays unless it is credited"

@@ -133,10 +133,8 @@ class _RowMaker:
         if document.has_other_payee or document.type in FACTORED_TYPES:
             self.notes[Note.OTHER_PAYEE] += 1
             row = row._replace(status=ASSIGNED)
-        if document.type in CORRECTION_TYPES and len(document.references) == 1:
+        if row.replaces:
             self.notes[Note.CORRECTION] += 1
-            [corrected] = document.references
-            row = row._replace(replaces=corrected.number, replaces_date=corrected.issued)
         elif document.type in CORRECTION_TYPES:
             self.notes[Note.UNLINKED_CORRECTION] += 1
         return [
@@ -191,6 +189,9 @@ class _RowMaker:
         if document.discrepancy:
             self.notes[Note.DISCREPANCY] += 1
             self.first_discrepancy = self.first_discrepancy or f"{entry.name}: {document.discrepancy}"
+        if document.type in CORRECTION_TYPES and len(document.references) == 1 and cents >= 0:
+            [corrected] = document.references
+            row = row._replace(replaces=corrected.number, replaces_date=corrected.issued)
         if not cents:
             return [row._replace(read_as=None)]  # It is set aside for its amount, whatever its kind.
         if kind == INVOICE:

@@ -113,7 +113,7 @@ HEADERS: dict[Field, Names] = {
         WEAK: ["num", *DOCUMENT],
     },
     Field.DOCUMENT: {
-        LIKELY: _joined(["transaction", "trans", "txn"], NUMBER),
+        LIKELY: _joined(["transaction", "trans", "tran", "txn"], NUMBER),
         POSSIBLE: ["id"],
         WEAK: words("no, nr"),
     },
@@ -218,7 +218,7 @@ HEADERS: dict[Field, Names] = {
     Field.PLAIN_DATE: {
         CERTAIN: [*_joined(DATE, DOCUMENT), "bldat"],
         LIKELY: DATE,
-        POSSIBLE: _joined(DATE, words("transaction, txn, trans")),
+        POSSIBLE: _joined(DATE, words("transaction, txn, trans, tran")),
         WEAK: _joined(DATE, words("posting, pstng, accounting, buchung, comptable, registrazione, contabilizacion")),
     },
     Field.DUE_DATE: {

@@ -59,7 +59,7 @@ NOT_THE_AMOUNT = _any_word(
     r"jahr, month, mes, period, days?, dias, giorni, tage, age, aging, zip, phone, rate, percent, qty, quantity,"
     r"count, weight, score, limit, terms?, discount, shipping, freight, fees?",
 )
-TAX = _any_word(r"vat, tax, iva, tva, mwst, ust, gst")
+TAX = _any_word(r"vat, tax, iva, tva, mwst, ust, gst, btw, tributos?, moms, dph, afa, alv")
 WITH_TAX = _any_word(r"inc\w*, with, con, cu, mit, ink\w*, after")
 DEBIT = _any_word(r"debits?, debe, soll, dare")
 CREDIT = _any_word(r"credits?, haber, haben, avere")
@@ -76,7 +76,7 @@ NAME_OF_AN_ACCOUNT = (
 )
 
 DUE = _any_word(
-    r"due, venc\w*, scad\w*, \w*fa?e?llig\w*, echeance\w*, deadline, maturity, limite, termin, verval\w*,"
+    r"due, vto, venc\w*, scad\w*, \w*fa?e?llig\w*, echeance\w*, deadline, maturity, limite, termin, verval\w*,"
     r"splatn\w*, hatarid\w*, for?fall\w*, erapaiva",
 )
 # A date with one of these words is neither the issue date nor the due date.

@@ -6,8 +6,11 @@ TOTAL = (
     r"|sum(a|me)?|somme|somma|gesamt(summe|betrag)?|(zwischen|end)summe|insgesamt"
     r"|(balance )?(carried|brought) (forward|over)|(ü|ue)bertrag|a riportare|riporto|[aà] reporter|de reportat)\b"
 )
-# A total is checked only if its label has no other words than these, or ends with a firm's name or a heading.
-PLAIN_TOTAL = TOTAL + r"(\W+(generale?|général|amount|importe|betrag|montant|for|de|eur|usd|gbp|ron|chf))*\W*$"
+# A total with one of these words in its label is not the sum of the documents' amounts.
+TOTAL_OF_SOMETHING_ELSE = (
+    r"(?i)\b(balance|vat|tax|taxes|iva|tva|mwst|ust|steuer|net|netto|neto|ht|base|imponibile|discount|count|records|rows"
+    r"|paid|pagado|bezahlt|payé|pagato|unpaid|open|offen|pendiente|overdue|past due|vencido|überfällig|scaduto|échu)\b"
+)
 PAGE_BREAK = r"(?i)^(page|seite|p[aá]gina) +[0-9]|continued\W*$"
 # A heading such as "March 2025", "1 - 30 days past due" or "Accounts payable" groups rows, but names no firm.
 NO_FIRM = (

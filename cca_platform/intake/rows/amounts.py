@@ -174,18 +174,18 @@ def _refuse_doubtful_tax(cells: Cells, amounts: _Amounts) -> None:
     """
     table = cells.table
     base = cells.columns.base
-    taxes = table.find(Field.TAX)
+    taxes = cells.columns.all(Field.TAX) or table.find(Field.TAX)[:1]
     is_settled = table.is_set(base) or table.is_set(Field.TAX) or Field.TAX_INCLUDED in cells.columns
     if not taxes or is_settled or base not in (Field.AMOUNT, Field.LINE_AMOUNT, Field.UNIT_PRICE):
         return
     column = cells.columns[base]
-    tax = cells.numbers.peek(taxes[0])
+    tax = cells.numbers.peek(taxes[0]) if amounts.tax is None else amounts.tax
     stated = amounts.cents if amounts.tax is None else amounts.cents - amounts.tax.fill_null(0)
     looks_net = _is_mostly_at_a_usual_rate(tax, stated)
     if Field.TAX in cells.columns and not looks_net and _is_mostly_at_a_usual_rate(tax, stated - tax):
         cause = f"{column.name!r} seems to include the tax in {taxes[0].name!r} already"
         without_tax = {**no_column(Field.TAX), **no_column(Field.TAX_RATE)}
-        raise SettingNeededError(cause, without_tax, table.choice(Field.TAX, taxes[0]))
+        raise SettingNeededError(cause, without_tax, table.choice(base, column))
     is_neutral = column.usual_meaning == NEUTRAL_AMOUNT and not table.find(Field.NET_AMOUNT)
     if is_neutral and looks_net and not any(_adds_up(cells, each, tax, stated) for each in table.find(Field.AMOUNT)):
         cause = f"{column.name!r} seems to be net of the tax in {taxes[0].name!r}"

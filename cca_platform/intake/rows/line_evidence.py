@@ -215,12 +215,18 @@ def tax_is_per_document(groups: Groups, lines: pl.DataFrame, way: Way) -> bool:
         return cells.rules.tax_per == "document"
     tax = pl.col("tax_cents")
     net = STATED.sum() if way == Way.SUM else STATED.abs().max()
-    facts = lines.group_by("group").agg(
-        differs=tax.drop_nulls().n_unique() > 1,
-        repeats=(tax.n_unique() == 1) & (tax.first() != 0),
-        nets_differ=STATED.n_unique() > 1,
-        fits_once=is_at_a_usual_rate(tax.first(), net),
-        fits_each=is_at_a_usual_rate(tax.sum(), net),
+    priced = priced_cents(cells) if way != Way.SUM else None
+    own_net = STATED if priced is None else pl.lit(priced).gather(pl.col("index"))
+    facts = (
+        lines.with_columns(own_net=own_net)
+        .group_by("group")
+        .agg(
+            differs=tax.drop_nulls().n_unique() > 1,
+            repeats=(tax.n_unique() == 1) & (tax.first() != 0),
+            nets_differ=pl.col("own_net").n_unique() > 1,
+            fits_once=is_at_a_usual_rate(tax.first(), net),
+            fits_each=is_at_a_usual_rate(tax.sum(), net),
+        )
     )
     repeating = facts.filter("repeats")
     if facts["differs"].any() or repeating.is_empty():

@@ -17,6 +17,7 @@ from cca_platform.intake.rows.cells import Cells, Step
 from cca_platform.intake.rows.firms import Firms, read_firms
 from cca_platform.intake.rows.kinds import is_a_bill
 from cca_platform.intake.suggestions import Choice, SettingNeededError, either
+from cca_platform.intake.values.firm_names import are_one_name
 from cca_platform.intake.values.identifiers import clashing_identifiers
 from cca_platform.intake.values.text import constant, distinct, first_filled, rows_where
 
@@ -101,6 +102,10 @@ def _refuse_staff_column(known: _Parties) -> None:
     candidates = table.find(*ALTERNATIVES[Field.DEBTOR], *ALTERNATIVES[Field.CREDITOR])
     if labels == BOTH or any((column.cells == known.own_firm).any() for column in candidates):
         return
+    names = sorted({name for column in candidates for name in column.sample})
+    if spelling := next((name for name in names if are_one_name(name, known.own_firm)), None):
+        cause = f"own_firm is {known.own_firm!r}, but the file calls that firm {spelling!r}"
+        raise SettingNeededError(cause, {"own_firm": spelling}, table.choice(Field.DEBTOR, columns[Field.DEBTOR]))
     fewer, more = sorted(BOTH, key=lambda party: known.firms.ids[party].drop_nulls().n_unique())
     raise SettingNeededError(
         f"own_firm is {known.own_firm!r}, but it is in neither {labels[0]!r} nor {labels[1]!r}; one may name no firm",

@@ -182,7 +182,7 @@ def _refuse_doubtful_lines(
             f"row {table.source_row.filter(doubtful)[0]} has an amount but no date, firm or number. It may be a line of"
             " the invoice above it (sum), or belong to no invoice (separate)"
         )
-        is_alone = documents_with_lines == 1 and not table.find_usual(Field.ITEM)
+        is_alone = documents_with_lines == 1 and (roles.is_dated.sum() > 2 or not table.find_usual(Field.ITEM))
         likely = ("separate", "sum") if is_alone or (doubtful & is_foreign).any() else ("sum", "separate")
         raise SettingNeededError(cause, *either("lines", *likely))
 

@@ -15,7 +15,7 @@ from cca_platform.intake.columns.offers import holds_numbers, says
 from cca_platform.intake.lexicon import hints
 from cca_platform.intake.lexicon.fields import Field
 from cca_platform.intake.lexicon.kinds import CREDIT_NOTE, INVOICE, PAYMENT
-from cca_platform.intake.lexicon.layout import PLAIN_TOTAL
+from cca_platform.intake.lexicon.layout import TOTAL_OF_SOMETHING_ELSE
 from cca_platform.intake.rows.amounts import PLACES, priced_cents
 from cca_platform.intake.rows.cells import Cells
 from cca_platform.intake.rows.line_evidence import MOST_WITH_TAX
@@ -52,11 +52,12 @@ def _unexplained_totals(
     """Yield the row, the stated total and the sum as read, for each checked total that no sum of documents explains.
 
     A total may cover the whole table, one firm, or the rows since the top, a heading or another total. It may start
-    from a balance that another row states. Its sign does not matter.
+    from a balance that another row states, or count the documents. Its sign does not matter.
     """
     boundaries = (~cells.has_no_role).arg_true()
     sums = rows.select(way.cum_sum().alias(str(number)) for number, way in enumerate(_ways_to_add(cells)))
-    anywhere = {*map(abs, sums.row(-1)), *_sums_by_firm(cells, rows)}
+    count_as_cents = 100 * int((cells.is_document & rows["part_of"].is_null()).sum())
+    anywhere = {*map(abs, sums.row(-1)), *_sums_by_firm(cells, rows), count_as_cents}
     starts = [{0} for _ in sums.columns]
     previous = 0
     for index, running in zip(boundaries, sums[boundaries].iter_rows(), strict=True):
@@ -72,13 +73,15 @@ def _unexplained_totals(
 
 
 def _is_a_sum_of_amounts(cells: Cells, rows: pl.DataFrame) -> pl.Series:
-    """Return for each row whether its label, if it has one, is that of a plain total, or of a firm's or a heading's."""
-    labels = total_labels(cells.table)
+    """Return for each row whether its label, if it has one, allows it to be a sum of the documents' amounts."""
     groups = (cells.roles.heading, cells.roles.outer_heading, *rows.select("^(debtor|creditor)(_name)?$"))
     names = tuple(name for group in groups for name in distinct(group.filter(cells.is_document)))
-    return ~rows_where(
-        labels, lambda label: "balance" in label.lower() or not (re.match(PLAIN_TOTAL, label) or label.endswith(names))
-    )
+
+    def is_of_something_else(label: str) -> bool:
+        rest = re.sub(r"(?i)\b(incl?|inkl|with)\w*\b.*", "", label)
+        return not label.endswith(names) and bool(re.search(TOTAL_OF_SOMETHING_ELSE, rest))
+
+    return ~rows_where(total_labels(cells.table), is_of_something_else)
 
 
 def check_totals(cells: Cells, rows: pl.DataFrame, decimal_mark: str | None) -> list[str]:
@@ -143,7 +146,7 @@ def check_prices(cells: Cells, rows: pl.DataFrame) -> list[str]:
     slack = pl.col("lines") + net / 1000
     fits = pl.any_horizontal(
         (amount - net - added).abs() <= slack
-        for added in (0, *map(pl.col, ("tax_of_lines", "tax_once", "taxed_by_rate")))
+        for added in (pl.lit(0), pl.col("tax_of_lines"), pl.col("tax_once"), pl.col("taxed_by_rate"))
     )
     has_unknown_tax = pl.col("tax_of_lines").is_null() & amount.is_between(net, net * MOST_WITH_TAX)
     has_discount = pl.col("is_discounted") & (amount <= net * MOST_WITH_TAX)

@@ -26,6 +26,7 @@ from cca_platform.intake.columns.previous_mappings import previous_mappings
 from cca_platform.intake.files.grid import check_size
 from cca_platform.intake.reader import read_file
 from cca_platform.intake.reading import FileReading, naming, pattern_for
+from cca_platform.intake.suggestions import OfferError
 from cca_platform.pipeline.load.archive import (
     Batch,
     LoadedFile,
@@ -148,7 +149,13 @@ class BatchEditor:
                 settings = current_settings
                 _warn_if_firm_is_kept(file, change, settings)
             settings = settings.with_own_firm(own_firm)
-            reading = file.read(store.home, settings, self.today, previous)
+            try:
+                reading = file.read(store.home, settings, self.today, previous)
+            except OfferError as error:
+                if change.new_settings:
+                    raise
+                command = f"cca reread {old_numbers[0]} --new-settings"
+                raise OfferError(error.explanation, [*error.settings, "", f"# Then run: {command}"]) from None
             if not describe_difference(stored, file.source_rows(reading)):
                 unchanged.append(file.first["file_name"])
                 continue

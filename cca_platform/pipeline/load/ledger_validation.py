@@ -1,17 +1,20 @@
 """Finds reasons to refuse a new file that appear only when it is combined with the rest of the ledger."""
 
 import json
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
+from cca_platform.core.batches import source_name
 from cca_platform.core.errors import InputError, RefusalError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import Input
 from cca_platform.core.terms import PULL_SUFFIX
-from cca_platform.core.text import abridged, toml_value
+from cca_platform.core.text import abridged, counted, toml_value
 from cca_platform.intake.lexicon.currencies import CURRENCY_CODES, SHARED_SIGNS
+from cca_platform.intake.lexicon.words import plain
 from cca_platform.intake.reading import pattern_for
 from cca_platform.intake.values.identifiers import clashing_identifiers
 from cca_platform.ledger.build import Ledger
@@ -19,6 +22,8 @@ from cca_platform.pipeline.load.archive import Batch
 from cca_platform.pipeline.load.empty_files import EmptyFile
 from cca_platform.pipeline.load.pulls import last_pull, pull_metadata
 from cca_platform.store.database import Store
+
+log = logging.getLogger(__name__)
 
 
 def _rows_by_currency(files: Sequence[EmptyFile]) -> Counter[str]:
@@ -87,6 +92,46 @@ def identifier_clash_errors(new: list[Batch], rows: pl.DataFrame, aliases: Mappi
         lines += ["", f"[input.files.{toml_value(pattern)}]"]
         lines += [f"columns.{field} = {toml_value(label)}" for field, label in names.items()]
     yield RefusalError(*lines)
+
+
+def misspelt_firm_errors(
+    own_firm: str | None, stored: list[Batch], new: list[Batch], aliases: Mapping[str, str]
+) -> Iterator[InputError]:
+    """Yield an error if `--own-firm` gives new files another spelling of an earlier batch's own firm.
+
+    The own firm is part of the uid of each of its sales, so overlapping exports would count twice.
+    """
+    if not own_firm or not any(not batch["rereads"] for batch in new):
+        return
+    earlier = {json.loads(batch["reading"]).get("own firm") for batch in stored if not batch["retracted_at"]}
+    known = {aliases.get(name, name) for name in earlier if name}
+    if aliases.get(own_firm, own_firm) in known:
+        return
+    for name in sorted(known):
+        if _squeezed(name) == _squeezed(own_firm):
+            yield InputError(
+                f"--own-firm is {own_firm!r}, but earlier files were loaded for {name!r}. Spell it the same way, or"
+                " their invoices would count twice. If it is another firm, set own_firm in cca.toml instead"
+            )
+
+
+def _squeezed(name: str) -> str:
+    return plain(name).replace(" ", "")
+
+
+def warn_of_lone_corrections(new: list[Batch], ledger: Ledger) -> None:
+    """Warn about each new batch with corrected invoices that count although they have replaced no invoice."""
+    for batch in new if ledger.lone_corrections.height else ():
+        lone = ledger.lone_corrections.filter(batch_id=batch["batch_id"])
+        if lone.height:
+            log.warning(
+                "Warning: in %s, %s no invoice to replace, such as row %s, which names %r. If that invoice is in the"
+                " ledger under another number, firm or date, both now count.",
+                source_name(batch),
+                counted(lone.height, "corrected invoice finds", "corrected invoices find"),
+                lone["source_row"][0],
+                lone["replaces"][0],
+            )
 
 
 def _uid_collisions(batch: Batch, batches: list[Batch], rows: pl.DataFrame) -> pl.DataFrame:

@@ -34,7 +34,9 @@ from cca_platform.pipeline.load.empty_files import empty_file_errors, empty_file
 from cca_platform.pipeline.load.ledger_validation import (
     identifier_clash_errors,
     missing_rate_errors,
+    misspelt_firm_errors,
     unsafe_pull_errors,
+    warn_of_lone_corrections,
 )
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.pipeline.stamp import Stamp
@@ -192,6 +194,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     active_numbers = batches.filter(pl.col("retracted_at").is_null())["batch_id"]
     active_rows = rows.filter(pl.col("batch_id").is_in(active_numbers.implode()))
     errors += identifier_clash_errors(new_batches, ledger.parties, aliases)
+    errors += misspelt_firm_errors(change.own_firm, old_batches, new_batches, aliases)
     errors += unsafe_pull_errors(store, old_batches, new_batches, editor.files_to_archive, active_rows)
     errors += datev_errors(store, old_batches, new_batches, active_rows, new_rows, aliases)
     del active_rows
@@ -201,6 +204,7 @@ def prepare_load(store: Store, change: LedgerChange, run_id: str) -> Load:
     errors += missing_rate_errors(empty, ledger, settings.currency, store.home)
     if errors:
         raise together(errors, "files")
+    warn_of_lone_corrections(new_batches, ledger)
 
     tables = {
         "invoices": ledger.invoices,

@@ -213,8 +213,8 @@ SOURCE_ROWS = table(
     Column(
         "is_rebooked",
         BOOLEAN,
-        "True for an invoice that was booked again after a reversal, and else NULL. It shares the credit notes and"
-        " payments of its first booking.",
+        "For an invoice in DATEV's bookings, whether it was booked again after a reversal. Such invoices share their"
+        " credit notes and payments if they have one account and number.",
         nullable=True,
     ),
     Column(

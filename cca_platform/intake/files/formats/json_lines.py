@@ -58,4 +58,6 @@ def _read(file: InputFile) -> list[Grid]:
     return [named_grid(rows, cells.columns, cells, numbers)]
 
 
-FORMAT = Format("JSON Lines", "JSON Lines", (".jsonl", ".ndjson", ".json"), _read, opening=r"\{|\[\s*[{\]]")
+FORMAT = Format(
+    "JSON Lines", "JSON Lines", (".jsonl", ".ndjson", ".json"), _read, opening=r"\{(?!\}\s*[^\s{])|\[\s*[{\]]"
+)

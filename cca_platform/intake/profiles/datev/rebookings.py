@@ -95,13 +95,17 @@ def with_corrections(bookings: pl.DataFrame) -> pl.DataFrame:
         count for item in items["bookings"].to_list() for count in _corrections_before([Booking(**row) for row in item])
     ]
     found = pl.DataFrame(counts, {"source_row": pl.Int64, "corrections": pl.Int64}, orient="row")
+    # A sale that is booked again on another customer keeps its number and its creditor, and so would keep its uid.
+    is_reversed_sale = pl.col("is_customer") & (kind == CREDIT_NOTE) & pl.col("is_reversed")
+    reversed_until = pl.when(is_reversed_sale).then("issue_date").forward_fill().over("number")
+    is_moved = pl.col("is_customer") & (kind == INVOICE) & (pl.col("issue_date") <= reversed_until)
     return bookings.join(found, on="source_row", how="left", maintain_order="left").with_columns(
-        pl.col("corrections").fill_null(0)
+        pl.col("corrections").fill_null((is_moved & pl.col("number").is_not_null()).cast(pl.Int64)).fill_null(0)
     )
 
 
 def with_rebooked_uids(documents: pl.DataFrame) -> pl.DataFrame:
-    """Give a `uid` to each document that was booked again, and mark such an invoice with `is_rebooked`.
+    """Give a `uid` to each document that was booked again, and say of each invoice whether it `is_rebooked`.
 
     `documents` has the row of each one's first booking in `first_row`, and its whole amount in `total_cents`.
     """
@@ -110,5 +114,5 @@ def with_rebooked_uids(documents: pl.DataFrame) -> pl.DataFrame:
     occurrence = pl.col("first_row").rank("dense").over("uid", "read_as")
     return documents.with_columns(uid=pl.when(is_rebooked).then(facts)).with_columns(
         uid=pl.concat_str("uid", occurrence, separator="|"),
-        is_rebooked=pl.when(is_rebooked & (pl.col("read_as") == INVOICE)).then(True),
+        is_rebooked=pl.when(pl.col("read_as") == INVOICE).then(is_rebooked),
     )
