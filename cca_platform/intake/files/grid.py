@@ -3,7 +3,6 @@
 A call to Polars costs about 0.1 ms however small the table is. So nothing here makes a call for each column.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -127,12 +126,6 @@ def named_grid(rows: pl.DataFrame, names: list[str], cells: pl.DataFrame, number
         pl.concat([header, cells]),
         pl.concat([pl.DataFrame({name: [False] for name in header.columns}), numbers]),
     )
-
-
-def per_distinct(values: pl.Series, parse: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
-    """Return a parsed row for each of `values`. `parse` gets each distinct value only once, in the column `text`."""
-    parsed = parse(values.unique().drop_nulls().to_frame("text"))
-    return values.to_frame("text").join(parsed, on="text", how="left", maintain_order="left")
 
 
 def quoted(text: pl.Expr) -> pl.Expr:
