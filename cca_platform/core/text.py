@@ -133,6 +133,13 @@ def firm_label(firm: str, name: str | None) -> str:
     return f"{name} ({firm})" if name else firm
 
 
+def alphabetical(text: str) -> tuple[object, ...]:
+    """Return a key that sorts text as a reader expects: ignoring case and accents, and with "9" before "10"."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
+    runs = re.findall("([^0-9]*)0*([0-9]*)", bare)
+    return [(words, len(digits), digits) for words, digits in runs], text
+
+
 def one_of(items: Sequence[object]) -> str:
     """Join two or more items as alternatives, such as "a, b or c"."""
     return f"{', '.join(map(str, items[:-1]))} or {items[-1]}"

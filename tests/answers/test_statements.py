@@ -56,7 +56,7 @@ def test_the_text_statement_of_a_tiny_ledger_has_the_right_rows_and_follows_the_
         " ".join(line.split()) for line in home.cca("statement", "--firm", "A", "--from", "2025-01-15").out.splitlines()
     ]
     assert lines[0] == "Set-off notice for A, 2025-01-15 to 2025-01-25"
-    assert lines[1].startswith("This is a proposal.")
+    assert lines[1].startswith("This is a simulation")
     assert "1 B 2025-01-01 2025-01-31 100.01 40.00 0.50 10.00 30.01 19.50" in lines
     assert "C 0.00 0.00 0.00 0.00 30.01 0.00 -30.01" in lines
     assert "2025-01-20 C B 1 30.01" in lines
@@ -95,7 +95,7 @@ def test_the_html_statement_loads_offline_and_shows_a_hostile_name_as_text(finis
     finished.cca("statement", "--firm", HOSTILE, "--output", tmp_path / "notice.html", *PERIOD)
     page.goto((tmp_path / "notice.html").as_uri())
     assert HOSTILE in page.inner_text("h1")
-    assert "This is a proposal" in page.inner_text("body")
+    assert "This is a simulation" in page.inner_text("body")
     assert (page.errors_seen, len(page.requests_seen)) == ([], 1)
 
 

@@ -31,6 +31,7 @@ UNPAID = (
     r"|ne(platit|achitat|incasat)a?|restanta?|deschisa?|impayee?|non (paye|regle)e?|a (payer|regler)|en retard|ouverte?"
     r"|non pagat[oa]|da (pagare|incassare|saldare)|scadut[oa]|apert[oa]|insolut[oa]"
 )
+PAID = r"(fully )?paid( in full)?|settled|closed|bezahlt|(pagad|cobrad|pagat)[oa]|(platit|achitat)a?|(paye|regle)e?"
 # Where invoices are "posted", a payment status of "reversed" says that a credit note has cancelled the invoice.
 POSTED = r"posted|publicad[oa]|gebucht|comptabilisee?|(registrat|confermat)[oa]|postata?"
 OTHER_STATUSES = (
@@ -51,6 +52,11 @@ def is_cancelled(status: str) -> bool:
 def is_unpaid(status: str) -> bool:
     """Return whether the status says that some of the invoice is still to be paid."""
     return bool(re.fullmatch(UNPAID, plain(status)))
+
+
+def is_paid(status: str) -> bool:
+    """Return whether the status says that nothing of the invoice is left to pay."""
+    return bool(re.fullmatch(PAID, plain(status)))
 
 
 def is_a_status(text: str) -> bool:
