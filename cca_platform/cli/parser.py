@@ -398,7 +398,7 @@ COMMANDS = (
         name="statement",
         summary="show a firm which of its invoices could have been offset",
         description="Show one firm, invoice by invoice, what the joint policy would have offset or redirected to"
-        " another firm in a period, and what would be left to pay. The statement is a proposal, and settles nothing.",
+        " another firm in a period, and what would be left to pay. It is a simulation, and settles nothing.",
         example='cca statement --firm "Birch Energy" --from 2024-06-01 --to 2024-06-30',
         add_arguments=_statement_arguments,
     ),

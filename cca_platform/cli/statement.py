@@ -42,7 +42,7 @@ def statement(arguments: Namespace, home: Home) -> int:
         if written:
             print(printable(f"Wrote {counted(written, 'statement')} to {output}"))
         else:
-            print("No invoice was open to offsetting in that period, so no statement was written.")
+            print("No firm has an invoice to show for that period, so no statement was written.")
     elif output:
         write_notice(next(found), output)
         print(printable(output))

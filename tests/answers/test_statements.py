@@ -55,11 +55,20 @@ def test_the_text_statement_of_a_tiny_ledger_has_the_right_rows_and_follows_the_
     lines = [
         " ".join(line.split()) for line in home.cca("statement", "--firm", "A", "--from", "2025-01-15").out.splitlines()
     ]
-    assert lines[0] == "Set-off notice for A, 2025-01-15 to 2025-01-25"
-    assert lines[1].startswith("This is a simulation")
-    assert "1 B 2025-01-01 2025-01-31 100.01 40.00 0.50 10.00 30.01 19.50" in lines
+    assert lines[0] == "Simulated statement for A, 2025-01-15 to 2025-01-25"
+    assert lines[1].startswith("This is a simulation of the past. Nothing was set off")
+    assert lines[3:5] == ["At the end of 2025-01-25", "In EUR You owe Owed to you"]
+    assert lines[6:10] == [
+        "Without clearing 99.51 50.00",
+        "With the simulated clearing 49.51 0.00",
+        "Of that, left on invoices 19.50 0.00",
+        "Of that, redirected payments 30.01 0.00",
+    ]
+    assert "2025-01-25 1 B 10.00 0.00" in lines
+    assert "2025-01-25 4 B 0.00 10.00" in lines
+    assert "1 B 2025-01-01 2025-01-31 100.01 40.00 0.50 10.00 30.01 19.50 99.51" in lines
     assert "C 0.00 0.00 0.00 0.00 30.01 0.00 -30.01" in lines
-    assert "2025-01-20 C B 1 30.01" in lines
+    assert "2025-01-20 C B 1 30.01 11 days before the due date." in lines
     home.settings("last_call = false")
     assert "out of date" in home.cca("statement", "--firm", "A", code=1).err
     home.cca("run")
@@ -112,3 +121,28 @@ def test_an_amount_that_was_both_paid_and_cleared_is_owed_back(home):
         for each in home.cca("statement", "--all", "--json").json
     }
     assert [nets[firm] for firm in "DEF"] == [{"E": 300, "F": -300}, {"D": -300, "F": 40}, {"D": 300, "E": -40}]
+
+
+def test_older_invoices_are_shown_apart_if_their_file_reports_payments_and_no_key_is_shown(home):
+    header = "Customer,Supplier,Date,Due date,Amount"
+    with_payments = f"{header},Paid date,Status\n" + table("""
+        A,B,2025-01-02,2025-01-31,100,,Open
+        A,B,2025-01-03,2025-01-31,200,2025-01-30,Paid
+        A,B,2025-01-04,2025-01-31,400,,Paid
+        A,B,2025-03-04,2025-03-31,800,,Paid
+    """)
+    without_payments = f"{header}\n" + table("""
+        A,C,2025-01-05,2025-01-31,1600
+        B,C,2025-03-05,2025-03-06,50
+        D,E,2025-03-06,2025-03-31,1
+    """)
+    home.run_until("atomic_ledger", with_payments, name="a.csv")
+    home.run_until("joint_contributions", without_payments, name="b.csv")
+    text = home.cca("statement", "--firm", "A").out
+    lines = [" ".join(line.split()) for line in text.splitlines()]
+    assert "Without clearing 800.00 0.00" in lines
+    assert "Also unpaid: older overdue invoices 100.00 0.00" in lines
+    assert "No number (2025-01-02) B 2025-01-02 2025-01-31 100.00 100.00 100.00" in lines
+    assert "2025-03-06 C B No number (2025-03-04) 50.00 25 days before the due date." in lines
+    assert "It counts as unpaid 1 invoice that is marked as paid, but with no date of payment." in lines
+    assert "|" not in text
