@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from cca_platform.cli.parser import build_parser
 from cca_platform.core.errors import CcaError
@@ -15,6 +16,18 @@ FINE = 0
 FAILURE = 1
 FINDING = 3  # the command worked, and found a drift alert, a stale invoice feed or an audit failure
 INTERRUPTED = 130
+
+
+def _message_for(error: Exception, given_home: str | None) -> list[str] | None:
+    """Return the lines that explain an error to the user, or None for a bug, which needs its traceback."""
+    from cca_platform.cli.storage_errors import explain_storage_error
+
+    with suppress(OSError):
+        if lines := explain_storage_error(error, Home.find(given_home)):
+            return lines
+    if isinstance(error, CcaError):
+        return error.lines()
+    return [str(error)] if isinstance(error, OSError) else None
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,8 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has gone. Discard the rest, or Python's last flush would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
-    except (CcaError, OSError) as error:
-        lines = error.lines() if isinstance(error, CcaError) else [str(error)]
+    except Exception as error:
+        lines = _message_for(error, arguments.home)
+        if lines is None:
+            raise
         print("cca: " + "\n".join(map(printable, lines)), file=sys.stderr)
         return FAILURE
     except KeyboardInterrupt:

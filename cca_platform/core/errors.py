@@ -32,6 +32,26 @@ class StoreError(CcaError):
     """Reports that the database (the store) cannot be opened, read or written."""
 
 
+class DamagedStoreError(StoreError):
+    """Reports that the database file is damaged, and tells the user how to get a working home again."""
+
+    def __init__(self, file: str, cause: str) -> None:
+        super().__init__(file, cause)
+        self._lines = [
+            f"{file} is damaged, and cca cannot repair it ({cause})",
+            "Restore the whole home from a backup, check it with `cca audit`, and load the files that came since.",
+            "Without a backup, copy cca.toml, aliases.csv and rates.csv to a new folder, and load your files with"
+            " `cca run FILE --home NEW_FOLDER`, in their first order and with the same flags. The damaged home's folder"
+            " sources/ has a copy of each, including those that you retracted.",
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines)
+
+    def lines(self) -> list[str]:
+        return self._lines
+
+
 class NoLedgerError(StoreError):
     """Reports that no invoices have been loaded yet, and tells the user how to load some."""
 

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 import duckdb
 
-from cca_platform.core.errors import NoLedgerError, StoreError
+from cca_platform.core.errors import DamagedStoreError, NoLedgerError, StoreError
 from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.core.text import first_line
 from cca_platform.store import migrations
 from cca_platform.store.connection import literal, thread_connection
-from cca_platform.store.embedded import EmbeddedStore
+from cca_platform.store.embedded import EmbeddedStore, is_damage
 from cca_platform.store.lake import LakeStore
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
@@ -34,11 +34,15 @@ def now() -> datetime:
 
 @contextmanager
 def _as_store_error(action: str, name: str) -> Iterator[None]:
-    """Turn DuckDB's operational errors into a one-line StoreError that names the action and the store."""
+    """Turn DuckDB's operational errors into a StoreError that names the store, and the action or the damage."""
     try:
         yield
-    except (duckdb.OperationalError, duckdb.FatalException, duckdb.CatalogException) as error:
-        raise StoreError(f"Could not {action} {name}: {first_line(error)}") from error
+    except duckdb.Error as error:
+        if name.endswith(".duckdb") and is_damage(error):
+            raise DamagedStoreError(name, first_line(error)) from error
+        if isinstance(error, duckdb.OperationalError | duckdb.FatalException | duckdb.CatalogException):
+            raise StoreError(f"Could not {action} {name}: {first_line(error)}") from error
+        raise
 
 
 class Store:

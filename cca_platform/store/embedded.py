@@ -21,6 +21,16 @@ from cca_platform.store.session import Session
 
 log = logging.getLogger(__name__)
 _thread_lock = threading.Lock()
+# DuckDB has no type of error for a damaged file, so these words in its messages tell.
+DAMAGE = re.compile(
+    "not a valid DuckDB database|Corrupt (database|WAL)|Could not read (enough|all) bytes|while replaying WAL"
+    "|Failed to deserialize"
+)
+
+
+def is_damage(error: duckdb.Error) -> bool:
+    """Return whether an error of DuckDB says that the file is damaged, and not just locked or out of reach."""
+    return DAMAGE.search(str(error)) is not None
 
 
 @contextmanager
