@@ -4,12 +4,14 @@ The digests are in the table `publications`. They form a hash chain: each row's 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked, findings_in
+from cca_platform.audit.log_history import LogHistory
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.store import publications, row_digests
 from cca_platform.store.session import Session
 
@@ -28,26 +30,41 @@ class Chain:
     rows: list[dict[str, Any]]
     results: list[AuditResult]
     tables: list[str]  # the tables that were compared with their digests
+    since_expected: dict[str, Any] | None  # what has changed since the expected digest, if the chain has that
 
     @property
     def digest(self) -> str | None:
         """Return the recomputed digest of the last publication, which covers all earlier ones, or None if none."""
         return self.rows[-1]["digest"] if self.rows else None
 
-    def added_since(self, digest: str) -> dict[str, Any] | None:
-        """Summarise what was published after the row with this `digest`. Return None if no row has that digest."""
-        place = next((place for place, row in enumerate(self.rows, start=1) if row["digest"] == digest), None)
-        if place is None:
-            return None
-        before = {row["subject"] for row in self.rows[:place] if row["kind"] in ("scores", "models")}
-        later = self.rows[place:]
-        return {
-            "published_at": self.rows[place - 1]["published_at"],
-            "publications_added": len(later),
-            "restated": sorted({row["subject"] for row in later if row["kind"] in ("scores", "withdrawal")} & before),
-            "refitted": sorted({row["subject"] for row in later if row["kind"] == "models"} & before),
-            "retracted_batches": [row["subject"] for row in later if row["kind"] == "retraction"],
-        }
+
+def _not_covered(covered: list[dict[str, Any]]) -> list[str]:
+    """Name the kinds of data that the chain did not have yet when it consisted of the rows `covered`."""
+    kinds = {row["kind"] for row in covered}
+    policies = {row["subject"].partition("/")[0] for row in covered if row["kind"] == "log"}
+    missing = [f"the clearing log of {name}" for name in POLICIES if name not in policies]
+    if not policies:
+        missing = ["the clearing logs"]
+    return missing if "rows" in kinds else [*missing, "the source rows", "the models", "the superseded rows"]
+
+
+def _changes_since(rows: list[dict[str, Any]], digest: str, logs: LogHistory) -> dict[str, Any] | None:
+    """Summarise what was published after the row with this `digest`. Return None if no row has that digest."""
+    place = next((place for place, row in enumerate(rows, start=1) if row["digest"] == digest), None)
+    if place is None:
+        return None
+    before = {row["subject"] for row in rows[:place] if row["kind"] in ("scores", "models")}
+    later = rows[place:]
+    return {
+        "published_at": rows[place - 1]["published_at"],
+        "publications_added": len(later),
+        "restated": sorted({row["subject"] for row in later if row["kind"] in ("scores", "withdrawal")} & before),
+        "refitted": sorted({row["subject"] for row in later if row["kind"] == "models"} & before),
+        "retracted_batches": [row["subject"] for row in later if row["kind"] == "retraction"],
+        "restated_months": list(map(asdict, logs.restated_since(rows[place - 1]["publication"]))),
+        "not_covered": _not_covered(rows[:place]),
+        "logs_published_from": next((row["published_at"] for row in rows if row["kind"] == "log"), None),
+    }
 
 
 class _StoredContent(NamedTuple):
@@ -113,16 +130,17 @@ def _table_of(kind: str, subject: str) -> str:
     return TABLE_OF_KIND.get(kind) or subject.partition("/")[0]
 
 
-def check_chain(session: Session) -> Chain:
+def check_chain(session: Session, expected_digest: str | None = None) -> Chain:
     """Recompute every digest in the table `publications` from the stored data, and report those that differ.
 
-    Data that should have been published but was not is reported too.
+    Data that should have been published but was not is reported too. `expected_digest` is from an earlier audit.
     """
     published = session.records("SELECT * FROM publications ORDER BY publication")
     unmatched = _record_digests(session)
     scores = _score_digests(session, published)
     latest_models = {row["subject"]: row["publication"] for row in published if row["kind"] == "models"}
-    results: list[AuditResult] = list(_unpublished_scores(session))
+    logs = LogHistory(session, published)
+    results: list[AuditResult] = [*_unpublished_scores(session), *logs.unpublished()]
     rows = []
     previous_stored_digest = ""
     recomputed_digest = ""
@@ -135,6 +153,8 @@ def check_chain(session: Session) -> Chain:
         if kind == "models" and latest_models[subject] != number:
             content = _StoredContent("models", row["content_digest"])
             results.append(NotChecked("Models that were later replaced, because only their digests are kept."))
+        elif kind == "log":
+            content = _StoredContent(*logs.stored_content(number))
         elif number in scores:
             content = scores[number]
         else:
@@ -152,4 +172,5 @@ def check_chain(session: Session) -> Chain:
         tables += ["source_rows", "models", *row_digests.SUPERSEDED_TABLES]
     else:
         results.append(NotChecked(NO_ROW_DIGESTS))
-    return Chain(rows, results, tables)
+    since = _changes_since(rows, expected_digest, logs) if expected_digest else None
+    return Chain(rows, results, [*tables, *logs.tables], since)

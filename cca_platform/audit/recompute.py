@@ -19,7 +19,7 @@ from cca_platform.audit.chain import check_chain
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked, compare, findings_in, violations
 from cca_platform.audit.sources import check_ledger
 from cca_platform.clearing.policies import POLICIES
-from cca_platform.core.errors import CcaError, StoreError
+from cca_platform.core.errors import CcaError, DamagedStoreError, StoreError
 from cca_platform.core.text import abridged, first_line
 from cca_platform.forecast.models import library
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES, Node
@@ -37,7 +37,8 @@ from cca_platform.store.tables import TABLES
 log = logging.getLogger(__name__)
 NEVER_CHECKED = (
     "The report, the records of runs (partitions, known_assets, checkpoints, checkpoint_tallies, check_results,"
-    " alert_posts), and the wording of the messages in rejected_rows that come from building the ledger."
+    " alert_posts, alert_failures), and the wording of the messages in rejected_rows that come from building the"
+    " ledger."
 )
 # For each old release, the identities for which it stored no rows in `identities`. The replay still proves them.
 UNRECORDED_IDENTITIES = {"0.1.0": ("relief_split", "instructions", "adjustments")}
@@ -146,6 +147,8 @@ def _run_check(check: _Check) -> list[AuditResult]:
     try:
         results.extend(check.run())
     except DATA_ERRORS as error:
+        if isinstance(error, DamagedStoreError):
+            raise
         if isinstance(error, StoreError) and error.__cause__ is None:
             raise  # It did not come from DuckDB. A timeout on a lock, for example, says nothing about the data.
         problem = f"{check.name} cannot be recomputed from the stored tables: {first_line(error)}"
@@ -181,15 +184,14 @@ def audit(store: Store, expected_digest: str | None = None, refit: bool = False)
     with run_lock(store.home) if store.home.is_writable else nullcontext():
         with store.read() as session:
             plan = read_plan(session)
-            chain = check_chain(session)
+            chain = check_chain(session, expected_digest)
         nodes = [node for node in NODES.values() if node.tables]
         checks = [_Check(node.key, node.tables, partial(_check_asset, store, plan, node, refit)) for node in nodes]
         checks.append(_Check("rows without an asset", ("",), partial(_check_rows_without_asset, store)))
         _load_libraries()
         with ThreadPoolExecutor(2) as pool:
             results = [result for found in pool.map(_run_check, checks) for result in found] + chain.results
-    since = chain.added_since(expected_digest) if expected_digest else None
-    if expected_digest and since is None:
+    if expected_digest and chain.since_expected is None:
         problem = "the expected digest is not in this home's chain: what was published then has been changed or removed"
         results.append(Finding("publications", {"digest": expected_digest}, problem))
     if not expected_digest:
@@ -211,5 +213,5 @@ def audit(store: Store, expected_digest: str | None = None, refit: bool = False)
         "revision": plan.revision.number,
         "publications": len(chain.rows),
         "digest": chain.digest,
-        "since_expected": since,
+        "since_expected": chain.since_expected,
     }

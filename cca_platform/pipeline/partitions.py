@@ -1,17 +1,25 @@
 """Replaces or removes an asset's stored partitions, inside a transaction that the caller has opened."""
 
 from collections.abc import Callable, Mapping
+from datetime import datetime
 
 import polars as pl
 
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.version import __version__
-from cca_platform.pipeline.graph import Node
+from cca_platform.pipeline.graph import LOGS, Node
 from cca_platform.pipeline.method_versions import method_versions_json, record_known_assets
 from cca_platform.pipeline.plan import Plan
 from cca_platform.pipeline.stamp import Stamp
 from cca_platform.pipeline.superseding import SUPERSEDERS
-from cca_platform.store import publications, row_digests
+from cca_platform.store import log_versions, publications, row_digests
 from cca_platform.store.session import Session
+
+
+def publish_missing_digests(session: Session, at: datetime) -> None:
+    """Publish the digests of stored rows that an earlier release left out of the chain, before any of them changes."""
+    row_digests.publish_missing_digests(session, at)
+    log_versions.publish_unpublished_logs(session, at)
 
 
 def _delete_rows(session: Session, node: Node, keys: list[str], new: Mapping[str, pl.DataFrame], stamp: Stamp) -> None:
@@ -25,6 +33,10 @@ def remove_partitions(session: Session, node: Node, keys: list[str], stamp: Stam
     """Delete partitions that should no longer exist, such as those before a later `first_origin`."""
     if keys:
         _delete_rows(session, node, keys, {}, stamp)
+        if node.key in LOGS:
+            policy = POLICIES[node.scope["policy"]]
+            causes = log_versions.causes_of_next_version(session, policy)
+            log_versions.publish_log(session, policy, None, causes, stamp.at)
         session.delete("partitions", asset=node.key, partition_key=keys)
         session.delete("checkpoints", asset=node.key)
         session.delete("checkpoint_tallies", asset=node.key)
@@ -44,7 +56,7 @@ def replace_partitions(
     All earlier rows of those partitions are deleted first. If `tables` hold only the rows that changed, pass
     `delete_replaced` to delete just the rows that they replace.
     """
-    row_digests.publish_missing_digests(session, stamp.at)
+    publish_missing_digests(session, stamp.at)
     if delete_replaced:
         delete_replaced(session)
     else:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
+from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.errors import CcaError
 from cca_platform.core.processes import return_freed_memory
 from cca_platform.core.terms import STEPS_LOGGER
@@ -28,6 +29,7 @@ from cca_platform.pipeline.stages.step import Step, Tables
 from cca_platform.pipeline.stamp import Stamp
 from cca_platform.store.database import Store
 from cca_platform.store.locks import run_lock
+from cca_platform.store.log_versions import causes_of_next_version, publish_log
 from cca_platform.store.revisions import RevisionMovedError, require_revision
 from cca_platform.store.session import Session
 from cca_platform.store.tables import TABLES
@@ -177,10 +179,13 @@ class Runner:
         report = CheckReport(step.node.key, self.run_id, [], checks.check_verified_log(tables, verified))
         stamp = Stamp(self.run_id, step.plan.revision.number)
         resumed_after = resume_point.prefix.through if resume_point else None
+        policy = POLICIES[step.node.scope["policy"]]
 
         def write(session: Session) -> None:
             delete_replaced = resume_point.delete_replaced_rows if resume_point else None
+            causes = causes_of_next_version(session, policy)
             replace_partitions(session, step.plan, step.node, step.keys, tables, stamp, delete_replaced)
+            publish_log(session, policy, step.plan.as_of, causes, stamp.at, resumed_after)
             record_checkpoints(session, step.plan, step.node, verified.tallies, resumed_after)
 
         self._commit(report, stamp.revision, write)

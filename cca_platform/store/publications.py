@@ -76,10 +76,10 @@ def chain_digest(previous: str, row: Mapping[str, Any]) -> str:
     return digest_of(previous, *(row[name] for name in fields))
 
 
-def publish(session: Session, entries: Iterable[Entry], at: datetime) -> None:
-    """Append a row to the hash chain in `publications` for each of `entries`, with `at` as its time."""
+def publish(session: Session, entries: Iterable[Entry], at: datetime) -> range:
+    """Append a row to the hash chain in `publications` for each of `entries`, and return the rows' numbers."""
     if not (entries := list(entries)):
-        return
+        return range(0)
     last = session.rows("SELECT publication, digest FROM publications ORDER BY publication DESC LIMIT 1")
     number, digest = last[0] if last else (0, "")
     rows = []
@@ -89,3 +89,4 @@ def publish(session: Session, entries: Iterable[Entry], at: datetime) -> None:
         digest = chain_digest(digest, row)
         rows.append(row | {"digest": digest})
     session.append("publications", rows)
+    return range(number + 1 - len(rows), number + 1)

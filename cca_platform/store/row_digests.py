@@ -5,7 +5,7 @@ into the hash chain in `publications`, so the way in which they are computed mus
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
 
@@ -62,12 +62,12 @@ def _bytes_of(column: pl.Series, bounds: list[int]) -> Iterator[tuple[int, bytes
         yield from in_groups(numbers, value_bounds)
 
 
-def _group_digests(table: str, rows: pl.DataFrame, sizes: list[int]) -> list[str]:
-    """Return the SHA-256 of each group of `rows`, where groups of these `sizes` follow each other in order of key.
+def group_digests(rows: pl.DataFrame, key: Sequence[str], sizes: list[int]) -> list[str]:
+    """Return the SHA-256 of each group of `rows`, where groups of these `sizes` follow each other in order of `key`.
 
     A column that is all NULL in a group is left out, so that adding a column changes no earlier digest.
     """
-    order = rows.select(pl.arg_sort_by(TABLES[table].key)).to_series()
+    order = rows.select(pl.arg_sort_by(key)).to_series()
     bounds = [0, *accumulate(sizes)]
     digests = [hashlib.sha256() for _ in sizes]
     # Columns are sorted one at a time, because a sorted copy of a whole file's rows would take much memory.
@@ -80,13 +80,13 @@ def _group_digests(table: str, rows: pl.DataFrame, sizes: list[int]) -> list[str
 
 def rows_digest(table: str, rows: pl.DataFrame) -> str:
     """Return the SHA-256 of some `rows` of `table`, whatever their order, or "" if there are no rows."""
-    return "" if rows.is_empty() else _group_digests(table, rows, [rows.height])[0]
+    return "" if rows.is_empty() else group_digests(rows, TABLES[table].key, [rows.height])[0]
 
 
 def source_row_entries(source_rows: pl.DataFrame) -> Iterator[Entry]:
     """Yield an entry to publish for each batch (loaded file or sheet) in `source_rows`, with its rows' digest."""
     sizes = source_rows.group_by("batch_id").len().sort("batch_id")
-    digests = _group_digests("source_rows", source_rows, sizes["len"].to_list())
+    digests = group_digests(source_rows, TABLES["source_rows"].key, sizes["len"].to_list())
     for batch, digest in zip(sizes["batch_id"], digests, strict=True):
         yield Entry("rows", str(batch), digest)
 

@@ -12,6 +12,7 @@ import duckdb
 import pytest
 from homes import ScratchHome
 
+from cca_platform.audit.chain import check_chain
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import CONSTANT_VERSION
 from cca_platform.pipeline.graph import NODES, REPORT
@@ -51,6 +52,26 @@ def test_a_home_of_the_second_release_passes_its_audit_before_and_after_a_new_in
     audit = home.cca("audit", "--expect", kept_digest(home), "--json").json
     assert {"invoices", "joint_contributions", "adjustments", "drift"} <= set(audit["tables_checked"])
     assert uids <= set(home.table("invoices")["uid"])
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_an_old_digest_says_that_it_did_not_cover_the_logs_and_later_restatements_are_named(release, tmp_path):
+    home = unpack(release, tmp_path)
+    shown = home.cca("audit", "--expect", kept_digest(home)).out
+    assert "That digest did not cover the clearing logs" in shown
+    assert ("the source rows, the models" in shown) == (release == "0.1.0")
+    assert "No month's clearing" not in shown
+    relief = "SELECT sum(relief_cents) FROM operations WHERE policy = 'path'"
+    [(before,)] = home.sql(relief)
+    home.run_until("path_contributions", retract=(1,))
+    [(after,)] = home.sql(relief)
+    with home.store.read() as session:
+        since = check_chain(session, kept_digest(home)).since_expected
+    assert since["not_covered"][0] == "the clearing logs"
+    assert since["logs_published_from"] > since["published_at"]
+    months = [each for each in since["restated_months"] if each["policy"] == "path"]
+    assert sum(each["relief_cents_before"] - each["relief_cents_after"] for each in months) == before - (after or 0) > 0
 
 
 def contents(home, columns=None):

@@ -14,7 +14,7 @@ from cca_platform.core.version import __version__
 from cca_platform.ledger.build import CONTENT
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.load.prepare import Load
-from cca_platform.pipeline.partitions import remove_partitions
+from cca_platform.pipeline.partitions import publish_missing_digests, remove_partitions
 from cca_platform.pipeline.plan import read_plan
 from cca_platform.store import publications, row_digests
 from cca_platform.store.database import Store
@@ -98,7 +98,7 @@ class LedgerWrite:
         load = self.load
         at = load.stamp.at
         self._archive_files(home)
-        row_digests.publish_missing_digests(session, at)
+        publish_missing_digests(session, at)
         cause = load.revision["cause"] or f"recomputed by cca-platform {__version__}"
         superseded_count = self._write_tables(session, cause)
         if superseded_count or load.revision["cause"]:

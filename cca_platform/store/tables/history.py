@@ -3,14 +3,14 @@
 from cca_platform.store.schema import Column, count, table
 from cca_platform.store.tables import ledger, study
 from cca_platform.store.tables.common import REVISION, RUN
-from cca_platform.store.types import BOOLEAN, TEXT, TIMESTAMP
+from cca_platform.store.types import BOOLEAN, DATE, TEXT, TEXTS, TIMESTAMP
 
 PUBLICATION = count(
     "publication",
     "The number of the entry in `publications`, from 1 in the order in which entries were added.",
     least=1,
 )
-KINDS = ("batch", "rows", "retraction", "revision", "scores", "withdrawal", "models", "superseded")
+KINDS = ("batch", "rows", "retraction", "revision", "scores", "withdrawal", "models", "superseded", "log")
 SUPERSEDED = (
     Column("superseded_at", TIMESTAMP, "When the row was replaced or removed, in UTC."),
     REVISION.called(
@@ -55,6 +55,30 @@ SUPERSEDED_EVALUATIONS = table(
     *SUPERSEDED,
 )
 
+LOG_VERSIONS = table(
+    "log_versions",
+    "One row for each published version of one month of one policy's clearing log, with its totals. A month's last row"
+    " describes the stored log. A month that never had anything in its log may have no row.",
+    ("publication",),
+    PUBLICATION.called("publication", "The number of the entry in `publications` that holds the digest of this row."),
+    Column("policy", TEXT, "The name of the clearing policy."),
+    Column("month", TEXT, "The month in which the operations took place, as YYYY-MM."),
+    Column("cleared_through", DATE, "The last day of the whole log when this version was published."),
+    count("operations", "The number of the month's clearing operations."),
+    count("relief_cents", "The total debt that those operations removed, less the payments that they redirected."),
+    Column(
+        "rows_digest",
+        TEXT,
+        "The SHA-256 of the month's operations, fragments, instructions and applied adjustments. Empty if it has none.",
+    ),
+    Column(
+        "restated",
+        BOOLEAN,
+        "True if this version changed days that were already published. False if it only added later days.",
+    ),
+    Column("causes", TEXTS, "A description of each change since the policy's log was last written."),
+)
+
 PUBLICATIONS = table(
     "publications",
     "One row for each thing whose digest cca has recorded, such as a loaded file or a window's scores. The rows form a"
@@ -67,7 +91,8 @@ PUBLICATIONS = table(
         "subject",
         TEXT,
         "Which thing is recorded: a batch number, a revision number, `horizon/origin_date` for scores,"
-        " `models/horizon/origin_date` for models, or `table/time` for superseded rows.",
+        " `models/horizon/origin_date` for models, `table/time` for superseded rows, or `policy/month` for a"
+        " clearing log.",
     ),
     Column("content_digest", TEXT, "The SHA-256 of the recorded data."),
     Column(
@@ -77,4 +102,4 @@ PUBLICATIONS = table(
     ),
 )
 
-TABLES = (SUPERSEDED_INVOICES, SUPERSEDED_SCORES, SUPERSEDED_EVALUATIONS, PUBLICATIONS)
+TABLES = (SUPERSEDED_INVOICES, SUPERSEDED_SCORES, SUPERSEDED_EVALUATIONS, LOG_VERSIONS, PUBLICATIONS)
