@@ -37,7 +37,10 @@ def _reread_rows(store: Store, file: LoadedFile, stored: pl.DataFrame, results: 
         rows = file.source_rows(file.read(store.home))
         difference = describe_difference(stored, rows)
     except ArchiveError as error:
-        results.append(Finding("batches", {"batch_id": number}, str(error)))
+        # Loading the original of a retracted file would also bring its invoices back.
+        can_load = file.active_batches and not file.first["amends"] and not file.retracted_tables
+        remedy = "load the intact original with `cca run FILE`" if can_load else "copy the intact original there"
+        results.append(Finding("batches", {"batch_id": number}, f"{error}. To restore it, {remedy}"))
         return stored
     except (InputError, ValueError) as error:
         cause = str(error).partition("\n")[0]

@@ -12,6 +12,7 @@ from cca_platform.cli import FINDING, FINE
 from cca_platform.cli.summary import print_summary
 from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import DECISIONS
+from cca_platform.pipeline.load.archive_repair import repair_archive
 from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.pipeline.load.input_files import files_to_load
 from cca_platform.pipeline.plan import plan_of
@@ -81,6 +82,7 @@ def run(arguments: Namespace, home: Home) -> int:
 
             print_dry_run(home, change, arguments.json, arguments.verbose)
             return FINE
+        repair_archive(store, arguments.files, files)
         update_and_summarise(home, "run", change, arguments.rebuild, arguments.decisions, arguments.verbose)
     return FINDING if arguments.fail_if_stale and stale_feed(home, plan_of(Store(home))) else FINE
 

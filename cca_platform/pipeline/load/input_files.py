@@ -49,12 +49,17 @@ def _has_readable_einvoice(path: Path, data: bytes) -> bool:
     return file_format is not None and not all(isinstance(each, InputError) for each in file_format.read(data))
 
 
+def zip_name(folder: Path) -> str:
+    """Return the name of the zip files into which a folder's e-invoices are packed."""
+    return f"{folder.name or 'documents'}.zip"
+
+
 def zip_einvoices(folder: Path, einvoices: Iterable[Path], known: set[str], scratch: Path) -> EinvoiceZip:
     """Pack the e-invoice files whose SHA-256 is not in `known` into a new zip file under the folder `scratch`.
 
     Each is named by its path from `folder`. The same files always give the same bytes.
     """
-    target = Path(tempfile.mkdtemp(dir=scratch), f"{folder.name or 'documents'}.zip")
+    target = Path(tempfile.mkdtemp(dir=scratch), zip_name(folder))
     names = []
     has_readable = False
     with zipfile.ZipFile(target, "w") as archive:
