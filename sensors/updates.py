@@ -61,6 +61,7 @@ def keep_up_to_date(context: dg.SensorEvaluationContext, home: HomeResource) -> 
     found = _next_attempts(instance, store, plan)
     if requests := [each for each in found if isinstance(each, dg.RunRequest)]:
         return requests
-    post_alerts(store, WAIT_SECONDS)
+    unsent = post_alerts(store, WAIT_SECONDS)
     reasons = [str(each.skip_message) for each in found if isinstance(each, dg.SkipReason)]
-    raise SkipError(" ".join(reasons) or f"Everything is up to date through {plan.revision.as_of}.")
+    reasons = reasons or [f"Everything is up to date through {plan.revision.as_of}."]
+    raise SkipError(" ".join([*reasons, *unsent]))

@@ -1,69 +1,98 @@
-"""Sends drift alerts to the webhook that the settings name, once for each month that has an alert."""
+"""Sends each month's drift alert to the webhook once, and decides when to try again after a failure."""
 
-import json
-import logging
-from typing import Any
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
 
+from cca_platform.answers import webhook
 from cca_platform.answers.monitoring import month_report
-from cca_platform.core.errors import CcaError
 from cca_platform.core.settings import load_settings
-from cca_platform.core.terms import ALERT
-from cca_platform.drift.signals import RECOMMENDATION
 from cca_platform.store.database import Store, now
 from cca_platform.store.locks import holding
+from cca_platform.store.publications import digest_of
+from cca_platform.store.session import Session
 
-log = logging.getLogger(__name__)
-
-POST_SECONDS = 10
-
-
-def _post(address: str, report: dict[str, Any]) -> None:
-    """Send a month's drift report to a webhook as JSON. Raises CcaError if it is not accepted."""
-    import http.client
-    import urllib.error
-    import urllib.request
-
-    class NoRedirect(urllib.request.HTTPRedirectHandler):
-        """Refuses HTTP redirects. Following one would turn a POST into a GET, and the lost alert would look sent."""
-
-        def redirect_request(self, *_: Any, **__: Any) -> None:
-            return None
-
-    alerting = ", ".join(signal["signal"] for signal in report["signals"] if signal["status"] == ALERT)
-    body = report | {"text": f"CCA drift alert for {report['month']}: {alerting}. {RECOMMENDATION}"}
-    try:
-        request = urllib.request.Request(address, json.dumps(body).encode(), {"Content-Type": "application/json"})
-        urllib.request.build_opener(NoRedirect).open(request, timeout=POST_SECONDS).close()
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        # Report only the kind of error: some errors quote the address, which may contain a secret token.
-        cause = type(error.reason if isinstance(error, urllib.error.URLError) else error).__name__
-        if isinstance(error, urllib.error.HTTPError):
-            cause = f"HTTP {error.code}"
-        raise CcaError(f"The alert for {report['month']} did not reach alert_webhook ({cause})") from None
+FIRST_PAUSE = timedelta(minutes=1)
+LONGEST_PAUSE = timedelta(hours=6)
+PAUSE_AFTER_REFUSAL = timedelta(days=1)
+MOST_DOUBLINGS = 16  # more than enough to reach the longest pause
 
 
-def post_alerts(store: Store, wait_seconds: float = 600) -> None:
-    """Send each month's drift alert to the `alert_webhook` of the settings, unless it has been sent before.
+@dataclass(frozen=True)
+class FailedPost:
+    """Holds a row of the table `alert_failures`."""
 
-    If sending fails, that alert and the later ones are tried again by the next run.
+    month: str
+    receiver: str
+    attempts: int
+    cause: str
+    refused: bool
+    retry_at: datetime
+    pauses_all: bool
+
+
+def _failed_post(month: str, receiver: str, attempts: int, failure: webhook.Failure) -> FailedPost:
+    """Return the record of a failed attempt, with a pause that doubles each time and is at least the one asked for."""
+    pause = min(FIRST_PAUSE * 2 ** min(attempts - 1, MOST_DOUBLINGS), LONGEST_PAUSE)
+    if failure.is_refusal:
+        pause = PAUSE_AFTER_REFUSAL
+    retry_at = now() + max(pause, failure.retry_after or pause)
+    return FailedPost(
+        month, receiver, attempts, failure.cause, failure.is_refusal, retry_at, failure.concerns_every_alert
+    )
+
+
+def _record(store: Store, month: str, failed: FailedPost | None) -> None:
+    """Record that a month's alert was accepted, or else how it failed."""
+
+    def write(session: Session) -> None:
+        session.delete("alert_failures", month=month)
+        if failed:
+            session.append("alert_failures", [asdict(failed)])
+        else:
+            session.rows("INSERT INTO alert_posts VALUES (?, ?)", month, now())
+
+    store.write(write)
+
+
+def _next_attempt(month: str, failures: dict[str, FailedPost]) -> datetime:
+    """Return the time before which a month's alert must not be posted."""
+    pauses = [each.retry_at for each in failures.values() if each.pauses_all or each.month == month]
+    return max(pauses, default=datetime.min)
+
+
+def _describe_waiting(month: str, failures: dict[str, FailedPost]) -> str:
+    failed = failures.get(month)
+    what = f"did not reach alert_webhook ({failed.cause})" if failed else "waits for alert_webhook"
+    advice = (
+        " Check alert_webhook and alert_format; changing either ends the wait." if failed and failed.refused else ""
+    )
+    return f"The alert for {month} {what}. Next try: after {_next_attempt(month, failures):%Y-%m-%d %H:%M} UTC.{advice}"
+
+
+def post_alerts(store: Store, wait_seconds: float = 600) -> list[str]:
+    """Send the drift alerts that are due to the `alert_webhook`, and return a message for each that is still unsent.
+
+    The months that have failed least often go first, so that one which always fails cannot keep the others waiting.
     """
-    address = load_settings(store.home).alert_webhook
-    if not address or not store.exists():
-        return
+    settings = load_settings(store.home)
+    if not settings.alert_webhook or not store.exists():
+        return []
+    receiver = digest_of(settings.alert_webhook, settings.alert_format)
     with holding(store.home.locks / "alerts.lock", "the posting of alerts", wait_seconds):
         with store.read() as session:
-            months = session.rows(
-                "SELECT month FROM drift WHERE status = 'alert' EXCEPT SELECT month FROM alert_posts ORDER BY 1"
-            )
-            reports = [month_report(session, month) for (month,) in months]
-        for report in reports:
-            try:
-                _post(address, report)
-            except CcaError as error:
-                log.warning("%s; it will be tried again.", error)
-                return
-            _record_post(store, report["month"])
-
-
-def _record_post(store: Store, month: str) -> None:
-    store.write(lambda session: session.rows("INSERT INTO alert_posts VALUES (?, ?)", month, now()))
+            months = session.rows("SELECT month FROM drift WHERE status = 'alert' EXCEPT SELECT month FROM alert_posts")
+            unsent = {month: month_report(session, month) for (month,) in months}
+            rows = session.records("FROM alert_failures WHERE receiver = ?", receiver)
+        failures = {row["month"]: FailedPost(**row) for row in rows}
+        attempts = {month: failures[month].attempts if month in failures else 0 for month in unsent}
+        for month in sorted(unsent, key=lambda month: (attempts[month], month)):
+            if now() < _next_attempt(month, failures):
+                continue
+            body = webhook.message_body(unsent[month], settings.alert_format)
+            if failure := webhook.post(settings.alert_webhook, body, now()):
+                failures[month] = _failed_post(month, receiver, attempts[month] + 1, failure)
+            else:
+                failures.pop(month, None)
+                del unsent[month]
+            _record(store, month, failures.get(month))
+    return [_describe_waiting(month, failures) for month in sorted(unsent)]

@@ -262,6 +262,7 @@ class Settings(Method):
     input: Input = Input()
     max_supplier_share: float | None = Field(default=None, gt=0, le=1)
     alert_webhook: str | None = Field(default=None, pattern="^https?://[^/ ]")
+    alert_format: Literal["report", "text", "teams"] = "report"
     stale_after_days: int = Field(default=45, ge=1)
     keep_runs: int = Field(default=200, ge=1)
     lock_wait_seconds: float = Field(default=60.0, ge=0)

@@ -143,7 +143,8 @@ class Refresh:
 
                 self.store.write(mark_stale)
             self._update_assets(requested)
-            post_alerts(self.store)
+            for unsent in post_alerts(self.store):
+                log.warning(unsent)
             if self._launcher is None:
                 return False
             self._launcher.delete_old_runs()

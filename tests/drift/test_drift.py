@@ -1,17 +1,14 @@
 """Tests the monthly drift statuses, the alerts that they send, and the weekly exceptions."""
 
-import json
 import math
 import random
-import threading
-from contextlib import contextmanager
 from datetime import date
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
 import polars as pl
 import pytest
 from ledgers import frame, trading
+from receivers import webhook_receiver
 
 from cca_platform import clear
 from cca_platform.core.home import Home
@@ -145,43 +142,21 @@ def test_a_steady_ledger_has_no_alert(finished):
     assert "not a monitored month" in finished.cca("drift", "--month", "2020-01", code=1).err
 
 
-@contextmanager
-def webhook_receiver(statuses):
-    """Run a local HTTP server, and yield its URL and a list that collects the JSON bodies posted to it.
-
-    The server answers with each of `statuses` in turn, and then repeats the last.
-    """
-    posts = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(statuses[min(len(posts), len(statuses)) - 1])
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/secret-token", posts
-        finally:
-            server.shutdown()
-
-
 @pytest.mark.integration
 def test_an_alert_fails_a_check_exits_3_and_is_posted_until_the_webhook_accepts_it(study):
     study = study.with_dagster
     later = trading(last=date(2025, 2, 3)).filter(pl.col("issue_date").dt.year() == 2025)
-    with webhook_receiver([500, 500, 200]) as (address, posts):
+    with webhook_receiver([500, 200]) as (address, posts):
         study.add_settings(f'alert_webhook = "{address}"')
         ran = study.load(later.with_columns(due_date="issue_date"), name="no terms.csv")
         assert "HTTP 500" in ran.err
         assert "secret-token" not in ran.err
+        assert "Next try" in study.cca("run").err
+        assert len(posts) == 1
+        study.sql("UPDATE alert_failures SET retry_at = '2000-01-01'", write=True)
         for _ in range(2):
             study.cca("run")
-    assert [post["month"] for post in posts] == ["2025-01"] * 3
+    assert [post["month"] for post in posts] == ["2025-01"] * 2
     assert "payment_terms" in posts[0]["text"]
     report = study.cca("drift", "--json", code=3).json
     assert (report["month"], report["status"]) == ("2025-01", "alert")

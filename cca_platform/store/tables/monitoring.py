@@ -4,7 +4,7 @@ from cca_platform.core.terms import DRIFT_STATUSES
 from cca_platform.drift.signals import MEANINGS
 from cca_platform.store.schema import Column, count, measure, table
 from cca_platform.store.tables.common import CREDITOR, DEBTOR
-from cca_platform.store.types import DATE, DOUBLE, TEXT, TIMESTAMP
+from cca_platform.store.types import BOOLEAN, DATE, DOUBLE, TEXT, TIMESTAMP
 
 MONTH = Column("month", TEXT, "The month, as YYYY-MM.")
 
@@ -99,4 +99,21 @@ ALERT_POSTS = table(
     Column("posted_at", TIMESTAMP, "When the alert was sent, in UTC."),
 )
 
-TABLES = (DRIFT, WEEKLY_EXCEPTIONS, ALERT_POSTS)
+ALERT_FAILURES = table(
+    "alert_failures",
+    "One row for each month whose drift alert the webhook did not accept at the last attempt.",
+    ("month",),
+    MONTH,
+    Column(
+        "receiver",
+        TEXT,
+        "A digest of the settings `alert_webhook` and `alert_format`. The row is ignored once either has changed.",
+    ),
+    count("attempts", "The number of attempts that have failed with these settings.", least=1),
+    Column("cause", TEXT, "The HTTP status of the last attempt, or the kind of error if no answer came."),
+    Column("refused", BOOLEAN, "Whether the receiver objected to the request itself, as with HTTP 400 or 404."),
+    Column("retry_at", TIMESTAMP, "The time before which the alert is not sent again, in UTC."),
+    Column("pauses_all", BOOLEAN, "Whether the alerts of other months must also wait until `retry_at`."),
+)
+
+TABLES = (DRIFT, WEEKLY_EXCEPTIONS, ALERT_POSTS, ALERT_FAILURES)
