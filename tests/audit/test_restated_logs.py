@@ -90,6 +90,7 @@ def test_clearing_again_with_equal_results_publishes_nothing(cleared):
     assert chain_of(home.run_until(LOG)).digest == digest
 
 
+@pytest.mark.integration
 def test_a_late_invoice_restates_an_empty_month_but_not_the_renumbered_one_after_it(cleared):
     home, digest = cleared
     home.run_until(LOG, more("D C 5 2025-02-05 2025-02-20"), "late.csv")
@@ -99,6 +100,7 @@ def test_a_late_invoice_restates_an_empty_month_but_not_the_renumbered_one_after
     assert chain_of(home, digest).since_expected["restated_months"][0]["restored"]
 
 
+@pytest.mark.integration
 def test_later_days_restate_nothing_and_leave_earlier_months_unread(cleared, monkeypatch):
     home, digest = cleared
     first_days = []
@@ -117,6 +119,7 @@ def test_later_days_restate_nothing_and_leave_earlier_months_unread(cleared, mon
     assert restated(home, digest) == [("2025-03", 6000, 0, ['non_participants changed from [] to ["C"]'])]
 
 
+@pytest.mark.integration
 def test_retracting_everything_restates_every_month_to_nothing(cleared):
     home, digest = cleared
     home.run_until(LEDGER, retract=(1,))
@@ -143,6 +146,7 @@ def test_a_changed_log_or_total_is_found(cleared, change, table):
     assert {name for name, _ in findings_of(chain_of(home, digest))} == {table}
 
 
+@pytest.mark.integration
 def test_a_changed_total_of_a_replaced_version_fails_the_kept_digest(cleared):
     home, digest = cleared
     home.settings('non_participants = ["A"]').run_until(LOG)

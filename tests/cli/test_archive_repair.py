@@ -29,6 +29,7 @@ def test_loading_the_original_restores_a_damaged_or_missing_archived_file(home, 
     assert copy.read_bytes() == intact
 
 
+@pytest.mark.integration
 def test_loading_a_folder_again_restores_the_zip_of_its_einvoices(home, without_computing):
     folder = home.file("bills/one.xml", ubl(Bill())).parent
     with files_to_load([folder], home.store) as [packed]:

@@ -42,11 +42,9 @@ def test_a_bug_keeps_its_traceback(home, monkeypatch):
 
 @pytest.mark.integration
 def test_a_damaged_record_of_runs_is_named_and_moving_its_folder_away_helps(home):
-    home = home.with_dagster
-    home.load(CIRCLE)
-    # A copy is damaged, because this process may still have the first home's files open.
-    home = home.copy_to(home.root.with_name("copy")).with_dagster
+    home = home.run_until(LEDGER, CIRCLE).with_dagster
     runs = home.root / "dagster" / "history" / "runs.db"
+    runs.parent.mkdir()
     runs.write_bytes(b"not a database" * 1000)
     late = ledger("X Y 1 2025-01-25 2025-02-25").drop("uid")
     lines = home.load(late, name="late.csv", code=1).err.splitlines()
@@ -58,6 +56,7 @@ def test_a_damaged_record_of_runs_is_named_and_moving_its_folder_away_helps(home
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.integration
 def test_a_damaged_store_gets_advice_that_brings_the_ledger_back(home, damage):
     invoices = home.run_until(LEDGER, CIRCLE).table("invoices")
     file = home.root / "cca.duckdb"

@@ -8,6 +8,7 @@ from histories import history
 from homes import ScratchHome, assert_same_results, without_dagster_and_gx
 from ledgers import ledger, trading
 
+from cca_platform.audit.chain import check_chain
 from cca_platform.pipeline.graph import LEDGER, LOGS, NODES
 from cca_platform.pipeline.load.changes import LedgerChange
 from cca_platform.pipeline.load.commit import LedgerWrite
@@ -57,6 +58,8 @@ def test_any_history_ends_in_the_ledger_logs_and_tallies_of_one_load(seed, home,
     assert "does not add up" not in caplog.text
     assert_same_results(home, clean)
     assert home.table("checkpoint_tallies").equals(clean.table("checkpoint_tallies"))
+    with home.store.read() as session:
+        assert check_chain(session).results == []
 
 
 def test_a_checkpoints_tallies_are_the_identities_of_the_ledger_cut_at_that_day(home, tmp_path):
