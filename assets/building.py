@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from cca_platform.assets.checks import check_results, results_without_commit, selected
+from cca_platform.assets.checks import check_results, evaluations, results_without_commit, selected
 from cca_platform.assets.declaration import AssetDeclaration, asset_arguments
-from cca_platform.assets.keys import version_tags
+from cca_platform.assets.keys import DATA_VERSION, version_tags
 from cca_platform.assets.materializations import partition_metadata
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource
 from cca_platform.assets.status_checks import freshness, where_to_start
@@ -19,7 +19,7 @@ from cca_platform.pipeline.runner import Runner, StepResult
 from cca_platform.report.writer import write_home_report
 from cca_platform.store.database import Store
 
-Event = dg.AssetCheckResult | dg.MaterializeResult[None] | dg.AssetMaterialization
+Event = dg.AssetCheckResult | dg.AssetCheckEvaluation | dg.MaterializeResult[None] | dg.AssetMaterialization
 
 
 def results_after_commit(declaration: AssetDeclaration, result: StepResult) -> list[dg.AssetCheckResult]:
@@ -38,11 +38,11 @@ def _materializations(
     tags = version_tags(step.node)
     metadata = {key: partition_metadata(declaration, result, key) for key in step.keys}
     if not step.node.partitions:
-        yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], tags=tags)
+        yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], data_version=DATA_VERSION, tags=tags)
         return
     for key in step.keys:
         context.add_asset_metadata(metadata[key], partition_key=key)
-    yield dg.MaterializeResult(tags=tags)
+    yield dg.MaterializeResult(data_version=DATA_VERSION, tags=tags)
     # Dagster records a range in no order, and shows the last that it recorded as the asset's latest partition.
     newest = step.keys[-1]
     last = context.instance.get_latest_materialization_event(context.asset_key)
@@ -57,14 +57,15 @@ def _run_step(context: dg.AssetExecutionContext, store: Store, declaration: Asse
     try:
         result = runner.run_step(node, sorted(context.partition_keys) if node.partitions else [UNPARTITIONED])
     except ChecksFailedError as error:
-        yield from selected(context, check_results(store.home, error.report))
+        yield from evaluations(node.key, selected(context, check_results(store.home, error.report)), target=None)
         raise
     except NoLedgerError:
         context.log.warning(where_to_start(store.home))
         yield from results_without_commit(context, store, node.key, [freshness(store.home, None, node).result()])
         return
-    yield from selected(context, results_after_commit(declaration, result))
+    # Dagster points each check at the latest materialisation so far, so the checks must come second.
     yield from _materializations(context, declaration, result)
+    yield from selected(context, results_after_commit(declaration, result))
 
 
 def build_asset(declaration: AssetDeclaration) -> dg.AssetsDefinition:

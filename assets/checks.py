@@ -5,8 +5,10 @@ from typing import Any
 
 import dagster as dg
 
+from cca_platform.assets.keys import asset_key
 from cca_platform.assets.metadata import table
 from cca_platform.core.home import Home
+from cca_platform.dagster_internals import check_target
 from cca_platform.expectations.results import CheckResult
 from cca_platform.pipeline.checks import CheckReport
 from cca_platform.store.database import Store
@@ -39,6 +41,26 @@ def check_results(home: Home, report: CheckReport) -> list[dg.AssetCheckResult]:
         dg.AssetCheckResult(check_name=name, passed=not result.failures, metadata=_metadata(home, report, result))
         for name, result in report.results.items()
     ]
+
+
+def evaluations(
+    asset: str, results: Iterable[dg.AssetCheckResult], target: dg.EventLogRecord | None
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """Yield the results as events that point at the materialisation `target`.
+
+    Dagster would point a plain result at the asset's latest materialisation. That is wrong for rows that failed a check
+    and were never stored, so those have no target.
+    """
+    for result in results:
+        yield dg.AssetCheckEvaluation(
+            asset_key(asset),
+            str(result.check_name),
+            result.passed,
+            metadata=result.metadata,
+            target_materialization_data=check_target(target) if target else None,
+            severity=result.severity,
+            description=result.description,
+        )
 
 
 def selected(context: dg.AssetExecutionContext, results: Iterable[dg.AssetCheckResult]) -> list[dg.AssetCheckResult]:

@@ -2,8 +2,11 @@
 
 import dagster as dg
 
-from cca_platform.dagster_internals import constant_version_tags
+from cca_platform.dagster_internals import CONSTANT_VERSION, constant_version_tags
 from cca_platform.pipeline.graph import Node
+
+# Dagster logs a mismatch at each check unless a step's result names the same version as its tags.
+DATA_VERSION = dg.DataVersion(CONSTANT_VERSION)
 
 
 def asset_key(name: str) -> dg.AssetKey:

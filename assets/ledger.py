@@ -10,9 +10,9 @@ import polars as pl
 from pydantic import Field
 
 from cca_platform.assets.building import Event
-from cca_platform.assets.checks import check_results, results_without_commit, selected
+from cca_platform.assets.checks import check_results, evaluations, results_without_commit, selected
 from cca_platform.assets.declaration import Metadata, asset_arguments
-from cca_platform.assets.keys import version_tags
+from cca_platform.assets.keys import DATA_VERSION, version_tags
 from cca_platform.assets.materializations import ROW_COUNT, provenance
 from cca_platform.assets.metadata import table
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
@@ -172,13 +172,15 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
     try:
         checks = Runner(store, context.run.run_id).commit_load(load)
     except ChecksFailedError as error:
-        yield from selected(context, check_results(home, error.report))
+        yield from evaluations(LEDGER, selected(context, check_results(home, error.report)), target=None)
         raise
-    yield from selected(context, check_results(home, checks))
     plan = plan_of(store)
     _report_other_assets(context, store, config, plan)
+    metadata = _describe(load, plan) | provenance(home, plan, checks)
+    # Dagster points each check at the latest materialisation so far, so the checks must come second.
+    yield dg.MaterializeResult(metadata=metadata, data_version=DATA_VERSION, tags=version_tags(NODE))
+    yield from selected(context, check_results(home, checks))
     yield from selected(context, [refused_files(home).result(), freshness(home, plan, NODE).result()])
-    yield dg.MaterializeResult(metadata=_describe(load, plan) | provenance(home, plan, checks), tags=version_tags(NODE))
 
 
 @dg.asset(  # type: ignore[untyped-decorator]

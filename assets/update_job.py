@@ -5,13 +5,13 @@ tick, for the queue and for its imports. This job runs the same steps in one pro
 materialisations and check results.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import dagster as dg
 
 from cca_platform.assets.building import results_after_commit
 from cca_platform.assets.catalog import DECLARATIONS
-from cca_platform.assets.checks import check_results
+from cca_platform.assets.checks import check_results, evaluations
 from cca_platform.assets.keys import asset_key, version_tags
 from cca_platform.assets.materializations import partition_metadata
 from cca_platform.assets.resources import HomeResource, sync_partitions
@@ -28,29 +28,18 @@ from cca_platform.store.locks import run_lock
 Event = dg.AssetCheckEvaluation | dg.AssetMaterialization
 
 
-def _evaluations(node: Node, results: Iterable[dg.AssetCheckResult]) -> Iterator[dg.AssetCheckEvaluation]:
-    for result in results:
-        yield dg.AssetCheckEvaluation(
-            asset_key(node.key),
-            str(result.check_name),
-            result.passed,
-            metadata=result.metadata,
-            severity=result.severity,
-            description=result.description,
-        )
-
-
-def _run_step(runner: Runner, node: Node, keys: list[str]) -> Iterator[Event]:
+def _run_step(instance: dg.DagsterInstance, runner: Runner, node: Node, keys: list[str]) -> Iterator[Event]:
     try:
         result = runner.run_step(node, keys)
     except ChecksFailedError as error:
-        yield from _evaluations(node, check_results(runner.store.home, error.report))
+        yield from evaluations(node.key, check_results(runner.store.home, error.report), target=None)
         raise
     declaration = DECLARATIONS[node.key]
-    yield from _evaluations(node, results_after_commit(declaration, result))
     for key in keys:
         metadata = partition_metadata(declaration, result, key)
         yield dg.AssetMaterialization(asset_key(node.key), None, metadata, key or None, version_tags(node))
+    [latest] = instance.fetch_materializations(asset_key(node.key), limit=1).records
+    yield from evaluations(node.key, results_after_commit(declaration, result), target=latest)
 
 
 @dg.op(out={}, description="Computes, checks and commits each out-of-date partition, inputs first.")
@@ -64,7 +53,7 @@ def update_out_of_date_assets(context: dg.OpExecutionContext, home: HomeResource
             return
         sync_partitions(context.instance, plan)
         for node, keys in runner.steps_to_run():
-            yield from _run_step(runner, node, keys)
+            yield from _run_step(context.instance, runner, node, keys)
             return_freed_memory()
 
 

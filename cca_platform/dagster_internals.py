@@ -14,6 +14,7 @@ from typing import Any, Self
 
 import dagster as dg
 import sqlalchemy
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 from dagster._core.execution.retries import RetryMode
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, SqlEventLogStorageTable
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
@@ -161,6 +162,13 @@ def latest_check_record(instance: dg.DagsterInstance, key: dg.AssetCheckKey) -> 
         return None
     evaluation = None if record.status.value == "PLANNED" else record.evaluation
     return CheckRecord(record.run_id, record.create_timestamp, evaluation)
+
+
+def check_target(materialization: dg.EventLogRecord) -> AssetCheckEvaluationTargetMaterializationData:
+    """Return the pointer that the UI shows as a check's "Target materialization"."""
+    return AssetCheckEvaluationTargetMaterializationData(
+        storage_id=materialization.storage_id, run_id=materialization.run_id, timestamp=materialization.timestamp
+    )
 
 
 def delete_check_results(instance: dg.DagsterInstance, run_ids: list[str], before: datetime) -> None:

@@ -97,6 +97,8 @@ def test_after_the_last_load_one_job_updates_everything_and_records_it_in_dagste
         latest = daemon.instance.get_latest_materialization_event(asset_key(name)).asset_materialization
         assert latest.metadata["ledger revision"].value == 2
         assert daemon.check(name, "up_to_date").passed
+        [record] = daemon.instance.fetch_materializations(asset_key(name), 1).records
+        assert daemon.check(name, "up_to_date").target_materialization_data.storage_id == record.storage_id
     assert "Great Expectations" in daemon.check("path_contributions", "pmr").metadata["values seen"].value
 
 

@@ -1,0 +1,45 @@
+"""Tests the records from which Dagster's UI draws its pages, without a server or a browser."""
+
+import dagster as dg
+import polars as pl
+import pytest
+from ledgers import CIRCLE
+
+from cca_platform.assets.catalog import ASSETS
+from cca_platform.assets.keys import asset_key
+from cca_platform.core.home import Home
+from cca_platform.pipeline.stages import STAGES
+from cca_platform.runtime.instance import open_instance
+
+
+def latest(instance, asset):
+    """Return the record of the asset's latest materialisation."""
+    return instance.fetch_materializations(asset_key(asset), 1).records[0]
+
+
+def check(instance, asset, name):
+    return instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(asset_key(asset), name)).evaluation
+
+
+def test_each_check_targets_the_materialization_that_it_checked(study):
+    with open_instance(Home(study.root)) as instance:
+        specs = [spec for asset in ASSETS for spec in asset.check_specs if instance.has_asset_key(spec.asset_key)]
+        assert len(specs) > 50
+        for spec in specs:
+            name = spec.asset_key.to_user_string()
+            target = check(instance, name, spec.name).target_materialization_data
+            assert target.storage_id == latest(instance, name).storage_id, spec.key
+        assert not [entry for entry in instance.all_logs(target.run_id) if "mismatch" in entry.user_message]
+
+
+@pytest.mark.integration
+def test_a_second_run_moves_the_target_and_rows_that_were_never_stored_have_none(home, monkeypatch):
+    home.with_dagster.load(CIRCLE)
+    monkeypatch.setitem(STAGES, "network_context", lambda step: {"network_context": pl.DataFrame({"wrong": [1]})})
+    home.with_dagster.cca("run", "--rebuild", code=1)
+    with open_instance(Home(home.root)) as instance:
+        for asset, name in (("atomic_ledger", "rows_accounted_for"), ("path_contributions", "pmr")):
+            second, _ = instance.fetch_materializations(asset_key(asset), 5).records
+            assert check(instance, asset, name).target_materialization_data.run_id == second.run_id
+        failed = check(instance, "network_context", "schema_and_ranges")
+    assert (failed.passed, failed.target_materialization_data) == (False, None)
