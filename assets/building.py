@@ -25,10 +25,9 @@ Event = dg.AssetCheckResult | dg.AssetCheckEvaluation | dg.MaterializeResult[Non
 def results_after_commit(declaration: AssetDeclaration, result: StepResult) -> list[dg.AssetCheckResult]:
     """Return the result of every check of a committed step: those before the commit, and those that only warn."""
     step = result.step
-    home = step.store.home
     warnings = declaration.check_after_commit(step) if declaration.check_after_commit else []
-    up_to_date = freshness(home, step.plan, step.node, just_written=step.keys)
-    return [*check_results(home, result.checks), *warnings, up_to_date.result()]
+    up_to_date = freshness(step.store.home, step.plan, step.node, just_written=step.keys)
+    return [*check_results(result.checks), *warnings, up_to_date.result()]
 
 
 def _materializations(
@@ -57,7 +56,7 @@ def _run_step(context: dg.AssetExecutionContext, store: Store, declaration: Asse
     try:
         result = runner.run_step(node, sorted(context.partition_keys) if node.partitions else [UNPARTITIONED])
     except ChecksFailedError as error:
-        yield from evaluations(node.key, selected(context, check_results(store.home, error.report)), target=None)
+        yield from evaluations(node.key, selected(context, check_results(error.report)), target=None)
         raise
     except NoLedgerError:
         context.log.warning(where_to_start(store.home))

@@ -6,8 +6,7 @@ from typing import Any
 import dagster as dg
 
 from cca_platform.assets.keys import asset_key
-from cca_platform.assets.metadata import table
-from cca_platform.core.home import Home
+from cca_platform.assets.metadata import path_in_home, table
 from cca_platform.dagster_internals import check_target
 from cca_platform.expectations.results import CheckResult
 from cca_platform.pipeline.checks import CheckReport
@@ -16,7 +15,7 @@ from cca_platform.store.database import Store
 FULL_RESULT = "full check result"
 
 
-def _metadata(home: Home, report: CheckReport, result: CheckResult) -> dict[str, Any]:
+def _metadata(report: CheckReport, result: CheckResult) -> dict[str, Any]:
     failures_first = sorted(result.observations, key=lambda each: each.passed)
     rows = [
         ("ok" if each.passed else "FAILED", each.subject, each.expected, each.seen, each.checked_by)
@@ -26,7 +25,7 @@ def _metadata(home: Home, report: CheckReport, result: CheckResult) -> dict[str,
         "expectations": len(rows),
         "failed": len(result.failures),
         "values seen": table(["Result", "Of", "Expected", "Seen", "Checked by"], rows),
-        FULL_RESULT: dg.MetadataValue.path(home.root / report.file),
+        FULL_RESULT: path_in_home(report.file),
     }
     # Both sides of an identity are shown directly, so that an auditor need not open the table.
     metadata |= {each.subject: each.seen for each in failures_first if each.subject.startswith("for each")}
@@ -35,10 +34,10 @@ def _metadata(home: Home, report: CheckReport, result: CheckResult) -> dict[str,
     return metadata
 
 
-def check_results(home: Home, report: CheckReport) -> list[dg.AssetCheckResult]:
+def check_results(report: CheckReport) -> list[dg.AssetCheckResult]:
     """Return one Dagster result for each check in the report, with every value that the check saw."""
     return [
-        dg.AssetCheckResult(check_name=name, passed=not result.failures, metadata=_metadata(home, report, result))
+        dg.AssetCheckResult(check_name=name, passed=not result.failures, metadata=_metadata(report, result))
         for name, result in report.results.items()
     ]
 
@@ -95,7 +94,7 @@ def results_without_commit(
                 check_name=name,
                 passed=True,
                 description="Not run again: the stored data is unchanged since it passed.",
-                metadata={FULL_RESULT: dg.MetadataValue.path(store.home.root / files[name])},
+                metadata={FULL_RESULT: path_in_home(files[name])},
             )
         else:
             yield dg.AssetCheckResult(

@@ -172,14 +172,14 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
     try:
         checks = Runner(store, context.run.run_id).commit_load(load)
     except ChecksFailedError as error:
-        yield from evaluations(LEDGER, selected(context, check_results(home, error.report)), target=None)
+        yield from evaluations(LEDGER, selected(context, check_results(error.report)), target=None)
         raise
     plan = plan_of(store)
     _report_other_assets(context, store, config, plan)
-    metadata = _describe(load, plan) | provenance(home, plan, checks)
+    metadata = _describe(load, plan) | provenance(plan, checks)
     # Dagster points each check at the latest materialisation so far, so the checks must come second.
     yield dg.MaterializeResult(metadata=metadata, data_version=DATA_VERSION, tags=version_tags(NODE))
-    yield from selected(context, check_results(home, checks))
+    yield from selected(context, check_results(checks))
     yield from selected(context, [refused_files(home).result(), freshness(home, plan, NODE).result()])
 
 

@@ -6,8 +6,9 @@ import dagster as dg
 
 from cca_platform.assets.checks import FULL_RESULT
 from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
-from cca_platform.core.home import Home
+from cca_platform.assets.metadata import path_in_home
 from cca_platform.core.terms import HORIZONS
+from cca_platform.core.text import printable
 from cca_platform.core.version import __version__
 from cca_platform.pipeline.checks import CheckReport
 from cca_platform.pipeline.plan import Plan
@@ -17,11 +18,16 @@ ROW_COUNT = "dagster/row_count"
 PARTITION_ROW_COUNT = "dagster/partition_row_count"
 
 
-def provenance(home: Home, plan: Plan, checks: CheckReport) -> Metadata:
-    """Return the metadata that says where a result came from: its ledger revision, program version and checks."""
-    metadata: Metadata = {"ledger revision": plan.revision.number, "platform version": __version__}
+def provenance(plan: Plan, checks: CheckReport) -> Metadata:
+    """Return the metadata that says where a result came from: its ledger revision and load, and its checks."""
+    metadata: Metadata = {
+        "ledger revision": plan.revision.number,
+        "ledger load": dg.MetadataValue.dagster_run(plan.revision.run_id),
+        "ledger change": printable(plan.revision.cause),
+        "platform version": __version__,
+    }
     if checks.results:
-        metadata[FULL_RESULT] = dg.MetadataValue.path(home.root / checks.file)
+        metadata[FULL_RESULT] = path_in_home(checks.file)
     return metadata
 
 
@@ -57,4 +63,4 @@ def partition_metadata(declaration: AssetDeclaration, result: StepResult, key: s
     if step.node.data_cutoff == "follow_up" and not step.plan.windows[step.horizon][key].is_complete(step.plan.as_of):
         metadata = _with_numbers_as_text(metadata)
     fingerprint = step.plan.fingerprint(step.node, key)
-    return metadata | provenance(step.store.home, step.plan, result.checks) | {"fingerprint": fingerprint}
+    return metadata | provenance(step.plan, result.checks) | {"fingerprint": fingerprint}

@@ -1,4 +1,4 @@
-"""Draws tables and small line charts for asset metadata. The charts are plain SVG, as Plotly would need a browser."""
+"""Makes tables, paths and line charts for asset metadata. The charts are plain SVG, as Plotly would need a browser."""
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +15,11 @@ WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 460, 200, 44, 28, 48, 26
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> dg.MetadataValue[Any]:
     return dg.MetadataValue.md(markdown_table(header, rows))
+
+
+def path_in_home(path: str) -> dg.MetadataValue[Any]:
+    """Return a path that starts at the home's folder, and so stays true when the home is copied or moved."""
+    return dg.MetadataValue.path(path)
 
 
 def plot(title: str, lines: Mapping[str, Mapping[Any, float | None]]) -> dg.MetadataValue[Any] | None:

@@ -1,10 +1,9 @@
 """Declares the assets that summarise all windows or all years, and the report."""
 
-import dagster as dg
 import polars as pl
 
 from cca_platform.assets.declaration import AssetDeclaration, Metadata, Partition
-from cca_platform.assets.metadata import plot, table
+from cca_platform.assets.metadata import path_in_home, plot, table
 from cca_platform.core.terms import HORIZONS
 from cca_platform.core.text import format_number, percent
 from cca_platform.pipeline.graph import REPORT
@@ -69,8 +68,11 @@ def _describe_policy(partition: Partition) -> Metadata:
 
 
 def _describe_report(partition: Partition) -> Metadata:
-    path = partition.result.step.store.home.report_file
-    return {"file": dg.MetadataValue.path(path), "megabytes": round(path.stat().st_size / 1e6, 1)}
+    home = partition.result.step.store.home
+    return {
+        "file": path_in_home(home.report_file.relative_to(home.root).as_posix()),
+        "megabytes": round(home.report_file.stat().st_size / 1e6, 1),
+    }
 
 
 DECLARATIONS = [

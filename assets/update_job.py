@@ -32,7 +32,7 @@ def _run_step(instance: dg.DagsterInstance, runner: Runner, node: Node, keys: li
     try:
         result = runner.run_step(node, keys)
     except ChecksFailedError as error:
-        yield from evaluations(node.key, check_results(runner.store.home, error.report), target=None)
+        yield from evaluations(node.key, check_results(error.report), target=None)
         raise
     declaration = DECLARATIONS[node.key]
     for key in keys:

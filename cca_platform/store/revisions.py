@@ -28,6 +28,8 @@ class Revision:
     covered_from: date | None
     ledger_version: int
     rates_sha256: str | None
+    run_id: str  # the run that made this revision
+    cause: str
     post_dated_from: date | None = None  # the day on which the next post-dated row is due to enter the ledger
 
     def firm(self, name: str) -> str:
@@ -55,6 +57,8 @@ def current_revision(session: Session) -> Revision | None:
         covered_from=row["covered_from"],
         ledger_version=row["ledger_version"] or 1,
         rates_sha256=row["rates_sha256"],
+        run_id=row["run_id"],
+        cause=row["cause"],
         post_dated_from=row["post_dated_from"],
     )
 

@@ -43,3 +43,18 @@ def test_a_second_run_moves_the_target_and_rows_that_were_never_stored_have_none
             assert check(instance, asset, name).target_materialization_data.run_id == second.run_id
         failed = check(instance, "network_context", "schema_and_ranges")
     assert (failed.passed, failed.target_materialization_data) == (False, None)
+
+
+def test_an_evaluation_links_to_its_load_and_its_paths_hold_in_a_copied_home(study):
+    with open_instance(Home(study.root)) as instance:
+        shown = latest(instance, "quarter/evaluations").asset_materialization.metadata
+        assert shown["ledger load"] == dg.MetadataValue.dagster_run(latest(instance, "atomic_ledger").run_id)
+        assert "ledger.csv" in shown["ledger change"].value
+        paths = [
+            shown["full check result"],
+            check(instance, "path_contributions", "pmr").metadata["full check result"],
+            latest(instance, "report").asset_materialization.metadata["file"],
+        ]
+    for path in paths:
+        assert (study.root / path.value).is_relative_to(study.root)
+        assert (study.root / path.value).is_file()
