@@ -7,7 +7,7 @@ import dagster as dg
 from cca_platform.assets.checks import check_results, evaluations, results_without_commit, selected
 from cca_platform.assets.declaration import AssetDeclaration, asset_arguments
 from cca_platform.assets.keys import DATA_VERSION, version_tags
-from cca_platform.assets.materializations import partition_metadata
+from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource
 from cca_platform.assets.status_checks import freshness, where_to_start
 from cca_platform.core.errors import NoLedgerError
@@ -35,7 +35,7 @@ def _materializations(
 ) -> Iterator[Event]:
     step = result.step
     tags = version_tags(step.node)
-    metadata = {key: partition_metadata(declaration, result, key) for key in step.keys}
+    metadata = metadata_by_partition(declaration, result)
     if not step.node.partitions:
         yield dg.MaterializeResult(metadata=metadata[UNPARTITIONED], data_version=DATA_VERSION, tags=tags)
         return

@@ -13,7 +13,7 @@ from cca_platform.assets.building import results_after_commit
 from cca_platform.assets.catalog import DECLARATIONS
 from cca_platform.assets.checks import check_results, evaluations
 from cca_platform.assets.keys import asset_key, version_tags
-from cca_platform.assets.materializations import partition_metadata
+from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.assets.resources import HomeResource, sync_partitions
 from cca_platform.assets.status_checks import where_to_start
 from cca_platform.core.processes import return_freed_memory
@@ -35,8 +35,7 @@ def _run_step(instance: dg.DagsterInstance, runner: Runner, node: Node, keys: li
         yield from evaluations(node.key, check_results(error.report), target=None)
         raise
     declaration = DECLARATIONS[node.key]
-    for key in keys:
-        metadata = partition_metadata(declaration, result, key)
+    for key, metadata in metadata_by_partition(declaration, result).items():
         yield dg.AssetMaterialization(asset_key(node.key), None, metadata, key or None, version_tags(node))
     [latest] = instance.fetch_materializations(asset_key(node.key), limit=1).records
     yield from evaluations(node.key, results_after_commit(declaration, result), target=latest)

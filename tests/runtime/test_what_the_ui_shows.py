@@ -1,13 +1,18 @@
 """Tests the records from which Dagster's UI draws its pages, without a server or a browser."""
 
+from datetime import date
+
 import dagster as dg
 import polars as pl
 import pytest
 from ledgers import CIRCLE
 
-from cca_platform.assets.catalog import ASSETS
+from cca_platform.assets.catalog import ASSETS, DECLARATIONS
 from cca_platform.assets.keys import asset_key
+from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.core.home import Home
+from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import STAGES
 from cca_platform.runtime.instance import open_instance
 
@@ -58,3 +63,17 @@ def test_an_evaluation_links_to_its_load_and_its_paths_hold_in_a_copied_home(stu
     for path in paths:
         assert (study.root / path.value).is_relative_to(study.root)
         assert (study.root / path.value).is_file()
+
+
+def test_an_open_window_shows_the_latest_complete_one_whichever_run_stored_it(study):
+    asset = "quarter/evaluations"
+    origin = study.cca("status", "--json").json["horizons"]["quarter"]["complete"][-1]
+    rows = study.table("evaluations").filter(horizon="quarter", origin_date=date.fromisoformat(origin))
+    spearman = rows.filter(score="log_cca", environment="integrated", outcome="relief")["spearman"].item()
+    with open_instance(Home(study.root)) as instance:
+        newest = latest(instance, asset)
+    shown = newest.asset_materialization.metadata["latest complete window"].value
+    assert shown.startswith(f"origin {origin}: ")
+    assert f"Spearman of log_cca {round(spearman, 4)};" in shown
+    alone = Runner(study.store, "a later run").run_step(NODES[asset], [newest.partition_key])
+    assert metadata_by_partition(DECLARATIONS[asset], alone)[newest.partition_key]["latest complete window"] == shown
