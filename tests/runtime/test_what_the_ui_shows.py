@@ -8,10 +8,12 @@ import pytest
 from ledgers import CIRCLE
 
 from cca_platform.assets.catalog import ASSETS, DECLARATIONS
+from cca_platform.assets.drift_checks import drift_checks
 from cca_platform.assets.keys import asset_key
 from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.core.home import Home
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.plan import plan_of
 from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import STAGES
 from cca_platform.runtime.instance import open_instance
@@ -77,3 +79,17 @@ def test_an_open_window_shows_the_latest_complete_one_whichever_run_stored_it(st
     assert f"Spearman of log_cca {round(spearman, 4)};" in shown
     alone = Runner(study.store, "a later run").run_step(NODES[asset], [newest.partition_key])
     assert metadata_by_partition(DECLARATIONS[asset], alone)[newest.partition_key]["latest complete window"] == shown
+
+
+def test_the_drift_warning_names_each_signal_with_its_unit(study):
+    study.sql(
+        """UPDATE drift SET status = 'alert', value = 1200, expected = 5000, alert_low = 3000, change = 'sudden'
+           WHERE month = '2024-12' AND signal = 'mass'""",
+        write=True,
+    )
+    warning, _ = drift_checks(study.store, plan_of(study.store))
+    assert warning.description.split("\n\n")[:2] == [
+        "Alert in 2024-12.",
+        "- `mass`: Amount invoiced per day (EUR) is 1,200. Expected was 5,000, and the limit is 3,000.",
+    ]
+    assert "| mass | alert | 1,200 | 5,000 | 3,000 | 2024-12 | EUR |" in warning.metadata["signals"].value
