@@ -15,6 +15,7 @@ from cca_platform.assets.declaration import Metadata, asset_arguments
 from cca_platform.assets.keys import DATA_VERSION, version_tags
 from cca_platform.assets.materializations import ROW_COUNT, provenance
 from cca_platform.assets.metadata import table
+from cca_platform.assets.removed_partitions import replace_removed_partitions
 from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
 from cca_platform.assets.sources import SOURCE_TAGS, source_key
 from cca_platform.assets.status_checks import (
@@ -144,6 +145,7 @@ def _report_refusal(
 def _report_other_assets(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig, plan: Plan) -> None:
     """Record in Dagster what a load means for the assets before and after the ledger."""
     sync_partitions(context.instance, plan)
+    replace_removed_partitions(context.instance, store, plan)
     if COMMAND_TAG not in context.run.tags:
         # A command goes on to bring the later assets up to date. After any other load, they stay out of date for now.
         for status in status_checks(store.home, plan):

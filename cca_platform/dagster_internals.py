@@ -171,10 +171,29 @@ def check_target(materialization: dg.EventLogRecord) -> AssetCheckEvaluationTarg
     )
 
 
+def with_check_target(evaluation: dg.AssetCheckEvaluation, target: dg.EventLogRecord) -> dg.AssetCheckEvaluation:
+    return dg.AssetCheckEvaluation(
+        evaluation.asset_key,
+        evaluation.check_name,
+        evaluation.passed,
+        metadata=evaluation.metadata,
+        target_materialization_data=check_target(target),
+        severity=evaluation.severity,
+        description=evaluation.description,
+    )
+
+
+def check_evaluations_of_run(instance: dg.DagsterInstance, run_id: str) -> list[dg.AssetCheckEvaluation]:
+    records = instance.get_records_for_run(run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION).records
+    found = (record.event_log_entry.get_dagster_event().event_specific_data for record in records)
+    return [each for each in found if isinstance(each, dg.AssetCheckEvaluation)]
+
+
 def delete_check_results(instance: dg.DagsterInstance, run_ids: list[str], before: datetime) -> None:
     """Delete the asset check results of these runs, and those that a sensor reported `before` the given time.
 
-    Dagster keeps check results when it deletes their run, and offers no way to delete them.
+    Dagster keeps check results when it deletes their run, and offers no way to delete them. The latest result that
+    was reported outside a run stays, because the UI shows it.
     """
     storage: Any = instance.event_log_storage
     checks = AssetCheckExecutionsTable
@@ -185,11 +204,13 @@ def delete_check_results(instance: dg.DagsterInstance, run_ids: list[str], befor
         events.c.dagster_event_type == dg.DagsterEventType.ASSET_CHECK_EVALUATION.value,
         events.c.timestamp < before,
     )
+    latest = sqlalchemy.select(sqlalchemy.func.max(checks.c.id)).group_by(checks.c.asset_key, checks.c.check_name)
+    delete_sensor_results = checks.delete().where(
+        checks.c.run_id == NO_RUN, checks.c.evaluation_event_timestamp < before, checks.c.id.not_in(latest)
+    )
     with storage.index_connection() as connection:
         connection.execute(checks.delete().where(checks.c.run_id.in_(run_ids)))
-        connection.execute(
-            checks.delete().where(checks.c.run_id == NO_RUN, checks.c.evaluation_event_timestamp < before)
-        )
+        connection.execute(delete_sensor_results)
         connection.execute(delete_sensor_events)
     with storage.run_connection(NO_RUN) as connection:
         connection.execute(delete_sensor_events)

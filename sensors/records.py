@@ -2,12 +2,14 @@
 
 import dagster as dg
 
+from cca_platform.assets.removed_partitions import replace_removed_partitions
 from cca_platform.assets.resources import HomeResource
 from cca_platform.assets.status_checks import report_if_changed, settings_mistake, status_checks
 from cca_platform.core.errors import InputError
 from cca_platform.core.text import abridged
 from cca_platform.pipeline.plan import plan_if_any
 from cca_platform.runtime.backfill_events import backfill_events
+from cca_platform.runtime.dead_runs import unfinished_runs
 from cca_platform.runtime.retention import delete_old_runs
 from cca_platform.sensors.requests import skip_on_error, store_with_short_timeout
 from cca_platform.store.locks import is_held
@@ -24,6 +26,8 @@ def keep_records(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
         if is_idle:
             backfill_events(instance, store)
         plan = plan_if_any(store)
+        if plan and is_idle and not unfinished_runs(instance):
+            replace_removed_partitions(instance, store, plan)
         statuses = status_checks(store.home, plan)
     except InputError as error:
         report_if_changed(instance, settings_mistake(error))

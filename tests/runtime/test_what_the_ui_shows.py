@@ -1,17 +1,18 @@
 """Tests the records from which Dagster's UI draws its pages, without a server or a browser."""
 
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import polars as pl
 import pytest
-from ledgers import CIRCLE
+from ledgers import CIRCLE, trading
 
 from cca_platform.assets.catalog import ASSETS, DECLARATIONS
 from cca_platform.assets.drift_checks import drift_checks
 from cca_platform.assets.keys import asset_key
 from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.core.home import Home
+from cca_platform.dagster_internals import delete_check_results
 from cca_platform.pipeline.graph import NODES
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.pipeline.runner import Runner
@@ -93,3 +94,25 @@ def test_the_drift_warning_names_each_signal_with_its_unit(study):
         "- `mass`: Amount invoiced per day (EUR) is 1,200. Expected was 5,000, and the limit is 3,000.",
     ]
     assert "| mass | alert | 1,200 | 5,000 | 3,000 | 2024-12 | EUR |" in warning.metadata["signals"].value
+
+
+@pytest.mark.integration
+def test_after_a_bad_month_is_retracted_no_asset_shows_it_and_no_check_warns_of_it(study):
+    january = trading(last=date(2025, 1, 31)).filter(pl.col("issue_date").dt.year() == 2025)
+    study.with_dagster.load(january.with_columns(due_date=pl.col("due_date") + timedelta(400)), name="bad.csv")
+    with open_instance(Home(study.root)) as instance:
+        assert "Alert in 2025-01" in check(instance, "drift", "no_alert").description
+        study.with_dagster.cca("retract", 2)
+        delete_check_results(instance, [], before=datetime.now(UTC))
+        assert study.cca("drift", "--json").json["month"] == "2024-12"
+        no_alert = check(instance, "drift", "no_alert")
+        assert (no_alert.passed, no_alert.metadata["month"].value) == (True, "2024-12")
+        assert check(instance, "drift", "feed_is_fresh").metadata["latest invoice"].value < "2025"
+        newest = study.sql(
+            "SELECT asset, max(partition_key), arg_max(run_id, partition_key) FROM partitions"
+            " WHERE partition_key <> '' GROUP BY asset"
+        )
+        for asset, key, run_id in newest:
+            assert latest(instance, asset).partition_key == key, asset
+            assert check(instance, asset, "schema_and_ranges").target_materialization_data.run_id == run_id, asset
+            assert check(instance, asset, "up_to_date").passed, asset
