@@ -30,7 +30,7 @@ from cca_platform.assets.status_checks import (
 from cca_platform.core.batches import COUNT_HEADER, batch_counts, source_name
 from cca_platform.core.errors import InputError, NoLedgerError, StoreError
 from cca_platform.core.terms import PULL_SUFFIX
-from cca_platform.core.text import checked_firm_name, money
+from cca_platform.core.text import checked_firm_name, money, printable
 from cca_platform.dagster_internals import HIDDEN_TAG_PREFIX, add_run_tags
 from cca_platform.pipeline.checks import ChecksFailedError
 from cca_platform.pipeline.graph import LEDGER, NODES
@@ -133,8 +133,8 @@ def _report_refusal(
     context.log.warning("Refused: %s", error)
     for path in map(Path, config.files if config.from_inbox else ()):
         if path.exists():
-            move_aside(store.home, path, str(error))
-    refused = refused_files(store.home, None if config.from_inbox else str(error))
+            move_aside(store.home, path, "\n".join(map(printable, error.lines())))
+    refused = refused_files(store.home, () if config.from_inbox else error.lines())
     results = [
         refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())}),
         freshness(store.home, plan_if_any(store), NODE).result(),

@@ -4,8 +4,9 @@ Each run reports them for its own assets. But they also change with no run at al
 score or somebody edits cca.toml. A check definition would need a run to notice, so a sensor reports them as events.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import dagster as dg
@@ -14,7 +15,7 @@ from cca_platform.answers.cautions import old_decision_test
 from cca_platform.assets.keys import asset_key
 from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
-from cca_platform.core.text import abridged, counted, markdown_text
+from cca_platform.core.text import abridged, counted, markdown_block, markdown_text
 from cca_platform.dagster_internals import latest_check_record
 from cca_platform.pipeline.graph import LEDGER, NODES, Node
 from cca_platform.pipeline.load.changes import pending_changes
@@ -73,12 +74,19 @@ def freshness(home: Home, plan: Plan | None, node: Node, just_written: Collectio
     return StatusCheck(node.key, UP_TO_DATE, not fault, fault or "Up to date.")
 
 
-def refused_files(home: Home, new_refusal: str | None = None) -> StatusCheck:
-    """Return the check `nothing_refused`. `new_refusal` is the reason for refusing a file from outside the inbox."""
+def _reason_in_markdown(lines: Sequence[str]) -> str:
+    """Format a refusal. What follows its first blank line, such as settings to copy, keeps its lines in a block."""
+    sentences = list(takewhile(bool, lines))
+    rest = lines[len(sentences) + 1 :]
+    return "\n\n".join([*map(markdown_text, sentences), *([markdown_block(rest)] if rest else [])])
+
+
+def refused_files(home: Home, new_refusal: Sequence[str] = ()) -> StatusCheck:
+    """Return the check `nothing_refused`. `new_refusal` are the lines that refuse a file from outside the inbox."""
     found = refusals(home)
-    lines = [f"Refused: {markdown_text(new_refusal)}"] if new_refusal else []
+    lines = [f"Refused: {_reason_in_markdown(new_refusal)}"] if new_refusal else []
     lines += [
-        f"Refused {markdown_text(name)}: {markdown_text(reason.removeprefix(f'{name}: '))}"
+        f"Refused {markdown_text(name)}: {_reason_in_markdown(reason.removeprefix(f'{name}: ').splitlines())}"
         for name, reason in found[-SHOWN_REFUSALS:]
     ]
     if found:

@@ -60,6 +60,13 @@ def markdown_text(value: object) -> str:
     return f"{fence} {text} {fence}"
 
 
+def markdown_block(lines: Iterable[object]) -> str:
+    """Return `lines` as a fenced Markdown code block, which displays each literally and on a line of its own."""
+    text = "\n".join(map(printable, lines))
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence}\n{text}\n{fence}"
+
+
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a Markdown table of `rows` under `header`.
 

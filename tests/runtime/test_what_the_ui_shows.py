@@ -11,9 +11,11 @@ from cca_platform.assets.catalog import ASSETS, DECLARATIONS
 from cca_platform.assets.drift_checks import drift_checks
 from cca_platform.assets.keys import asset_key
 from cca_platform.assets.materializations import metadata_by_partition
+from cca_platform.assets.status_checks import refused_files
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import delete_check_results
 from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.load.inbox import move_aside
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import STAGES
@@ -116,3 +118,13 @@ def test_after_a_bad_month_is_retracted_no_asset_shows_it_and_no_check_warns_of_
             assert latest(instance, asset).partition_key == key, asset
             assert check(instance, asset, "schema_and_ranges").target_materialization_data.run_id == run_id, asset
             assert check(instance, asset, "up_to_date").passed, asset
+
+
+def test_the_settings_that_a_refusal_suggests_keep_their_lines(home):
+    settings = '[input.files."a.csv"]\ndelimiter = "|"\n# ``` <img src=x>'
+    move_aside(Home(home.root), home.file("home/inbox/a.csv", "x"), f"a.csv: it is unclear.\nTry these:\n\n{settings}")
+    assert refused_files(Home(home.root)).description.split("\n\n")[:3] == [
+        "Refused ` a.csv `: ` it is unclear. `",
+        "` Try these: `",
+        f"````\n{settings}\n````",
+    ]
