@@ -22,6 +22,7 @@ from cca_platform.assets.status_checks import (
     NOTHING_REFUSED,
     NOTHING_REFUSED_MEANING,
     freshness,
+    refused_by_hand,
     refused_files,
     report_if_changed,
     status_checks,
@@ -134,11 +135,14 @@ def _report_refusal(
     for path in map(Path, config.files if config.from_inbox else ()):
         if path.exists():
             move_aside(store.home, path, "\n".join(map(printable, error.lines())))
-    refused = refused_files(store.home, () if config.from_inbox else error.lines())
-    results = [
-        refused.result({REFUSAL_FIELD: dg.MetadataValue.json(error.lines())}),
-        freshness(store.home, plan_if_any(store), NODE).result(),
-    ]
+    lines = {REFUSAL_FIELD: dg.MetadataValue.json(error.lines())}
+    if config.from_inbox:
+        refused = refused_files(store.home).result(lines)
+    elif COMMAND_TAG in context.run.tags:
+        refused = refused_files(store.home, error.lines()).result(lines)
+    else:
+        refused = refused_by_hand(store.home, error.lines()).result()
+    results = [refused, freshness(store.home, plan_if_any(store), NODE).result()]
     yield from results_without_commit(context, store, LEDGER, results)
 
 
@@ -148,7 +152,7 @@ def _report_other_assets(context: dg.AssetExecutionContext, store: Store, config
     replace_removed_partitions(context.instance, store, plan)
     if COMMAND_TAG not in context.run.tags:
         # A command goes on to bring the later assets up to date. After any other load, they stay out of date for now.
-        for status in status_checks(store.home, plan):
+        for status in status_checks(context.instance, store.home, plan):
             if status.asset != LEDGER:
                 report_if_changed(context.instance, status)
         return
@@ -166,8 +170,8 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
         yield from _report_no_ledger(context, store)
         return
     except InputError as error:
-        # Somebody who launched the run by hand in the UI would overlook a warning, so that run fails.
-        if not config.from_inbox and COMMAND_TAG not in context.run.tags:
+        # With nothing to refuse, the fault is in the ledger's own settings. The sensor retries only a run that fails.
+        if not (config.files or config.retract or config.reread or COMMAND_TAG in context.run.tags):
             raise
         yield from _report_refusal(context, store, config, error)
         return

@@ -5,7 +5,7 @@ score or somebody edits cca.toml. A check definition would need a run to notice,
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
@@ -25,7 +25,11 @@ from cca_platform.pipeline.plan import Plan
 UP_TO_DATE = "up_to_date"
 UP_TO_DATE_MEANING = "Warns if a partition is missing or out of date, as `cca status` sees it."
 NOTHING_REFUSED = "nothing_refused"
-NOTHING_REFUSED_MEANING = "Warns while the home's `refused` folder holds a file. A refusal leaves the ledger as it was."
+NOTHING_REFUSED_MEANING = (
+    "Warns while the home's `refused` folder holds a file, or if the last load was launched by hand and refused."
+    " A refusal leaves the ledger as it was."
+)
+REFUSED_BY_HAND = "refusal of a load launched by hand"
 SHOWN_REFUSALS = 5
 
 
@@ -37,6 +41,7 @@ class StatusCheck:
     check: str
     passed: bool
     description: str
+    metadata: Mapping[str, Any] = field(default_factory=dict)
 
     def result(self, metadata: Mapping[str, Any] | None = None) -> dg.AssetCheckResult:
         return dg.AssetCheckResult(
@@ -44,7 +49,7 @@ class StatusCheck:
             passed=self.passed,
             severity=dg.AssetCheckSeverity.WARN,
             description=self.description,
-            metadata=metadata,
+            metadata={**self.metadata, **(metadata or {})},
         )
 
 
@@ -94,6 +99,27 @@ def refused_files(home: Home, new_refusal: Sequence[str] = ()) -> StatusCheck:
     return StatusCheck(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No file has been refused.")
 
 
+def refused_by_hand(home: Home, refusal: Sequence[str]) -> StatusCheck:
+    """Return `nothing_refused` after a load that was launched in the UI has been refused.
+
+    No file in `refused/` records that, so the result carries the refusal along until the next load replaces it.
+    """
+    status = refused_files(home, refusal)
+    return replace(
+        status,
+        description=f"{status.description}\n\nThat load was launched by hand. The next load clears its warning.",
+        metadata={REFUSED_BY_HAND: dg.MetadataValue.json(list(refusal))},
+    )
+
+
+def _current_refusals(instance: dg.DagsterInstance, home: Home) -> StatusCheck:
+    record = latest_check_record(instance, dg.AssetCheckKey(asset_key(LEDGER), NOTHING_REFUSED))
+    refusal = record.evaluation.metadata.get(REFUSED_BY_HAND) if record and record.evaluation else None
+    if isinstance(refusal, dg.JsonMetadataValue):
+        return refused_by_hand(home, list(refusal.data or ()))
+    return refused_files(home)
+
+
 def settings_mistake(error: InputError) -> StatusCheck:
     """Return the ledger's check `up_to_date` for a home whose cca.toml or aliases.csv cannot be read."""
     description = f"Nothing is loaded or updated until this is corrected: {markdown_text(error)}"
@@ -122,13 +148,14 @@ def report_if_changed(instance: dg.DagsterInstance, status: StatusCheck) -> None
             asset_key(status.asset),
             status.check,
             status.passed,
+            metadata=status.metadata,
             severity=dg.AssetCheckSeverity.WARN,
             description=status.description,
         )
         instance.report_runless_asset_event(evaluation)
 
 
-def status_checks(home: Home, plan: Plan | None) -> list[StatusCheck]:
+def status_checks(instance: dg.DagsterInstance, home: Home, plan: Plan | None) -> list[StatusCheck]:
     """Return the current result of `nothing_refused`, and of every asset's `up_to_date`."""
     nodes = NODES.values() if plan else [NODES[LEDGER]]
-    return [refused_files(home), *(freshness(home, plan, node) for node in nodes)]
+    return [_current_refusals(instance, home), *(freshness(home, plan, node) for node in nodes)]

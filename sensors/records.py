@@ -28,7 +28,7 @@ def keep_records(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
         plan = plan_if_any(store)
         if plan and is_idle and not unfinished_runs(instance):
             replace_removed_partitions(instance, store, plan)
-        statuses = status_checks(store.home, plan)
+        statuses = status_checks(instance, store.home, plan)
     except InputError as error:
         report_if_changed(instance, settings_mistake(error))
         raise

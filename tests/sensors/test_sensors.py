@@ -15,7 +15,7 @@ from cca_platform.assets.keys import asset_key
 from cca_platform.assets.resources import COMMAND_TAG
 from cca_platform.core.errors import StoreError
 from cca_platform.core.home import Home
-from cca_platform.pipeline.graph import NODES
+from cca_platform.pipeline.graph import LEDGER, NODES
 from cca_platform.pipeline.load import batch_editor, inbox
 from cca_platform.pipeline.plan import Run
 from cca_platform.pipeline.runner import Runner
@@ -199,6 +199,26 @@ def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home,
     assert "Refused" not in home.cca("status").out
     assert "it is empty" in home.with_dagster.load("", name="empty.csv", code=1).err
     assert not daemon.instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
+
+
+def test_a_refused_load_launched_by_hand_warns_until_the_next_load_and_fails_no_run(home, daemon):
+    def launch(**config):
+        return daemon.execute(dg.RunRequest(job_name="load_ledger", run_config={"ops": {LEDGER: {"config": config}}}))
+
+    home.run_until(LEDGER, CIRCLE)
+    assert launch(files=[str(home.file("empty.csv", ""))])
+    home.file("home/refused/other.csv", "")
+    home.file("home/refused/other.csv.reason.txt", "another reason")
+    for _ in range(2):
+        daemon.tick("keep_records")
+        warning = daemon.check(LEDGER, "nothing_refused")
+        assert not warning.passed
+        assert "it is empty" in warning.description
+        assert "another reason" in warning.description
+    (home.root / "refused/other.csv").unlink()
+    assert launch()
+    daemon.tick("keep_records")
+    assert daemon.check(LEDGER, "nothing_refused").passed
 
 
 def raising(error):
