@@ -39,6 +39,7 @@ from cca_platform.pipeline.load.archive import current_rates
 from cca_platform.pipeline.load.changes import LedgerChange, current_aliases
 from cca_platform.pipeline.load.inbox import move_aside
 from cca_platform.pipeline.load.input_files import files_to_load, zip_einvoices
+from cca_platform.pipeline.load.mended_files import move_mended_files
 from cca_platform.pipeline.load.prepare import Load, prepare_load
 from cca_platform.pipeline.plan import Plan, plan_if_any, plan_of
 from cca_platform.pipeline.runner import Runner
@@ -180,6 +181,8 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
     except ChecksFailedError as error:
         yield from evaluations(LEDGER, selected(context, check_results(error.report)), target=None)
         raise
+    for name in move_mended_files(store):
+        context.log.info("%s has now been loaded, so its refused copy was moved to refused/mended.", printable(name))
     plan = plan_of(store)
     _report_other_assets(context, store, config, plan)
     metadata = _describe(load, plan) | provenance(plan, checks)

@@ -96,7 +96,7 @@ def refused_files(home: Home, new_refusal: Sequence[str] = ()) -> StatusCheck:
     ]
     if found:
         lines.append(f"{counted(len(found), 'file')} in {markdown_text(home.refused)}. Empty it to clear this warning.")
-    return StatusCheck(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No file has been refused.")
+    return StatusCheck(LEDGER, NOTHING_REFUSED, not lines, "\n\n".join(lines) or "No refused file is waiting.")
 
 
 def refused_by_hand(home: Home, refusal: Sequence[str]) -> StatusCheck:

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import dagster as dg
 import polars as pl
 import pytest
-from ledgers import CIRCLE, trading
+from ledgers import CIRCLE, ledger, trading
 
 from cca_platform.assets.catalog import ASSETS, DECLARATIONS
 from cca_platform.assets.drift_checks import drift_checks
@@ -15,7 +15,8 @@ from cca_platform.assets.status_checks import refused_files
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import delete_check_results
 from cca_platform.pipeline.graph import NODES
-from cca_platform.pipeline.load.inbox import move_aside
+from cca_platform.pipeline.load.inbox import move_aside, refusals
+from cca_platform.pipeline.load.mended_files import move_mended_files
 from cca_platform.pipeline.plan import plan_of
 from cca_platform.pipeline.runner import Runner
 from cca_platform.pipeline.stages import STAGES
@@ -128,3 +129,18 @@ def test_the_settings_that_a_refusal_suggests_keep_their_lines(home):
         "` Try these: `",
         f"````\n{settings}\n````",
     ]
+
+
+def test_a_refusal_ends_when_its_content_or_its_new_name_loads(home):
+    def invoice(uid):
+        return ledger("A B 1 2025-01-02 2025-01-31").with_columns(uid=pl.lit(uid))
+
+    home.run_until("atomic_ledger", CIRCLE, name="daily.csv")
+    refused = [("daily.csv", "x"), ("may.csv", "x"), ("may.csv", "y"), ("copy.csv", invoice("a")), ("june.csv", "x")]
+    for name, content in refused:
+        move_aside(Home(home.root), home.file(f"home/inbox/{name}", content), "a reason")
+    home.run_until("atomic_ledger", invoice("a"), name="daily.csv")
+    home.run_until("atomic_ledger", invoice("b"), name="may.csv")
+    assert len(move_mended_files(home.store)) == 3
+    assert sorted(name for name, _ in refusals(Home(home.root))) == ["daily.csv", "june.csv"]
+    assert (home.root / "refused/mended/may.csv.reason.txt").read_text() == "a reason\n"

@@ -201,6 +201,15 @@ def test_a_refused_file_is_a_warning_on_a_whole_ledger_until_it_is_removed(home,
     assert not daemon.instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
 
 
+def test_the_warning_ends_when_the_mended_file_has_loaded(home, daemon, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
+    for content, is_loaded in (("", False), (CIRCLE, True)):
+        home.file("home/inbox/circle.csv", content)
+        assert daemon.execute(*daemon.tick("inbox"))
+        assert daemon.check(LEDGER, "nothing_refused").passed == is_loaded
+    assert "Refused" not in home.cca("status").out
+
+
 def test_a_refused_load_launched_by_hand_warns_until_the_next_load_and_fails_no_run(home, daemon):
     def launch(**config):
         return daemon.execute(dg.RunRequest(job_name="load_ledger", run_config={"ops": {LEDGER: {"config": config}}}))

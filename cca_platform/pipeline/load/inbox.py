@@ -53,14 +53,19 @@ def arrivals(home: Home) -> list[Arrival]:
     return [Arrival(path, sha256) for _, path, sha256 in sorted(found)]
 
 
-def move_aside(home: Home, path: Path, reason: str) -> None:
-    """Move a file that could not be loaded to the folder `refused/`, and write `reason` to a text file beside it."""
-    home.refused.mkdir(exist_ok=True)
-    target = home.refused / path.name
+def move_with_reason(path: Path, folder: Path, reason: str) -> None:
+    """Move a file into `folder` without replacing another, and write `reason` to a text file beside it."""
+    folder.mkdir(exist_ok=True)
+    target = folder / path.name
     if target.exists():
         target = target.with_stem(f"{target.stem} {now():%Y%m%dT%H%M%S%f}")
     target.with_name(target.name + REASON_SUFFIX).write_text(f"{reason}\n", encoding="utf-8", errors="replace")
     shutil.move(path, target)
+
+
+def move_aside(home: Home, path: Path, reason: str) -> None:
+    """Move a file that could not be loaded to the folder `refused/`, with the reason."""
+    move_with_reason(path, home.refused, reason)
 
 
 def refusals(home: Home) -> list[tuple[str, str]]:
