@@ -12,6 +12,7 @@ from cca_platform.assets.drift_checks import drift_checks
 from cca_platform.assets.keys import asset_key
 from cca_platform.assets.materializations import metadata_by_partition
 from cca_platform.assets.status_checks import refused_files
+from cca_platform.core.errors import InputError
 from cca_platform.core.home import Home
 from cca_platform.dagster_internals import delete_check_results
 from cca_platform.pipeline.graph import NODES
@@ -144,3 +145,11 @@ def test_a_refusal_ends_when_its_content_or_its_new_name_loads(home):
     assert len(move_mended_files(home.store)) == 3
     assert sorted(name for name, _ in refusals(Home(home.root))) == ["daily.csv", "june.csv"]
     assert (home.root / "refused/mended/may.csv.reason.txt").read_text() == "a reason\n"
+
+
+def test_the_demos_home_says_that_it_refuses_a_file_for_its_name(home):
+    home.run_until("atomic_ledger", CIRCLE.head(1), synthetic=True)
+    with pytest.raises(InputError, match=r"^march\.csv: .* only files whose names start with synthetic_\."):
+        home.run_until("atomic_ledger", CIRCLE.tail(1), name="march.csv")
+    home.run_until("atomic_ledger", CIRCLE.tail(1), name="synthetic_march.csv")
+    assert home.table("invoices").height == 2

@@ -13,6 +13,7 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import Settings, load_settings
 from cca_platform.core.span import covered_span
 from cca_platform.core.terms import ROW_COUNT_COLUMNS, SYNTHETIC_PREFIX
+from cca_platform.core.text import abridged
 from cca_platform.core.version import __version__
 from cca_platform.core.windows import default_first_origin
 from cca_platform.intake.suggestions import together
@@ -75,8 +76,13 @@ def _check_demo_data(batches: pl.DataFrame, change: LedgerChange, home: Home) ->
     if batches["synthetic"].any() and all(path.name.startswith(SYNTHETIC_PREFIX) for path in change.files):
         return replace(change, synthetic=True)
     if change.files and (batches["synthetic"] != change.synthetic).any():
-        held, given = ("real", "the demo") if change.synthetic else ("the demo's synthetic", "your own files")
-        raise InputError(f"{home.root} holds {held} data. Choose another folder for {given} with --home")
+        if change.synthetic:
+            raise InputError(f"{home.root} holds real data. Choose another folder for the demo with --home")
+        names = [path.name for path in change.files if not path.name.startswith(SYNTHETIC_PREFIX)]
+        raise InputError(
+            f"{abridged(names)}: {home.root} holds the demo's synthetic data, so it takes only files whose names start"
+            f" with {SYNTHETIC_PREFIX}. Rename a made-up file, or choose another folder for your own files with --home"
+        )
     return change
 
 
