@@ -9,6 +9,7 @@ from cca_platform.answers.cautions import latest_invoice, stale_feed
 from cca_platform.answers.monitoring import SIGNAL_HEADER, describe_month, signal_cells
 from cca_platform.assets.metadata import table
 from cca_platform.core.terms import ALERT
+from cca_platform.core.text import format_number, percent
 from cca_platform.drift.signals import RECOMMENDATION, SIGNALS
 from cca_platform.pipeline.plan import Plan
 from cca_platform.store.database import Store
@@ -17,6 +18,7 @@ NO_ALERT = "no_alert"
 FEED_IS_FRESH = "feed_is_fresh"
 LATEST_MONTH = "latest month"
 UNITS = {signal.name: signal.unit for signal in SIGNALS}
+COUNTED_UNITS = ("Invoices", "Firms", "Days")
 
 
 def _unit(signal: dict[str, Any], currency: str) -> str:
@@ -29,13 +31,22 @@ def signals_table(report: dict[str, Any], currency: str) -> dg.MetadataValue[Any
     return table([*SIGNAL_HEADER, "Unit", "Meaning"], rows)
 
 
+def _with_unit(value: float | None, unit: str, currency: str) -> str:
+    if unit == "Share":
+        return percent(value)
+    if unit in COUNTED_UNITS:
+        return f"{format_number(value, 2).removesuffix('.00')} {unit.lower()}"
+    if unit == currency:
+        return f"{format_number(value, 0)} {currency}"
+    return f"{format_number(value, 3)} ({unit})"
+
+
 def _alert_line(signal: dict[str, Any], currency: str) -> str:
-    name, _, value, expected, limit, _ = signal_cells(signal)
-    lasting = " The change is lasting." if signal["change"] == "lasting" else ""
-    return (
-        f"- `{name}`: {signal['meaning']} ({_unit(signal, currency)}) is {value}."
-        f" Expected was {expected}, and the limit is {limit}.{lasting}"
-    )
+    is_lasting = signal["change"] == "lasting"
+    numbers = (signal["value"], signal["frozen_expected" if is_lasting else "expected"], signal["limit"])
+    value, expected, limit = (_with_unit(number, _unit(signal, currency), currency) for number in numbers)
+    line = f"- {signal['meaning']} (`{signal['signal']}`): {value}. Expected was {expected}, and the limit is {limit}."
+    return f"{line} The change is lasting." if is_lasting else line
 
 
 def _alert_description(months: list[str], report: dict[str, Any], currency: str) -> str:

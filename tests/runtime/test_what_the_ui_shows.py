@@ -89,13 +89,15 @@ def test_an_open_window_shows_the_latest_complete_one_whichever_run_stored_it(st
 def test_the_drift_warning_names_each_signal_with_its_unit(study):
     study.sql(
         """UPDATE drift SET status = 'alert', value = 1200, expected = 5000, alert_low = 3000, change = 'sudden'
-           WHERE month = '2024-12' AND signal = 'mass'""",
+           WHERE month = '2024-12' AND signal IN ('mass', 'active_buyers')""",
         write=True,
     )
     warning, _ = drift_checks(study.store, plan_of(study.store))
     assert warning.description.split("\n\n")[:2] == [
         "Alert in 2024-12.",
-        "- `mass`: Amount invoiced per day (EUR) is 1,200. Expected was 5,000, and the limit is 3,000.",
+        "- Amount invoiced per day (`mass`): 1,200 EUR. Expected was 5,000 EUR, and the limit is 3,000 EUR.\n"
+        "- Firms that were invoiced (`active_buyers`): 1,200 firms."
+        " Expected was 5,000 firms, and the limit is 3,000 firms.",
     ]
     assert "| mass | alert | 1,200 | 5,000 | 3,000 | 2024-12 | EUR |" in warning.metadata["signals"].value
 
