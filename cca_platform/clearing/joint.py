@@ -32,6 +32,7 @@ from cca_platform.clearing.book import (
 )
 from cca_platform.clearing.circulation import Network, new_network, solve
 from cca_platform.clearing.components import Components, list_cyclic_edges, new_components
+from cca_platform.clearing.partners import BothSides, best_partner, drop_trees, new_candidates, update_trees
 from cca_platform.core.arrays import Ints, Longs
 from cca_platform.core.compiled import inlined, kernel
 
@@ -46,6 +47,7 @@ class Scratch(NamedTuple):
     legs: Ints  # the two edges of the chain being executed
     expiring: Longs  # the invoices that expire today, as a heap
     called: Longs  # one element: how many invoices, in the order of their last days, have had their last call
+    sides: BothSides  # the edges from which a chain's second debt is chosen
 
 
 @inlined
@@ -112,32 +114,7 @@ def _set_off_components(
 
 
 @inlined
-def _best_partner_edge(stream: Stream, book: Book, edge: int) -> int:
-    """Return the best edge to form a chain of two debts with `edge`, or -1 if there is none.
-
-    The candidates are the edges into its debtor and those out of its creditor. The one with the largest surplus wins:
-    its open debt, less what the firm at its far end has open in the other direction. No other chain could use that
-    surplus. Ties go to the larger open debt, then to the lower edge number.
-
-    A rule that asked only whether the far firm has anything in the other direction would let one small invoice redirect
-    millions. That noise would hide the effect of a new order, which the supplier ranking measures.
-    """
-    best = -1
-    best_rank = (-(2**63), 0, 0)
-    for side, ends, firm in (
-        (book.incoming, stream.tail, stream.tail[edge]),
-        (book.outgoing, stream.head, stream.head[edge]),
-    ):
-        for other in side.edges[side.start[firm] : side.start[firm] + side.size[firm]]:
-            rank = (book.capacity[other] - side.cents[ends[other]], book.capacity[other], -other)
-            if rank > best_rank:
-                best = other
-                best_rank = rank
-    return best
-
-
-@inlined
-def _redirect_invoice(stream: Stream, book: Book, log: Log, invoice: int, legs: Ints) -> None:
+def _redirect_invoice(stream: Stream, book: Book, log: Log, sides: BothSides, invoice: int, legs: Ints) -> None:
     """Clear as much as possible of one expiring invoice along chains of two debts: if A owes B and B owes C, A pays C.
 
     The invoices that expire today are handled in the order in which their edge consumes them. So this invoice is the
@@ -145,13 +122,14 @@ def _redirect_invoice(stream: Stream, book: Book, log: Log, invoice: int, legs: 
     """
     edge = int(stream.edge[invoice])
     while book.residual[invoice] > 0:
-        partner = _best_partner_edge(stream, book, edge)
+        partner = best_partner(sides, book.capacity, edge)
         if partner < 0:
             return
         comes_first = stream.head[partner] == stream.tail[edge]
         legs[0] = partner if comes_first else edge
         legs[1] = edge if comes_first else partner
         execute(stream, book, log, OPEN_PATH, legs, min(book.residual[invoice], book.capacity[partner]))
+        update_trees(stream, book, sides, legs)
 
 
 @inlined
@@ -168,9 +146,10 @@ def _redirect_expiring(stream: Stream, book: Book, log: Log, scratch: Scratch, d
             heap_push(scratch.expiring, size, stream.edge[invoice] * 2**32 + invoice)
             size += 1
     while size > 0:
-        _redirect_invoice(stream, book, log, scratch.expiring[0] & (2**32 - 1), scratch.legs)
+        _redirect_invoice(stream, book, log, scratch.sides, scratch.expiring[0] & (2**32 - 1), scratch.legs)
         size -= 1
         heap_pop(scratch.expiring, size)
+    drop_trees(scratch.sides)
 
 
 @kernel
@@ -234,6 +213,7 @@ def clear_jointly(stream: Stream, book: Book, last_call: bool, as_of: int) -> Lo
         legs=np.empty(2, np.int32),
         expiring=np.empty(invoices, np.int64),
         called=np.zeros(1, np.int64),
+        sides=new_candidates(stream, book),
     )
     log = new_log(invoices, longest=0)
     components = new_components(firms, edges)

@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from datetime import date, timedelta
+from random import Random
 
 import polars as pl
 import pytest
@@ -13,6 +14,7 @@ from strategies import adjusted_ledgers
 from twins import Twin
 
 from cca_platform import clear
+from cca_platform.clearing import partners
 from cca_platform.clearing.engine import run_policy
 from cca_platform.replay.identities import Replay
 from cca_platform.replay.set_off import SetOffReplay
@@ -162,3 +164,25 @@ def test_the_replay_finds_a_set_off_that_is_misstated(change):
     cleared = run_policy(CIRCLE, "joint", {"last_call": False})
     tables = cleared.tables() | {"operations": cleared.operations().with_columns(**change)}
     assert broken_identities(cleared, tables, last_call=False) == {"balance"}
+
+
+@pytest.mark.parametrize("edges_per_tree", [0, 1, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_trees_find_the_partners_that_a_scan_finds(monkeypatch, seed, edges_per_tree):
+    """Clear a ledger with three hubs, some trade among their partners, and so few amounts that many candidates tie."""
+    random = Random(seed)
+    lines = []
+    for _ in range(600):
+        one, other = random.sample(range(60), 2)
+        firms = [one % 3 if random.random() < 0.7 else one + 3, other + 3]
+        random.shuffle(firms)
+        issued = date(2025, 1, 1) + timedelta(random.randrange(12))
+        lines.append(
+            f"F{firms[0]} F{firms[1]} {random.randint(1, 6)} {issued} {issued + timedelta(random.randrange(6))}"
+        )
+    invoices = ledger("\n".join(lines))
+    monkeypatch.setattr(partners, "EDGES_PER_TREE", len(lines))
+    scanned = clear(invoices, "joint")
+    monkeypatch.setattr(partners, "EDGES_PER_TREE", edges_per_tree)
+    assert clear(invoices, "joint").equals(scanned)
+    assert (scanned["relief_cents"] < scanned["consumed_cents"]).sum() > 100
