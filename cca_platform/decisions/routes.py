@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
-import polars as pl
 
 from cca_platform.clearing.book import FRAGMENTS, OPEN_PATH
 from cca_platform.core.arrays import Longs
@@ -95,24 +94,48 @@ def _numbered_routes(cleared: Cleared, order_invoices: Longs) -> Iterator[tuple[
             yield True, firms, loop_cents
 
 
-def routes(simulator: OrderSimulator, pair: Pair, most: int = 3) -> list[Route]:
-    """Return up to `most` loops and chains of firms that offset the pair's simulated order, largest amount first.
+class RouteFinder:
+    """Finds the routes of the orders that `simulator` can simulate.
 
-    Firms that the buyer does not trade with are not named, and routes that differ only in such firms are merged.
+    Buyers without sales share one simulation, which is run only once for all of them.
     """
-    buyer, supplier = pair
-    buyer_invoices = simulator.trade.invoices.filter((pl.col("debtor") == buyer) | (pl.col("creditor") == buyer))
-    partners = (*buyer_invoices["debtor"].unique(), *buyer_invoices["creditor"].unique(), *pair)
-    shown_names = {name: name for name in partners} | {NO_SALES: buyer, NO_PURCHASES: supplier}
-    cents_by_route: Counter[tuple[bool, tuple[str | None, ...]]] = Counter()
-    for simulated_pair in simulator.to_try([pair]):
-        for trial in simulator.trials:
-            cleared = trial.run(simulated_pair, simulator.order)
-            for is_loop, firms, cents in _numbered_routes(cleared, trial.order_invoices):
-                names = (shown_names.get(trial.numbering.firms[int(firm)]) for firm in firms)
+
+    def __init__(self, simulator: OrderSimulator) -> None:
+        self._simulator = simulator
+        self._relations = set(simulator.trade.invoices.select("debtor", "creditor").unique().rows())
+        self._simulated: dict[Pair, list[tuple[bool, list[str], int]]] = {}
+
+    def _named_routes(self, simulated_pair: Pair) -> list[tuple[bool, list[str], int]]:
+        """Return (whether it is a loop, firms, cents) for each loop or chain in any simulation of the pair's order."""
+        if simulated_pair not in self._simulated:
+            found = []
+            for trial in self._simulator.trials:
+                cleared = trial.run(simulated_pair, self._simulator.order)
+                for is_loop, firms, cents in _numbered_routes(cleared, trial.order_invoices):
+                    found.append((is_loop, [trial.numbering.firms[int(firm)] for firm in firms], cents))
+            self._simulated[simulated_pair] = found
+        return self._simulated[simulated_pair]
+
+    def _shown_name(self, firm: str, pair: Pair) -> str | None:
+        """Return the name under which the pair's buyer sees `firm`, or None if the two do not trade."""
+        buyer, supplier = pair
+        firm = {NO_SALES: buyer, NO_PURCHASES: supplier}.get(firm, firm)
+        is_known = firm in pair or (buyer, firm) in self._relations or (firm, buyer) in self._relations
+        return firm if is_known else None
+
+    def routes(self, pair: Pair, most: int = 3) -> list[Route]:
+        """Return up to `most` loops and chains of firms that offset the pair's simulated order, largest amount first.
+
+        Firms that the buyer does not trade with are not named, and routes that differ only in such firms are merged.
+        """
+        simulator = self._simulator
+        cents_by_route: Counter[tuple[bool, tuple[str | None, ...]]] = Counter()
+        for simulated_pair in simulator.to_try([pair]):
+            for is_loop, firms, cents in self._named_routes(simulated_pair):
+                names = (self._shown_name(firm, pair) for firm in firms)
                 without_repeats = tuple(name for name, _ in groupby(names))
                 cents_by_route[is_loop, without_repeats] += cents
-    return [
-        Route(*route, round(cents * simulator.scale / len(simulator.trials)))
-        for route, cents in cents_by_route.most_common(most)
-    ]
+        return [
+            Route(*route, round(cents * simulator.scale / len(simulator.trials)))
+            for route, cents in cents_by_route.most_common(most)
+        ]

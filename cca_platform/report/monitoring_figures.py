@@ -59,15 +59,17 @@ def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
     for limit, dash in (("alert_low", "dot"), ("alert_high", "dot"), ("frozen_low", "dash"), ("frozen_high", "dash")):
         style = {"color": ORANGE if dash == "dot" else GREY, "width": 1, "dash": dash, "shape": "hvh"}
         traces.append(guide(months, rows[limit].to_list(), line=style))
-    values = line("Value", months, rows["value"].to_list(), BLUE)
-    values["hovertext"] = rows["status"].to_list()
+    values = line(signal.unit, months, rows["value"].to_list(), BLUE)
+    values["hovertext"] = [status if status in (ALERT, WARN) else "" for status in rows["status"]]
     values["marker"] = {
         "symbol": [{ALERT: "x", WARN: "triangle-up"}.get(status, "circle") for status in rows["status"]],
         "size": [11 if status in (ALERT, WARN) else 4 for status in rows["status"]],
         "color": [ORANGE if status in (ALERT, WARN) else BLUE for status in rows["status"]],
         "opacity": 1,
     }
-    y = axis(signal.unit, tickformat=".0%" if signal.scale == "share" else "", hoverformat=".3~f")
+    y = axis(signal.unit, hoverformat=".3~f")
+    if signal.scale == "share":
+        y |= {"tickformat": ".1~%", "hoverformat": ".1%"}
     # After years of growth the upper limit is far above the values, and would flatten them on a linear axis.
     low, high = rows.select(low=pl.col("value").min(), high=pl.max_horizontal("value", "alert_high").max()).row(0)
     if signal.scale == "log" and low and high > 10 * low:
@@ -78,7 +80,7 @@ def _control_chart(signal: Signal, rows: pl.DataFrame) -> Figure:
         f"{signal.meaning}{when}.",
         "No month has enough history or relations to measure it yet.",
         [*traces, values],
-        axis("", type="date", showgrid=False, tickformat="%b<br>%Y", nticks=5),
+        axis("", type="date", showgrid=False, tickformat="%b<br>%Y", hoverformat="%Y-%m", nticks=5),
         y,
         {"showlegend": False},
     )

@@ -14,6 +14,8 @@ from markupsafe import Markup
 
 from cca_platform.clearing.policies import POLICIES
 from cca_platform.core.terms import WAYS_OF_CHOOSING
+from cca_platform.report.chart_values import chart_values
+from cca_platform.report.drift_verdict import drift_verdict
 from cca_platform.report.monitoring_figures import drift_figures, forecast_figures
 from cca_platform.report.study_figures import Tables, cycles_figure, prediction_figures, timing_figures
 from cca_platform.report.templates import environment
@@ -63,6 +65,8 @@ def render(tables: Tables, facts: Mapping[str, Any]) -> str:
         .get_template("report.html")
         .render(
             **facts,
+            verdict=facts["drift"] and drift_verdict(facts["drift"], facts["currency"]),
+            chart_values=chart_values,
             policies=POLICIES,
             ways=WAYS_OF_CHOOSING,
             summary=summary,

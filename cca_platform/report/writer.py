@@ -15,6 +15,7 @@ from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot, read_or
 from cca_platform.answers.ranking.rank import CAUTION
 from cca_platform.core.errors import CcaError, InputError
 from cca_platform.core.files import replacing
+from cca_platform.core.settings import load_settings
 from cca_platform.core.terms import SYNTHETIC_LABEL
 from cca_platform.core.version import __version__
 from cca_platform.decisions.orders import Order
@@ -95,6 +96,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
 
     as_of = plan.as_of
     method = plan.revision.method
+    max_share = load_settings(store.home).max_supplier_share
     with store.read() as session:
         totals = results.policy_totals(session)
         if not totals:
@@ -125,10 +127,11 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             "drift": latest_drift and month_report(session, latest_drift["month"]),
         }
     if snapshot:
-        facts |= buyer_facts(snapshot, asked, work_budget, paid, method.currency)
+        facts |= buyer_facts(snapshot, asked, work_budget, paid, method.currency, max_share)
     is_stale = any(keys for name, keys in plan.stale.items() if name != "report")
     facts |= method.model_dump(include={"currency", "reference_amount", "history_months", "follow_up_months"}) | {
         "totals": totals,
+        "max_share": max_share,
         "first_issue": plan.first_issue,
         "as_of": as_of,
         "out_of_date": is_stale or bool(pending_changes(store.home, plan)),

@@ -14,7 +14,7 @@ from twins import true_gains
 from cca_platform.decisions.estimates import OrderSimulator, blend
 from cca_platform.decisions.orders import Order, Placement, Trade, past_placements
 from cca_platform.decisions.quality import quality_rows
-from cca_platform.decisions.routes import Route, routes
+from cca_platform.decisions.routes import Route, RouteFinder
 from cca_platform.decisions.trials import prepare_trials, simulate_gains
 
 FIRST = date(2024, 1, 1)
@@ -142,13 +142,23 @@ def test_simulations_that_disagree_move_towards_the_rule_of_thumb_and_extreme_ga
 def test_routes_name_only_the_buyers_partners():
     debts = ("S U 180", "U V 180", "V P 180", "P B 180", "S W 75")
     invoices = ledger("\n".join(f"{debt} {ORIGIN} 2025-03-01" for debt in debts))
-    assert routes(make_simulator(invoices, [("B", "S")], first=ORIGIN), ("B", "S")) == [
+    assert RouteFinder(make_simulator(invoices, [("B", "S")], first=ORIGIN)).routes(("B", "S")) == [
         Route(True, ("B", "S", None, "P"), 18_000),
         Route(False, ("B", "S", None), 7_500),
     ]
-    assert routes(make_simulator(monthly("X B 100"), [("B", "S")]), ("B", "S")) == [
+    assert RouteFinder(make_simulator(monthly("X B 100"), [("B", "S")])).routes(("B", "S")) == [
         Route(False, ("X", "B", "S"), 30_000)
     ]
+
+
+def test_buyers_without_sales_share_one_simulation_of_their_routes(monkeypatch):
+    pairs = [("A", "S"), ("B", "S")]
+    simulator = make_simulator(monthly("S X 100"), pairs)
+    finder = RouteFinder(simulator)
+    assert finder.routes(pairs[0]) == [Route(False, ("A", "S", None), 30_000)]
+    for trial in simulator.trials:
+        monkeypatch.setattr(trial, "run", None)
+    assert finder.routes(pairs[1]) == [Route(False, ("B", "S", None), 30_000)]
 
 
 def test_quality_metrics_match_a_small_worked_example():

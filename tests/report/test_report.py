@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-from ledgers import CIRCLE, HOSTILE
+from ledgers import CIRCLE, HOSTILE, ledger
 
 from cca_platform import rank
 from cca_platform.core.terms import GAINS
@@ -61,6 +61,74 @@ def test_a_named_buyer_is_simulated_and_one_beyond_the_budget_is_ranked_by_its_s
     assert (page.is_visible("#simulated"), page.is_visible("#not-simulated")) == (False, True)
     best = rank("Firm A", 50_000, by="log_cca", home=finished.root)["suppliers"][0]
     assert page.locator("#ranking tbody tr").first.inner_text().split()[-1] == f"{best['log_cca']:.1f}"
+    assert page.errors_seen == []
+
+
+def test_a_drift_alert_and_the_exposure_limit_are_on_the_first_screen(page, study, tmp_path):
+    open_report(page, study, tmp_path)
+    assert (page.locator("#drift-alert").count(), page.inner_text("#exposure")) == (0, "")
+    assert "under the joint policy" in page.inner_text(".lead")
+    assert "every firm's business" in page.inner_text("#confidential")
+    study.sql("UPDATE drift SET status = 'alert' WHERE signal = 'volume' AND month = '2024-12'", write=True)
+    study.add_settings("max_supplier_share = 0.125")
+    open_report(page, study, tmp_path)
+    assert "Drift alert for 2024-12" in page.inner_text("#drift-alert")
+    assert page.locator("#drift-alert").bounding_box()["y"] < 200
+    assert "Alert. Invoices per day: " in page.inner_text("#verdict")
+    page.select_option("#buyer", label="Firm C")
+    expected = [row["over_exposure_limit"] for row in rank("Firm C", 50_000, home=study.root)["suppliers"][:10]]
+    rows = page.locator("#ranking tbody tr").all_inner_texts()
+    assert ["over the 12.5% limit" in row for row in rows] == expected
+    assert expected[0]
+    assert "over the 12.5% limit" in page.inner_text("#exposure")
+
+
+def test_a_gain_that_only_moves_between_firms_is_not_called_no_gain(page, home, tmp_path):
+    home.load(CIRCLE)
+    open_report(page, home, tmp_path)
+    row = ["S", "why", "100%", False, None, None, True, "0", "0", "0", "0", "9,000", "-9,000"]
+    buyer = {"name": "B", "rows": [row], "conclusions": {"choice": None}, "routes": [], "shortlist": ""}
+    page.evaluate("buyer => showAnswer(buyer, {currency: 'EUR'})", buyer)
+    assert page.inner_text("#choice") == "None lowers the total paid"
+    assert "what one pays less, others pay more" in page.inner_text("#why")
+
+
+def test_a_long_loop_is_drawn_whole_and_its_arrow_joins_the_last_firm_to_the_first(page, home, tmp_path):
+    firms = ["B", *(f"{'Maschinenbaugesellschaft' * length}" for length in (5, 1, 3))]
+    debts = [f"{debtor} {creditor} 90000" for debtor, creditor in zip(firms, [*firms[1:], "B"], strict=True)]
+    debts[0] = f"B {firms[1]} 1"
+    home.load(ledger("\n".join(f"{debt} 2025-01-10 2025-03-01" for debt in debts)))
+    open_report(page, home, tmp_path)
+    page.select_option("#buyer", label="B")
+    loop = page.locator(".loop").first
+    for width in (1600, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}")
+        first, *_, last = (firm.bounding_box() for firm in loop.locator(".firm").all())
+        link = loop.locator(".link").bounding_box()
+        assert first["y"] < link["y"] < first["y"] + first["height"]
+        assert last["y"] < link["y"] + link["height"] < last["y"] + last["height"]
+        assert link["x"] == pytest.approx(first["x"] + first["width"], abs=1)
+        assert loop.evaluate("drawing => drawing.scrollWidth <= drawing.clientWidth")
+
+
+def test_in_print_everything_fits_the_paper_and_the_charts_show_their_values(page, finished, tmp_path):
+    open_report(page, finished, tmp_path)
+    values = page.locator("#prediction .values p").first
+    assert not values.is_visible()
+    a4_less_margins = 688
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": a4_less_margins, "height": 1000})
+    edges = page.locator(".main-svg, table, .route").evaluate_all(
+        "all => all.map(e => e.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= a4_less_margins
+    rows = finished.table("evaluations").filter(horizon="quarter", score="log_cca", environment="integrated")
+    first = rows.filter(outcome="relief").sort("origin_date").row(0, named=True)
+    assert f"{first['spearman']:.3f} ({first['spearman_low']:.3f} to " in values.inner_text()
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert not values.is_visible()
     assert page.errors_seen == []
 
 

@@ -29,6 +29,11 @@ ESTIMATE_FIELDS = ("added_relief", "added_relief_low", "added_relief_high", *GAI
 NOT_PARTICIPATING = "takes no part in clearing"
 
 
+def is_over_exposure_limit(row: Mapping[str, Any], max_share: float | None) -> bool:
+    """Return whether the order would give the supplier in `row` more than `max_share` of its buyer's purchases."""
+    return max_share is not None and row["spend_share"] > max_share
+
+
 def _effect(estimate: Estimate, amount: float, has_recent_purchases: bool) -> str | None:
     """Return a phrase that says how an order to a supplier would be offset, judging by who pays less because of it.
 

@@ -13,7 +13,7 @@ import polars as pl
 from cca_platform.answers import cautions
 from cca_platform.answers.lookup import find_firm
 from cca_platform.answers.ranking.accuracy import accuracy_sentences, decision_test
-from cca_platform.answers.ranking.advice import advise
+from cca_platform.answers.ranking.advice import advise, is_over_exposure_limit
 from cca_platform.answers.ranking.conclusions import conclusions
 from cca_platform.answers.ranking.origin_snapshot import OriginSnapshot, read_origin_snapshot
 from cca_platform.clearing.policies import PAPER_POLICIES
@@ -210,7 +210,7 @@ def rank(
     sales = int(snapshot.history.filter(creditor=buyer)["issued_cents"].sum()) / 100
     for place, row in enumerate(rows, start=1):
         del row["buyer"]
-        row |= {"rank": place, "over_exposure_limit": limit is not None and row["spend_share"] > limit}
+        row |= {"rank": place, "over_exposure_limit": is_over_exposure_limit(row, limit)}
         row |= _savings(row, scenario, sales)
     warnings = [fallback_note, short_ledger_warning(snapshot, simulator), chains, stale]
     answer = {
