@@ -170,3 +170,9 @@ def test_the_daily_feed_reports_the_size_of_each_part_of_the_home():
     assert loads == 1
     assert min(dagster, checks, database) > 0
     assert numbers(r"the new home's database has ([\d.]+) MB", output)[0] > 0
+
+
+def test_a_hub_is_compared_with_a_ledger_among_a_few_firms():
+    output = run_script("hub", "--invoices", 400, "--partners", 200, "--firms", 20, "--days", 60)
+    assert "a hub with 200 partners" in output
+    assert numbers(r"By processor time, ([\d.]+) times", output)[0] > 0
