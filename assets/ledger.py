@@ -16,7 +16,7 @@ from cca_platform.assets.keys import DATA_VERSION, version_tags
 from cca_platform.assets.materializations import ROW_COUNT, provenance
 from cca_platform.assets.metadata import table
 from cca_platform.assets.removed_partitions import replace_removed_partitions
-from cca_platform.assets.resources import COMMAND_TAG, HomeResource, sync_partitions
+from cca_platform.assets.resources import COMMAND_TAG, UI_TAG, HomeResource, sync_partitions
 from cca_platform.assets.sources import SOURCE_TAGS, source_key
 from cca_platform.assets.status_checks import (
     NOTHING_REFUSED,
@@ -124,6 +124,17 @@ def _report_no_ledger(context: dg.AssetExecutionContext, store: Store) -> Iterat
     yield from results_without_commit(context, store, LEDGER, results)
 
 
+def _is_refusal_a_warning(context: dg.AssetExecutionContext, config: LedgerConfig) -> bool:
+    """Say whether a refused load should end in a warning. If not, its run fails.
+
+    Another program that launches a load may look only at the run's status, so its run must fail. So must a run that was
+    given nothing to refuse: the fault is then in the ledger's settings, and the sensor retries only a run that fails.
+    """
+    if config.from_inbox or COMMAND_TAG in context.run.tags:
+        return True
+    return UI_TAG in context.run.tags and bool(config.files or config.retract or config.reread)
+
+
 def _report_refusal(
     context: dg.AssetExecutionContext, store: Store, config: LedgerConfig, error: InputError
 ) -> Iterator[Event]:
@@ -171,8 +182,7 @@ def _load(context: dg.AssetExecutionContext, store: Store, config: LedgerConfig)
         yield from _report_no_ledger(context, store)
         return
     except InputError as error:
-        # With nothing to refuse, the fault is in the ledger's own settings. The sensor retries only a run that fails.
-        if not (config.files or config.retract or config.reread or COMMAND_TAG in context.run.tags):
+        if not _is_refusal_a_warning(context, config):
             raise
         yield from _report_refusal(context, store, config, error)
         return

@@ -16,6 +16,8 @@ from cca_platform.store.locks import liveness_lock
 
 # This tag marks the runs that a `cca` command starts. The command holds the run lock for them.
 COMMAND_TAG = "cca/command"
+# Dagster's UI puts this tag on each run that somebody launches there.
+UI_TAG = "dagster/from_ui"
 WORKER_VARIABLE = "CCA_IS_WORKER"
 
 PARTITIONS = {

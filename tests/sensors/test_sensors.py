@@ -210,12 +210,15 @@ def test_the_warning_ends_when_the_mended_file_has_loaded(home, daemon, monkeypa
     assert "Refused" not in home.cca("status").out
 
 
-def test_a_refused_load_launched_by_hand_warns_until_the_next_load_and_fails_no_run(home, daemon):
-    def launch(**config):
-        return daemon.execute(dg.RunRequest(job_name="load_ledger", run_config={"ops": {LEDGER: {"config": config}}}))
+def test_a_refused_load_fails_a_scripts_run_but_in_the_ui_only_warns_until_the_next_load(home, daemon):
+    def launch(tags=None, **config):
+        run_config = {"ops": {LEDGER: {"config": config}}}
+        return daemon.execute(dg.RunRequest(job_name="load_ledger", run_config=run_config, tags=tags))
 
     home.run_until(LEDGER, CIRCLE)
-    assert launch(files=[str(home.file("empty.csv", ""))])
+    empty = [str(home.file("empty.csv", ""))]
+    assert not launch(files=empty)
+    assert launch({"dagster/from_ui": "true"}, files=empty)
     home.file("home/refused/other.csv", "")
     home.file("home/refused/other.csv.reason.txt", "another reason")
     for _ in range(2):
