@@ -4,7 +4,8 @@ Each amount for a period is a running total at its end, less that total on the d
 adjoining periods add up to the statement of the whole.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import polars as pl
@@ -17,8 +18,22 @@ from cca_platform.store.session import Session
 _IS_OWN = "invoices.issue_date <= $1 AND ($2::VARCHAR IS NULL OR $2 IN (invoices.debtor, invoices.creditor))"
 _OWN_UIDS = f"(SELECT uid FROM invoices WHERE {_IS_OWN})"
 # The uid of a source row is the one that the file gave. That of an invoice may be a key that cca built.
+# A payment that was returned is no adjustment, but still shows that the source of its invoice reports payments.
 _INVOICES = f"""
-    WITH with_payments AS (
+    WITH reversals AS (
+        SELECT source_rows.* FROM source_rows JOIN batches USING (batch_id)
+        WHERE kind = 'reversal' AND retracted_at IS NULL
+    ), returned AS (
+        SELECT applies_to, debtor, creditor FROM source_rows JOIN batches USING (batch_id)
+        WHERE kind = 'payment' AND retracted_at IS NULL AND applies_to IN (SELECT applies_to FROM reversals)
+            AND (batch_id, source_row) NOT IN (SELECT (batch_id, source_row) FROM rejected_rows)
+    ), named AS (
+        SELECT batch_id, source.debtor, source.creditor, unnest([source.uid, source.invoice_number]) AS applies_to
+        FROM invoices JOIN source_rows AS source USING (batch_id, source_row)
+    ), with_payments AS (
+        SELECT batch_id FROM named JOIN returned USING (applies_to)
+        WHERE coalesce(returned.debtor = named.debtor, true) AND coalesce(returned.creditor = named.creditor, true)
+        UNION
         SELECT batch_id FROM invoices
         WHERE paid_date NOTNULL OR uid IN (SELECT invoice_uid FROM adjustments WHERE kind = 'payment')
     )
@@ -35,21 +50,40 @@ _FRAGMENTS = f"""
     SELECT operation_id, fragment.operation_date AS date, uid, consumed_cents, payer, payee
     FROM joint_contributions AS fragment LEFT JOIN joint_instructions USING (operation_id)
     WHERE fragment.operation_date <= $1 AND uid IN {_OWN_UIDS}"""
-# The running totals of an invoice. All but the last are parts of its amount.
+# Each row that was set aside although it may change a debt, once for each firm of the ledger that it names. A file may
+# give a firm's name where the ledger has its id or an alias, so the firm is looked up by what invoices' rows call it.
+_SET_ASIDE = """
+    WITH spellings AS (
+        SELECT DISTINCT unnest([source.debtor, debtor_name, source.creditor, creditor_name]) AS spelling,
+               unnest([invoices.debtor, invoices.debtor, invoices.creditor, invoices.creditor]) AS firm
+        FROM invoices JOIN source_rows AS source USING (batch_id, source_row)
+    ), unused AS (
+        SELECT batch_id, source_row, unnest([debtor, creditor]) AS spelling
+        FROM rejected_rows AS rejected JOIN source_rows USING (batch_id, source_row)
+        WHERE coalesce(issue_date <= $1, true) AND part_of IS NULL AND rejected.reason IN (
+            'credit_note', 'payment', 'reversal', 'unknown_invoice', 'unknown_type', 'other_currency',
+            'due_before_issue', 'uid_conflict', 'unreadable'
+        )
+    )
+    SELECT firm, count(DISTINCT (batch_id, source_row)) FROM unused JOIN spellings USING (spelling)
+    WHERE spelling IN (SELECT spelling FROM spellings GROUP BY ALL HAVING count(*) = 1) GROUP BY ALL"""
+# The running totals of an invoice. Those in _TAKEN are parts of its amount.
 _TAKEN = ("set_off_cents", "redirected_cents", "adjusted_cents")
-_RUNNING = (*_TAKEN, "overpaid_cents")
+_RUNNING = (*_TAKEN, "overpaid_cents", "really_overpaid_cents")
 
 
 @dataclass(frozen=True)
 class ClearedLedger:
     """Holds some invoices, with the credit notes, payments and fragments that lowered them.
 
-    A fragment has a `payer` and a `payee` if it was redirected, and neither if it was set off.
+    A fragment has a `payer` and a `payee` if it was redirected, and neither if it was set off. `set_aside` counts,
+    for each firm, the loaded rows that name it and could change its debts, but are not in the ledger.
     """
 
     invoices: pl.DataFrame
     adjustments: pl.DataFrame
     fragments: pl.DataFrame
+    set_aside: Mapping[str, int] = field(default_factory=dict)
 
 
 def read_cleared_ledger(session: Session, firm: str | None, last: date) -> ClearedLedger:
@@ -58,6 +92,7 @@ def read_cleared_ledger(session: Session, firm: str | None, last: date) -> Clear
         invoices=session.frame(_INVOICES, last, firm),
         adjustments=session.frame(_ADJUSTMENTS, last, firm),
         fragments=session.frame(_FRAGMENTS, last, firm),
+        set_aside={name: count for name, count in session.rows(_SET_ASIDE, last)},
     )
 
 
@@ -98,7 +133,12 @@ def _running_totals(ledger: ClearedLedger, day: date) -> pl.DataFrame:
     not_cleared = pl.col("amount_cents") - pl.col("set_off_cents") - pl.col("redirected_cents")
     adjusted = pl.when(is_settled).then(not_cleared).otherwise("applied")
     covered = pl.when(is_settled).then(pl.max_horizontal("amount_cents", "lowered")).otherwise("lowered")
-    return rows.with_columns(adjusted_cents=adjusted, overpaid_cents=covered + pl.col("credited_late") - adjusted)
+    received = covered + pl.col("credited_late")
+    return rows.with_columns(
+        adjusted_cents=adjusted,
+        overpaid_cents=received - adjusted,
+        really_overpaid_cents=(received - pl.col("amount_cents")).clip(0),
+    )
 
 
 def invoice_rows(ledger: ClearedLedger, first: date, last: date, grace_days: int) -> pl.DataFrame:

@@ -31,14 +31,17 @@ SIMULATION = (
     " because of it."
 )
 SCOPE = (
-    "It is not a full statement of account. It knows only the payments in the loaded files, and where those report"
-    " none, it leaves out invoices that fell due before the period."
+    "It is not a full statement of account. It counts only the loaded payments and credit notes that have a date and"
+    " name their invoice. Where the files report no payments, it leaves out invoices that fell due before the period."
 )
 NOT_PARTICIPATING = "This firm takes no part in clearing, so none of its invoices is set off."
 # The amounts shown for each invoice, and for each trading partner.
 PARTS = tuple(
     f"{name}_cents"
-    for name in ("amount", "earlier", "adjusted", "set_off", "redirected", "remainder", "overpaid", "open")
+    for name in (
+        *("amount", "earlier", "adjusted", "set_off", "redirected", "remainder"),
+        *("overpaid", "really_overpaid", "open"),
+    )
 )
 BY_PARTNER = tuple(
     f"{name}_cents"
@@ -202,14 +205,23 @@ def _names_in(names: Mapping[str, str], firm: str, rows: list[Row]) -> dict[str,
     return {each: names[each] for each in sorted(shown) if each in names}
 
 
-def _notes(scope: Scope, firm: str, paid_undated: int) -> list[str]:
-    """Return a statement's cautions. `paid_undated` counts its open invoices whose status says that they are paid."""
+def _notes(scope: Scope, firm: str, paid_undated: int, set_aside: int) -> list[str]:
+    """Return a statement's cautions.
+
+    `paid_undated` counts its open invoices whose status says that they are paid, and `set_aside` its unused rows.
+    """
     notes = [SIMULATION, SYNTHETIC_LABEL, SCOPE] if scope.synthetic else [SIMULATION, SCOPE]
     if firm in scope.non_participants:
         notes.append(NOT_PARTICIPATING)
     if paid_undated:
         invoices = counted(paid_undated, "invoice that is", "invoices that are")
         notes.append(f"It counts as unpaid {invoices} marked as paid, but with no date of payment.")
+    if set_aside:
+        rows = counted(set_aside, "loaded row that names", "loaded rows that name")
+        notes.append(
+            f"Its totals may be wrong, because it leaves out {rows} this firm but could not be used, such as a payment"
+            " or credit note that names no known invoice."
+        )
     return notes
 
 
@@ -232,7 +244,7 @@ def build_statements(ledger: ClearedLedger, scope: Scope) -> Iterator[Statement]
             "policy": "joint",
             "revision": scope.revision,
             "synthetic": scope.synthetic,
-            "notes": _notes(scope, firm, paid_undated[firm]),
+            "notes": _notes(scope, firm, paid_undated[firm], ledger.set_aside.get(firm, 0)),
             **own_lists,
         }
         statement |= {"partners": _partners(statement), "totals": _totals(statement)}

@@ -136,10 +136,15 @@ def summary(statement: Statement) -> Section:
         "Of that, redirected payments": [totals["to_pay_cents"], totals["to_receive_cents"]],
         "Of that, overpaid (taken off)": [-cents for cents in both_sides("overpaid_cents")],
     }
-    amounts = {
-        "Without clearing": both_sides("open_cents"),
-        "With the simulated clearing": [sum(side) for side in zip(*parts.values(), strict=True)],
+    # What was overpaid with no clearing lowers both totals. Otherwise it would look like a gain from the clearing.
+    real_parts = {
+        "Of that, unpaid invoices": both_sides("open_cents"),
+        "Of that, really overpaid (taken off)": [-cents for cents in both_sides("really_overpaid_cents")],
     }
+    amounts = {"Without clearing": [sum(side) for side in zip(*real_parts.values(), strict=True)]}
+    if any(both_sides("really_overpaid_cents")):
+        amounts |= real_parts
+    amounts["With the simulated clearing"] = [sum(side) for side in zip(*parts.values(), strict=True)]
     if statement["to_pay"] or statement["to_receive"] or any(both_sides("overpaid_cents")):
         amounts |= {name: cents for name, cents in parts.items() if any(cents)}
     if any(overdue := both_sides("open_cents", "overdue_")):
@@ -167,19 +172,21 @@ def provenance(statement: Statement) -> str:
     return f"Amounts are in {statement['currency']}, from revision {statement['revision']} of the ledger."
 
 
-def _note(parts: list[Row]) -> str | None:
-    """Say whether an instruction, or one part of it, is for invoices that are already paid, or were not yet due."""
+def _note(day: date, parts: list[Row]) -> str | None:
+    """Say whether the instruction of `day`, or a part of it, is for invoices that were really paid, or not yet due."""
     sentences = []
     settled_dates = {part["settled_date"] for part in parts}
     already_paid = sum(part["already_paid_cents"] for part in parts)
     if None not in settled_dates:
-        sentences.append(f"Already paid or credited {'on' if len(settled_dates) == 1 else 'by'} {max(settled_dates)}.")
+        last = max(settled_dates)
+        when = f"by {last}" if len(settled_dates) > 1 else "on the same day" if last == day else f"later, on {last}"
+        sentences.append(f"Really paid or credited {when}.")
     elif already_paid:
-        sentences.append(f"{money(already_paid)} of it is already paid or credited.")
+        sentences.append(f"{money(already_paid)} of it was really paid or credited by the period's end.")
     days_early = {part["days_early"] for part in parts}
     if max(days_early):
         days = counted(max(days_early), "day")
-        sentences.append(f"{days if len(days_early) == 1 else 'Up to ' + days} before the due date.")
+        sentences.append(f"The instruction is {'' if len(days_early) == 1 else 'up to '}{days} before the due date.")
     return " ".join(sentences) or None
 
 
@@ -205,7 +212,7 @@ def _instruction_parts(statement: Statement) -> Iterator[Row]:
         for row in statement[side]:
             shared = empty | {"date": row["date"], role: row["partner"], "in_place_of": row["in_place_of"]}
             for part in row["parts"]:
-                yield shared | part | {f"{side}_cents": part["amount_cents"], "note": _note([part])}
+                yield shared | part | {f"{side}_cents": part["amount_cents"], "note": _note(row["date"], [part])}
 
 
 def sections(statement: Statement) -> Iterator[Section]:
@@ -217,7 +224,7 @@ def sections(statement: Statement) -> Iterator[Section]:
         ("Instructions to pay", "to_pay", "Pay"),
         ("Instructions to receive", "to_receive", "From"),
     ):
-        records = [row | {"note": _note(row["parts"])} for row in statement[side]]
+        records = [row | {"note": _note(row["date"], row["parts"])} for row in statement[side]]
         yield _section(statement, name, records, {"Date": "date", heading: "partner", **INSTRUCTION})
     if any(len(row["parts"]) > MOST_NUMBERS for side in INSTRUCTION_LISTS for row in statement[side]):
         yield _section(statement, PARTS_TITLE, list(_instruction_parts(statement)), INSTRUCTION_PART)

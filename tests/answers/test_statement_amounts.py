@@ -9,7 +9,7 @@ import pytest
 from ledgers import frame, ledger
 from statement_ledgers import cleared, statements_of
 
-from cca_platform.report.notice_content import sections
+from cca_platform.report.notice_content import sections, summary
 
 JANUARY = ("2025-01-01", "2025-01-31")
 FEBRUARY = ("2025-02-01", "2025-02-28")
@@ -64,11 +64,12 @@ def test_each_overpaid_cent_is_claimed_in_one_period(paid, kind, adjusted, overp
 @pytest.mark.parametrize(
     ("paid", "payment", "note"),
     [
-        ("", 0, "172 days before the due date."),
-        ("2025-01-10", 0, "Already paid or credited on 2025-01-10. 172 days before the due date."),
-        ("", 100_00, "Already paid or credited on 2025-01-20. 172 days before the due date."),
-        ("", 70_00, "30.00 of it is already paid or credited. 172 days before the due date."),
-        ("", 40_00, "172 days before the due date."),
+        ("", 0, ""),
+        ("2025-01-10", 0, "Really paid or credited on the same day. "),
+        ("2025-01-25", 0, "Really paid or credited later, on 2025-01-25. "),
+        ("", 100_00, "Really paid or credited later, on 2025-01-20. "),
+        ("", 70_00, "30.00 of it was really paid or credited by the period's end. "),
+        ("", 40_00, ""),
     ],
 )
 def test_an_instruction_says_if_it_is_early_or_already_paid_but_only_to_that_invoices_firm(paid, payment, note):
@@ -78,8 +79,19 @@ def test_an_instruction_says_if_it_is_early_or_already_paid_but_only_to_that_inv
     """)
     payments = [("1", date(2025, 1, 20), "payment", payment)] if payment else []
     found = statements_of(cleared(invoices, payments), *JANUARY)
-    assert notes_of(found["A"], "Instructions to pay") == [note]
+    assert notes_of(found["A"], "Instructions to pay") == [f"{note}The instruction is 172 days before the due date."]
     assert notes_of(found["C"], "Instructions to receive") == [None]
+
+
+def test_an_invoice_that_was_really_paid_twice_is_no_gain_from_clearing():
+    invoices = ledger("""
+        A B  40 2025-01-01 2025-03-15
+        A C 100 2025-01-01 2025-03-15
+    """)
+    book = cleared(invoices, [("1", date(2025, 1, day), "payment", 40_00) for day in (10, 12)])
+    owed = {name: cents for name, cents, _ in summary(statements_of(book, *JANUARY)["A"]).rows}
+    assert owed["Without clearing"] == owed["With the simulated clearing"] == 60_00
+    assert (owed["Of that, unpaid invoices"], owed["Of that, really overpaid (taken off)"]) == (100_00, -40_00)
 
 
 def test_lists_are_sorted_by_the_names_and_numbers_that_they_show():

@@ -68,7 +68,7 @@ def test_the_text_statement_of_a_tiny_ledger_has_the_right_rows_and_follows_the_
     assert "2025-01-25 4 B 0.00 10.00" in lines
     assert "1 B 2025-01-01 2025-01-31 100.01 40.00 0.50 10.00 30.01 19.50 99.51" in lines
     assert "C 0.00 0.00 0.00 0.00 30.01 0.00 -30.01" in lines
-    assert "2025-01-20 C B 1 30.01 11 days before the due date." in lines
+    assert "2025-01-20 C B 1 30.01 The instruction is 11 days before the due date." in lines
     home.settings("last_call = false")
     assert "out of date" in home.cca("statement", "--firm", "A", code=1).err
     home.cca("run")
@@ -143,6 +143,21 @@ def test_older_invoices_are_shown_apart_if_their_file_reports_payments_and_no_ke
     assert "Without clearing 800.00 0.00" in lines
     assert "Also unpaid: older overdue invoices 100.00 0.00" in lines
     assert "No number (2025-01-02) B 2025-01-02 2025-01-31 100.00 100.00 100.00" in lines
-    assert "2025-03-06 C B No number (2025-03-04) 50.00 25 days before the due date." in lines
+    assert "2025-03-06 C B No number (2025-03-04) 50.00 The instruction is 25 days before the due date." in lines
     assert "It counts as unpaid 1 invoice that is marked as paid, but with no date of payment." in lines
     assert "|" not in text
+
+
+def test_an_invoice_whose_payment_was_returned_is_overdue_and_an_unused_payment_is_noted(home):
+    home.settings('[input]\npayment_sign = "as-invoices"')
+    rows = "Type,Number,Customer,Supplier,Date,Due date,Amount,Applies to\n" + table("""
+        Invoice,R1,A,B,2025-01-02,2025-01-31,100,
+        Payment,P1,A,B,2025-01-30,,100,R1
+        Payment,P2,A,B,2025-02-04,,-100,R1
+        Invoice,R2,A,C,2025-03-05,2025-03-31,500,
+        Payment,P3,A,C,2025-03-05,,500,
+    """)
+    home.run_until("joint_contributions", rows)
+    found = {each["firm"]: each for each in home.cca("statement", "--all", "--json").json}
+    assert found["A"]["totals"]["overdue_payables"]["open_cents"] == 100_00
+    assert [firm for firm in "ABC" if "leaves out 1 loaded row" in found[firm]["notes"][-1]] == ["A", "C"]
