@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 from cca_platform.audit.compare import AuditResult, Finding, NotChecked
@@ -38,6 +39,31 @@ class Restatement:
     operations_after: int
     restored: bool
     causes: list[str]
+
+
+@dataclass(frozen=True)
+class _Change:
+    """Holds a new version of a month, and the last day of the log that it replaced.
+
+    A version sums up its whole month, so it cannot always show whether the month's first days have changed.
+    """
+
+    version: LogVersion
+    replaced_through: date
+
+    def may_have_changed(self, through: date) -> bool:
+        """Return whether the version did more than add days after `through`."""
+        return self.version.restated or self.replaced_through < through
+
+    def has_changed(self, before: MonthSummary, through: date) -> bool:
+        """Return whether the version proves that the days up to `through` did not always match `before`."""
+        version = self.version
+        return (
+            (version.restated and self.replaced_through <= through)
+            or (version.cleared_through <= through and version.summary != before)
+            or version.operations < before.operations
+            or version.relief_cents < before.relief_cents
+        )
 
 
 class LogHistory:
@@ -112,26 +138,34 @@ class LogHistory:
                 found += self._restatements(policy, own, max(publication, first_state))
         return sorted(found, key=lambda each: each.month)
 
+    def _changes_after(self, versions: Mapping[int, LogVersion], since: int, covered: date) -> Iterator[_Change]:
+        """Yield one policy's versions after the publication `since`, at which its log ended on the day `covered`."""
+        numbers = [number for number in versions if number > since]
+        for _, group in groupby(numbers, key=lambda number: self._entries[number]["published_at"]):
+            written_together = [versions[number] for number in group]
+            yield from (_Change(version, covered) for version in written_together)
+            covered = written_together[-1].cleared_through
+
     def _restatements(self, policy: Policy, versions: Mapping[int, LogVersion], since: int) -> Iterator[Restatement]:
         earlier = [version for number, version in versions.items() if number <= since]
         published = {version.month: version.summary for version in earlier}
         covered = earlier[-1].cleared_through
-        later: dict[str, list[LogVersion]] = {}
-        for number, version in versions.items():
-            if number > since and version.month <= month_of(covered):
-                later.setdefault(version.month, []).append(version)
+        later: dict[str, list[_Change]] = {}
+        for change in self._changes_after(versions, since, covered):
+            if change.version.month <= month_of(covered):
+                later.setdefault(change.version.month, []).append(change)
         for month, changes in later.items():
             last_day = month_end(date.fromisoformat(f"{month}-01"))
             before = published.get(month, MonthSummary())
             if covered < last_day:
                 # The month was still open, and the days that have been added to it restate nothing.
                 after = summarise_month_through(self._session, policy, covered)
-                reasons = [each for each in changes if each.restated] or changes
-                is_restated = after != before
+                reasons = [each for each in changes if each.may_have_changed(covered)] or changes
+                is_restated = after != before or any(each.has_changed(before, covered) for each in changes)
             else:
                 after = self._current[policy.name].get(month, MonthSummary())
-                summaries = [before, *(each.summary for each in changes)]
-                reasons = [each for each, old in zip(changes, summaries, strict=False) if each.summary != old]
+                summaries = [before, *(each.version.summary for each in changes)]
+                reasons = [each for each, old in zip(changes, summaries, strict=False) if each.version.summary != old]
                 is_restated = bool(reasons)
             if is_restated:
                 yield Restatement(
@@ -143,5 +177,5 @@ class LogHistory:
                     operations_before=before.operations,
                     operations_after=after.operations,
                     restored=after == before,
-                    causes=list(dict.fromkeys(cause for each in reasons for cause in each.causes)),
+                    causes=list(dict.fromkeys(cause for each in reasons for cause in each.version.causes)),
                 )

@@ -119,6 +119,40 @@ def test_later_days_restate_nothing_and_leave_earlier_months_unread(cleared, mon
     assert restated(home, digest) == [("2025-03", 6000, 0, ['non_participants changed from [] to ["C"]'])]
 
 
+NEXT_DAYS = "E F 9 2025-03-11 2025-04-30\nF E 4 2025-03-20 2025-04-30"
+
+
+@pytest.mark.parametrize("has_grown", [False, True])
+@pytest.mark.integration
+def test_an_open_month_that_was_changed_and_changed_back_is_listed(cleared, has_grown):
+    home, digest = cleared
+    if has_grown:
+        home.run_until(LOG, more(NEXT_DAYS), "next.csv")
+    home.settings('non_participants = ["C"]').run_until(LOG)
+    home.settings("").run_until(LOG)
+    causes = ['non_participants changed from [] to ["C"]', 'non_participants changed from ["C"] to []']
+    assert restated(home, digest) == [("2025-03", 6000, 6000, causes)]
+
+
+@pytest.mark.integration
+def test_a_change_to_the_later_days_of_an_open_month_restates_nothing(cleared):
+    home, digest = cleared
+    home.run_until(LOG, more(NEXT_DAYS), "next.csv")
+    home.settings('non_participants = ["E"]').run_until(LOG)
+    home.run_until(LOG, retract=(2,))
+    assert restated(home, digest) == []
+
+
+@pytest.mark.integration
+def test_the_file_that_replaces_the_last_days_of_an_open_month_is_a_cause(cleared):
+    home, _ = cleared
+    digest = chain_of(home.run_until(LOG, more(NEXT_DAYS), "next.csv")).digest
+    home.run_until(LOG, retract=(2,))
+    home.run_until(LOG, more(NEXT_DAYS.replace("F E 4", "F E 7")), "mended.csv")
+    causes = ["retracted batch 2 (next.csv)", "loaded batch 3 (mended.csv)"]
+    assert restated(home, digest) == [("2025-03", 6800, 7400, causes)]
+
+
 @pytest.mark.integration
 def test_retracting_everything_restates_every_month_to_nothing(cleared):
     home, digest = cleared
