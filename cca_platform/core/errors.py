@@ -33,12 +33,12 @@ class StoreError(CcaError):
 
 
 class DamagedStoreError(StoreError):
-    """Reports that the database file is damaged, and tells the user how to get a working home again."""
+    """Reports that the database file is damaged or lost, and tells the user how to get a working home again."""
 
-    def __init__(self, file: str, cause: str) -> None:
-        super().__init__(file, cause)
+    def __init__(self, file: str, cause: str, state: str = "damaged") -> None:
+        super().__init__(file, cause, state)
         self._lines = [
-            f"{file} is damaged, and cca cannot repair it ({cause})",
+            f"{file} is {state}, and cca cannot repair it ({cause})",
             "Restore the whole home from a backup, check it with `cca audit`, and load the files that came since.",
             "Without a backup, copy cca.toml, aliases.csv and rates.csv to a new folder, and load your files with"
             " `cca run FILE --home NEW_FOLDER`, in their first order and with the same flags. The damaged home's folder"

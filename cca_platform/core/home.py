@@ -70,6 +70,11 @@ class Home:
         return self.root / "dagster"
 
     @property
+    def has_archived_files(self) -> bool:
+        """Return whether sources/ holds a copy of a loaded file, which is in a folder named after its SHA-256."""
+        return any(self.root.glob(f"sources/{'[0-9a-f]' * 64}/*"))
+
+    @property
     def is_writable(self) -> bool:
         """Return whether cca may write to the home folder. An auditor's copy, for example, may be read-only.
 

@@ -65,8 +65,8 @@ class Store:
     def exists(self) -> bool:
         """Return whether the database has been created.
 
-        Raises StoreError if the home's data is in a file while cca.toml asks for a cluster, or the reverse. Otherwise
-        an empty database would be created beside the real one.
+        Raises StoreError if the home's data is in a file while cca.toml asks for a cluster, or the reverse, or
+        if the file has been lost. Otherwise an empty database would take the place of the real one.
         """
         if self.backend.exists():
             return True
@@ -76,6 +76,9 @@ class Store:
             )
         if self.home.lake_marker.exists():
             raise StoreError(f"{self.home.root} has moved to a cluster, but cca.toml has no [cluster].")
+        # A file is archived only once the database exists, which another process may have created just now.
+        if not self.cluster and self.home.has_archived_files and not self.backend.exists():
+            raise DamagedStoreError(self.name, "sources/ shows that files were loaded into it", state="missing")
         return False
 
     def _commit(self, work: Callable[[Session], Result]) -> Result:

@@ -68,3 +68,13 @@ def test_a_damaged_store_gets_advice_that_brings_the_ledger_back(home, damage):
         [copy] = home.root.glob("sources/*/*")
         new = ScratchHome(home.root.with_name("new")).run_until(LEDGER, copy.read_bytes())
         assert new.table("invoices").equals(invoices)
+
+
+def test_a_lost_store_is_not_replaced_by_a_ledger_of_only_the_next_file(home):
+    file = home.run_until(LEDGER, CIRCLE).root / "cca.duckdb"
+    file.unlink()
+    late = ledger("X Y 1 2025-01-25 2025-02-25").drop("uid")
+    for result in (home.cca("status", code=1), home.load(late, name="late.csv", code=1)):
+        assert result.err.startswith(f"cca: {file} is missing")
+        assert "--home NEW_FOLDER" in result.err
+    assert not file.exists()
