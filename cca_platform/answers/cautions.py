@@ -10,8 +10,9 @@ from cca_platform.core.home import Home
 from cca_platform.core.settings import load_settings
 from cca_platform.core.span import covered_span
 from cca_platform.core.text import abridged, counted
+from cca_platform.core.windows import month_end
 from cca_platform.pipeline.graph import DECISIONS, NODES
-from cca_platform.pipeline.plan import Plan
+from cca_platform.pipeline.plan import Plan, month_of
 from cca_platform.store import results
 from cca_platform.store.session import Session
 
@@ -112,6 +113,13 @@ def unjudged_month(plan: Plan) -> str | None:
     if plan.revision.first_origin and plan.as_of <= plan.revision.first_origin:
         return f"{skipped}: monitoring starts after first_origin, {plan.revision.first_origin}."
     return f"{skipped}: the ledger is observed only through {plan.as_of}."
+
+
+def partly_judged_month(plan: Plan, month: str) -> str | None:
+    """Say that a month was judged for drift although the ledger ends before its last day."""
+    if plan.as_of >= month_end(month_of(month)):
+        return None
+    return f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day will come later."
 
 
 def old_decision_test(plan: Plan) -> str | None:

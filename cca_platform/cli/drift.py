@@ -12,9 +12,8 @@ from cca_platform.core.errors import CcaError
 from cca_platform.core.home import Home
 from cca_platform.core.terms import ALERT
 from cca_platform.core.text import terminal_table
-from cca_platform.core.windows import month_end
 from cca_platform.pipeline.load.changes import pending_changes
-from cca_platform.pipeline.plan import month_of, read_plan
+from cca_platform.pipeline.plan import read_plan
 from cca_platform.store.database import Store
 
 log = logging.getLogger(__name__)
@@ -56,10 +55,8 @@ def drift(arguments: Namespace, home: Home) -> int:
         report = describe_month(month, [])
     elif month in plan.stale["drift"] or pending_changes(home, plan):
         raise CcaError(f"The drift of {month} is missing or out of date. `cca run` brings it up to date.")
-    elif plan.as_of < month_end(month_of(month)):
-        warnings.append(
-            f"{month} is judged on its invoices through {plan.as_of}. Signals that need its last day will come later."
-        )
+    else:
+        warnings.append(cautions.partly_judged_month(plan, month))
     report |= {"unjudged_months": plan.unjudged_months, "feed_is_stale": stale_feed is not None}
     report["warnings"] = list(filter(None, warnings))
     for warning in report["warnings"]:

@@ -116,6 +116,7 @@ def write_report(store: Store, plan: Plan, target: Path, buyers: Sequence[str] =
             "rejections": rejection_totals(session.table("rejected_rows"), method.currency),
             "prices": results.policy_tradeoffs(session),
             "unjudged": cautions.unjudged_month(plan),
+            "partly_judged": latest_drift and cautions.partly_judged_month(plan, latest_drift["month"]),
             "warnings": [
                 cautions.missing_chains(session, plan),
                 cautions.stale_feed(store.home, plan),

@@ -132,6 +132,18 @@ def test_in_print_everything_fits_the_paper_and_the_charts_show_their_values(pag
     assert page.errors_seen == []
 
 
+def test_the_ceiling_is_not_rounded_below_a_policys_share_and_a_short_month_is_named(home, tmp_path):
+    home.load(ledger("A B 402 2025-01-01 2025-03-01\nB A 402 2025-01-10 2025-03-01\nC D 196 2025-01-29 2025-03-01"))
+    home.cca("report", "--to", tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text()
+    assert "<td>80.4%</td>" in html
+    assert "no policy could offset more than 80.4%." in html
+    note = "2025-01 is judged on its invoices through 2025-01-29."
+    drift = home.cca("drift")
+    assert note in drift.out + drift.err
+    assert note in html
+
+
 def test_a_run_writes_the_report_into_the_home(finished):
     assert "How much of this debt" in (finished.root / "reports/report.html").read_text()
 
