@@ -92,7 +92,7 @@ def read_cleared_ledger(session: Session, firm: str | None, last: date) -> Clear
         invoices=session.frame(_INVOICES, last, firm),
         adjustments=session.frame(_ADJUSTMENTS, last, firm),
         fragments=session.frame(_FRAGMENTS, last, firm),
-        set_aside={name: count for name, count in session.rows(_SET_ASIDE, last)},
+        set_aside=dict(session.rows(_SET_ASIDE, last)),
     )
 
 

@@ -87,6 +87,8 @@ def test_without_a_name_a_placeholder_leaves_the_firm_unknown():
         ("Zahlungsstatus", "offen", None),
         ("Status", "Partially paid", None),
         ("Paid", "No", None),
+        ("Paid", "0.00", None),
+        ("Paid", "1", date(2025, 1, 20)),
         ("Amount paid", "0", None),
         ("Status", "Paid", date(2025, 1, 20)),
     ],
@@ -94,6 +96,12 @@ def test_without_a_name_a_placeholder_leaves_the_firm_unknown():
 def test_the_payment_date_of_an_unpaid_invoice_is_only_planned(header, value, paid_date):
     ledger = read(rows(f"Supplier,Amount,Payment date,{header}", f"Elm,5,2025-01-20,{value}"), settings=OWN)
     assert ledger.invoices["paid_date"].to_list() == [paid_date]
+
+
+def test_a_column_called_paid_may_hold_a_part_payment():
+    ledger = read(rows("Supplier,Amount,Payment date,Paid", "Elm,300.00,2025-01-20,120.00"), settings=OWN)
+    assert ledger.invoices["paid_date"].to_list() == [None]
+    assert ledger.adjustments["amount_cents"].to_list() == [120_00]
 
 
 @pytest.mark.parametrize(
@@ -288,3 +296,8 @@ def test_a_line_total_that_includes_its_several_taxes_gets_none_added():
 
 def test_a_table_may_start_with_a_pair_of_braces():
     assert amounts(read("{}\n" + rows("Supplier,Amount", "Elm,5"), settings=OWN)) == {"1": 5}
+
+
+def test_a_paid_amount_without_a_date_is_not_ignored_in_silence(home):
+    out = home.cca("run", home.file("a.csv", rows("Customer,Supplier,Amount,Paid", "Us,Elm,300.00,120.00"))).out
+    assert "'Paid' is not used, because no column gives the date of payment" in out

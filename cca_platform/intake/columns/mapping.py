@@ -61,11 +61,34 @@ def _choose_marks(table: InputTable, is_in_local_currency: bool) -> Chosen:
     }
 
 
+def _paid_amounts(table: InputTable, unused: Sequence[Column]) -> list[Column]:
+    """Return the unused columns of paid amounts. One that is only called `Paid` may hold 1 and 0 for yes and no."""
+    by_values = [
+        column
+        for column in table.find(Field.PAID)
+        if offers.holds_numbers(column) and not column.cells.drop_nulls().is_in(("0", "1", "-1")).all()
+    ]
+    return [column for column in (*table.find(Field.PAID_AMOUNT), *by_values) if column in unused]
+
+
+def _undated_payment_notes(table: InputTable, fields: Chosen, kind: str | None) -> list[str]:
+    """Return a note if a table of invoices says what was paid but not when, so that nothing can be taken off."""
+    if Field.PAID_DATE in fields or kind in ADJUSTMENT_KINDS:
+        return []
+    unused = _unused(table, fields)
+    return [
+        f"{column.name!r} is not used, because no column gives the date of payment, so it lowers no invoice"
+        for column in table.find(Field.PAID_AMOUNT, Field.PAID)
+        if column in unused
+    ][:1]
+
+
 def _choose_payment_progress(table: InputTable, unused: Sequence[Column]) -> Chosen:
     """Return the columns that say how much of an invoice was paid on its `paid_date`, if anything."""
-    paid, still_open, flags = (
-        [column for column in table.find(*fields) if column in unused]
-        for fields in ([Field.PAID_AMOUNT], [Field.OPEN_AMOUNT], [Field.PAYMENT_STATUS, Field.PAID])
+    paid = _paid_amounts(table, unused)
+    still_open, flags = (
+        [column for column in table.find(*fields) if column in unused and column not in paid]
+        for fields in ([Field.OPEN_AMOUNT], [Field.PAYMENT_STATUS, Field.PAID])
     )
     return {
         **(chosen(paid_amount=paid[0]) if paid else chosen(open_amount=next(iter(still_open), None))),
@@ -112,5 +135,10 @@ def map_columns(table: InputTable, other_sheets: Sequence[str] = ()) -> ColumnMa
         table_kind=table_kind.kind,
         scope=scope_of(table, fields),
         is_in_local_currency=amounts.is_in_local_currency,
-        notes=(*_profile_notes(table), *table_kind.notes, *inferred),
+        notes=(
+            *_profile_notes(table),
+            *table_kind.notes,
+            *inferred,
+            *_undated_payment_notes(table, fields, table_kind.kind),
+        ),
     )
